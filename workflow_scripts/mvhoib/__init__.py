@@ -1,0 +1,31 @@
+"""Higher-order interactions in resting-state fMRI.
+
+The names in ``__all__`` are the public interface; the subpackages are internal. Names load on
+first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "1.0.0"
+
+_HOMES = {
+    "InputError": "errors",
+    "Interactions": "information.interactions",
+    "estimate_cost": "information.measures",
+    "load": "information.interactions",
+    "mutual_information": "information.measures",
+    "oinfo": "information.measures",
+    "read_series": "series.read",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mvhoib' has no attribute {name!r}")
+    return getattr(import_module(f"mvhoib.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,7 @@
+"""Where the Snakefile, its rules, the presets and the profile are."""
+
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent
+# A wheel carries them inside the package; in a checkout they are two levels above it.
+HOME = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]

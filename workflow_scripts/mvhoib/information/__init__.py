@@ -1,0 +1,1 @@
+"""Information measures of region series: pairs, triplets and quadruplets."""

@@ -1,0 +1,83 @@
+"""Sends a checked request to the fastest code that answers it."""
+
+import warnings
+from collections.abc import Callable
+from math import comb
+
+import numpy as np
+
+from mvhoib.information import combine, gaussian, packing, renyi, renyi_products, renyi_randomized
+from mvhoib.information.backend import Array, Backend
+from mvhoib.information.cost import MEMORY_GB
+from mvhoib.information.estimator import Estimator
+from mvhoib.series.scores import z_scores
+
+_CHECKED_TUPLES = 48
+
+
+def on_device(
+    scores: np.ndarray,
+    order: int,
+    options: Estimator,
+    backend: Backend,
+    measure: str = "o",
+    tuples: np.ndarray | None = None,
+    memory: float = MEMORY_GB * 1e9,
+    advance: Callable[[float], object] = lambda share: None,
+) -> Array:
+    """float32 values from z-scored series, left on the backend's device."""
+    frames, regions = scores.shape
+    if options.estimator in ("gaussian", "copula"):
+        if options.estimator == "copula":
+            scores = z_scores(gaussian.normal_scores(scores))
+        matrix = gaussian.correlation(scores, options.shrinkage)
+        if tuples is None:
+            values = gaussian.every_tuple(matrix, order, measure, backend)
+        else:
+            entropy = gaussian.entropy(matrix, backend)
+            values = combine.chosen_tuples(measure, tuples, entropy, backend)
+        if options.bias_correction:
+            values -= gaussian.bias(measure, order, frames)
+        return values
+
+    scaled = renyi.in_kernel_widths(scores, options.sigma)
+    if options.estimator == "renyi_randomized":
+        reduce = renyi_randomized.probed(options, frames, backend)
+    elif options.alpha == 2 and tuples is None:
+        return renyi_products.every_tuple(scaled, order, measure, backend, memory, advance)
+    else:
+        reduce = renyi.exact(options.alpha, backend)
+    count = comb(regions, order) if tuples is None else len(tuples)
+    work = count + min(order * count, comb(regions, order - 1)) + regions
+    entropy = renyi.batched(scaled, reduce, backend, memory, lambda done: advance(done / work))
+    if tuples is None:
+        return combine.exhaustive(measure, order, regions, entropy, backend)
+    return combine.chosen_tuples(measure, tuples, entropy, backend)
+
+
+def measured_error(
+    values: np.ndarray,
+    scores: np.ndarray,
+    order: int,
+    options: Estimator,
+    backend: Backend,
+    measure: str,
+    tuples: np.ndarray | None,
+) -> dict[str, float]:
+    """Compare randomised values with exact ones on a sample, and warn if they are mostly noise."""
+    generator = np.random.default_rng(options.seed)
+    picked = generator.choice(len(values), min(_CHECKED_TUPLES, len(values)), replace=False)
+    sample = packing.unrank(picked, order, scores.shape[1]) if tuples is None else tuples[picked]
+    exactly = Estimator("renyi", alpha=options.alpha, sigma=options.sigma)
+    truth = backend.get(on_device(scores, order, exactly, backend, measure, sample))
+    rmse, spread = float(np.sqrt(np.mean((values[picked] - truth) ** 2))), float(truth.std())
+    varied = spread > 0 and values[picked].std() > 0
+    agreement = float(np.corrcoef(values[picked], truth)[0, 1]) if varied else float("nan")
+    if rmse > (spread if len(picked) > 1 else abs(truth[0])):
+        warnings.warn(
+            f"The randomised estimator's noise (RMSE {rmse:.2g}) exceeds the signal (SD "
+            f"{spread:.2g}). Use variance_reduction, more probes, or the exact estimator renyi.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    return {"rmse": rmse, "sd": spread, "correlation": agreement, "tuples": len(picked)}

@@ -1,0 +1,69 @@
+"""Signed pairwise connectivity: correlation matrices, and their tangent-space embedding."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mvhoib.information.gaussian import correlation
+from mvhoib.series.scores import z_scores
+
+NAME, KIND = "correlations.safetensors", "correlations"
+SMOOTHING = (0.0, 1.5)  # SDs in frames: the series as they are, and their slower part
+
+
+def correlations(series: np.ndarray) -> np.ndarray:
+    """(time scales, pairs): packed Pearson correlations at each `SMOOTHING`."""
+    scores = z_scores(series)
+    lags = np.subtract.outer(np.arange(len(scores)), np.arange(len(scores)))
+    packed = []
+    for width in SMOOTHING:
+        window = np.exp(-0.5 * np.minimum((lags / width) ** 2, 200)) if width else None
+        smooth = scores if window is None else z_scores(window @ scores / window.sum(1)[:, None])
+        packed.append(pack(correlation(smooth)))
+    return np.array(packed, np.float32)
+
+
+def pack(matrices: np.ndarray) -> np.ndarray:
+    return matrices[(..., *np.tril_indices(matrices.shape[-1], -1))]
+
+
+def unpack(pairs: np.ndarray, diagonal: float = 0.0) -> np.ndarray:
+    """(..., pairs) -> symmetric (..., regions, regions)."""
+    regions = round((1 + (1 + 8 * pairs.shape[-1]) ** 0.5) / 2)
+    where = np.full((regions, regions), pairs.shape[-1])
+    lower, upper = np.tril_indices(regions, -1)
+    where[lower, upper] = where[upper, lower] = np.arange(len(lower))
+    filler = np.full((*pairs.shape[:-1], 1), diagonal, pairs.dtype)
+    return np.take(np.concatenate([pairs, filler], -1), where, axis=-1)
+
+
+def _of_spectrum(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * function(values)) @ vectors.T
+
+
+def whitener(pairs: np.ndarray, shrinkage: float) -> np.ndarray:
+    """M^(-1/2), where M is the mean of these subjects' shrunk correlation matrices."""
+    mean = unpack((1 - shrinkage) * pairs.mean(axis=0, dtype=np.float64), 1.0)
+    return _of_spectrum(mean, lambda values: values**-0.5)
+
+
+def tangent(pairs: np.ndarray, shrinkage: float, whitening: np.ndarray) -> np.ndarray:
+    """(subjects, pairs): the off-diagonal of log(W C W) for each shrunk correlation matrix C."""
+    embedded = np.empty(pairs.shape, np.float32)
+    for subject, row in enumerate(pairs):
+        matrix = unpack((1 - shrinkage) * row.astype(np.float64), 1.0)
+        embedded[subject] = pack(_of_spectrum(whitening @ matrix @ whitening, np.log))
+    return embedded
+
+
+def strongest_edges(pairs: np.ndarray, share: float) -> np.ndarray:
+    """Each subject's graph: the top `share` of its edges, scaled so that mean degree is 1."""
+    count = max(1, round(share * pairs.shape[-1]))
+    kept = np.zeros(pairs.shape, np.float32)
+    for row, weights in zip(kept, pairs):
+        strongest = np.argsort(-weights, kind="stable")[:count]
+        row[strongest] = weights[strongest].clip(0)
+    graph = unpack(kept)
+    graph /= graph.sum(-1).mean(-1).clip(1e-12)[:, None, None]
+    return graph

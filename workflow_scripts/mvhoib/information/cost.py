@@ -1,0 +1,104 @@
+"""What a request will cost, known before work starts. Plain Python: the Snakefile imports it."""
+
+from dataclasses import dataclass
+from math import comb
+
+from mvhoib.errors import InputError
+from mvhoib.information.estimator import Estimator
+
+MAX_TUPLES = 250_000_000
+MAX_HOURS = 24.0
+MEMORY_GB = 0.5
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Rough needs of one scan on one CPU core: seconds, and bytes of memory and of disk."""
+
+    tuples: int
+    seconds: float
+    memory: int
+    disk: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.tuples:,} tuples: about {duration(self.seconds)} on one core, "
+            f"{size(self.memory)} of memory and {size(self.disk)} on disk"
+        )
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 0.1):.1f} MB"
+
+
+def _seconds_per_entropy(options: Estimator, frames: int) -> float:
+    """Fitted to benchmarks/estimators.py."""
+    if options.estimator in ("gaussian", "copula"):
+        return 5e-7
+    gram = 4e-9 * frames**2
+    if options.estimator == "renyi_randomized":
+        products = options.alpha + 2 if float(options.alpha).is_integer() else 9
+        return gram + options.probes * frames * (products * frames * 5e-11 + 6e-8)
+    return gram if options.alpha == 2 else gram + 2e-8 * frames**2 + 5e-11 * frames**3
+
+
+def of_request(
+    options: Estimator,
+    regions: int,
+    frames: int,
+    order: int,
+    listed: int | None = None,
+    memory_gb: float = MEMORY_GB,
+) -> Cost:
+    """The cost of every tuple, or of `listed` chosen ones."""
+    tuples = comb(regions, order) if listed is None else listed
+    tables = 120 * comb(regions, order - 1)
+    if listed is not None:
+        entropies = listed + min(order * listed, comb(regions, order - 1)) + regions
+        seconds, memory = entropies * _seconds_per_entropy(options, frames), 500 * listed + 5e7
+    elif options.estimator in ("gaussian", "copula"):
+        seconds, memory = 2e-9 * tuples, 4 * tuples + tables
+    elif options.estimator == "renyi" and options.alpha == 2:
+        flops = {2: 1e9, 3: 2e10, 4: 8e10}[order]
+        seconds = tuples * frames**2 / flops + 3e-8 * tuples
+        memory = 16 * tuples + tables + min(memory_gb * 1e9, 8200 * regions**2)
+    else:
+        seconds = (tuples + comb(regions, order - 1)) * _seconds_per_entropy(options, frames)
+        memory = 4 * tuples + tables + 5e7
+    return Cost(tuples, seconds, int(memory + 50 * frames**2), 4 * tuples)
+
+
+def refuse_excess(
+    options: Estimator,
+    regions: int,
+    frames: int,
+    order: int,
+    max_tuples: int = MAX_TUPLES,
+    max_hours: float = MAX_HOURS,
+) -> None:
+    """Raise, saying what would fit, if every tuple of this order is past a limit."""
+
+    def fits(count: int) -> bool:
+        cost = of_request(options, count, frames, order)
+        return cost.tuples <= max_tuples and cost.seconds <= max_hours * 3600
+
+    if fits(regions):
+        return
+    most = next((count for count in range(regions, order, -1) if fits(count)), order)
+    cost = of_request(options, regions, frames, order)
+    limit = (
+        f"max_tuples = {max_tuples:,}" if cost.tuples > max_tuples else f"max_hours = {max_hours:g}"
+    )
+    faster = ", renyi at alpha = 2" if cost.tuples <= max_tuples else ""
+    raise InputError(
+        f"{regions} regions at order {order} are {cost}. That is past the limit {limit}. "
+        f"Up to {most} regions would fit. Use fewer regions, a lower order{faster} "
+        "or a list of tuples, or raise the limit."
+    )

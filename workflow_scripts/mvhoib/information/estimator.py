@@ -1,0 +1,73 @@
+"""An estimator and its options, checked."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from mvhoib.errors import InputError, suggestion
+
+OPTIONS = {
+    "gaussian": ("shrinkage", "bias_correction"),
+    "copula": ("shrinkage", "bias_correction"),
+    "renyi": ("alpha", "sigma"),
+    "renyi_randomized": ("alpha", "sigma", "probes", "variance_reduction", "seed"),
+}
+
+
+def _positive(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < math.inf
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """`mvhoib.oinfo` describes the options."""
+
+    estimator: str = "gaussian"
+    shrinkage: float = 0.0
+    bias_correction: bool = False
+    alpha: float = 2.0
+    sigma: float | str = 1.0
+    probes: int = 30
+    variance_reduction: bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        name = self.estimator
+        if name not in OPTIONS:
+            known = f"Use one of {', '.join(OPTIONS)}.{suggestion(str(name), OPTIONS)}"
+            raise InputError(f"There is no estimator '{name}'. {known}")
+        for field in fields(self)[1:]:
+            if field.name not in OPTIONS[name] and getattr(self, field.name) != field.default:
+                takers = " or ".join(e for e in OPTIONS if field.name in OPTIONS[e])
+                raise InputError(f"{field.name} has no effect on {name}. Drop it, or use {takers}.")
+        rules = {
+            "shrinkage": (
+                isinstance(self.shrinkage, Real) and 0 <= self.shrinkage < 1,
+                "at least 0 and below 1",
+            ),
+            "alpha": (_positive(self.alpha), "a positive number"),
+            "sigma": (self.sigma == "median" or _positive(self.sigma), "positive, or 'median'"),
+            "probes": (isinstance(self.probes, Integral) and self.probes > 0, "a positive integer"),
+            "seed": (isinstance(self.seed, Integral) and self.seed >= 0, "an integer from 0"),
+        }
+        for option, (valid, expected) in rules.items():
+            if not valid:
+                raise InputError(f"{option} is {getattr(self, option)!r}. It must be {expected}.")
+        if name == "renyi_randomized" and self.alpha == 1:
+            raise InputError("renyi_randomized cannot take alpha = 1. Use 1.01, or renyi.")
+
+    @classmethod
+    def among(cls, name: str, options: dict[str, Any]) -> "Estimator":
+        """The named estimator, with those of the options that apply to it."""
+        return cls(name, **{key: options[key] for key in OPTIONS[name] if key in options})
+
+    def settings(self) -> dict[str, Any]:
+        """What determines the values, as plain Python values."""
+        given = asdict(self)
+        return {
+            key: given[key]
+            if isinstance(given[key], str)
+            else type(getattr(Estimator, key))(given[key])
+            for key in ("estimator", *OPTIONS[self.estimator])
+        }

@@ -1,0 +1,81 @@
+"""Gaussian and Gaussian-copula estimators: log-determinants of the correlation matrix."""
+
+from math import comb
+
+import numpy as np
+
+from mvhoib.information import combine, packing
+from mvhoib.information.backend import Array, Backend
+
+# The least shrinkage. It keeps duplicate regions finite, and moves other values by under 1e-6.
+RIDGE = 1e-10
+
+
+def correlation(scores: np.ndarray, shrinkage: float = 0.0) -> np.ndarray:
+    """Correlation of z-scored series, shrunk to the identity. Dead regions are independent."""
+    matrix = scores.T @ scores * ((1 - max(shrinkage, RIDGE)) / len(scores))
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def normal_scores(series: np.ndarray) -> np.ndarray:
+    """Each region's ranks as normal quantiles. Ties share a rank, so a dead region stays flat."""
+    from scipy.special import ndtri
+
+    ordered = np.sort(series, axis=0)
+    ranks = [
+        np.searchsorted(known, values, "left") + np.searchsorted(known, values, "right") + 1
+        for known, values in zip(ordered.T, series.T)
+    ]
+    return ndtri(np.column_stack(ranks) / (2 * (len(series) + 1)))
+
+
+def bias(measure: str, order: int, frames: int) -> float:
+    """The measure's expected value for independent Gaussian regions (Ince et al. 2017)."""
+    from scipy.special import digamma
+
+    def of_entropy(k: int) -> float:
+        return (k * np.log(2 / (frames - 1)) + digamma((frames - 1 - np.arange(k)) / 2).sum()) / 2
+
+    faces, singles = order * of_entropy(order - 1), order * of_entropy(1)
+    return float(combine.measure_of(measure, order, of_entropy(order), faces, singles))
+
+
+def entropy(matrix: np.ndarray, backend: Backend) -> combine.Entropy:
+    """Joint entropies of listed tuples, without the constant that every measure cancels."""
+    on_device = backend.put(matrix)
+
+    def of(tuples: np.ndarray) -> Array:
+        index = backend.put(tuples)
+        return backend.xp.linalg.slogdet(on_device[index[:, :, None], index[:, None, :]])[1] / 2
+
+    return of
+
+
+def every_tuple(matrix: np.ndarray, order: int, measure: str, backend: Backend) -> Array:
+    """The measure for every tuple, packed."""
+    if measure == "o" and order > 2 and not backend.on_torch:
+        from mvhoib.information import gaussian_kernel
+
+        return gaussian_kernel.oinfo(matrix, order)
+    xp, regions, full = backend.xp, len(matrix), backend.put(matrix)
+    heads = {k: backend.put(packing.all_tuples(regions, k - 1)) for k in {max(order - 1, 2), order}}
+
+    def joint(last: int, size: int = order) -> Array:
+        """Condition on the largest region, then on the next, until a 1 x 1 or 2 x 2 is left."""
+        given = full[:last, :last] - xp.outer(full[last, :last], full[last, :last])
+        head = heads[size][: comb(last, size - 1)]
+        i, j, k = head[:, 0], head[:, min(1, size - 2)], head[:, -1]
+        determinant = given[k, k]
+        if size == 3:
+            determinant = determinant * given[i, i] - given[i, k] ** 2
+        elif size == 4:
+            ik, jk = given[i, k], given[j, k]
+            ii, jj = given[i, i] - ik * ik / determinant, given[j, j] - jk * jk / determinant
+            determinant = determinant * (ii * jj - (given[i, j] - ik * jk / determinant) ** 2)
+        return xp.log(determinant.clip(RIDGE ** (size - 1) / 100, None)) / 2
+
+    lower = singles = backend.zeros(regions, "float64")
+    if order > 2:
+        lower = xp.concatenate([joint(last, order - 1) for last in range(order - 2, regions)])
+    return combine.every_tuple(measure, order, singles, lower, joint, backend)

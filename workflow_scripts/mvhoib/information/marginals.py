@@ -1,0 +1,52 @@
+"""Sums over a packed tensor, in one compiled pass."""
+
+import numpy as np
+from numba import njit
+
+
+@njit(cache=True)
+def _add_triplets(codes: np.ndarray, stop: int, sums: np.ndarray) -> None:
+    """Add each triplet of the regions below `stop` to its three pairs (larger region first)."""
+    at = 0
+    for k in range(stop):
+        for j in range(k):
+            row, with_j, with_k, total = codes[at : at + j], sums[j], sums[k], 0
+            for i in range(j):
+                with_j[i] += row[i]
+                with_k[i] += row[i]
+                total += row[i]
+            with_k[j] += total
+            at += j
+
+
+@njit(cache=True)
+def _pair_sums(codes: np.ndarray, regions: int, order: int) -> np.ndarray:
+    sums = np.zeros((regions, regions), np.int64)
+    if order == 3:
+        _add_triplets(codes, regions, sums)
+        return sums
+    at = 0
+    for last in range(3, regions):
+        heads = np.zeros((last, last), np.int64)
+        _add_triplets(codes[at:], last, heads)
+        sums[:last, :last] += heads
+        # A head that holds region r was counted in two of r's pairs.
+        sums[last, :last] += (heads.sum(axis=0) + heads.sum(axis=1)) // 2
+        at += last * (last - 1) * (last - 2) // 6
+    return sums
+
+
+@njit(cache=True)
+def _moments(codes: np.ndarray) -> tuple[int, int]:
+    total = squares = 0
+    for at in range(len(codes)):
+        total += codes[at]
+        squares += np.int32(codes[at]) * np.int32(codes[at])
+    return total, squares
+
+
+def summarise(codes: np.ndarray, regions: int, order: int) -> tuple[int, int, np.ndarray]:
+    """The sum of the codes, of their squares, and over the tuples that hold each (packed) pair."""
+    if order == 2:
+        return *_moments(codes), codes.astype(np.int64)
+    return *_moments(codes), _pair_sums(codes, regions, order)[np.tril_indices(regions, -1)]

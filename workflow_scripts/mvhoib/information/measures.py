@@ -1,0 +1,186 @@
+"""The public entry points: O-information, mutual information, and their cost."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from mvhoib.devices import choose_device
+from mvhoib.errors import InputError
+from mvhoib.information import compute, cost, packing
+from mvhoib.information.backend import Backend
+from mvhoib.information.estimator import Estimator
+from mvhoib.information.interactions import Interactions, region_index
+from mvhoib.series.scores import without_blank_frames, z_scores
+
+log = logging.getLogger(__name__)
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+
+
+def oinfo(
+    series: Any,
+    order: int | None = None,
+    estimator: str = "gaussian",
+    *,
+    measure: str = "o",
+    tuples: Iterable[Sequence[int | str]] | None = None,
+    device: str = "auto",
+    memory_gb: float = cost.MEMORY_GB,
+    max_tuples: int = cost.MAX_TUPLES,
+    max_hours: float = cost.MAX_HOURS,
+    progress: bool | None = None,
+    **options: Any,
+) -> Interactions:
+    """O-information of every triplet or quadruplet, in nats: + is redundancy, - is synergy.
+
+    Regions are z-scored first. One that is constant or has a missing value carries no information.
+
+    Args:
+        series: frames x regions, as a DataFrame or an array.
+        order: 3 or 4. The default is the length of the listed tuples, or else 3.
+        estimator: `gaussian`, `copula`, `renyi` or `renyi_randomized`.
+        measure: `o`, `tc` (total correlation) or `dtc` (dual total correlation).
+        tuples: compute only these, given by 0-based index or by name.
+        device: `auto`, `cpu` or `cuda`.
+        memory_gb: working memory of the Renyi estimators, beside the result and its sums.
+        max_tuples, max_hours: a larger request is refused at once.
+        progress: show a bar. The default shows one on a terminal, once work passes 2 s.
+        **options: the estimator's own.
+            `shrinkage` (0) and `bias_correction` (False) for `gaussian` and `copula`;
+            `alpha` (2) and `sigma` (1, or "median") for both Renyi estimators;
+            `probes` (30), `variance_reduction` (True) and `seed` (0) for `renyi_randomized`.
+    """
+    chosen = Estimator(estimator, **options)
+    scores, names = _scores_and_names(series)
+    listed = None if tuples is None else _listed(tuples, names)
+    if order is None:
+        order = 3 if listed is None else listed.shape[1]
+    if order not in (3, 4):
+        raise InputError(f"order is {order!r}. Use 3 or 4, or mutual_information() for pairs.")
+    if listed is not None and listed.shape[1] != order:
+        raise InputError(f"order is {order}, but the tuples have {listed.shape[1]} regions.")
+    if measure not in ("o", "tc", "dtc"):
+        raise InputError(f"measure is {measure!r}. Use 'o', 'tc' or 'dtc'.")
+    if listed is None:
+        cost.refuse_excess(chosen, len(names), len(scores), order, max_tuples, max_hours)
+    return _run(scores, names, int(order), chosen, measure, listed, device, memory_gb, progress)
+
+
+def mutual_information(
+    series: Any,
+    alpha: float = 2.0,
+    sigma: float | str = 1.0,
+    *,
+    estimator: str = "renyi",
+    device: str = "auto",
+    progress: bool | None = None,
+    **options: Any,
+) -> np.ndarray:
+    """Mutual information between regions, in nats: regions x regions, with 0 on the diagonal.
+
+    The arguments are those of `oinfo`.
+    """
+    chosen = Estimator(estimator, alpha=alpha, sigma=sigma, **options)
+    scores, names = _scores_and_names(series)
+    pairs = _run(scores, names, 2, chosen, "tc", None, device, cost.MEMORY_GB, progress)
+    return pairs.dense()
+
+
+def estimate_cost(
+    regions: int, frames: int, order: int = 3, estimator: str = "gaussian", **options: Any
+) -> cost.Cost:
+    """Rough `seconds` (one core), `memory` and `disk` (bytes) that `oinfo` needs for one scan."""
+    if order not in (2, 3, 4):
+        raise InputError(f"order is {order!r}. Use 2, 3 or 4.")
+    return cost.of_request(Estimator(estimator, **options), regions, frames, order)
+
+
+def _scores_and_names(series: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+    try:
+        values = np.asarray(series, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The series must be numbers only: {error}.") from error
+    if values.ndim != 2:
+        raise InputError(f"The series have shape {values.shape}. Give frames x regions.")
+    values = without_blank_frames(values)
+    if len(values) < 5:
+        raise InputError(f"The series have {len(values)} frames. Give 5 or more, as rows.")
+    names = getattr(series, "columns", range(1, values.shape[1] + 1))
+    return z_scores(values), tuple(str(name) for name in names)
+
+
+def _listed(tuples: Iterable[Sequence[int | str]], names: tuple[str, ...]) -> np.ndarray:
+    rows = [sorted(region_index(member, names) for member in members) for members in tuples]
+    if len({len(row) for row in rows}) != 1:
+        raise InputError("`tuples` must list one or more tuples, all of the same length.")
+    for row in rows:
+        if len(set(row)) < len(row):
+            raise InputError(f"The tuple {tuple(row)} repeats a region. List distinct ones.")
+    return np.array(rows, dtype=np.int64)
+
+
+def _run(
+    scores: np.ndarray,
+    names: tuple[str, ...],
+    order: int,
+    options: Estimator,
+    measure: str,
+    tuples: np.ndarray | None,
+    device: str,
+    memory_gb: float,
+    progress: bool | None,
+) -> Interactions:
+    if len(names) < order:
+        raise InputError(f"The series have {len(names)} regions (columns); {order} are needed.")
+    if not memory_gb > 0:
+        raise InputError(f"memory_gb is {memory_gb!r}. It must be positive.")
+    device = choose_device(device)
+    backend = Backend(None if device == "cpu" else device)
+    listed = None if tuples is None else len(tuples)
+    needs = cost.of_request(options, len(names), len(scores), order, listed, memory_gb)
+    log.log(logging.WARNING if needs.seconds > 60 else logging.DEBUG, "%s", needs)
+    with tqdm(
+        total=1.0,
+        desc=packing.NAMES[order],
+        bar_format=_BAR,
+        delay=0 if progress else 2,
+        disable=None if progress is None else not progress,
+    ) as bar:
+        done = [0.0]
+
+        def advance(share: float) -> None:
+            step = min(share, 0.9999 - done[0])  # shares are estimates: never pass the total
+            done[0] += step
+            bar.update(step)
+
+        values = backend.get(
+            compute.on_device(
+                scores, order, options, backend, measure, tuples, memory_gb * 1e9, advance
+            )
+        )
+        advance(1.0)
+    error = None
+    if options.estimator == "renyi_randomized":
+        error = compute.measured_error(values, scores, order, options, backend, measure, tuples)
+    settings = {"measure": measure, **options.settings(), "frames": len(scores)}
+    return Interactions(values, order, names, settings, tuples, error)
+
+
+def of_order(
+    series: np.ndarray,
+    names: Sequence[str],
+    order: int,
+    settings: dict[str, Any],
+    device: str,
+    memory_gb: float,
+    max_tuples: int,
+    max_hours: float,
+) -> Interactions:
+    """The workflow's view of an order: mutual information at 2, O-information above."""
+    options, measure = Estimator(**settings), "tc" if order == 2 else "o"
+    cost.refuse_excess(options, len(names), len(series), order, max_tuples, max_hours)
+    return _run(
+        z_scores(series), tuple(names), order, options, measure, None, device, memory_gb, False
+    )

@@ -1,0 +1,77 @@
+"""Colexicographic packing: one value per unordered tuple of regions.
+
+The tuple i < j < k < l sits at C(i,1) + C(j,2) + C(k,3) + C(l,4). So the tuples whose largest
+region is l are contiguous, and list the tuples of one order less in their own packed order.
+"""
+
+from functools import lru_cache
+from math import comb
+
+import numpy as np
+
+NAMES = {2: "pairs", 3: "triplets", 4: "quadruplets"}
+
+
+def _binomial(n: np.ndarray, k: int) -> np.ndarray:
+    result = np.ones_like(n, dtype=np.int64)
+    for step in range(k):
+        result = result * (n - step) // (step + 1)
+    return result
+
+
+def rank(tuples: np.ndarray) -> np.ndarray:
+    """Packed positions of tuples (..., order) of distinct regions, given in any order."""
+    ordered = np.sort(np.asarray(tuples, dtype=np.int64), axis=-1)
+    return np.sum([_binomial(ordered[..., k], k + 1) for k in range(ordered.shape[-1])], axis=0)
+
+
+def rank_or_missing(tuples: np.ndarray, regions: int) -> np.ndarray:
+    """As `rank`, with -1 where a region is repeated or out of range."""
+    ordered = np.sort(tuples, axis=-1)
+    valid = (np.diff(ordered) > 0).all(-1) & (ordered[..., 0] >= 0) & (ordered[..., -1] < regions)
+    return np.where(valid, rank(ordered), -1)
+
+
+def unrank(positions: np.ndarray, order: int, regions: int) -> np.ndarray:
+    """The ascending tuples (..., order) at packed positions."""
+    left = np.array(positions, dtype=np.int64)
+    tuples = np.empty((*left.shape, order), dtype=np.int64)
+    for k in range(order, 0, -1):
+        starts = _binomial(np.arange(regions), k)
+        tuples[..., k - 1] = np.searchsorted(starts, left, side="right") - 1
+        left -= starts[tuples[..., k - 1]]
+    return tuples
+
+
+@lru_cache(maxsize=4)
+def all_tuples(regions: int, order: int) -> np.ndarray:
+    """Every tuple in packed order. The array is shared: do not write to it."""
+    return unrank(np.arange(comb(regions, order)), order, regions)
+
+
+def faces(tuples: np.ndarray) -> np.ndarray:
+    """(order, tuples, order - 1): each tuple with one member left out in turn."""
+    return np.stack([np.delete(tuples, k, axis=-1) for k in range(tuples.shape[-1])])
+
+
+@lru_cache(maxsize=4)
+def face_ranks(regions: int, order: int) -> np.ndarray:
+    """(order, tuples): the packed positions of the faces of every tuple."""
+    return rank(faces(all_tuples(regions, order)))
+
+
+def block(last: int, order: int) -> slice:
+    """The packed positions of the tuples whose largest region is `last`."""
+    return slice(comb(last, order), comb(last + 1, order))
+
+
+def dense_ranks(regions: int, order: int) -> np.ndarray:
+    """The packed position of each element of the symmetric tensor; -1 on its diagonals."""
+    return rank_or_missing(np.moveaxis(np.indices((regions,) * order), 0, -1), regions)
+
+
+def largest(values: np.ndarray, count: int) -> np.ndarray:
+    """Positions of the `count` largest values, largest first."""
+    count = min(count, len(values))
+    chosen = np.sort(np.argpartition(values, len(values) - count)[len(values) - count :])
+    return chosen[np.argsort(-values[chosen], kind="stable")]

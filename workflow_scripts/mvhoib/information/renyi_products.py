@@ -1,0 +1,175 @@
+"""Renyi entropies at alpha = 2 for every tuple, exactly, as matrix products.
+
+tr G^2 is the mean, over pairs of frames, of the product of the regions' squared kernels. So with
+one row per pair of regions and one column per pair of frames, every quadruplet i < j < k < l is
+the dot product of the rows (i, j) and (k, l).
+
+The products are float32. One side is centred first and its means come back in float64,
+so rounding touches only the small covariance between two rows. That keeps wide kernels exact.
+"""
+
+from collections.abc import Callable, Iterator
+from math import comb
+
+import numpy as np
+
+from mvhoib.information import combine, packing
+from mvhoib.information.backend import Array, Backend
+from mvhoib.information.renyi import LOG_FLOOR
+
+_NARROWEST = 4  # blocks of fewer regions gain less than their thin products cost
+_WIDEST_CPU_CHUNK = 2048
+
+
+def _rectangles(low: int, high: int) -> Iterator[tuple[range, range]]:
+    """Cover the triangle low <= j < k < high with few rectangles (js, ks), halving it in turn."""
+    if high - low > _NARROWEST:
+        middle = (low + high) // 2
+        yield from _rectangles(low, middle)
+        yield from _rectangles(middle, high)
+        yield range(low, middle), range(middle, high)
+    elif high - low > 1:
+        yield range(low, high - 1), range(low + 1, high)
+
+
+class _Kernels:
+    """Each region's squared kernel over the pairs of distinct frames, a chunk at a time."""
+
+    def __init__(self, scaled: np.ndarray, width: int, backend: Backend) -> None:
+        self.backend, self.frames = backend, len(scaled)
+        self.regions = backend.put(np.ascontiguousarray(scaled.T))
+        self.first, self.second = (backend.put(i) for i in np.triu_indices(self.frames, 1))
+        self.count = comb(self.frames, 2)
+        self.width = -(-self.count // -(-self.count // width))  # equal chunks
+
+    def __iter__(self) -> Iterator[Array]:
+        for start in range(0, self.count, self.width):
+            part = slice(start, start + self.width)
+            distance = self.regions[:, self.first[part]] - self.regions[:, self.second[part]]
+            yield self.backend.xp.exp((-distance * distance).clip(LOG_FLOOR, None))
+
+    def entropy(self, sums: Array) -> Array:
+        """From sums over the pairs of distinct frames; each frame with itself adds 1."""
+        return -self.backend.xp.log((self.frames + 2 * sums) / self.frames**2)
+
+
+def every_tuple(
+    scaled: np.ndarray,
+    order: int,
+    measure: str,
+    backend: Backend,
+    memory: float,
+    advance: Callable[[float], object],
+) -> Array:
+    """The measure for every tuple, packed. `advance` receives shares of the work that sum to 1."""
+    regions = scaled.shape[1]
+    width = max(16, int(memory / (4 * regions**2 + 64 * regions)))
+    if backend.device == "cpu":
+        width = min(width, _WIDEST_CPU_CHUNK)
+    kernels = _Kernels(scaled, width, backend)
+
+    single_sums = backend.zeros(regions, "float64")
+    pair_sums = backend.zeros((regions, regions), "float64")
+    for chunk in kernels:
+        single_sums += chunk.sum(1)
+        pair_sums += chunk @ chunk.T
+    singles = kernels.entropy(single_sums)
+    if order == 2:
+        return combine.every_tuple(
+            measure, 2, singles, singles, lambda k: kernels.entropy(pair_sums[k, :k]), backend
+        )
+
+    i, j = backend.put(packing.all_tuples(regions, 2)).T
+    head = backend.put(packing.face_ranks(regions, 3)[2])  # each triplet's (i, j), and its k
+    third = backend.put(np.ascontiguousarray(packing.all_tuples(regions, 3)[:, 2]))
+    means = backend.cast(
+        (single_sums if order == 3 else pair_sums[i, j]) / kernels.count, "float32"
+    )
+    with backend.full_precision():
+        products = _triplet_products if order == 3 else _quadruplet_products
+        centred = products(kernels, means, regions, advance)
+    means = backend.cast(means, "float64")
+    if order == 3:
+        lower = kernels.entropy(pair_sums[i, j])
+        triplets = kernels.entropy(centred + means[third] * pair_sums[i, j][head])
+    else:
+        means = means[head]
+        lower = kernels.entropy(centred[comb(regions, 4) :] + means * single_sums[third])
+
+    def joint(last: int) -> Array:
+        if order == 3:
+            return triplets[packing.block(last, 3)]
+        expected = means[: comb(last, 3)] * pair_sums[last][third[: comb(last, 3)]]
+        return kernels.entropy(centred[packing.block(last, 4)] + expected)
+
+    return combine.every_tuple(measure, order, singles, lower, joint, backend)
+
+
+def _triplet_products(
+    kernels: _Kernels, means: Array, regions: int, advance: Callable[[float], object]
+) -> Array:
+    """Packed sums over frame pairs of kernel i times kernel j times the centred kernel k."""
+    backend, middles = kernels.backend, range(1, regions - 1)
+    sums = [backend.zeros((regions - 1 - j, j), "float64") for j in middles]
+    for precise in kernels:
+        chunk = backend.cast(precise, "float32")
+        centred = backend.cast(precise - means[:, None], "float32")
+        for j, block in zip(middles, sums):
+            if 2 * j < regions:  # multiply kernel j into the shorter side
+                block += centred[j + 1 :] @ (chunk[:j] * chunk[j]).T
+            else:
+                block += (centred[j + 1 :] * chunk[j]) @ chunk[:j].T
+        advance(chunk.shape[1] / kernels.count)
+    packed = backend.empty(comb(regions, 3), "float64")
+    for j, block in zip(middles, sums):
+        starts = np.array([comb(k, 3) + comb(j, 2) for k in range(j + 1, regions)])
+        packed[backend.put(starts[:, None] + np.arange(j))] = block
+    return packed
+
+
+def _quadruplet_products(
+    kernels: _Kernels, means: Array, regions: int, advance: Callable[[float], object]
+) -> Array:
+    """Dot products of centred (i, j) rows with (k, l) rows: packed quadruplets, then triplets."""
+    backend, xp = kernels.backend, kernels.backend.xp
+    # Row (k, k) stands for region k alone, which yields the triplets from the same products.
+    third, fourth = np.triu_indices(regions)
+    row_of = np.searchsorted(third, np.arange(regions + 1))
+    blocks = [
+        (slice(row_of[ks.start], row_of[ks.stop]), slice(comb(js.start, 2), comb(js.stop, 2)))
+        for js, ks in _rectangles(1, regions)
+    ]
+    sums = [backend.zeros((r.stop - r.start, c.stop - c.start), "float32") for r, c in blocks]
+    scratch = backend.empty(max(len(block) * block.shape[1] for block in sums), "float32")
+    head_rows = backend.empty((comb(regions, 2), kernels.width), "float32")
+    tail_rows = backend.empty((len(third), kernels.width), "float32")
+    for precise in kernels:
+        chunk = backend.cast(precise, "float32")
+        heads, tails = head_rows[:, : chunk.shape[1]], tail_rows[:, : chunk.shape[1]]
+        for region in range(regions):
+            before = packing.block(region, 2)
+            xp.multiply(chunk[:region], chunk[region], out=heads[before])
+            heads[before] -= means[before, None]
+            tails[row_of[region]] = chunk[region]
+            after = slice(row_of[region] + 1, row_of[region + 1])
+            xp.multiply(chunk[region + 1 :], chunk[region], out=tails[after])
+        for (rows, columns), block in zip(blocks, sums):
+            product = scratch[: len(block) * block.shape[1]].reshape(block.shape)
+            block += xp.matmul(tails[rows], heads[columns].T, out=product)
+        advance(chunk.shape[1] / kernels.count)
+    del head_rows, tail_rows, heads, tails, scratch, product
+
+    packed = backend.empty(comb(regions, 4) + comb(regions, 3) + 1, "float32")
+    whole = np.array([comb(last, 4) for last in range(regions + 1)])
+    starts = whole[np.where(third == fourth, regions, fourth)]
+    starts += third * (third - 1) * (third - 2) // 6
+    limits = third * (third - 1) // 2
+    starts, limits = backend.put(starts), backend.put(limits)
+    for (rows, columns), block in zip(blocks, sums):
+        pairs = backend.put(np.arange(columns.start, columns.stop))
+        places = starts[rows, None] + pairs
+        if columns.stop > comb(int(third[rows.start]), 2):
+            # A narrow block overhangs the triangle: its elements with j >= k go to a spare slot.
+            places = xp.where(pairs < limits[rows, None], places, len(packed) - 1)
+        packed[places] = block
+    return packed[:-1]

@@ -1,0 +1,1 @@
+"""Region time series: reading them as people save them, and judging their quality."""

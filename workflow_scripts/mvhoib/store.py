@@ -1,0 +1,85 @@
+"""Arrays with their settings, a format version and a checksum, in one safetensors file."""
+
+import json
+import math
+import mmap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import xxhash
+
+from mvhoib.errors import InputError
+from mvhoib.files import AnyPath, atomic
+
+FORMAT_VERSION = 1
+Arrays = dict[str, np.ndarray]
+_TYPES = {"F64": "<f8", "F32": "<f4", "I64": "<i8", "I32": "<i4", "I16": "<i2", "BOOL": "?"}
+_TYPES["U8"] = "u1"
+
+
+class DamagedFile(InputError):
+    """A stored file is cut short, altered, or was never ours."""
+
+
+def _digest(arrays: Mapping[str, np.ndarray], details: Any) -> str:
+    digest = xxhash.xxh3_128(json.dumps(details, sort_keys=True).encode())
+    for name in sorted(arrays):
+        digest.update(f"{name}{arrays[name].shape}{arrays[name].dtype.str}".encode())
+        digest.update(arrays[name].reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
+
+
+def save(path: AnyPath, kind: str, arrays: Mapping[str, Any], details: dict[str, Any]) -> None:
+    """Write atomically. The same content gives the same bytes."""
+    dense = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    details = json.loads(json.dumps(details))
+    header = {"format": FORMAT_VERSION, "kind": kind, "details": details}
+    header["checksum"] = _digest(dense, details)
+    with atomic(path) as scratch:
+        scratch.write_bytes(safetensors.numpy.save(dense, {"mvhoib": json.dumps(header)}))
+
+
+def load(path: AnyPath, kind: str) -> tuple[Arrays, dict[str, Any]]:
+    """Map the file's arrays read-only, after checking every byte against the checksum.
+
+    The layout is read here because safetensors' own loader copies each array, which would double
+    the cost of a pass over a cohort's tensors.
+    """
+    damaged = DamagedFile(f"{path} is damaged or is no mvhoib file. Delete it and build it again.")
+    with open(path, "rb") as stream:
+        try:
+            content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+            start = 8 + int.from_bytes(content[:8], "little")
+            layout = json.loads(content[8:start])
+            header = json.loads(layout.pop("__metadata__")["mvhoib"])
+            newer = header["format"] > FORMAT_VERSION
+            arrays = {} if newer else {k: _view(content, start, v) for k, v in layout.items()}
+            intact = newer or _digest(arrays, header["details"]) == header["checksum"]
+            held = header["kind"]
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
+            raise damaged from error
+    if newer:
+        raise InputError(f"{path} has format version {header['format']}. Upgrade mvhoib.")
+    if not intact:
+        raise damaged
+    if held != kind:
+        raise InputError(f"{path} holds {held}, not {kind}. Check the file name.")
+    return arrays, header["details"]
+
+
+def _view(content: mmap.mmap, start: int, entry: dict[str, Any]) -> np.ndarray:
+    offset, shape = start + entry["data_offsets"][0], entry["shape"]
+    return np.frombuffer(content, _TYPES[entry["dtype"]], math.prod(shape), offset).reshape(shape)
+
+
+def nested(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
+    """The arrays under names that start with `prefix/`."""
+    return {f"{prefix}/{name}": array for name, array in arrays.items()}
+
+
+def section(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
+    """The reverse of `nested`."""
+    start = f"{prefix}/"
+    return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
