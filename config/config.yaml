@@ -1,0 +1,16 @@
+# The demo: a simulated cohort. Nothing here applies once `samples` is given.
+# Patients differ only by a parity of three regions, which no pair of regions shows.
+results: results/demo
+positive_label: patient
+estimator: renyi
+simulation:
+  subjects: 120
+  regions: 30
+  frames: 200
+  planted: [4, 12, 23]
+folds:
+  count: 4
+network:
+  tuples: 256
+training:
+  epochs: 20

@@ -1,0 +1,140 @@
+"""Finding BIDS and fMRIPrep files by their entities, from folder listings alone."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mvhoib.cohort.subject import Scan
+from mvhoib.errors import InputError, suggestion
+
+Listing = Callable[[str], Sequence[str]]
+_IMAGES = ("nii", "nii.gz")
+_SPATIAL = ("space", "cohort", "res", "den", "desc")
+_SPACES = ("MNI152NLin6Asym", "MNI152NLin2009cAsym")  # in order of preference
+
+
+def listing(folder: str) -> list[str]:
+    try:
+        return sorted(name for name in os.listdir(folder or ".") if not name.startswith("."))
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def near_match(name: str, choices: Sequence[str]) -> str:
+    """Suggest the choice that differs only by case, leading zeros or `sub-`, else the closest."""
+
+    def plain(text: str) -> str:
+        return re.sub(r"(?<!\d)0+(?=\d)", "", text.casefold().replace("sub-", ""))
+
+    same = [choice for choice in choices if plain(choice) == plain(name)]
+    return f" Did you mean '{same[0]}'? Ids are text." if same else suggestion(name, choices)
+
+
+def parse(name: str) -> tuple[dict[str, str], str, str]:
+    """A file name's entities, suffix and extension."""
+    stem, _, extension = os.path.basename(name).partition(".")
+    *pairs, suffix = stem.split("_")
+    return dict(pair.split("-", 1) for pair in pairs if "-" in pair), suffix, extension
+
+
+def _same(first: str | None, second: str) -> bool:
+    return first is not None and (first.lstrip("0") or "0") == (second.lstrip("0") or "0")
+
+
+def _files(person: str, datatype: str, listed: Listing) -> list[str]:
+    sessions = [os.path.join(person, name) for name in listed(person) if name.startswith("ses-")]
+    folders = [os.path.join(folder, datatype) for folder in (person, *sessions)]
+    return [os.path.join(folder, name) for folder in folders for name in listed(folder)]
+
+
+def bold_runs(
+    dataset: str, row: dict[str, Any], entities: dict[str, str], derived: bool, listed: Listing
+) -> list[str]:
+    """The subject's BOLD runs. They may differ in session, run and direction, and nothing else."""
+    name = "sub-" + row["subject"].removeprefix("sub-")
+    person = os.path.normpath(os.path.join(dataset, name))
+    if name not in listed(dataset):
+        hint = near_match(name, listed(dataset)) or " Check the id, or use sheet.filters."
+        raise InputError(f"{dataset} has no folder {name}.{hint}")
+    wanted = {"desc": "preproc"} if derived else {}
+    wanted |= entities
+    for role, entity in (("session", "ses"), ("run", "run")):
+        if role in row:
+            wanted[entity] = row[role].removeprefix(f"{entity}-")
+    runs = {}
+    for path in _files(person, "func", listed):
+        found, suffix, extension = parse(path)
+        in_mni = not derived or "space" in wanted or found.get("space", "").startswith("MNI")
+        at_rest = "task" in wanted or "rest" in found.get("task", "").lower()
+        asked = all(_same(found.get(entity), value) for entity, value in wanted.items())
+        if suffix == "bold" and extension in _IMAGES and in_mni and at_rest and asked:
+            runs[path] = found
+    for space in _SPACES:
+        runs = {path: found for path, found in runs.items() if found.get("space") == space} or runs
+    if not runs:
+        told = {"task": "*rest*"} | ({"space": "MNI*"} if derived else {}) | wanted
+        raise InputError(
+            f"{person} has no BOLD image with {', '.join(f'{k}-{v}' for k, v in told.items())}. "
+            "Set images.entities, or leave the subject out with sheet.filters."
+        )
+    for entity in sorted(
+        {entity for found in runs.values() for entity in found} - {"ses", "run", "dir"}
+    ):
+        if len(values := {found.get(entity, "(none)") for found in runs.values()}) > 1:
+            raise InputError(
+                f"{person} has BOLD images with {entity} {' and '.join(sorted(values))}. "
+                f"Choose one in images.entities.{entity}."
+            )
+    if len({tuple(found.items()) for found in runs.values()}) < len(runs):
+        raise InputError(f"{person} has a run both as .nii and as .nii.gz. Remove one.")
+    return sorted(runs, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(9), path))
+
+
+def add_companions(scan: Scan, listed: Listing) -> None:
+    """Fill in the sidecars, confounds, mask and T1 that the sheet does not name."""
+    folder, name = os.path.split(scan.path)
+    own, suffix, _ = parse(name)
+    if "sub" not in own or suffix != "bold":
+        sidecar = re.sub(r"\.nii(\.gz)?$", ".json", name)
+        scan.sidecars = [os.path.join(folder, sidecar)] * (
+            sidecar != name and sidecar in listed(folder)
+        )
+        return
+
+    def matching(
+        place: str, entities: dict[str, str], suffixes: tuple[str, ...], extensions: tuple[str, ...]
+    ) -> list[str]:
+        """Files whose entities are among these, the most specific last."""
+        names = [n for n in listed(place) if n.endswith(extensions)]
+        found = [(parse(n), n) for n in names]
+        kept = [
+            (len(e), n) for (e, s, _), n in found if s in suffixes and e.items() <= entities.items()
+        ]
+        return [os.path.join(place, n) for _, n in sorted(kept)]
+
+    levels = [folder]
+    if os.path.basename(folder) == "func":
+        for _ in range(3 if "ses" in own else 2):
+            levels.insert(0, os.path.dirname(levels[0]))
+    scan.sidecars = [
+        path for level in levels for path in matching(level, own, ("bold",), ("json",))
+    ]
+    if scan.kind == "preprocessed":
+        acquired = {entity: value for entity, value in own.items() if entity not in _SPATIAL}
+        tables = matching(
+            folder, acquired | {"desc": "confounds"}, ("regressors", "timeseries"), ("tsv",)
+        )
+        masks = matching(folder, own | {"desc": "brain"}, ("mask",), _IMAGES)
+        masks = [mask for mask in masks if parse(mask)[0].get("space") == own.get("space")]
+        scan.confounds = scan.confounds or next(reversed(tables), None)
+        scan.mask = scan.mask or next(reversed(masks), None)
+    elif scan.t1 is None and len(levels) > 1:
+        anatomy = [
+            p
+            for p in _files(levels[1], "anat", listed)
+            if parse(p)[1] == "T1w" and parse(p)[2] in _IMAGES
+        ]
+        scan.t1 = min(
+            anatomy, key=lambda path: parse(path)[0].get("ses") != own.get("ses"), default=None
+        )

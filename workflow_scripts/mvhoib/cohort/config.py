@@ -1,0 +1,184 @@
+"""Settings: the user's, over presets, over the defaults, checked against the closed schema."""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from functools import cache
+from typing import Any
+
+import yaml
+from jsonschema import Draft202012Validator, ValidationError
+
+from mvhoib import tables
+from mvhoib.errors import InputError, suggestion
+from mvhoib.files import AnyPath
+from mvhoib.home import HOME
+
+Settings = dict[str, Any]
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_TYPE_NAMES = {
+    "object": "a section of `key: value` settings",
+    "array": "a list",
+    "integer": "a whole number",
+    "number": "a number",
+    "boolean": "true or false",
+    "string": "text",
+    "null": "empty",
+}
+
+
+@cache
+def schema(name: str) -> dict[str, Any]:
+    text = (HOME / "config" / "schemas" / f"{name}.schema.yaml").read_text(encoding="utf-8")
+    return yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Keeps scalars as typed (`007`, `NO`) for the schema to convert, and refuses repeated keys."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    None, None, f"'{key.value}' is set twice", key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def read_config(path: AnyPath) -> Settings:
+    """A YAML or JSON file, in any encoding that an editor saves."""
+    try:
+        text = tables.decode(tables.read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " ")
+        content = yaml.load(text, Loader=_TextLoader)
+    except (FileNotFoundError, IsADirectoryError) as error:
+        raise InputError(f"The config {path} is no file. Check the path.") from error
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(
+            f"{path}{f', line {mark.line + 1}' if mark else ''}: {getattr(error, 'problem', error)}. "
+            "Write `key: value`, indent with spaces, and put Windows paths in single quotes."
+        ) from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} holds no settings. Write one `key: value` a line.")
+    return content
+
+
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Settings:
+    result = deepcopy(dict(base))
+    for key, value in over.items():
+        if isinstance(result.get(key), Mapping) and value in (None, ""):
+            continue  # a section whose lines are all commented out
+        nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if nested else deepcopy(value)
+    return result
+
+
+def defaults(node: dict[str, Any] | None = None) -> Settings:
+    properties = (node or schema("config"))["properties"]
+    return {
+        key: defaults(child) if "properties" in child else deepcopy(child["default"])
+        for key, child in properties.items()
+        if "properties" in child or "default" in child
+    }
+
+
+def converted(value: Any, node: dict[str, Any]) -> Any:
+    """The value in the schema's type, where that is clear: `--config` passes much as text."""
+    kinds = node.get("type", [])
+    kinds = [kinds] if isinstance(kinds, str) else kinds
+    if isinstance(value, Mapping):
+        rest = node.get("additionalProperties") or {}
+        known = node.get("properties", {})
+        return {str(key): converted(item, known.get(key, rest)) for key, item in value.items()}
+    if "array" in kinds:
+        if isinstance(value, str) and "enum" in node["items"]:
+            value = value.split(",")
+        items = value if isinstance(value, list | tuple) else [] if value in (None, "") else [value]
+        return [converted(item, node["items"]) for item in items]
+    if isinstance(value, list):
+        return value
+    text = "null" if value is None else str(value).strip()
+    if "enum" in node:
+        names = {"null" if choice is None else str(choice): choice for choice in node["enum"]}
+        return names.get(text.lower() if text not in ("", "~") else "null", value)
+    if value is None or ("null" in kinds and text in ("", "~", "null", "None")):
+        return None
+    if "boolean" in kinds:
+        return _BOOLEANS.get(text.lower(), value)
+    number = tables.number(text)
+    if number is not None and abs(number) < float("inf"):
+        if "number" in kinds:
+            return number
+        if "integer" in kinds and number.is_integer() and "," not in text:
+            return int(number)
+    return text if "string" in kinds else value
+
+
+def _explained(error: ValidationError) -> Iterator[str]:
+    where = ".".join(str(step) for step in error.absolute_path if isinstance(step, str))
+    node, value = error.schema, error.instance
+    assert isinstance(node, Mapping)
+    if error.validator == "additionalProperties":
+        for key in sorted(set(value) - set(node["properties"])):
+            hint = suggestion(key, node["properties"]) or suggestion(key, _nested_keys())
+            name = f"{where}.{key}" if where else key
+            yield f"'{name}' is no setting.{hint or ' See docs/configuration.md.'}"
+    elif error.validator == "enum":
+        choices = ["null" if choice is None else str(choice) for choice in node["enum"]]
+        yield f"{where} has {value!r}. Use one of {', '.join(choices)}."
+    elif error.validator == "type":
+        kinds = [node["type"]] if isinstance(node["type"], str) else node["type"]
+        yield f"{where} is {value!r}. It must be {' or '.join(_TYPE_NAMES[k] for k in kinds)}."
+    else:
+        yield f"{where}: {error.message}. See docs/configuration.md."
+
+
+def _nested_keys() -> list[str]:
+    sections = schema("config")["properties"].items()
+    return [f"{name}.{key}" for name, node in sections for key in node.get("properties", ())]
+
+
+def presets() -> list[str]:
+    return sorted(path.stem for path in (HOME / "config").glob("*.yaml") if path.stem != "config")
+
+
+def resolve(given: Mapping[str, Any]) -> tuple[Settings, list[str]]:
+    """Complete settings, and all problems. A faulty setting keeps its default, so checks go on."""
+    root = schema("config")
+    given = converted(given, root)
+    layers, problems = [], []
+    for name in map(str, given.get("preset", [])):
+        if name in presets():
+            layers.append(read_config(HOME / "config" / f"{name}.yaml"))
+        else:
+            problems.append(f"config: there is no preset '{name}'. Use {', '.join(presets())}.")
+    layers.append(given)
+    if not any(layer.get("samples") for layer in layers):
+        layers.insert(0, read_config(HOME / "config" / "config.yaml"))
+    settings = fallback = defaults()
+    for layer in layers:
+        settings = merged(settings, converted(layer, root))
+    for error in list(Draft202012Validator(root).iter_errors(settings)):
+        problems += [f"config: {problem}" for problem in _explained(error)]
+        if error.validator != "additionalProperties":
+            _restore(settings, fallback, list(error.absolute_path))
+    if not settings["samples"] and any(given.get(key) for key in ("sheet", "images", "atlas")):
+        problems.append("config: `samples` is not set. Give the path of the sample sheet.")
+    if settings["samples"]:
+        settings["simulation"] = fallback["simulation"]
+    return settings, problems
+
+
+def _restore(settings: Settings, fallback: Settings, path: list[Any]) -> None:
+    key = path[0]
+    if (
+        len(path) > 1
+        and isinstance(settings.get(key), dict)
+        and "default" not in schema("config")["properties"][key]
+    ):
+        settings, fallback, key = settings[key], fallback[key], path[1]
+    if key in fallback:
+        settings[key] = deepcopy(fallback[key])
+    else:
+        settings.pop(key, None)

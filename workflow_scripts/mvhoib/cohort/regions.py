@@ -1,0 +1,124 @@
+"""The regions of a study: their order, names, codes and coordinates."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from mvhoib import tables
+from mvhoib.cohort import aal
+from mvhoib.errors import InputError
+from mvhoib.files import AnyPath
+
+_CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number")
+_NAME_COLUMNS = ("name", "labelname", "roiname", "region", "label", "roi")
+
+
+def key(label: str) -> str:
+    """A region's label without case, punctuation or leading zeros."""
+    plain = re.sub(r"[\W_]", "", label.casefold()) or label
+    return str(int(plain)) if plain.isdecimal() else plain
+
+
+@dataclass(frozen=True)
+class Regions:
+    """`codes` are voxel values of the atlas image. `coordinates` are MNI mm."""
+
+    names: tuple[str, ...]
+    codes: tuple[int, ...] | None = None
+    coordinates: tuple[tuple[float, ...], ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @classmethod
+    def numbered(cls, count: int) -> "Regions":
+        return cls(tuple(str(number) for number in range(1, count + 1)))
+
+    @classmethod
+    def aal(cls) -> "Regions":
+        rows = [line.split() for line in aal.TABLE.splitlines()]
+        coordinates = tuple(tuple(map(float, row[2:])) for row in rows)
+        return cls(tuple(row[1] for row in rows), tuple(int(row[0]) for row in rows), coordinates)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Regions":
+        codes, points = stored["codes"], stored["coordinates"]
+        return cls(
+            tuple(stored["names"]), codes and tuple(codes), points and tuple(map(tuple, points))
+        )
+
+    def positions(self) -> dict[str, int]:
+        """The position of each `key` by which a file may name a region."""
+        labels: list[tuple[Any, ...]] = [self.codes or (), self.names]
+        if len(self) == 116 and self.names == Regions.aal().names:
+            labels.insert(0, Regions.aal().codes or ())
+        return {key(str(label)): at for listed in labels for at, label in enumerate(listed)}
+
+
+def read_labels(path: AnyPath) -> Regions:
+    """An atlas's table, in ascending order of code and without the background (code 0).
+
+    It reads a table with a header, rows of `code name`, one name a line, or AAL's XML.
+    """
+    content = tables.read_bytes(path)
+    if content.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
+        return labelled(_xml_labels(content, path), path)
+    rows = [row for row in tables.rows_of(content, path) if not row[1][0].startswith("#")]
+    if not any(cell.isdecimal() for _, cells in rows for cell in cells[:3]):
+        lines = tables.decode(content, path).splitlines()
+        names = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
+        names = names[key(names[0]) in (*_NAME_COLUMNS, "background") :]
+        return labelled(list(enumerate(names, 1)), path)
+    start = next(n for n, (_, cells) in enumerate(rows) if any(c.isdecimal() for c in cells[:3]))
+    header = [key(cell) for cell in rows[start - 1][1]] if start else []
+    rows, first = rows[start:], rows[start][1]
+
+    def column(known: tuple[str, ...], numeric: bool) -> int | None:
+        fitting = [n for n, cell in enumerate(first) if cell and cell.isdecimal() == numeric]
+        named = [header.index(name) for name in known if name in header]
+        return next(iter([n for n in named if n in fitting] + fitting), None)
+
+    code, name = column(_CODE_COLUMNS, True) or 0, column(_NAME_COLUMNS, False)
+    name = code if name is None else name
+    for line, cells in rows:
+        if len(cells) <= max(code, name) or not cells[code].isdecimal() or not cells[name]:
+            raise InputError(f"{path}, line {line}: give each region a whole number and a name.")
+    regions = labelled([(int(cells[code]), cells[name]) for _, cells in rows], path)
+    if not {"x", "y", "z"} <= set(header):
+        return regions
+    points = {}
+    for line, cells in rows:
+        point = [tables.number([*cells, *[""] * len(header)][header.index(axis)]) for axis in "xyz"]
+        if int(cells[code]) and any(value is None or value != value for value in point):
+            raise InputError(f"{path}, line {line}: x, y and z must be numbers (MNI mm).")
+        points[int(cells[code])] = tuple(value or 0.0 for value in point)
+    return Regions(regions.names, regions.codes, tuple(points[c] for c in regions.codes or ()))
+
+
+def _xml_labels(content: bytes, path: AnyPath) -> list[tuple[int, str]]:
+    from xml.etree import ElementTree
+
+    try:
+        labels = ElementTree.fromstring(content).iter("label")
+        return [(int(e.findtext("index", "")), e.findtext("name", "")) for e in labels]
+    except (ElementTree.ParseError, ValueError) as error:
+        raise InputError(
+            f"{path} is not XML with an <index> and a <name> in each <label>. "
+            "Give a table with the columns index and name."
+        ) from error
+
+
+def labelled(entries: list[tuple[int, str]], source: AnyPath) -> Regions:
+    """Regions from (code, name) pairs. A name that several share gets the code appended."""
+    entries = sorted(entry for entry in entries if entry[0] != 0)
+    if not entries:
+        raise InputError(f"{source} lists no region. Give the columns index and name.")
+    code, count = Counter(code for code, _ in entries).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{source} lists the code {code} {count} times. List each once.")
+    uses = Counter(key(name) for _, name in entries)
+    names = tuple(name if uses[key(name)] == 1 else f"{name} {code}" for code, name in entries)
+    known = Regions.aal()
+    coordinates = known.coordinates if names == known.names else None
+    return Regions(names, tuple(code for code, _ in entries), coordinates)

@@ -1,0 +1,120 @@
+"""From a row of the sheet to the files of its scans."""
+
+import os
+import re
+from functools import lru_cache
+from typing import Any
+
+from mvhoib.cohort import bids
+from mvhoib.cohort.config import Settings
+from mvhoib.cohort.subject import Scan, Subject
+from mvhoib.errors import InputError, suggestion
+
+_FIELD = re.compile(r"\{([^{}]+)\}")
+
+
+def column_key(name: str) -> str:
+    return "_".join(name.casefold().split())
+
+
+class ScanFinder:
+    """Finds each row's files, and refuses a file that two rows share."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.folder = os.path.dirname(settings["samples"])
+        self.templates = settings["sheet"]["path_template"]
+        images = settings["images"]
+        self.dataset = images["fmriprep"] or images["bids"]
+        self.needs_path = not self.templates and not self.dataset
+        self.used: dict[tuple[int, int], int] = {}
+        self.listing = lru_cache(maxsize=None)(bids.listing)
+        self.missing = 0
+
+    def problems(self, header: list[str]) -> list[str]:
+        """Faults of the settings, which would otherwise show on every row."""
+        problems = [
+            f"config: sheet.path_template uses {{{field}}}, which is no column of the sheet."
+            f"{suggestion(field, header)}"
+            for template in self.templates
+            for field in _FIELD.findall(template)
+            if column_key(field) not in (*header, "subject", "site", "session", "run")
+        ]
+        if self.dataset and not os.path.isdir(self.dataset):
+            problems.append(f"config: {self.dataset} is no folder. Check `images`.")
+        return problems
+
+    def attach(
+        self, subject: Subject, row: dict[str, Any], cells: dict[str, str], line: int
+    ) -> list[str]:
+        """Give the subject the row's scans, and return the row's faults."""
+        try:
+            subject.scans = self._scans(row, cells)
+            for scan in subject.scans:
+                for file in scan.files():
+                    if "{" in file or "}" in file:
+                        raise InputError(f"Snakemake cannot take the braces in {file}. Rename it.")
+                status = os.stat(scan.path)
+                first = self.used.setdefault((status.st_dev, status.st_ino), line)
+                if first != line and status.st_ino:
+                    raise InputError(
+                        f"{scan.path} is also the file of line {first}. Use each once."
+                    )
+        except InputError as error:
+            return [str(error)]
+        return []
+
+    def _scans(self, row: dict[str, Any], cells: dict[str, str]) -> list[Scan]:
+        images = self.settings["images"]
+        if "path" in row and not self.templates:
+            paths = [self._existing([row["path"]])]
+        elif self.templates:
+            values = {**{role: str(value) for role, value in row.items()}, **cells}
+            fill = lambda field: values.get(column_key(field[1]), "")  # noqa: E731
+            paths = [self._existing([_FIELD.sub(fill, template) for template in self.templates])]
+        elif self.dataset:
+            paths = bids.bold_runs(
+                self.dataset, row, images["entities"], bool(images["fmriprep"]), self.listing
+            )
+        else:
+            raise InputError("the path is empty. Give the file, or remove the row.")
+        given = {
+            role: self._existing([row[role]]) for role in ("t1", "confounds", "mask") if role in row
+        }
+        scans = [Scan(path, self._kind(row, path), row.get("tr"), **given) for path in paths]  # type: ignore[arg-type]
+        for scan in scans:
+            if scan.kind != "series":
+                bids.add_companions(scan, self.listing)
+        return scans
+
+    def _kind(self, row: dict[str, Any], path: str) -> str:
+        kind = row.get("kind", self.settings["input"])
+        if kind != "auto":
+            return kind
+        name = os.path.basename(path).lower()
+        if not name.endswith((".nii", ".nii.gz")) or "timecourses" in name:
+            return "series"
+        images = self.settings["images"]
+        return "raw" if images["bids"] and not images["fmriprep"] else "preprocessed"
+
+    def _existing(self, candidates: list[str]) -> str:
+        paths = [
+            os.path.normpath(os.path.join(self.folder, os.path.expanduser(spelling)))
+            for candidate in candidates
+            for spelling in dict.fromkeys([candidate.replace("\\", "/"), candidate])
+        ]
+        found = next((path for path in paths if os.path.isfile(path)), None)
+        if found is None:
+            self.missing += 1
+            hint = self._near(paths[0]) if self.missing <= 30 else ""  # the rest are only counted
+            raise InputError(
+                f"{paths[0]} is no file.{hint} Paths start at the sheet's folder; "
+                "to leave a row out, use sheet.filters."
+            )
+        return found
+
+    def _near(self, path: str) -> str:
+        """A suggestion for the first part of the path that does not exist."""
+        while (parent := os.path.dirname(path)) and not os.path.isdir(parent):
+            path = parent
+        return bids.near_match(os.path.basename(path), self.listing(parent or "."))

@@ -1,0 +1,242 @@
+"""The sample sheet: its rows checked and gathered into subjects. No subject's file is opened."""
+
+import logging
+import operator
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from jsonschema import Draft202012Validator
+
+from mvhoib import tables
+from mvhoib.cohort.config import Settings, converted, schema
+from mvhoib.cohort.scans import ScanFinder, column_key
+from mvhoib.cohort.subject import Subject
+from mvhoib.errors import InputError, suggestion
+
+log = logging.getLogger(__name__)
+
+_COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_FILTER = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|<|>|\snot in\s|\sin\s)\s*(.+?)\s*")
+_NUMERIC = ("age", "motion", "tr", "fold")
+Cells = dict[str, str]  # a row by `column_key`
+
+
+def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject], list[str]]:
+    """The subjects, and every problem found. Subjects to predict need not be `labelled`."""
+    path, options = settings["samples"], settings["sheet"]
+    if not Path(path).is_file():
+        fetch = " Or fetch it with the target `download`." if settings["download"] else ""
+        return [], [f"The sample sheet {path} is no file. Check `samples`.{fetch}"]
+    try:
+        rows, problems = _rows(path, options)
+    except InputError as error:
+        return [], [str(error)]
+    header = list(rows[0][1])
+    columns, filters = _columns(header, options), []
+    finder = ScanFinder(settings)
+    needed = ["subject"] + ["label"] * labelled + ["path"] * finder.needs_path
+    for role in dict.fromkeys([*needed, *options["columns"]]):
+        if role not in columns and (labelled or role in needed):
+            name = options["columns"].get(role, role)
+            problems.append(
+                f"{path} has no column '{name}'.{suggestion(name, header)} "
+                f"Add it, or name yours in sheet.columns.{role}."
+            )
+    for text in options["filters"] if labelled else ():
+        try:
+            filters.append((text, _parse_filter(text, header)))
+        except InputError as error:
+            problems.append(f"{path}: {error}")
+    problems += finder.problems(header)
+    if problems:
+        return [], problems
+
+    subjects: dict[str, Subject] = {}
+    runs: dict[tuple[str, ...], int] = {}
+    validator = Draft202012Validator(schema("samples"))
+    for line, cells in rows:
+        row = _typed(cells, columns, options["label_names"])
+        failed = next((text for text, keeps in filters if not keeps(cells)), None)
+        left_out = f"filtered out: {failed}" if failed else ""
+        if labelled and not left_out and "label" not in row:
+            left_out = "no label: the sheet gives none"
+        faults = [] if left_out else _faults(row, validator)
+        if not faults and "subject" in row:
+            subject = _subject(row, left_out)
+            if not left_out:
+                run = (subject.id.casefold(), row.get("session", ""), row.get("run", ""))
+                if runs.setdefault(run, line) != line:
+                    faults.append(
+                        f"subject '{subject.id}' is also on line {runs[run]}. Remove one, "
+                        "or tell a person's scans apart in a `session` or `run` column."
+                    )
+                else:
+                    faults += finder.attach(subject, row, cells, line)
+            faults += _add(subjects, subject)
+        problems += [f"{path}, line {line}: {fault}" for fault in faults]
+    everyone = list(subjects.values())
+    if options["runs"] == "first":
+        for subject in everyone:
+            del subject.scans[1:]
+    _unify_case(everyone, settings["positive_label"])
+    return everyone, problems + [f"{path}: {problem}" for problem in _same_people(everyone)]
+
+
+def _rows(path: str, options: Settings) -> tuple[list[tuple[int, Cells]], list[str]]:
+    """Rows by column. The header is the first row that names the subject column."""
+    rows = tables.read_rows(path, options["encoding"])
+    wanted = {column_key(options["columns"].get("subject", "subject")), "participant_id"}
+    width = tables.usual_width(rows)
+    naming = (n for n, (_, cells) in enumerate(rows) if wanted & set(map(column_key, cells)))
+    wide = (n for n, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= width - 1)
+    start = next(naming, next(wide, 0))
+    header = [column_key(name) for name in rows[start][1]]
+    repeated = [name for name, count in Counter(header).items() if name and count > 1]
+    problems = [f"{path} has the column '{name}' twice. Remove one." for name in repeated]
+    body = []
+    for line, cells in rows[start + 1 :]:
+        if cells == rows[start][1] or (cells[0].startswith("#") and not any(cells[1:])):
+            continue
+        if tables.filled_width(cells) > len(header):
+            problems.append(
+                f"{path}, line {line}: {len(cells)} cells under {len(header)} columns. "
+                "Put quotes around a value that holds the delimiter."
+            )
+        body.append((line, dict(zip(header, [*cells, *[""] * len(header)]))))
+    if not body:
+        raise InputError(f"{path} has no rows under its header. Add one row a scan.")
+    return body, problems
+
+
+def _columns(header: list[str], options: Settings) -> dict[str, str]:
+    """The sheet's column for each role that it has."""
+    names = {role: role for role in schema("samples")["properties"]}
+    if "subject" not in header:
+        names["subject"] = "participant_id"
+    names |= {role: column_key(name) for role, name in options["columns"].items()}
+    if (
+        "site" not in options["columns"]
+        and "site" not in header
+        and (hint := suggestion("site", header))
+    ):
+        log.warning("The sheet has no column 'site', so folds ignore sites.%s", hint)
+    return {role: name for role, name in names.items() if name in header}
+
+
+def _parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
+    """`column < 0.2`, `column != text` or `column in a, b`. It is parsed, never evaluated."""
+    parts = _FILTER.fullmatch(text)
+    if not parts:
+        raise InputError(f"the filter '{text}' is unreadable. Write it like 'age >= 18'.")
+    column, sign = column_key(parts[1]), parts[2].strip()
+    if column not in header:
+        hint = suggestion(column, header) or " Check its spelling."
+        raise InputError(f"the filter '{text}' names no column of the sheet.{hint}")
+
+    def value(cell: str) -> Any:
+        cell = cell.strip().strip("'\"")
+        number = tables.number(cell)
+        return cell.casefold() if number is None else number
+
+    if sign.endswith("in"):
+        choices = [value(choice) for choice in parts[3].strip("[]").split(",")]
+        return lambda cells: (value(cells[column]) in choices) == (sign == "in")
+    limit = value(parts[3])
+    if sign in ("==", "!="):
+        return lambda cells: _COMPARISONS[sign](value(cells[column]), limit)
+    if isinstance(limit, str):
+        raise InputError(f"the filter '{text}' needs a number after {sign}.")
+    return lambda cells: (
+        isinstance(found := value(cells[column]), float) and _COMPARISONS[sign](found, limit)
+    )
+
+
+def _typed(cells: Cells, columns: dict[str, str], label_names: dict[str, str]) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    for role, column in columns.items():
+        text = cells[column]
+        if role in ("subject", "label", "site"):
+            text = unicodedata.normalize("NFC", " ".join(text.split()))
+        absent = ("", "n/a") if role in ("subject", "site") else (*tables.MISSING, "-9999")
+        if text.casefold() not in absent:
+            typed = role in _NUMERIC or role == "kind"
+            row[role] = converted(text, schema("samples")["properties"][role]) if typed else text
+    if "label" in row:
+        code = re.sub(r"^(-?\d+)[.,]0+$", r"\1", row["label"])
+        row["label"] = label_names.get(row["label"], label_names.get(code, code))
+    return row
+
+
+def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
+    faults = []
+    for error in validator.iter_errors(row):
+        if error.validator == "required":
+            faults.append("the subject is empty. Give an id.")
+        else:
+            expected = schema("samples")["properties"][error.path[0]]["description"]
+            faults.append(f"{error.path[0]} is {error.instance!r}. Give {expected}.")
+    for role in ("subject", "label", "site"):
+        if tables.is_formula(row.get(role, "")):
+            faults.append(
+                f"{role} '{row[role]}' would run as a formula in a spreadsheet. "
+                "Start it with a letter or digit."
+            )
+    return faults
+
+
+def _subject(row: dict[str, Any], left_out: str) -> Subject:
+    covariates = {role: row[role] for role in ("age", "sex", "motion") if role in row}
+    label, site = row.get("label", ""), row.get("site", "")
+    return Subject(row["subject"], label, site, row.get("fold"), covariates, left_out=left_out)
+
+
+def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
+    """All rows of one person become one subject, who is therefore on one side of any split."""
+    known = subjects.setdefault(subject.id.casefold(), subject)
+    if known is subject or subject.left_out:
+        return []
+    if known.left_out:
+        subjects[subject.id.casefold()] = subject
+        return []
+    known.scans += subject.scans
+    return [
+        f"subject '{subject.id}' has {role} '{getattr(subject, role)}' here and "
+        f"'{getattr(known, role)}' above. Give one person one {role}."
+        for role in ("label", "site", "fold")
+        if str(getattr(known, role)).casefold() != str(getattr(subject, role)).casefold()
+    ]
+
+
+def _unify_case(subjects: list[Subject], positive: str | None) -> None:
+    """`asd` and `ASD` are one label: spelt as `positive_label`, or else as most rows have it."""
+    for role in ("label", "site"):
+        counts = Counter(getattr(subject, role) for subject in subjects)
+        spelling = {text.casefold(): text for text, _ in reversed(counts.most_common())}
+        if role == "label" and positive:
+            spelling[positive.casefold()] = positive
+        for subject in subjects:
+            setattr(subject, role, spelling[getattr(subject, role).casefold()])
+
+
+def _same_people(subjects: list[Subject]) -> list[str]:
+    people: dict[str, str] = {}
+    problems = []
+    for subject in subjects:
+        person = re.sub(r"[_-](ses|run)-\w+", "", subject.id)
+        if not subject.left_out and people.setdefault(person, subject.id) != subject.id:
+            problems.append(
+                f"'{people[person]}' and '{subject.id}' look like one person. "
+                f"Give both rows the subject '{person}', and a `session` or `run` column."
+            )
+    return problems

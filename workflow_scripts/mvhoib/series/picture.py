@@ -1,0 +1,50 @@
+"""A subject's QC picture: titled panels, one above the other. Pillow draws it in milliseconds."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from mvhoib.files import atomic
+from mvhoib.series.scores import dead_regions, z_scores
+
+NAME = "qc.png"
+WIDTH = 640
+RED = (214, 64, 52)
+Panel = tuple[str, Image.Image]
+
+
+def carpet(series: np.ndarray) -> Image.Image:
+    """Regions down and frames across, from -2.5 to 2.5 SD. Dead regions are red."""
+    if len(series) < 2:
+        return Image.new("RGB", (WIDTH, 20), RED)
+    grey = ((z_scores(series).T / 5 + 0.5).clip(0, 1) * 15).round().astype(np.uint8) * 17
+    pixels = np.repeat(grey[..., None], 3, axis=-1)
+    pixels[dead_regions(series)] = RED
+    height = len(pixels) * max(1, 240 // len(pixels))
+    return Image.fromarray(pixels).resize((WIDTH, height), Image.Resampling.NEAREST)
+
+
+def bars(heights: np.ndarray, top: float, flagged: np.ndarray) -> Image.Image:
+    """A bar for each value on a scale from 0 to `top`; the flagged ones on a red ground."""
+    image = Image.new("RGB", (WIDTH, 60), (242, 242, 242))
+    draw, step = ImageDraw.Draw(image), WIDTH / len(heights)
+    for at, height in enumerate((heights / top).clip(0, 1)):
+        left, right = at * step, at * step + max(step - 1, 0)
+        if flagged[at]:
+            draw.rectangle((left, 0, right, 60), (246, 200, 196))
+        draw.rectangle((left, 60 * (1 - height), right, 60), RED if flagged[at] else (70, 100, 140))
+    return image
+
+
+def save(path: Path, panels: list[Panel]) -> None:
+    sheet = Image.new(
+        "RGB", (WIDTH + 16, sum(image.height + 26 for _, image in panels) + 8), "white"
+    )
+    top = 8
+    for title, image in panels:
+        ImageDraw.Draw(sheet).text((8, top), title, "black", font_size=13)
+        sheet.paste(image, (8, top + 18))
+        top += image.height + 26
+    with atomic(path) as scratch:
+        sheet.save(scratch, compress_level=3)

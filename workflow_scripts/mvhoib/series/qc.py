@@ -1,0 +1,49 @@
+"""Quality of one subject's series, and the thresholds that exclude it."""
+
+from typing import Any
+
+import numpy as np
+
+from mvhoib.series.scores import dead_regions, without_blank_frames, z_scores
+
+
+def joined(runs: list[np.ndarray]) -> np.ndarray:
+    """One person's runs end to end, each z-scored first. A region dead in any run is dead."""
+    runs = [run for run in map(without_blank_frames, runs) if len(run)] or [runs[0][:0]]
+    if len(runs) == 1:
+        return runs[0]
+    series = np.concatenate([z_scores(run) for run in runs])
+    series[:, np.any([dead_regions(run) for run in runs], axis=0)] = np.nan
+    return series
+
+
+def measure(series: np.ndarray, names: tuple[str, ...]) -> dict[str, Any]:
+    if len(series) < 2:
+        return {"frames": len(series), "dead_regions": [], "duplicate_regions": []}
+    scores = z_scores(series)
+    equal = np.abs(np.triu(scores.T @ scores, 1)) > (1 - 1e-9) * len(scores)
+    return {
+        "frames": len(series),
+        "dead_regions": [names[at] for at in np.flatnonzero(dead_regions(series))],
+        "duplicate_regions": [names[at] for at in np.flatnonzero(equal.any(axis=0))],
+    }
+
+
+def reason_to_exclude(quality: dict[str, Any], regions: int, limits: dict[str, Any]) -> str:
+    """`<kind>: <detail>`, or nothing for a usable scan."""
+    dead, motion = len(quality["dead_regions"]), quality.get("mean_fd")
+    if quality["frames"] < limits["min_frames"]:
+        return (
+            f"too short: {quality['frames']} frames, under qc.min_frames = {limits['min_frames']}"
+        )
+    if dead > limits["max_dead_share"] * regions:
+        return (
+            f"too many dead regions: {dead} of {regions}, "
+            f"over qc.max_dead_share = {limits['max_dead_share']}"
+        )
+    if motion is not None and motion > limits["max_mean_fd"]:
+        return (
+            f"too much motion: mean framewise displacement {motion:.2f} mm, "
+            f"over qc.max_mean_fd = {limits['max_mean_fd']}"
+        )
+    return ""

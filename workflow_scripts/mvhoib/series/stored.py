@@ -1,0 +1,26 @@
+"""A subject's series under `results`: plain TSV, with the regions' names on top."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mvhoib.files import atomic, checksum
+from mvhoib.store import DamagedFile
+from mvhoib.tables import is_formula
+
+NAME = "series.tsv"
+
+
+def save_series(folder: Path, series: np.ndarray, names: tuple[str, ...]) -> str:
+    """Write the series, and return the checksum by which later stages know them."""
+    header = "\t".join("'" * is_formula(name) + " ".join(name.split()) for name in names)
+    with atomic(folder / NAME) as scratch:
+        np.savetxt(scratch, series, "%.10g", "\t", header=header, comments="", encoding="utf-8")
+    return checksum(folder / NAME)
+
+
+def load_series(folder: Path, expected: str) -> np.ndarray:
+    path = folder / NAME
+    if checksum(path) != expected:
+        raise DamagedFile(f"{path} is damaged or was edited. Delete it and run the workflow again.")
+    return np.loadtxt(path, delimiter="\t", skiprows=1, comments=None, encoding="utf-8", ndmin=2)
