@@ -1,0 +1,1 @@
+"""Held-out predictions into figures that can be published."""

@@ -1,0 +1,42 @@
+"""How well site, age, sex, motion and scan length predict the label with no brain data."""
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+
+from mvhoib.evaluation.metrics import summarise
+from mvhoib.training import scaling
+from mvhoib.training.cohort import labels_of
+from mvhoib.training.splits import Split
+
+NAMES = ("site", "age", "sex", "motion", "frames")
+
+
+def _held_out(splits: list[Split], names: tuple[str, ...]) -> pd.DataFrame | None:
+    """Logistic regression on these confounds, in each fold; None if they never vary."""
+    folds, informative = [], False
+    for split in splits:
+        described = scaling.describe_design(
+            split.training, [n for n in names if n != "site"], "site" in names
+        )
+        seen, unseen = (
+            np.hstack(scaling.design(group, described)) for group in (split.training, split.test)
+        )
+        probability = np.full(len(split.test), 0.5)
+        if seen.size and np.ptp(seen, axis=0).any():
+            fitted = LogisticRegression(C=1.0, class_weight="balanced", max_iter=1000)
+            probability = fitted.fit(seen, labels_of(split.training)).predict_proba(unseen)[:, 1]
+            informative = True
+        folds.append(
+            pd.DataFrame(
+                {"fold": split.name, "positive": labels_of(split.test), "probability": probability}
+            )
+        )
+    return pd.concat(folds, ignore_index=True) if informative else None
+
+
+def predictiveness(splits: list[Split]) -> list[dict[str, object]]:
+    """A row of metrics for each confound that varies, and one for all together."""
+    choices = {name: (name,) for name in NAMES} | {"all": NAMES}
+    held_out = {name: _held_out(splits, names) for name, names in choices.items()}
+    return [{"confound": name, **summarise(t)} for name, t in held_out.items() if t is not None]

@@ -1,0 +1,1 @@
+"""Which tuples drive the model, judged on held-out subjects."""

@@ -1,0 +1,1 @@
+"""The networks: MvHo-IB++, its encoders and loss, and the comparison methods."""

@@ -1,0 +1,32 @@
+"""Every model by name. Plain data: the Snakefile imports it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    """`network` is `module.Class` under `mvhoib.models`. `orders` are the views that it reads."""
+
+    network: str
+    orders: tuple[int, ...] = (2,)
+    bottleneck: bool = True
+    estimator: str | None = None  # where the method fixes it
+
+    @property
+    def higher_orders(self) -> tuple[int, ...]:
+        return tuple(order for order in self.orders if order > 2)
+
+
+MAIN, BASELINE, WITHOUT_HIGHER_ORDERS = "mvhoib", "tangent", "mvhoib_pairs"
+_OURS = "multiview.MultiView"
+
+METHODS = {
+    MAIN: Method(_OURS, (2, 3, 4)),
+    "mvhoib_no_ib": Method(_OURS, (2, 3, 4), bottleneck=False),
+    "mvhoib_pairs_triplets": Method(_OURS, (2, 3)),
+    "mvhoib_pairs_triplets_no_ib": Method(_OURS, (2, 3), bottleneck=False),
+    WITHOUT_HIGHER_ORDERS: Method(_OURS, (2,)),
+    "mvhoib_triplets": Method(_OURS, (3,)),
+    "mvhoib_quadruplets": Method(_OURS, (4,)),
+}
+ABLATION = tuple(reversed(METHODS))

@@ -1,0 +1,1 @@
+"""Folds, and everything that is fitted inside one."""

@@ -1,0 +1,79 @@
+"""The included subjects, as training sees them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mvhoib import store
+from mvhoib.cohort.regions import Regions
+from mvhoib.errors import InputError
+from mvhoib.files import AnyPath, read_json
+from mvhoib.information import connectivity
+from mvhoib.information.views import View, open_view, view_path
+
+
+@dataclass(frozen=True)
+class Participant:
+    """`source` is the checksum of the series from which all their stored files must come."""
+
+    id: str
+    positive: bool
+    site: str
+    fold: int | None
+    covariates: dict[str, Any]
+    source: str
+    folder: Path
+
+    def view(self, order: int, settings: dict[str, Any]) -> View:
+        return open_view(
+            view_path(self.folder, order, settings["estimator"]), settings, self.source
+        )
+
+    def correlations(self) -> np.ndarray:
+        path = self.folder / connectivity.NAME
+        arrays, details = store.load(path, connectivity.KIND)
+        if details["source"] != self.source:
+            raise InputError(f"{path} is of other series. Delete it and run the workflow again.")
+        return arrays["correlations"].copy()
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """`labels` are the negative and the positive one. `sites` include those wholly excluded."""
+
+    participants: list[Participant]
+    regions: Regions
+    labels: tuple[str, str]
+    sites: list[str]
+
+    @classmethod
+    def read(cls, path: AnyPath) -> "Cohort":
+        stored, subjects = read_json(path), Path(path).parents[1] / "subjects"
+        people = [Participant(**p, folder=subjects / p["id"]) for p in stored["participants"]]
+        return cls(
+            people, Regions.from_json(stored["regions"]), tuple(stored["labels"]), stored["sites"]
+        )
+
+    def shuffled(self, seed: int, permutation: int) -> "Cohort":
+        """The cohort with its labels permuted within each site."""
+        generator = np.random.default_rng([seed, 1, permutation])
+        labels, sites = labels_of(self.participants), np.array([p.site for p in self.participants])
+        for site in np.unique(sites):
+            labels[sites == site] = generator.permutation(labels[sites == site])
+        people = [replace(p, positive=bool(label)) for p, label in zip(self.participants, labels)]
+        return replace(self, participants=people)
+
+
+def labels_of(participants: Sequence[Participant]) -> np.ndarray:
+    return np.array([participant.positive for participant in participants], dtype=bool)
+
+
+def class_weights(labels: np.ndarray, balance: bool = True) -> np.ndarray:
+    """A weight per subject, with mean 1, that gives both labels the same total."""
+    share = labels.mean()
+    if not balance or share in (0, 1):
+        return np.ones(len(labels))
+    return np.where(labels, 0.5 / share, 0.5 / (1 - share))

@@ -1,0 +1,84 @@
+"""The networks' inputs: read from each subject's views, and scaled as on the training subjects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from mvhoib.information import connectivity
+from mvhoib.models import cross
+from mvhoib.models.registry import Method
+from mvhoib.store import Arrays, nested, section
+from mvhoib.training import scaling
+from mvhoib.training.cohort import Participant
+
+SHRINKAGE = 0.3
+
+
+@dataclass
+class Features:
+    """Turns subjects into inputs. The first call fits it, so that must be on training subjects.
+
+    Attributes:
+        settings: `network`, `training`, `graph` and `tensors` (the views' estimators).
+        regions: how many there are.
+        design: from `scaling.describe_design`.
+        arrays: what was fitted, with `screening<order>/...` given beforehand.
+    """
+
+    method: Method
+    settings: dict[str, Any]
+    regions: int
+    design: dict[str, Any]
+    arrays: Arrays
+
+    def positions(self, order: int) -> np.ndarray:
+        """(parts, tuples, taps): the packed positions that the encoder reads; -1 for a zero."""
+        shape = self.settings["network"]
+        if shape["encoder"] == "dense":
+            return np.arange(comb(self.regions, order))[None, :, None]
+        tuples = self.arrays[f"screening{order}/tuples"]
+        return cross.neighbours(tuples, self.regions, shape["radius"], shape["centre_tap"])
+
+    def of(self, participants: Sequence[Participant]) -> Arrays:
+        """`Network`'s inputs, and `linear`. `values<order>` has a second axis for inner parts."""
+        design = scaling.design(participants, self.design)
+
+        def scaled(name: str, features: np.ndarray) -> np.ndarray:
+            flat = features.reshape(len(features), -1)
+            if f"{name}/mean" not in self.arrays:
+                self.arrays |= nested(name, scaling.fit(flat, *design))
+            return scaling.apply(flat, section(name, self.arrays), *design).reshape(features.shape)
+
+        pairs = np.array([participant.correlations() for participant in participants])
+        inputs = {"correlation": connectivity.unpack(pairs[:, 0], 1.0)}
+        if 2 in self.method.orders:
+            scales = range(pairs.shape[1])
+            if "whitening" not in self.arrays:
+                self.arrays["whitening"] = np.array(
+                    [connectivity.whitener(pairs[:, s], SHRINKAGE) for s in scales]
+                )
+            tangents = [
+                connectivity.tangent(pairs[:, s], SHRINKAGE, self.arrays["whitening"][s])
+                for s in scales
+            ]
+            standard = scaled("tangent", np.stack(tangents, 1))
+            graph = [p.view(2, self.settings["graph"]).nats(slice(None)) for p in participants]
+            inputs["linear"] = standard.reshape(len(standard), -1)
+            inputs["nodes"] = connectivity.unpack(standard.mean(1))
+            inputs["graph"] = connectivity.strongest_edges(
+                np.array(graph), self.settings["network"]["edge_share"]
+            )
+        for order in self.method.higher_orders:
+            positions = self.positions(order)
+            values = np.empty((len(participants), *positions.shape), np.float32)
+            means = np.empty((len(participants), comb(self.regions, 2)), np.float32)
+            for at, participant in enumerate(participants):
+                view = participant.view(order, self.settings["tensors"])
+                values[at], means[at] = view.standardised(positions), view.pair_means
+            values[:, positions < 0] = 0.0
+            inputs[f"values{order}"] = scaled(f"values{order}", values)
+            inputs[f"means{order}"] = scaled(f"means{order}", means)
+        return inputs

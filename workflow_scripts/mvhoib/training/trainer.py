@@ -1,0 +1,145 @@
+"""One network's training, with early stopping. It resumes exactly, from its last finished epoch."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from mvhoib import store
+from mvhoib.errors import InputError
+from mvhoib.models.network import Batch, Criterion, Network
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A file to resume from, which counts only if it has this `identity` of data and settings."""
+
+    path: Path
+    identity: str
+
+    def load(self) -> tuple[store.Arrays, dict[str, Any]] | None:
+        try:
+            arrays, details = store.load(self.path, "checkpoint")
+        except FileNotFoundError:
+            return None
+        except store.DamagedFile:
+            log.warning("%s is damaged; this network trains afresh.", self.path)
+            return None
+        return (arrays, details) if details["identity"] == self.identity else None
+
+
+def seed_torch(*seed: int) -> None:
+    torch.manual_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+
+
+def state_of(tensors: dict[str, Tensor]) -> store.Arrays:
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
+
+
+def restore(network: Network, state: store.Arrays) -> None:
+    network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
+
+
+def batch_of(inputs: Batch, rows: Tensor, device: str) -> Batch:
+    return {name: values.index_select(0, rows).to(device) for name, values in inputs.items()}
+
+
+def _criterion(labels: Tensor, weights: Tensor) -> Criterion:
+    def cross_entropy(logits: Tensor) -> Tensor:
+        each = binary_cross_entropy_with_logits(logits, labels.expand_as(logits), reduction="none")
+        return (each * weights).mean(-1)
+
+    return cross_entropy
+
+
+@torch.no_grad()
+def score(network: Network, inputs: Batch, rows: Tensor, size: int, device: str) -> Tensor:
+    """Logits (scores, subjects), on the CPU."""
+    network.eval()
+    parts = [torch.atleast_2d(network(batch_of(inputs, part, device))) for part in rows.split(size)]
+    return torch.cat(parts, 1).cpu()
+
+
+def train(
+    network: Network,
+    inputs: Batch,
+    labels: Tensor,
+    weights: Tensor,
+    held_out: np.ndarray,
+    options: dict[str, Any],
+    seed: tuple[int, ...],
+    device: str,
+    checkpoint: Checkpoint | None = None,
+) -> list[dict[str, float]]:
+    """Train on the rows not `held_out`, keep the epoch that does best on those, return the curve."""
+    fitting, checking = (torch.from_numpy(np.flatnonzero(rows)) for rows in (~held_out, held_out))
+    optimiser = torch.optim.Adam(
+        network.parameters(), weight_decay=options["weight_decay"], fused=True
+    )
+    curve: list[dict[str, float]] = []
+    best = state_of(network.state_dict())
+    if checkpoint and (saved := checkpoint.load()):
+        curve, best = saved[1]["curve"], _resume(network, optimiser, saved[0])
+        log.info("Resuming from %s after epoch %d.", checkpoint.path, len(curve))
+
+    def epochs_since_best() -> int:
+        losses = [point["validation"] for point in curve]
+        return len(losses) - 1 - int(np.argmin(losses)) if losses else 0
+
+    while len(curve) < options["epochs"] and epochs_since_best() < options["patience"]:
+        epoch, total = len(curve), 0.0
+        seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
+        optimiser.param_groups[0]["lr"] = options["learning_rate"] / 2 ** (
+            epoch // options["halve_every"]
+        )
+        network.train()
+        steps = -(-len(fitting) // options["batch_size"])
+        for rows in fitting[torch.randperm(len(fitting))].tensor_split(steps):
+            criterion = _criterion(labels[rows].to(device), weights[rows].to(device))
+            loss = network.loss(batch_of(inputs, rows, device), criterion, epoch)
+            optimiser.zero_grad()
+            loss.backward()
+            optimiser.step()
+            total += loss.item() / steps
+        logits = score(network, inputs, checking, options["batch_size"], device)
+        # Views overfit at their own pace, so an epoch is judged by the network's best score.
+        validation = _criterion(labels[checking], weights[checking])(logits).min().item()
+        if not np.isfinite([total, validation]).all():
+            raise InputError("Training diverged. Lower training.learning_rate.")
+        curve.append({"training": total, "validation": validation})
+        if epochs_since_best() == 0:
+            best = state_of(network.state_dict())
+        if checkpoint:
+            arrays = _snapshot(network, optimiser, best)
+            store.save(
+                checkpoint.path,
+                "checkpoint",
+                arrays,
+                {"identity": checkpoint.identity, "curve": curve},
+            )
+    restore(network, best)
+    return curve
+
+
+def _snapshot(network: Network, optimiser: torch.optim.Adam, best: store.Arrays) -> store.Arrays:
+    arrays = store.nested("best", best) | store.nested("last", state_of(network.state_dict()))
+    for index, moments in optimiser.state_dict()["state"].items():
+        arrays |= store.nested(f"adam/{index}", state_of(moments))
+    return arrays
+
+
+def _resume(network: Network, optimiser: torch.optim.Adam, arrays: store.Arrays) -> store.Arrays:
+    restore(network, store.section("last", arrays))
+    state: dict[int, dict[str, Tensor]] = {}
+    for name, array in store.section("adam", arrays).items():
+        index, moment = name.split("/")
+        state.setdefault(int(index), {})[moment] = torch.tensor(array)
+    optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+    return {name: array.copy() for name, array in store.section("best", arrays).items()}
