@@ -1,0 +1,34 @@
+"""From resting-state fMRI to a report. Without `samples` in the config, this runs the demo."""
+
+import sys
+
+sys.path.insert(0, f"{workflow.basedir}/workflow_scripts")
+
+from mvhoib.workflow import snakefile
+from mvhoib.workflow.plan import MAIN, VERSIONS
+from mvhoib.workflow.resources import resources
+
+plan = snakefile.load(workflow, config)
+settings, out = plan.settings, plan.path
+
+
+rule all:
+    input:
+        lambda wildcards: plan.targets(),
+    localrule: True
+
+
+include: "rules/common.smk"
+include: "rules/cohort.smk"
+include: "rules/subjects.smk"
+include: "rules/training.smk"
+include: "rules/explanation.smk"
+include: "rules/report.smk"
+
+
+onstart:
+    snakefile.on_start(workflow, plan)
+
+
+onerror:
+    snakefile.on_error(plan)

@@ -1,0 +1,26 @@
+rule report:
+    """The self-contained page, its figures, and the record of what made it."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+        runs=plan.evaluated(),
+        accuracy=rules.evaluate.output,
+        explanation=rules.interactions.output if MAIN in plan.models else [],
+        experiments=plan.experiment_outputs(),
+    output:
+        page=report(out("report.html"), category="Report"),
+        figures=directory(out("figures")),
+        provenance=out("provenance.json"),
+    log:
+        out("logs/report.log"),
+    benchmark:
+        out("benchmarks/report.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "report"),
+    params:
+        settings=plan.recorded_settings(),
+        kinds=sorted(plan.kinds),
+        stage_version=VERSIONS["report"],
+    script:
+        "../workflow_scripts/report.py"

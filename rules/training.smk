@@ -1,0 +1,93 @@
+rule screen:
+    """The tuples that differ most between the groups of a split's training subjects."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+        views=lambda w: plan.receipts(f"{w.estimator}/order{w.order}"),
+    output:
+        out("runs/{split}/{estimator}/order{order}.safetensors"),
+    log:
+        out("logs/screen/{split}-{estimator}-order{order}.log"),
+    benchmark:
+        out("benchmarks/screen/{split}-{estimator}-order{order}.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "screen"),
+    params:
+        folds=settings["folds"],
+        keep=settings["network"]["tuples"],
+        tensors=lambda wildcards: plan.view_settings(wildcards.estimator),
+        stage_version=VERSIONS["training"],
+    script:
+        "../workflow_scripts/screen.py"
+
+
+rule train:
+    """Fit a network model on a split, and predict its held-out subjects."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+        views=lambda w: plan.views(w.model, w.estimator),
+        screenings=lambda w: plan.screenings(w.split, w.model, w.estimator),
+    output:
+        model=out("runs/{split}/{estimator}/{model}/model.safetensors"),
+        predictions=out("runs/{split}/{estimator}/{model}/predictions.json"),
+    log:
+        out("logs/train/{split}-{estimator}-{model}.log"),
+    benchmark:
+        out("benchmarks/train/{split}-{estimator}-{model}.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "train"),
+    params:
+        settings=lambda w: plan.model_settings(w.model, w.estimator),
+    script:
+        "../workflow_scripts/train.py"
+
+
+rule tangent:
+    """The baseline, on the same split."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+    output:
+        out("runs/{split}/pairwise/tangent/predictions.json"),
+    log:
+        out("logs/tangent/{split}.log"),
+    benchmark:
+        out("benchmarks/tangent/{split}.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "tangent"),
+    params:
+        settings=plan.model_settings("tangent", "pairwise"),
+    script:
+        "../workflow_scripts/tangent.py"
+
+
+rule evaluate:
+    """Held-out predictions, metrics, paired tests, and what confounds alone predict."""
+    input:
+        cohort=COHORT,
+        runs=plan.evaluated(),
+    output:
+        predictions=report(out("predictions.tsv"), category="Accuracy"),
+        metrics=report(out("metrics.tsv"), category="Accuracy"),
+        comparisons=report(out("comparisons.tsv"), category="Accuracy"),
+        sites=report(out("sites.tsv"), category="Accuracy"),
+        confounds=report(out("confounds.tsv"), category="Accuracy"),
+    log:
+        out("logs/evaluate.log"),
+    benchmark:
+        out("benchmarks/evaluate.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "evaluate"),
+    params:
+        models=plan.models,
+        folds=settings["folds"],
+        seed=settings["seed"],
+        balance=settings["training"]["balance_classes"],
+        stage_version=VERSIONS["report"],
+    script:
+        "../workflow_scripts/evaluate.py"

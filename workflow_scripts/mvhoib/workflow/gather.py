@@ -1,0 +1,95 @@
+"""The job that gathers the batches into a cohort, and stops the run if too few subjects are left."""
+
+import logging
+from collections import Counter
+from typing import Any
+
+from mvhoib import tables
+from mvhoib.cohort.checks import cohort_problems
+from mvhoib.cohort.config import Settings
+from mvhoib.cohort.subject import Subject
+from mvhoib.errors import InputError, raise_together
+from mvhoib.files import read_json, write_json
+from mvhoib.series import stored
+
+log = logging.getLogger(__name__)
+
+COLUMNS = [
+    "subject",
+    "status",
+    "reason",
+    "label",
+    "site",
+    "runs",
+    "frames",
+    "dead_regions",
+    "motion",
+]
+
+
+def kind_of(reason: str) -> str:
+    """A reason without its subject's own details."""
+    return reason if reason.startswith("filtered out") else reason.partition(":")[0]
+
+
+def gather(
+    atlas: str,
+    receipts: list[str],
+    table: str,
+    cohort: str,
+    rows: list[dict[str, Any]],
+    settings: Settings,
+) -> None:
+    records = {name: record for r in receipts for name, record in read_json(r)["subjects"].items()}
+    subjects, listed, included = [Subject(**row) for row in rows], [], []
+    for subject in subjects:
+        record = records.get(subject.id, {"reason": subject.left_out})
+        measured = {"frames": record.get("frames"), "motion": record.get("mean_fd")}
+        subject.covariates = {
+            k: v for k, v in measured.items() if v is not None
+        } | subject.covariates
+        dead = len(record["dead_regions"]) if "dead_regions" in record else None
+        listed.append(
+            {"subject": subject.id, "status": "excluded" if record["reason"] else "included"}
+            | {"reason": record["reason"], "label": subject.label, "site": subject.site}
+            | {"runs": record.get("runs"), "dead_regions": dead, **subject.covariates}
+        )
+        included += [] if record["reason"] else [subject]
+    counts = Counter(kind_of(row["reason"]) for row in listed if row["reason"])
+    told = "".join(f"; {count} {kind}" for kind, count in counts.most_common())
+    log.warning("%d of the sheet's %d subjects are included%s.", len(included), len(subjects), told)
+    failed = [
+        f"'{name}': {record['reason']}" for name, record in records.items() if record["reason"]
+    ]
+    if len(failed) > (limit := settings["max_excluded_share"]) * len(records):
+        raise InputError(
+            f"{len(failed)} of {len(records)} subjects are unusable, past qc.max_excluded_share = "
+            f"{limit}. Fix their files or the settings, or raise the limit. Each one's qc.json "
+            f"has its reason. The first is {failed[0]}"
+        )
+    sources = {subject.id: records[subject.id]["files"][stored.NAME] for subject in included}
+    first_with: dict[str, str] = {}
+    problems = [
+        f"'{first_with[source]}' and '{name}' have the very same series. Remove one from the sheet."
+        for name, source in sources.items()
+        if first_with.setdefault(source, name) != name
+    ]
+    raise_together(problems + cohort_problems(included, settings, "the cohort after exclusions"))
+    positive = settings["positive_label"]
+    tables.write_table(table, listed, COLUMNS)
+    people = [
+        {"id": s.id, "positive": s.label == positive, "site": s.site, "fold": s.fold}
+        | {"covariates": s.covariates, "source": sources[s.id]}
+        for s in sorted(included, key=lambda subject: subject.id)
+    ]
+    write_json(
+        cohort,
+        {
+            "participants": people,
+            "regions": read_json(atlas)["regions"],
+            "labels": [next(s.label for s in included if s.label != positive), positive],
+            "sites": sorted({subject.site for subject in subjects if not subject.left_out}),
+            "subjects": listed,
+            "inputs": {name: record["inputs"] for name, record in records.items()},
+        },
+    )

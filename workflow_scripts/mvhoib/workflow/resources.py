@@ -1,0 +1,136 @@
+"""What each rule asks the scheduler for. Memory and time grow with the input and with each retry."""
+
+import math
+import os
+from collections.abc import Callable
+from math import comb
+from typing import Any
+
+from mvhoib.files import read_json
+from mvhoib.information import cost
+from mvhoib.information.estimator import Estimator
+from mvhoib.models.registry import METHODS
+from mvhoib.models.sizes import dense_bytes
+from mvhoib.workflow.plan import Plan
+
+GPU_RULES = ("tensors", "train", "explain", "sweep_split", "permute")
+_LIMITS = ("memory_gb", "max_tuples", "max_hours")
+_MARGIN = 3  # on time, for slower nodes and shared file systems
+Needs = tuple[float, float]  # bytes and seconds
+
+
+def _image_needs(plan: Plan, batch: str) -> Needs:
+    """From file sizes alone. Compressed images grow about fourfold as float32."""
+    memory, seconds = 0.0, 0.0
+    for scan in (scan for subject in plan.members(batch) for scan in subject.scans):
+        stored = os.path.getsize(scan.path) * (4 if scan.path.endswith(".gz") else 2)
+        factor, fixed, rate = {
+            "series": (40, 0, 1e-6),
+            "preprocessed": (3, 6e8, 5e-8),
+            "raw": (8, 1.2e9, 3e-6),
+        }[scan.kind]
+        memory = max(memory, fixed + factor * stored)
+        seconds += rate * stored + (120 if scan.kind == "raw" else 1)
+    return 4e8 + memory, seconds
+
+
+def _view_needs(plan: Plan, wildcards: Any, inputs: Any, regions: int) -> Needs:
+    order = int(wildcards.get("order", 2))
+    settings = plan.view_settings(wildcards.estimator) if order > 2 else plan.graph_settings()
+    records = read_json(inputs.series)["subjects"].values()
+    budget = plan.settings["information"]["memory_gb"]
+    costs = [
+        cost.of_request(Estimator(**settings), regions, record["frames"], order, memory_gb=budget)
+        for record in records
+        if not record["reason"]
+    ]
+    memory = max((c.memory + 2 * c.disk for c in costs), default=0)
+    return 6e8 + memory, sum(c.seconds + c.disk / 1e8 for c in costs)
+
+
+def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Needs:
+    """Of one fold. It holds a few matrices a subject and the ridge's Gram matrix, and no tensor."""
+    shape, training, parts = (
+        plan.settings["network"],
+        plan.settings["training"],
+        plan.settings["folds"]["inner"],
+    )
+    features = regions**2
+    memory = 60 * subjects * features + 40 * min(subjects, features) ** 2
+    seconds = subjects * regions**3 * 1e-8 + 4e-10 * subjects * min(subjects, features) ** 2
+    if model is None:
+        return 5e8 + memory, seconds
+    widths = sum(shape["graph_widths"])
+    per_subject = 5e-4 + 3e-10 * regions * widths * (regions + widths)
+    memory += 200 * training["batch_size"] * regions * (regions + widths)
+    for order in METHODS[model].higher_orders:
+        if shape["encoder"] == "dense":
+            memory += dense_bytes(regions, order, plan.settings) + 20 * subjects * comb(
+                regions, order
+            )
+            per_subject += (
+                1e-9 * dense_bytes(regions, order, plan.settings) / training["batch_size"]
+            )
+        else:
+            memory += 20 * subjects * parts * shape["tuples"] * (2 * order * shape["radius"] + 1)
+            per_subject += 2e-8 * shape["tuples"] * sum(shape["channels"])
+        seconds += subjects * comb(regions, order) * 2 / 1e9
+    return 1e9 + memory, seconds + per_subject * subjects * (parts - 1) * training["epochs"]
+
+
+def _screen_needs(plan: Plan, regions: int, order: int) -> Needs:
+    tuples, parts = comb(regions, order), plan.settings["folds"]["inner"]
+    return 5e8 + tuples * (12 * parts + 20 + 32), len(plan.used) * tuples * 2 / 5e8
+
+
+def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
+    subjects, folds = len(plan.used), plan.settings["folds"]["count"]
+    if rule == "series":
+        return _image_needs(plan, wildcards.batch)
+    if rule not in (*GPU_RULES, "graph", "screen", "tangent"):
+        return 1.2e9 + 5e4 * subjects, 60 + 0.1 * subjects
+    regions = len(read_json(inputs.atlas)["regions"]["names"])
+    if rule in ("graph", "tensors"):
+        return _view_needs(plan, wildcards, inputs, regions)
+    if rule == "screen":
+        return _screen_needs(plan, regions, int(wildcards.order))
+    model = None if rule == "tangent" else wildcards.get("model", "mvhoib")
+    memory, seconds = fit_needs(plan, regions, model, subjects)
+    if rule == "explain":
+        return memory, seconds / folds
+    if rule == "sweep_split":
+        protocol = plan.settings["protocol"]
+        return memory, seconds * (len(protocol["betas"]) ** 3 + len(protocol["sigmas"]))
+    if rule == "permute":
+        screening = _screen_needs(plan, regions, 4)
+        return memory + screening[0], folds * (seconds * (len(plan.models) + 1) + screening[1])
+    return memory, seconds
+
+
+def resources(plan: Plan, rule: str) -> dict[str, Any]:
+    """A rule's `resources`. The GPU is declared here alone, in the one form that the site wants."""
+    cluster, on_gpu = plan.settings["cluster"], rule in GPU_RULES
+    requested = on_gpu and cluster["gpu"] != "none" and plan.settings["device"] != "cpu"
+    libraries = 1.5e9 if requested else 0  # CUDA's
+
+    def sized(of: Callable[[Needs], float]) -> Callable[..., int]:
+        return lambda wildcards, input, attempt: math.ceil(
+            of(needs(plan, rule, wildcards, input)) * 2 ** (attempt - 1)
+        )
+
+    declared = {
+        "mem_mb": sized(lambda need: (need[0] + libraries) / 1e6),
+        "runtime": sized(lambda need: 10 + _MARGIN * need[1] / 60),
+        "slurm_account": cluster["account"],
+        "slurm_partition": (requested and cluster["gpu_partition"]) or cluster["partition"],
+    }
+    # These travel as resources because, unlike params, a change in them runs nothing again.
+    declared["device"] = plan.settings["device"] if on_gpu else "cpu"
+    if rule in ("graph", "tensors"):
+        information = plan.settings["information"]
+        declared["limits"] = " ".join(str(information[key]) for key in _LIMITS)
+    if requested and cluster["gpu"] == "gpu":
+        declared |= {"gpu": 1, "gpu_model": cluster["gpu_model"]}
+    elif requested:
+        declared["gres"] = ":".join(filter(None, ["gpu", cluster["gpu_model"], "1"]))
+    return {name: value for name, value in declared.items() if value is not None}

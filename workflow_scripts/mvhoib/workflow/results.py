@@ -1,0 +1,135 @@
+"""Jobs that turn the folds' outputs into the result tables."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from mvhoib import store, tables
+from mvhoib.cohort.config import Settings
+from mvhoib.evaluation import comparison, metrics
+from mvhoib.files import read_json, write_json
+from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS
+from mvhoib.training.cohort import Cohort
+from mvhoib.training.splits import make_split
+
+PREDICTIONS = ["model", "scheme", "fold", "subject", "label", "predicted", "probability"]
+
+
+def write_frame(path: str, frame: pd.DataFrame, columns: list[str] | None = None) -> None:
+    tables.write_table(path, frame.to_dict("records"), columns or list(frame.columns))
+
+
+def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    """One row per held-out prediction. Under `loso`, the fold is the site's name."""
+    by_id, rows = {participant.id: participant for participant in people.participants}, []
+    for record in records:
+        seed, kind, number = re.findall(r"seed(\d+)-([a-z]+)(\d+)", record["split"])[0]
+        for subject, probability in zip(record["subjects"], record["probability"]):
+            person = by_id[subject]
+            probability = round(probability, 8)  # as the tables print it
+            rows.append(
+                {"model": record["model"], "estimator": record["estimator"], "seed": int(seed)}
+                | {"scheme": "loso" if kind == "site" else "kfold", "site": person.site}
+                | {"fold": person.site if kind == "site" else int(number), "subject": subject}
+                | {"positive": person.positive, "label": people.labels[person.positive]}
+                | {"predicted": people.labels[probability > 0.5], "probability": probability}
+            )
+    return pd.DataFrame(rows)
+
+
+def metrics_by(table: pd.DataFrame, keys: list[str], balance: bool) -> pd.DataFrame:
+    return pd.DataFrame(
+        dict(zip(keys, values)) | metrics.summarise(group, balance)
+        for values, group in table.groupby(keys, sort=False)
+    )
+
+
+def evaluate(
+    cohort: str,
+    runs: list[str],
+    outputs: Any,
+    models: list[str],
+    folds: Settings,
+    seed: int,
+    balance: bool,
+) -> None:
+    from mvhoib.evaluation.confounds import predictiveness
+
+    people = Cohort.read(cohort)
+    table = held_out(people, map(read_json, runs))
+    reported = table[table["model"].isin([*models, BASELINE])]
+    write_frame(outputs.predictions, reported, PREDICTIONS)
+    write_frame(
+        outputs.metrics,
+        metrics_by(reported, ["model", "scheme"], balance),
+        ["model", "scheme", *metrics.COLUMNS],
+    )
+
+    groups = dict(list(table.groupby(["model", "scheme"], sort=False)))
+    pairs = [(model, BASELINE) for model in models]
+    pairs += [
+        (MAIN, other) for other in dict.fromkeys([WITHOUT_HIGHER_ORDERS, *models]) if other != MAIN
+    ]
+    tested = [
+        {"model": model, "against": other, "scheme": scheme}
+        | comparison.paired_test(groups[model, scheme], groups[other, scheme])
+        for scheme in table["scheme"].unique()
+        for model, other in pairs
+        if (model, scheme) in groups and (other, scheme) in groups
+    ]
+    tables.write_table(
+        outputs.comparisons, tested, ["model", "against", "scheme", *comparison.COLUMNS]
+    )
+
+    keys = ["model", "scheme", "site"]
+    by_site = [
+        dict(zip(keys, values))
+        | {"subjects": len(group), "positives": group["positive"].sum()}
+        | metrics.rates(group)
+        for values, group in reported.groupby(keys, sort=False)
+    ]
+    tables.write_table(
+        outputs.sites,
+        by_site,
+        [*keys, "subjects", "positives", "accuracy", "balanced_accuracy", "auc"],
+    )
+    splits = [make_split(people, f"seed{seed}-fold{n + 1}", folds) for n in range(folds["count"])]
+    tables.write_table(outputs.confounds, predictiveness(splits), ["confound", *metrics.COLUMNS])
+
+
+def rank_interactions(
+    cohort: str,
+    explanations: list[str],
+    half: str,
+    outputs: Any,
+    folds: Settings,
+    tensors: Settings,
+    options: Settings,
+) -> None:
+    from mvhoib.explanation import group_tests, ranking
+
+    people = Cohort.read(cohort)
+    names, by_fold = (
+        people.regions.names,
+        [store.load(path, "explanation")[0] for path in explanations],
+    )
+    table, values = ranking.top_interactions(by_fold, people.participants, names, tensors, options)
+    table["p_corrected"] = ranking.corrected_for_every_tuple(table["p"], len(names))
+    write_frame(outputs.interactions, table, ranking.COLUMNS)
+    write_json(outputs.distributions, values.T.round(8).tolist())
+
+    found, details = store.load(half, "explanation")
+    unseen = make_split(people, details["split"], folds).test
+    table, _ = ranking.top_interactions([found], unseen, names, tensors, options)
+    table["p_corrected"] = group_tests.holm(table["p"].to_numpy())
+    write_frame(outputs.confirmation, table, [name for name in ranking.COLUMNS if name != "folds"])
+
+    relevance = ranking.region_relevance(by_fold, len(names))
+    relevance.insert(0, "name", names)
+    relevance.insert(0, "region", range(1, len(names) + 1))
+    write_frame(outputs.relevance, relevance)
+    write_frame(
+        outputs.randomisation, pd.DataFrame(ranking.randomisation_check(by_fold, options["top"]))
+    )

@@ -1,0 +1,186 @@
+"""Per-subject jobs. Each takes a batch, and builds only those subjects that are out of date.
+
+A job's declared output is a receipt, which lists its subjects' files. A subject's files carry the
+checksums of what they were built from, so neither paths nor timestamps cause a rebuild.
+"""
+
+import logging
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from mvhoib import store
+from mvhoib.cohort.config import Settings
+from mvhoib.cohort.regions import Regions
+from mvhoib.cohort.subject import Scan
+from mvhoib.devices import choose_device
+from mvhoib.errors import InputError, UnusableScan
+from mvhoib.files import checksum, fingerprint, read_json, write_json
+from mvhoib.information import connectivity, measures, views
+from mvhoib.series import picture, qc, stored
+from mvhoib.series.read import read_values
+
+log = logging.getLogger(__name__)
+
+REBUILD = "MVHOIB_REBUILD"  # the rules that the user forced, comma-separated
+QC = "qc.json"
+
+
+def _forced(rule: str, receipt: str) -> bool:
+    return Path(receipt).name.startswith("only-") or rule in os.environ.get(REBUILD, "").split(",")
+
+
+def subjects_folder(receipt: str) -> Path:
+    parents = list(Path(receipt).parents)
+    batches = next(
+        n for n, p in enumerate(parents) if p.name == "batches" and p.parent.name == "work"
+    )
+    return parents[batches + 2] / "subjects"
+
+
+def build_series(
+    atlas: str, receipt: str, scans: dict[str, list[dict[str, Any]]], settings: Settings
+) -> None:
+    root, described = subjects_folder(receipt), read_json(atlas)
+    records, files = {}, []
+    for subject, listed in scans.items():
+        runs = [Scan(**scan) for scan in listed]
+        record = _series(
+            root / subject, runs, Path(atlas), described, settings, _forced("series", receipt)
+        )
+        if record["reason"]:
+            log.info("%s is excluded: %s", subject, record["reason"])
+        records[subject] = {key: value for key, value in record.items() if key != "coverage"}
+        files += [f"{subject}/{name}" for name in (QC, *record["files"])]
+    write_json(receipt, {"files": files, "subjects": records})
+
+
+def _current(folder: Path, identity: str) -> dict[str, Any] | None:
+    try:
+        record = read_json(folder / QC)
+        files = record["files"].items()
+        same = record["identity"] == identity and all(checksum(folder / n) == c for n, c in files)
+    except (FileNotFoundError, ValueError, KeyError):
+        return None
+    return record if same else None
+
+
+def _series(
+    folder: Path,
+    scans: list[Scan],
+    atlas: Path,
+    described: Settings,
+    settings: Settings,
+    force: bool,
+) -> dict[str, Any]:
+    """Build one subject unless it is current, and judge it by today's thresholds."""
+    regions, limits = Regions.from_json(described["regions"]), settings["qc"]
+    inputs = [{Path(file).name: checksum(file) for file in scan.files()} for scan in scans]
+    shaping = {**settings, "qc": [limits["min_coverage"], limits["min_overlap"]]}
+    if all(scan.kind == "series" for scan in scans):
+        shaping = {
+            "layout": settings["layout"],
+            "version": settings["version"],
+            "names": regions.names,
+        }
+    else:
+        shaping["atlas"] = described
+    sources = [(scan.kind, scan.tr, list(sums.values())) for scan, sums in zip(scans, inputs)]
+    identity = fingerprint(shaping, sources)
+    before = None if force else _current(folder, identity)
+    record = dict(
+        before or {"format": store.FORMAT_VERSION, "identity": identity, "inputs": inputs}
+    )
+    if before is None:
+        log.info("Building %s.", folder.name)
+        try:
+            record |= _extract(folder, scans, regions, atlas, settings)
+        except UnusableScan as error:
+            shutil.rmtree(folder, ignore_errors=True)  # what it holds came from an earlier file
+            record |= {"files": {}, "unusable": f"unusable file: {error}"}
+    reason = record.get("unusable") or qc.reason_to_exclude(record, len(regions), limits)
+    record |= {"status": "excluded" if reason else "included", "reason": reason}
+    if record != before:
+        write_json(folder / QC, record)
+    return record
+
+
+def _extract(
+    folder: Path, scans: list[Scan], regions: Regions, atlas: Path, settings: Settings
+) -> dict[str, Any]:
+    runs, extractions = [], []
+    for scan in scans:
+        if scan.kind == "series":
+            runs.append(read_values(scan.path, regions, settings["layout"])[0])
+        else:
+            from mvhoib.imaging.extract import extract
+
+            extractions.append(extract(scan, atlas, settings))
+            runs.append(extractions[-1].series)
+    series = qc.joined(runs)
+    quality = qc.measure(series, regions.names) | {"runs": len(runs)}
+    panels = [("Region series", picture.carpet(series))]
+    if extractions:
+        from mvhoib.imaging import quality as image_quality
+
+        quality |= image_quality.measure(extractions, regions.names)
+        panels = image_quality.panels(extractions) + panels
+    source = stored.save_series(folder, series, regions.names)
+    picture.save(folder / picture.NAME, panels)
+    names = [stored.NAME, picture.NAME]
+    if len(series) > 1:
+        arrays = {"correlations": connectivity.correlations(series)}
+        store.save(folder / connectivity.NAME, connectivity.KIND, arrays, {"source": source})
+        names.append(connectivity.NAME)
+    return quality | {"files": {name: checksum(folder / name) for name in names}}
+
+
+def build_views(
+    atlas: str,
+    series_receipt: str,
+    receipt: str,
+    order: int,
+    device: str,
+    limits: str,
+    settings: Settings,
+) -> None:
+    root, names, files = subjects_folder(receipt), read_json(atlas)["regions"]["names"], []
+    memory_gb, max_tuples, max_hours = limits.split()
+    force = _forced("graph" if order == 2 else "tensors", receipt)
+    log.info("Device: %s.", device := choose_device(device))
+    for subject, record in read_json(series_receipt)["subjects"].items():
+        if record["reason"]:
+            continue
+        path, source = (
+            views.view_path(root / subject, order, settings["estimator"]),
+            record["files"][stored.NAME],
+        )
+        files.append(path.relative_to(root).as_posix())
+        if not force and path.exists():
+            try:
+                views.open_view(path, settings, source)
+                continue
+            except InputError as error:
+                damaged = isinstance(error, store.DamagedFile)
+                log.log(
+                    logging.WARNING if damaged else logging.INFO,
+                    "%s is damaged or out of date.",
+                    path,
+                )
+        log.info("Building %s.", path)
+        series = stored.load_series(root / subject, source)
+        interactions = measures.of_order(
+            series,
+            names,
+            order,
+            settings,
+            device,
+            float(memory_gb),
+            int(max_tuples),
+            float(max_hours),
+        )
+        if interactions.error:
+            log.info("Error against exact values: %s", interactions.error)
+        views.save_view(path, interactions, source)
+    write_json(receipt, {"files": files})

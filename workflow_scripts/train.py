@@ -1,0 +1,18 @@
+from typing import Any
+
+from mvhoib.workflow.fitting import fit_network
+from mvhoib.workflow.job import run
+
+snakemake: Any
+
+run(
+    snakemake,
+    fit_network,
+    snakemake.input.cohort,
+    list(snakemake.input.screenings),
+    snakemake.output.model,
+    snakemake.output.predictions,
+    snakemake.wildcards.split,
+    snakemake.wildcards.model,
+    snakemake.resources.device,
+)
