@@ -23,6 +23,7 @@ include: "rules/cohort.smk"
 include: "rules/subjects.smk"
 include: "rules/training.smk"
 include: "rules/explanation.smk"
+include: "rules/experiments.smk"
 include: "rules/report.smk"
 
 

@@ -1,4 +1,4 @@
-# The demo: a simulated cohort. Nothing here applies once `samples` is given.
+# The demo: simulated images. Nothing here applies once `samples` is given.
 # Patients differ only by a parity of three regions, which no pair of regions shows.
 results: results/demo
 positive_label: patient
@@ -7,6 +7,7 @@ simulation:
   subjects: 120
   regions: 30
   frames: 200
+  images: true
   planted: [4, 12, 23]
 folds:
   count: 4

@@ -4,7 +4,7 @@ if plan.simulated:
         """The demo's cohort."""
         output:
             sheet=plan.sheet,
-            files=plan.simulated_files(),
+            files=sum(plan.simulated_scans(), plan.simulated_atlas()),
         log:
             out("logs/simulate.log"),
         benchmark:
@@ -15,6 +15,8 @@ if plan.simulated:
             **resources(plan, "simulate"),
         params:
             rows=plan.sheet_rows(),
+            scans=plan.simulated_scans(),
+            atlas=plan.simulated_atlas(),
             simulation=settings["simulation"],
         script:
             "../workflow_scripts/simulate.py"

@@ -1,7 +1,6 @@
 from typing import Any
 
 from mvhoib.report.page import write_report
-
 from mvhoib.workflow.job import run
 
 snakemake: Any

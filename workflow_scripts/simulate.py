@@ -5,4 +5,4 @@ from mvhoib.workflow.job import run
 
 snakemake: Any
 
-run(snakemake, simulate, snakemake.output.sheet, snakemake.output.files)
+run(snakemake, simulate, snakemake.output.sheet)

@@ -114,7 +114,7 @@ properties:
       graph_widths: {<<: *widths, default: [16, 16, 16]}
       fusion_widths: {<<: *widths, minItems: 2, maxItems: 2, default: [32, 16]}
       embedding: {type: integer, minimum: 1, default: 16}
-      dropout: {type: number, minimum: 0, exclusiveMaximum: 1, default: 0.3}
+      dropout: {type: number, minimum: 0, exclusiveMaximum: 1, default: 0.5}
       edge_share: {type: number, exclusiveMinimum: 0, maximum: 1, default: 0.3}
       weigh_views: {type: boolean, default: true}
       max_dense_gb: {type: number, exclusiveMinimum: 0, default: 8}
@@ -123,7 +123,7 @@ properties:
     additionalProperties: false
     properties:
       epochs: {type: integer, minimum: 1, default: 40}
-      patience: {type: integer, minimum: 1, default: 4}
+      patience: {type: integer, minimum: 1, default: 3}
       batch_size: {type: integer, minimum: 1, default: 32}
       learning_rate: {type: number, exclusiveMinimum: 0, default: 0.003}
       halve_every: {type: integer, minimum: 1, default: 50}
@@ -135,7 +135,7 @@ properties:
         items: {type: number, minimum: 0}
         default: [0.01, 0.1, 0.1]
       alpha: {type: number, exclusiveMinimum: 0, default: 1.01}
-      sigma: {<<: *sigma, default: median}
+      sigma: {<<: *sigma, default: 5.0}
       balance_classes: {type: boolean, default: true}
       harmonise: {type: boolean, default: false}
       remove_confounds: {type: array, items: {enum: [age, sex, motion, frames]}, default: []}

@@ -16,6 +16,7 @@ _HOMES = {
     "load": "information.interactions",
     "mutual_information": "information.measures",
     "oinfo": "information.measures",
+    "parcellate": "imaging.parcellation",
     "read_series": "series.read",
 }
 __all__ = sorted(_HOMES)

@@ -59,12 +59,15 @@ class Regions:
 def read_labels(path: AnyPath) -> Regions:
     """An atlas's table, in ascending order of code and without the background (code 0).
 
-    It reads a table with a header, rows of `code name`, one name a line, or AAL's XML.
+    It reads a table with a header, rows of `code name`, one name a line, NeuroMark's list of
+    domains, or AAL's XML.
     """
     content = tables.read_bytes(path)
     if content.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
         return labelled(_xml_labels(content, path), path)
     rows = [row for row in tables.rows_of(content, path) if not row[1][0].startswith("#")]
+    if grouped := _grouped(rows):
+        return labelled(grouped, path)
     if not any(cell.isdecimal() for _, cells in rows for cell in cells[:3]):
         lines = tables.decode(content, path).splitlines()
         names = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
@@ -94,6 +97,16 @@ def read_labels(path: AnyPath) -> Regions:
             raise InputError(f"{path}, line {line}: x, y and z must be numbers (MNI mm).")
         points[int(cells[code])] = tuple(value or 0.0 for value in point)
     return Regions(regions.names, regions.codes, tuple(points[c] for c in regions.codes or ()))
+
+
+def _grouped(rows: list[tables.Row]) -> list[tuple[int, str]]:
+    """NeuroMark's form, where each row is a domain and the numbers of its networks."""
+    listed = [(cells[0], [cell for cell in cells[1:] if cell]) for _, cells in rows]
+    if not all(not name.isdecimal() and all(map(str.isdecimal, codes)) for name, codes in listed):
+        return []
+    entries = [(int(code), f"{name} {code}") for name, codes in listed for code in codes]
+    complete = sorted(code for code, _ in entries) == list(range(1, len(entries) + 1))
+    return entries if complete and len(entries) > len(rows) else []
 
 
 def _xml_labels(content: bytes, path: AnyPath) -> list[tuple[int, str]]:

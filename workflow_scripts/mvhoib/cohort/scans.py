@@ -85,6 +85,11 @@ class ScanFinder:
         for scan in scans:
             if scan.kind != "series":
                 bids.add_companions(scan, self.listing)
+            if images["fmriprep"] and scan.kind == "preprocessed" and not scan.confounds:
+                raise InputError(
+                    f"{scan.path} has no desc-confounds file beside it. "
+                    "Copy it there, or name it in a `confounds` column."
+                )
         return scans
 
     def _kind(self, row: dict[str, Any], path: str) -> str:

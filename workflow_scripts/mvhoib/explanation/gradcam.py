@@ -69,7 +69,7 @@ def _over_members(classifier: Classifier, inputs: Arrays, randomised: bool) -> A
         pieces = []
         for rows in torch.arange(len(inputs["correlation"])).split(size):
             cams, gradients = attribute(
-                network, trainer.batch_of(batch, rows, classifier.device), weights
+                network, {k: v[rows].to(classifier.device) for k, v in batch.items()}, weights
             )
             pieces.append(trainer.state_of({f"cam{o}": cam for o, cam in cams.items()} | gradients))
         for name in pieces[0]:
@@ -97,7 +97,7 @@ def explain(classifier: Classifier, participants: Sequence[Participant]) -> Arra
     for order in features.method.higher_orders:
         read = features.positions(order)
         screened = features.arrays.get(f"screening{order}/tuples")
-        centres = read[..., 0] if screened is None else packing.rank(screened)
+        centres = read[:, 0] if screened is None else packing.rank(screened)
         positions = np.union1d(read[read >= 0], centres)
 
         slope = scaling.slope(section(f"values{order}", features.arrays), sites).reshape(

@@ -13,6 +13,6 @@ def offsets(order: int, radius: int, centre: bool) -> np.ndarray:
 
 
 def neighbours(tuples: np.ndarray, regions: int, radius: int, centre: bool) -> np.ndarray:
-    """(..., taps): packed positions under the kernel at each tuple; -1 where the tensor is 0."""
-    shifted = tuples[..., None, :] + offsets(tuples.shape[-1], radius, centre)
+    """(..., taps, tuples): packed positions under the kernel; -1 where the tensor is 0."""
+    shifted = tuples[..., None, :, :] + offsets(tuples.shape[-1], radius, centre)[:, None]
     return packing.rank_or_missing(shifted, regions)

@@ -57,7 +57,7 @@ def node_to_graph(nodes: Tensor) -> Tensor:
 
 
 class DenseEncoder(nn.Module):
-    """Packed values (batch, tuples, 1) -> embedding."""
+    """Packed values (batch, 1, tuples) -> embedding."""
 
     ranks: Tensor
 
@@ -72,7 +72,7 @@ class DenseEncoder(nn.Module):
 
     def maps(self, values: Tensor) -> Tensor:
         """The last E2E layer's maps."""
-        maps = functional.pad(values[..., 0], (0, 1))[:, self.ranks][:, None]  # rank -1 reads the 0
+        maps = functional.pad(values[:, 0], (0, 1))[:, self.ranks][:, None]  # rank -1 reads the 0
         for layer in self.edges:
             maps = functional.leaky_relu(layer(maps), SLOPE)
         return maps

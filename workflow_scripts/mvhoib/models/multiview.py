@@ -41,8 +41,7 @@ class MultiView(Network):
                 encoder = DenseEncoder(order, regions, shape)
             else:
                 tuples, strength = inputs[f"tuples{order}"], inputs[f"strength{order}"]
-                taps = inputs[f"values{order}"].shape[-1]
-                encoder = SparseEncoder(tuples, strength, taps, regions, shape)
+                encoder = SparseEncoder(tuples, strength, inputs[f"values{order}"], regions, shape)
             self.encoders[NAMES[order]] = encoder
         first, second = shape["fusion_widths"]
         self.fusion = nn.Sequential(
@@ -52,6 +51,8 @@ class MultiView(Network):
         )
         weighed = self.orders if shape["weigh_views"] else ()
         self.heads = nn.ModuleList(nn.Linear(size, 1) for _ in weighed)
+        for head in self.heads.children():
+            nn.init.ones_(head.get_parameter("weight")[:, :1])  # see SparseEncoder.total
         self.score_names = ["fusion", *(NAMES[order] for order in weighed)]
 
     def maps(self, batch: Batch) -> dict[int, Tensor]:

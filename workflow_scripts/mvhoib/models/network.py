@@ -20,7 +20,7 @@ class Network(nn.Module):
         nodes: (regions, regions), each region's tangent-space connectivity, standardised.
         graph: (regions, regions), mutual information of the strongest edges, with mean degree 1.
         correlation: (regions, regions), Pearson's.
-        values3, values4: (tuples, taps), the screened tuples and their neighbours, standardised.
+        values3, values4: (taps, tuples), the screened tuples and their neighbours, standardised.
         means3, means4: (pairs,), the mean over all tuples that hold each pair, standardised.
 
     Keep whatever the constructor learns from the inputs in a buffer, so that it is saved.

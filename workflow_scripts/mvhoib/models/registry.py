@@ -28,5 +28,19 @@ METHODS = {
     WITHOUT_HIGHER_ORDERS: Method(_OURS, (2,)),
     "mvhoib_triplets": Method(_OURS, (3,)),
     "mvhoib_quadruplets": Method(_OURS, (4,)),
+    "mvhoib_2view": Method(_OURS, (2, 3), estimator="renyi"),
+    "gcn": Method("baselines.gcn.GCN"),
+    "gat": Method("baselines.gat.GAT"),
+    "gin": Method("baselines.gin.PlainGIN"),
+    "sib": Method("baselines.sib.SIB"),
+    "dirgnn": Method("baselines.dirgnn.DIRGNN"),
+    "brainib": Method("baselines.brainib.BrainIB"),
+    "mhnet": Method("baselines.mhnet.MHNet"),
+    "hybrid": Method("baselines.hybrid.HyBRiD"),
+    "hl": Method("baselines.hl.HL"),
+    "ccsi": Method("baselines.ccsi.CcSi"),
 }
-ABLATION = tuple(reversed(METHODS))
+ABLATION = (
+    *(WITHOUT_HIGHER_ORDERS, "mvhoib_triplets", "mvhoib_quadruplets"),
+    *("mvhoib_pairs_triplets_no_ib", "mvhoib_pairs_triplets", "mvhoib_no_ib", MAIN),
+)

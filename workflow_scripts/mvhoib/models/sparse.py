@@ -15,7 +15,7 @@ from mvhoib.models.readout import RegionReadout
 class SparseEdgeToEdge(nn.Module):
     """`dense.EdgeToEdge` of a one-channel tensor, given the values under the kernel at each tuple.
 
-    Shapes: (batch, tuples, taps) -> (batch, tuples, outputs).
+    Shapes: (batch, taps, tuples) -> (batch, outputs, tuples).
     """
 
     def __init__(self, taps: int, outputs: int, centre: bool) -> None:
@@ -27,16 +27,18 @@ class SparseEdgeToEdge(nn.Module):
         self.weight = nn.Parameter(weight)
 
     def forward(self, values: Tensor) -> Tensor:
-        return values @ self.weight[:, 0].T
+        return torch.bmm(self.weight[:, 0].expand(len(values), -1, -1), values)
 
 
 class SparseEncoder(nn.Module):
     """E2E at each screened tuple, E2N into its member regions, then a readout by region.
 
-    node[r, c] = sum over tuples t that hold r of strength[t] weight[t, c] map[t, c]
-                 + sum over regions s of pair_weight[r, s, c] means[r, s] / sqrt(regions)
+    node[r, c] = sum over tuples t that hold r of strength[t] weight[c, t] map[c, t]
+                 + sum over regions s of pair_weight[r, c, s] means[r, s] / sqrt(regions)
 
     `strength` is the screening's signed evidence. The second sum lets every tuple contribute.
+    The embedding is the nodes' readout plus the first sum over all regions, which needs no
+    training to carry one strong tuple.
     """
 
     members: Tensor
@@ -44,20 +46,25 @@ class SparseEncoder(nn.Module):
     pair_of: Tensor
 
     def __init__(
-        self, tuples: Tensor, strength: Tensor, taps: int, regions: int, shape: dict[str, Any]
+        self, tuples: Tensor, strength: Tensor, values: Tensor, regions: int, shape: dict[str, Any]
     ) -> None:
         super().__init__()
         channels = shape["channels"]
         members = functional.one_hot(tuples, regions).sum(1).T.float()
         self.register_buffer("members", members, persistent=False)
-        self.register_buffer("pair_of", torch.tensor(packing.dense_ranks(regions, 2)), False)
-        self.register_buffer("strength", strength.clone())
-        self.edges = SparseEdgeToEdge(taps, channels[0], shape["centre_tap"])
+        pair_of = torch.tensor(packing.dense_ranks(regions, 2) + 1).flatten()  # 0 reads a padded 0
+        self.register_buffer("pair_of", pair_of, persistent=False)
+        spread = (values[:, 0] @ strength).square().mean().sqrt()  # on the training subjects
+        self.register_buffer("strength", strength / spread.clamp_min(1.0))
+        self.edges = SparseEdgeToEdge(values.shape[1], channels[0], shape["centre_tap"])
         # A second cross would need neighbours that were not evaluated: later layers are 1 x 1.
-        self.pointwise = nn.ModuleList(nn.Linear(a, b) for a, b in pairwise(channels))
-        self.weight = nn.Parameter(torch.ones(len(tuples), channels[-1]))
-        self.pair_weight = nn.Parameter(torch.zeros(regions, regions, channels[-1]))
+        self.pointwise = nn.ModuleList(nn.Conv1d(a, b, 1) for a, b in pairwise(channels))
+        self.weight = nn.Parameter(torch.ones(channels[-1], len(tuples)))
+        self.pair_weight = nn.Parameter(torch.zeros(regions, channels[-1], regions))
         self.readout = RegionReadout(regions, channels[-1:], shape["embedding"], shape["dropout"])
+        self.total = nn.Linear(channels[-1], shape["embedding"], bias=False)
+        with torch.no_grad():  # the first dimension starts as the screening's own linear score
+            self.total.weight[0] = (1 - 2 * (torch.arange(channels[-1]) % 2)) * 2 / channels[-1]
 
     def maps(self, values: Tensor) -> Tensor:
         """The last E2E layer's maps."""
@@ -67,12 +74,14 @@ class SparseEncoder(nn.Module):
         return maps
 
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
-        weighted = (maps * (self.weight * self.strength[:, None])).transpose(1, 2)
-        nodes = functional.linear(weighted.contiguous(), self.members).transpose(1, 2)
-        rows = functional.pad(means, (0, 1))[:, self.pair_of] / len(self.pair_of) ** 0.5
-        nodes = nodes + torch.einsum("brs,rsc->brc", rows, self.pair_weight)
-        return self.readout([functional.leaky_relu(nodes, SLOPE)])
+        weighted = maps * (self.weight * self.strength)
+        nodes = functional.linear(weighted, self.members).mT
+        regions = len(self.members)
+        rows = functional.pad(means, (1, 0)).T.contiguous().index_select(0, self.pair_of)
+        pairs = (self.pair_weight / regions**0.5) @ rows.view(regions, regions, -1)
+        nodes = nodes + pairs.permute(2, 0, 1)
+        return self.readout([functional.leaky_relu(nodes, SLOPE)]) + self.total(weighted.sum(-1))
 
     def per_tuple(self, products: Tensor) -> Tensor:
         """Sum something shaped like the maps over channels."""
-        return products.sum(-1)
+        return products.sum(1)

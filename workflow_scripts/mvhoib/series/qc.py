@@ -47,3 +47,8 @@ def reason_to_exclude(quality: dict[str, Any], regions: int, limits: dict[str, A
             f"over qc.max_mean_fd = {limits['max_mean_fd']}"
         )
     return ""
+
+
+def kind_of(reason: str) -> str:
+    """A reason without its subject's own details."""
+    return reason if reason.startswith("filtered out") else reason.partition(":")[0]

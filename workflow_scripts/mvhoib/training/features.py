@@ -35,10 +35,10 @@ class Features:
     arrays: Arrays
 
     def positions(self, order: int) -> np.ndarray:
-        """(parts, tuples, taps): the packed positions that the encoder reads; -1 for a zero."""
+        """(parts, taps, tuples): the packed positions that the encoder reads; -1 for a zero."""
         shape = self.settings["network"]
         if shape["encoder"] == "dense":
-            return np.arange(comb(self.regions, order))[None, :, None]
+            return np.arange(comb(self.regions, order))[None, None]
         tuples = self.arrays[f"screening{order}/tuples"]
         return cross.neighbours(tuples, self.regions, shape["radius"], shape["centre_tap"])
 

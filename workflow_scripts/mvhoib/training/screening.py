@@ -41,8 +41,8 @@ def t_statistics(sums: np.ndarray, squares: np.ndarray, counts: np.ndarray) -> n
 def screen(split: Split, order: int, regions: int, view: dict[str, Any], keep: int) -> Arrays:
     """`tuples` (parts, keep, order) with the largest |t|, and their `strength` (parts, keep).
 
-    Strength is t shrunk by the largest |t| that was left out, scaled to unit length: one strong
-    tuple then outweighs any number that chance put near the threshold.
+    Strength is the cube of t's excess over the best tuple left out, scaled to unit length. Tuples
+    that chance put near the threshold are many and correlated; the cube lets one real one win.
     """
     count, parts, labels = comb(regions, order), split.inner.max() + 1, labels_of(split.training)
     sums, squares = np.zeros((parts, 2, count), np.float32), np.zeros((parts, count), np.float32)
@@ -69,7 +69,7 @@ def screen(split: Split, order: int, regions: int, view: dict[str, Any], keep: i
             t[block] = t_statistics(*totals, sizes[others].sum(0))
         ranked = packing.largest(np.abs(t), keep + 1)
         threshold = abs(t[ranked[keep]]) if count > keep else 0.0
-        strength = t[ranked[:keep]] - np.sign(t[ranked[:keep]]) * threshold
+        strength = (t[ranked[:keep]] - np.sign(t[ranked[:keep]]) * threshold).astype(float) ** 3
         tuples.append(packing.unrank(ranked[:keep], order, regions))
         strengths.append(strength / max(np.linalg.norm(strength), 1e-12))
     return {"tuples": np.array(tuples), "strength": np.array(strengths, np.float32)}

@@ -16,6 +16,8 @@ from mvhoib.models.network import Batch, Criterion, Network
 
 log = logging.getLogger(__name__)
 
+_LEAST_PATIENCE_STEPS = 30  # an epoch of a small cohort is only a step or two
+
 
 @dataclass(frozen=True)
 class Checkpoint:
@@ -47,8 +49,15 @@ def restore(network: Network, state: store.Arrays) -> None:
     network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
 
 
-def batch_of(inputs: Batch, rows: Tensor, device: str) -> Batch:
-    return {name: values.index_select(0, rows).to(device) for name, values in inputs.items()}
+class Rows(dict[str, Tensor]):
+    """Some subjects' inputs. Each input is copied to the device only if the network reads it."""
+
+    def __init__(self, inputs: Batch, rows: Tensor, device: str) -> None:
+        self.inputs, self.rows, self.device = inputs, rows, device
+
+    def __missing__(self, name: str) -> Tensor:
+        self[name] = self.inputs[name].index_select(0, self.rows).to(self.device)
+        return self[name]
 
 
 def _criterion(labels: Tensor, weights: Tensor) -> Criterion:
@@ -63,7 +72,7 @@ def _criterion(labels: Tensor, weights: Tensor) -> Criterion:
 def score(network: Network, inputs: Batch, rows: Tensor, size: int, device: str) -> Tensor:
     """Logits (scores, subjects), on the CPU."""
     network.eval()
-    parts = [torch.atleast_2d(network(batch_of(inputs, part, device))) for part in rows.split(size)]
+    parts = [torch.atleast_2d(network(Rows(inputs, part, device))) for part in rows.split(size)]
     return torch.cat(parts, 1).cpu()
 
 
@@ -93,17 +102,18 @@ def train(
         losses = [point["validation"] for point in curve]
         return len(losses) - 1 - int(np.argmin(losses)) if losses else 0
 
-    while len(curve) < options["epochs"] and epochs_since_best() < options["patience"]:
+    steps = -(-len(fitting) // options["batch_size"])
+    patience = max(options["patience"], _LEAST_PATIENCE_STEPS // steps)
+    while len(curve) < options["epochs"] and epochs_since_best() < patience:
         epoch, total = len(curve), 0.0
         seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
         optimiser.param_groups[0]["lr"] = options["learning_rate"] / 2 ** (
             epoch // options["halve_every"]
         )
         network.train()
-        steps = -(-len(fitting) // options["batch_size"])
         for rows in fitting[torch.randperm(len(fitting))].tensor_split(steps):
             criterion = _criterion(labels[rows].to(device), weights[rows].to(device))
-            loss = network.loss(batch_of(inputs, rows, device), criterion, epoch)
+            loss = network.loss(Rows(inputs, rows, device), criterion, epoch)
             optimiser.zero_grad()
             loss.backward()
             optimiser.step()

@@ -9,20 +9,40 @@ from mvhoib import tables
 from mvhoib.cohort.config import Settings
 from mvhoib.cohort.simulate import simulate_series
 from mvhoib.files import atomic
+from mvhoib.imaging import simulate as images
 
 
 def simulate(
-    sheet: str, files: list[str], rows: list[dict[str, Any]], simulation: Settings
+    sheet: str,
+    rows: list[dict[str, Any]],
+    scans: list[list[str]],
+    atlas: list[str],
+    simulation: Settings,
 ) -> None:
-    """`files` are the subjects' scans, and after them the atlas where they are images."""
+    """`scans` are each subject's files: the series, or the image and its confounds."""
     planted, listed = [region - 1 for region in simulation["planted"]], []
-    shape = simulation["frames"], simulation["regions"]
-    for number, (row, path) in enumerate(zip(rows, files)):
+    shape, labels = (
+        (simulation["frames"], simulation["regions"]),
+        images.toy_labels(simulation["regions"]),
+    )
+    if simulation["images"]:
+        images.write_atlas(atlas[0], atlas[1], labels)
+    for number, (row, files) in enumerate(zip(rows, scans)):
         generator = np.random.default_rng([7, number])
         series = simulate_series(generator, *shape, planted, row["label"] == "patient")
-        with atomic(path) as scratch:
-            np.savetxt(scratch, series, "%.5f", "\t")
+        if simulation["images"]:
+            images.write_run(files[0], files[1], series, labels, generator)
+        else:
+            with atomic(files[0]) as scratch:
+                np.savetxt(scratch, series, "%.5f", "\t")
+        paths = dict(zip(("path", "confounds"), map(os.path.basename, files)))
         listed.append(
-            {"subject": row["id"], "path": os.path.basename(path), **row, **row["covariates"]}
+            {
+                "subject": row["id"],
+                "label": row["label"],
+                "site": row["site"],
+                **row["covariates"],
+                **paths,
+            }
         )
-    tables.write_table(sheet, listed, ["subject", "label", "site", "age", "sex", "path"])
+    tables.write_table(sheet, listed, list(listed[0]))

@@ -11,6 +11,7 @@ from mvhoib.cohort.subject import Subject
 from mvhoib.errors import InputError, raise_together
 from mvhoib.files import read_json, write_json
 from mvhoib.series import stored
+from mvhoib.series.qc import kind_of
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +26,6 @@ COLUMNS = [
     "dead_regions",
     "motion",
 ]
-
-
-def kind_of(reason: str) -> str:
-    """A reason without its subject's own details."""
-    return reason if reason.startswith("filtered out") else reason.partition(":")[0]
 
 
 def gather(
@@ -58,6 +54,9 @@ def gather(
     counts = Counter(kind_of(row["reason"]) for row in listed if row["reason"])
     told = "".join(f"; {count} {kind}" for kind, count in counts.most_common())
     log.warning("%d of the sheet's %d subjects are included%s.", len(included), len(subjects), told)
+    skipped = Counter(step for s in included for step in records[s.id].get("skipped", ()))
+    for step, count in skipped.items():
+        log.warning("%d subjects had nothing for %s, which was left out for them.", count, step)
     failed = [
         f"'{name}': {record['reason']}" for name, record in records.items() if record["reason"]
     ]
@@ -90,6 +89,7 @@ def gather(
             "labels": [next(s.label for s in included if s.label != positive), positive],
             "sites": sorted({subject.site for subject in subjects if not subject.left_out}),
             "subjects": listed,
+            "skipped": skipped,
             "inputs": {name: record["inputs"] for name, record in records.items()},
         },
     )

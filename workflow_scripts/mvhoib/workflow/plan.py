@@ -9,12 +9,14 @@ from dataclasses import asdict
 from typing import Any
 
 from mvhoib.cohort import bids
+from mvhoib.cohort.atlases import ATLASES
 from mvhoib.cohort.checks import cohort_problems, column_problems
 from mvhoib.cohort.config import Settings, resolve
 from mvhoib.cohort.sheet import read_sheet
 from mvhoib.cohort.subject import Scan, Subject
 from mvhoib.errors import InputError, raise_together, suggestion
 from mvhoib.files import fingerprint
+from mvhoib.imaging.strategies import strategy_of
 from mvhoib.information.estimator import Estimator
 from mvhoib.models.registry import ABLATION, BASELINE, MAIN, METHODS, WITHOUT_HIGHER_ORDERS
 
@@ -59,13 +61,13 @@ class Plan:
 
     def _simulated(self) -> list[Subject]:
         simulation = self.settings["simulation"]
-        suffix, kind = (".nii", "preprocessed") if simulation["images"] else (".tsv", "series")
         subjects = []
         for number in range(simulation["subjects"]):
             name = f"sim-{number + 1:03}"
-            scan = Scan(
-                self.path(f"simulated/{name}{suffix}"), kind, 2.0 if simulation["images"] else None
-            )
+            stem = self.path(f"simulated/{name}")
+            scan = Scan(f"{stem}.tsv")
+            if simulation["images"]:
+                scan = Scan(f"{stem}.nii", "preprocessed", confounds=f"{stem}_confounds.tsv")
             covariates = {"age": 20.0 + number // 2 * 7 % 31, "sex": "FM"[number // 6 % 2]}
             label, site = ("patient", "control")[number % 2], f"site{'ABC'[number // 2 % 3]}"
             subjects.append(Subject(name, label, site, None, covariates, [scan]))
@@ -95,6 +97,24 @@ class Plan:
             for key in ("image", "labels", "maps")
             if atlas[key] and not os.path.isfile(atlas[key])
         ]
+        if atlas["image"] and atlas["maps"]:
+            problems.append("config: atlas has both image and maps. Keep one.")
+        if (
+            atlas["labels"]
+            and not (atlas["image"] or atlas["maps"])
+            and any(scan.kind != "series" for subject in self.used for scan in subject.scans)
+        ):
+            problems.append("config: atlas.labels needs atlas.image or atlas.maps for images.")
+        if atlas["name"] and atlas["name"] not in ATLASES:
+            hint = suggestion(atlas["name"], ATLASES) or f" Use one of {', '.join(ATLASES)}."
+            problems.append(f"config: there is no atlas '{atlas['name']}'.{hint}")
+        strategy = strategy_of(
+            {k: v for k, v in settings["denoise"].items() if k == "strategy" or k.endswith("_pass")}
+        )
+        if (strategy.high_pass or 0) >= (strategy.low_pass or float("inf")):
+            problems.append(
+                "config: denoise.high_pass is not below low_pass, so nothing would pass."
+            )
         planted, regions = settings["simulation"]["planted"], settings["simulation"]["regions"]
         if len(set(planted)) < len(planted) or max(planted, default=0) > regions:
             problems.append(
@@ -127,9 +147,12 @@ class Plan:
     def sheet_rows(self) -> list[dict[str, Any]]:
         return [{**vars(subject), "scans": []} for subject in self.subjects]
 
-    def simulated_files(self) -> list[str]:
-        atlas = self.atlas_files() if self.settings["simulation"]["images"] else []
-        return [subject.scans[0].path for subject in self.used] + atlas
+    def simulated_scans(self) -> list[list[str]]:
+        return [subject.scans[0].files() for subject in self.used]
+
+    def simulated_atlas(self) -> list[str]:
+        images = self.simulated and self.settings["simulation"]["images"]
+        return [self.path(f"simulated/atlas.{suffix}") for suffix in ("nii", "tsv") if images]
 
     def cohort_settings(self) -> Settings:
         chosen = {key: self.settings[key] for key in ("positive_label", "folds")}
@@ -138,11 +161,7 @@ class Plan:
     def atlas_settings(self) -> Settings:
         """With the files that show the regions, where nothing else does."""
         atlas, images = dict(self.settings["atlas"]), self.kinds != {"series"}
-        if self.simulated and images:
-            atlas |= {
-                "image": self.path("simulated/atlas.nii"),
-                "labels": self.path("simulated/atlas.tsv"),
-            }
+        atlas |= dict(zip(("image", "labels"), self.simulated_atlas()))
         named = any(atlas[key] for key in ("name", "image", "labels", "maps"))
         peeked = [] if named or images else [s.scans[0].path for s in self.used[:_PEEKED]]
         return atlas | {"for_images": images, "peeked": peeked, "layout": self.settings["layout"]}
@@ -166,6 +185,11 @@ class Plan:
 
     def view_settings(self, estimator: str) -> Settings:
         return Estimator.among(estimator, self.settings["information"]).settings()
+
+    def limits(self) -> str:
+        """The limits on a tensor, as text that can travel as a resource."""
+        information = self.settings["information"]
+        return " ".join(str(information[key]) for key in ("memory_gb", "max_tuples", "max_hours"))
 
     def graph_settings(self) -> Settings:
         return self.view_settings(self.settings["information"]["pairwise"])
@@ -236,6 +260,14 @@ class Plan:
             {} if estimator == "pairwise" else {"tensors": self.view_settings(estimator)}
         )
 
+    def reported(self) -> list[str]:
+        return [*self.models, BASELINE]
+
+    def preparation_settings(self) -> Settings:
+        """How a scan becomes views: what new subjects must share with the training cohort."""
+        shared = ("estimator", "information", "atlas", "denoise", "qc")
+        return {key: self.settings[key] for key in shared} | {"atlas": self.atlas_settings()}
+
     def compared(self) -> list[str]:
         """The models that are reported, and the one that the verdict on higher orders needs."""
         return list(
@@ -248,13 +280,13 @@ class Plan:
         return ["kfold", "loso"] if "loso" in self.settings["experiments"] else ["kfold"]
 
     def evaluated(self) -> list[str]:
-        reported = [*self.models, BASELINE]
+        reported = self.reported()
         loso = self.predictions(reported, self.splits("loso")) if "loso" in self.schemes() else []
         return self.predictions(self.compared(), self.splits()) + loso
 
     def experiment(self, name: str) -> list[str]:
         """The runs that an experiment's table is made of."""
-        protocol, reported = self.settings["protocol"], [*self.models, BASELINE]
+        protocol, reported = self.settings["protocol"], self.reported()
         if name == "loso":
             if len(self.sites) < 2:
                 raise InputError(f"{self.sheet} has one site. loso needs a `site` column.")

@@ -10,39 +10,22 @@ from mvhoib.workflow.plan import Plan
 _PER_SUBJECT = ("series", "graph", "tensors")
 
 
-def incomplete_batches(plan: Plan) -> set[str]:
-    """Receipts that list a file which is gone. Only its presence is checked; it is not opened."""
-    incomplete = set()
-    for receipt in (path for stage in plan.stages() for path in plan.receipts(stage)):
+def drop_stale_receipts(plan: Plan) -> None:
+    """Delete each receipt that lists a file which is gone, and those of the `only` subjects.
+
+    Snakemake sees receipts, not the subjects' files. These are checked for presence, not opened.
+    """
+    named = plan.targets() if plan.settings["only"] else []
+    for receipt in named or (path for stage in plan.stages() for path in plan.receipts(stage)):
         try:
             files = read_json(receipt)["files"]
-            whole = all(os.path.exists(plan.path(f"subjects/{file}")) for file in files)
+            holds = all(os.path.exists(plan.path(f"subjects/{file}")) for file in files)
         except FileNotFoundError:
             continue
         except ValueError:
-            whole = False
-        if not whole:
-            incomplete.add(receipt)
-    return incomplete
-
-
-def adjust(workflow: Any, plan: Plan) -> None:
-    """Rebuild deleted subject files and named subjects, and ignore the scripts' timestamps.
-
-    Each stage's version is in its params instead, so a fresh clone on a cluster rebuilds nothing.
-    """
-    dag = workflow.dag_settings
-    if dag is None or workflow.remote_exec:
-        return
-    dag.rerun_triggers = frozenset(
-        t for t in dag.rerun_triggers if t.name not in ("CODE", "SOFTWARE_ENV")
-    )
-    dag.force_incomplete = True  # outputs are atomic, and a killed job is simply run again
-    if not plan.awaits_download:
-        forced = set(plan.targets()) if plan.settings["only"] else incomplete_batches(plan)
-        dag.forcerun = frozenset(dag.forcerun) | forced
-        if forced and not dag.targets:
-            dag.targets = frozenset({"all"})
+            holds = False
+        if named or not holds:
+            os.remove(receipt)
 
 
 def announce_forced_rules(workflow: Any) -> None:

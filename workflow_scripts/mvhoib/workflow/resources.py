@@ -14,7 +14,6 @@ from mvhoib.models.sizes import dense_bytes
 from mvhoib.workflow.plan import Plan
 
 GPU_RULES = ("tensors", "train", "explain", "sweep_split", "permute")
-_LIMITS = ("memory_gb", "max_tuples", "max_hours")
 _MARGIN = 3  # on time, for slower nodes and shared file systems
 Needs = tuple[float, float]  # bytes and seconds
 
@@ -127,8 +126,7 @@ def resources(plan: Plan, rule: str) -> dict[str, Any]:
     # These travel as resources because, unlike params, a change in them runs nothing again.
     declared["device"] = plan.settings["device"] if on_gpu else "cpu"
     if rule in ("graph", "tensors"):
-        information = plan.settings["information"]
-        declared["limits"] = " ".join(str(information[key]) for key in _LIMITS)
+        declared["limits"] = plan.limits()
     if requested and cluster["gpu"] == "gpu":
         declared |= {"gpu": 1, "gpu_model": cluster["gpu_model"]}
     elif requested:

@@ -31,12 +31,12 @@ def load(workflow: Any, config: Mapping[str, Any]) -> Plan:
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
     with plain_errors():
         plan = Plan(config)
-        targets = set(getattr(workflow.dag_settings, "targets", ()))
-        if targets != {"download"}:
+        if "download" not in sys.argv:  # Snakemake settles its targets only after parsing
             plan.targets()
-        if "loso" in targets:
+        if "loso" in sys.argv:
             plan.experiment("loso")
-    reruns.adjust(workflow, plan)
+    if not workflow.remote_exec and not plan.awaits_download:
+        reruns.drop_stale_receipts(plan)
     return plan
 
 

@@ -20,6 +20,7 @@ from mvhoib.files import checksum, fingerprint, read_json, write_json
 from mvhoib.information import connectivity, measures, views
 from mvhoib.series import picture, qc, stored
 from mvhoib.series.read import read_values
+from mvhoib.workflow.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -114,21 +115,26 @@ def _extract(
         if scan.kind == "series":
             runs.append(read_values(scan.path, regions, settings["layout"])[0])
         else:
+            from mvhoib.imaging.atlas import prepared
             from mvhoib.imaging.extract import extract
 
-            extractions.append(extract(scan, atlas, settings))
+            extractions.append(extract(scan, prepared(atlas), settings))
             runs.append(extractions[-1].series)
     series = qc.joined(runs)
     quality = qc.measure(series, regions.names) | {"runs": len(runs)}
-    panels = [("Region series", picture.carpet(series))]
+    panels = [
+        ("Region series: regions down, frames across; dead regions in red", picture.carpet(series))
+    ]
+    names = [stored.NAME, picture.NAME]
     if extractions:
-        from mvhoib.imaging import quality as image_quality
+        from mvhoib.series import image_qc
 
-        quality |= image_quality.measure(extractions, regions.names)
-        panels = image_quality.panels(extractions) + panels
+        quality |= image_qc.measure(extractions, regions.names)
+        panels = image_qc.panels(extractions, settings["qc"]["min_coverage"]) + panels
+        image_qc.write_confounds(folder, extractions)
+        names.append(image_qc.CONFOUNDS)
     source = stored.save_series(folder, series, regions.names)
     picture.save(folder / picture.NAME, panels)
-    names = [stored.NAME, picture.NAME]
     if len(series) > 1:
         arrays = {"correlations": connectivity.correlations(series)}
         store.save(folder / connectivity.NAME, connectivity.KIND, arrays, {"source": source})
@@ -184,3 +190,15 @@ def build_views(
             log.info("Error against exact values: %s", interactions.error)
         views.save_view(path, interactions, source)
     write_json(receipt, {"files": files})
+
+
+def build_batch(plan: Plan, atlas: str, batch: str) -> None:
+    """All of a batch's jobs in turn, in this process."""
+    receipts = {stage: plan.path(f"work/batches/{stage}/{batch}.json") for stage in plan.stages()}
+    series = receipts.pop("series")
+    build_series(atlas, series, plan.scans(batch), plan.series_settings())
+    for stage, receipt in receipts.items():
+        estimator, _, order = stage.partition("/order")
+        settings = plan.view_settings(estimator) if order else plan.graph_settings()
+        device = plan.settings["device"] if order else "cpu"
+        build_views(atlas, series, receipt, int(order or 2), device, plan.limits(), settings)

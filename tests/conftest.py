@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests themselves run in parallel
+
+SHARED = Path(os.environ.get("MVHOIB_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not SHARED.is_dir():
+        pytest.skip("needs real data: set MVHOIB_TEST_DATA (see docs/contributing.md)")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def real_series(real_data):
+    import mvhoib
+
+    return mvhoib.read_series(real_data / "abide1/rois_aal/Pitt_0050005_rois_aal.1D.gz")
+
+
+@pytest.fixture
+def rng():
+    import numpy as np
+
+    return np.random.default_rng(0)

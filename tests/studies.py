@@ -1,0 +1,135 @@
+"""Small simulated studies, run through the jobs' functions or through Snakemake itself."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from mvhoib.cohort.config import merged
+from mvhoib.cohort.simulate import simulate_series
+from mvhoib.models.registry import METHODS
+from mvhoib.training.cohort import Cohort, labels_of
+from mvhoib.training.splits import make_split
+from mvhoib.workflow import atlas, gather, subjects
+from mvhoib.workflow.plan import Plan
+
+ROOT = Path(__file__).parents[1]
+QUICK = {"folds": {"count": 2, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
+
+
+def write_cohort(folder, count=24, regions=8, frames=60, planted=(0, 1), seed=0, patients=2):
+    """Every `patients`-th subject is a patient. Returns the config."""
+    folder.mkdir(parents=True, exist_ok=True)
+    generator, rows = np.random.default_rng(seed), ["subject\tlabel\tsite\tage\tpath"]
+    for number in range(count):
+        patient = number % patients == 0
+        np.save(
+            folder / f"{number:03}.npy",
+            simulate_series(generator, frames, regions, planted, patient),
+        )
+        label, site = "ASD" if patient else "control", "AB"[number // patients % 2]
+        rows.append(f"{number:03}\t{label}\t{site}\t{generator.integers(20, 60)}\t{number:03}.npy")
+    (folder / "cohort.tsv").write_text("\n".join(rows) + "\n")
+    return {
+        "samples": str(folder / "cohort.tsv"),
+        "positive_label": "ASD",
+        "results": str(folder / "out"),
+    }
+
+
+class Study:
+    """The per-subject jobs and the cohort job, in this process."""
+
+    def __init__(self, config, **more):
+        self.plan = plan = Plan(merged(config, more))
+        self.results, described = Path(plan.results), plan.path("work/atlas.json")
+        atlas.build_atlas(described, plan.path("regions.tsv"), plan.atlas_settings())
+        for batch in plan.batches:
+            subjects.build_batch(plan, described, batch)
+        cohort = plan.path("work/cohort.json")
+        gather.gather(
+            described,
+            plan.receipts("series"),
+            plan.path("subjects.tsv"),
+            cohort,
+            plan.sheet_rows(),
+            plan.cohort_settings(),
+        )
+        self.cohort = Cohort.read(cohort)
+
+    def split(self, name="seed0-fold1", cohort=None):
+        return make_split(cohort or self.cohort, name, self.plan.settings["folds"])
+
+    def fit(self, model, split, checkpoints=None, **changes):
+        from mvhoib.training.classifier import Classifier
+        from mvhoib.training.screening import screen
+        from mvhoib.training.tangent import Tangent
+        from mvhoib.workflow.fitting import start_torch
+
+        start_torch("cpu")
+        settings = merged(self.plan.model_settings(model, self.plan.estimator_of(model)), changes)
+        if model == "tangent":
+            return Tangent.fit(split, settings)
+        names, shape = self.cohort.regions.names, settings["network"]
+        orders = METHODS[model].higher_orders if shape["encoder"] == "sparse" else ()
+        screened = {
+            o: screen(split, o, len(names), settings["tensors"], shape["tuples"]) for o in orders
+        }
+        return Classifier.unfitted(model, split, names, settings, screened).fit(split, checkpoints)
+
+    def held_out(self, model, cohort=None, **changes):
+        folds = []
+        for name in self.plan.splits():
+            split = self.split(name, cohort)
+            probability = self.fit(model, split, **changes).predict(split.test)
+            folds.append(
+                pd.DataFrame({"positive": labels_of(split.test), "probability": probability})
+            )
+        return pd.concat(folds)
+
+
+def table(path):
+    return pd.read_csv(
+        path,
+        sep="\t",
+        dtype={"subject": str, "regions": str},
+        keep_default_na=False,
+        na_values=["n/a"],
+    )
+
+
+def command(folder, config, *arguments):
+    (folder / "study.yaml").write_text(yaml.safe_dump(config))
+    snakefile = ["--snakefile", str(ROOT / "Snakefile"), "--cores", "2"]
+    return [sys.executable, "-m", "snakemake", *arguments, *snakefile, "--configfile", "study.yaml"]
+
+
+def environment():
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return os.environ | {"PATH": path, "PYTHONPATH": str(ROOT / "workflow_scripts")}
+
+
+def execute(arguments, folder, succeeds=True, env=None):
+    """Run a command, and return all that it printed."""
+    done = subprocess.run(
+        arguments,
+        cwd=folder,
+        env=env or environment(),
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    )
+    assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
+    return done.stdout
+
+
+def snakemake(folder, config, *arguments, succeeds=True):
+    return execute(command(folder, config, *arguments), folder, succeeds)
+
+
+def stamps(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}

@@ -1,0 +1,28 @@
+"""The label atlases that nilearn fetches, by name."""
+
+from typing import Any
+
+ATLASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "aal": ("aal", {"version": "SPM12"}),  # nilearn's default is AAL3
+    "aal3": ("aal", {"version": "3v2"}),
+    "destrieux": ("destrieux_2009", {"lateralized": True}),
+    "harvard_oxford": ("harvard_oxford", {"atlas_name": "cortl-maxprob-thr25-2mm"}),
+    "harvard_oxford_subcortical": ("harvard_oxford", {"atlas_name": "sub-maxprob-thr25-2mm"}),
+    "juelich": ("juelich", {"atlas_name": "maxprob-thr25-2mm"}),
+    "pauli": ("pauli_2017", {"atlas_type": "deterministic"}),
+    "talairach": ("talairach", {"level_name": "ba"}),
+    **{f"yeo_{n}": ("yeo_2011", {"n_networks": n, "thickness": "thick"}) for n in (7, 17)},
+    **{
+        f"basc_{n}": ("basc_multiscale_2015", {"resolution": n, "version": "sym"})
+        for n in (7, 12, 20, 36, 64, 122, 197, 325, 444)
+    },
+    **{
+        f"schaefer_{n}": ("schaefer_2018", {"n_rois": n, "yeo_networks": 7, "resolution_mm": 2})
+        for n in range(100, 1001, 100)
+    },
+}
+
+
+def nilearn_call(name: str) -> tuple[str, dict[str, Any]]:
+    """The function of `nilearn.datasets`, and its arguments."""
+    return f"fetch_atlas_{ATLASES[name][0]}", ATLASES[name][1]

@@ -1,0 +1,1 @@
+"""From BOLD images, raw or preprocessed, to denoised region series."""

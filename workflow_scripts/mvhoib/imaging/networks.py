@@ -1,0 +1,85 @@
+"""A subject's network time courses from template maps. Arrays have voxels along the last axis."""
+
+import numpy as np
+
+from mvhoib.errors import UnusableScan
+
+_GAUSSIAN_LOG_COSH = 0.3745672
+_STEPS = 60
+
+
+def _standard(maps: np.ndarray) -> np.ndarray:
+    centred = maps - maps.mean(-1, keepdims=True)
+    return centred / centred.std(-1, keepdims=True).clip(1e-12)
+
+
+def dual_regression(voxels: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """Its first stage: each frame regressed on all maps at once, with an intercept."""
+    design = _standard(maps.astype(np.float32))
+    gram = design.astype(np.float64) @ design.T
+    return ((voxels - voxels.mean(0)) @ design.T) @ np.linalg.pinv(gram, 1e-8, hermitian=True)
+
+
+def _whitened(voxels: np.ndarray, networks: int) -> np.ndarray:
+    """The leading spatial principal components, each with unit variance."""
+    centred = voxels - voxels.mean(0)
+    centred -= centred.mean(1, keepdims=True)
+    variances, axes = np.linalg.eigh((centred @ centred.T).astype(np.float64) / centred.shape[1])
+    kept = min((variances > 1e-6 * variances[-1]).sum(), networks + max(networks // 2, 5))
+    if kept < networks:
+        raise UnusableScan(
+            f"it has {kept} independent frames, too few for ICA with {networks} networks. "
+            "Use atlas.method: dual_regression, or fewer maps."
+        )
+    return (axes[:, -kept:] / np.sqrt(variances[-kept:])).T.astype(np.float32) @ centred
+
+
+def constrained_maps(voxels: np.ndarray, templates: np.ndarray) -> np.ndarray:
+    """The subject's own maps, as in group-information-guided ICA (Du and Fan 2013).
+
+    Each is the combination of the data's components that maximises the sum of its correlation
+    with the template and its negentropy, which is scaled by an arctangent to start out equal.
+    """
+    white, count = _whitened(voxels, len(templates)), voxels.shape[1]
+    towards = _standard(templates.astype(np.float32)) @ white.T / count
+
+    def unit(vectors: np.ndarray) -> np.ndarray:
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-12)
+
+    def non_gaussianity(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """E log cosh, less a Gaussian's, and its gradient. Negentropy is its square."""
+        sources = weights @ white
+        slopes = np.tanh(sources)
+        log_cosh = np.abs(sources, out=sources).mean(1) - np.log1p(np.abs(slopes)).mean(1)
+        return log_cosh - _GAUSSIAN_LOG_COSH, slopes @ white.T / count
+
+    weights = unit(towards)
+    start = (weights * towards).sum(1).clip(max=0.95)
+    scale = np.tan(start * np.pi / 2) / (non_gaussianity(weights)[0] ** 2).clip(1e-12)
+
+    def objective(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        excess, slope = non_gaussianity(weights)
+        value = 2 / np.pi * np.arctan(scale * excess**2) + (weights * towards).sum(1)
+        pull = 4 / np.pi * scale * excess / (1 + (scale * excess**2) ** 2)
+        gradient = pull[:, None] * slope + towards
+        return value, unit(gradient - weights * (gradient * weights).sum(1, keepdims=True))
+
+    (value, direction), step = objective(weights), np.full(len(weights), 0.2, np.float32)
+    for _ in range(_STEPS):
+        tried = unit(weights + step[:, None] * direction).astype(np.float32)
+        new_value, new_direction = objective(tried)
+        better = new_value > value
+        weights[better], value[better], direction[better] = (
+            tried[better],
+            new_value[better],
+            new_direction[better],
+        )
+        step[~better] /= 2
+        if step.max() < 2e-3:
+            break
+    return weights @ white
+
+
+def constrained_ica(voxels: np.ndarray, templates: np.ndarray) -> np.ndarray:
+    """(frames, networks)."""
+    return dual_regression(voxels, constrained_maps(voxels, templates))

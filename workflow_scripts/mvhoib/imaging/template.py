@@ -1,0 +1,46 @@
+"""The MNI template that nilearn ships, and tissue masks made from it."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+VOXEL_MM = 3
+
+
+@dataclass(frozen=True)
+class Template:
+    """Volumes on one 3 mm grid. `grey` and `white` are probabilities."""
+
+    t1: np.ndarray
+    grey: np.ndarray
+    white: np.ndarray
+    brain: np.ndarray
+    affine: np.ndarray
+
+    def tissue_masks(self) -> dict[str, np.ndarray]:
+        """Deep white matter, and the ventricles: far enough from grey matter to hold none of it."""
+        deep = ndimage.binary_erosion(self.brain, iterations=5)
+        return {
+            "white_matter": ndimage.binary_erosion(self.white > 0.9),
+            "csf": deep & (self.grey + self.white < 0.15),
+        }
+
+
+@cache
+def mni() -> Template:
+    from nilearn import datasets
+
+    loaders = (
+        datasets.load_mni152_template,
+        datasets.load_mni152_gm_template,
+        datasets.load_mni152_wm_template,
+    )
+    images = [load(resolution=1) for load in loaders]
+    every = (slice(1, None, VOXEL_MM),) * 3
+    t1, grey, white = (
+        ndimage.uniform_filter(i.get_fdata(dtype=np.float32), VOXEL_MM)[every] for i in images
+    )
+    affine = images[0].slicer[every].affine
+    return Template(t1, grey, white, ndimage.binary_fill_holes(t1 > 0.15), affine)

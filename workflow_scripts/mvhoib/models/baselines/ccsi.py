@@ -1,0 +1,47 @@
+"""CcSi-MHAHGEL: a hypergraph per subject. A region's hyperedge holds its positive lasso predictors."""
+
+import numpy as np
+from numba import njit
+from torch import Tensor
+
+from mvhoib.models.baselines.hypergraph import HypergraphNetwork
+from mvhoib.models.network import Batch
+
+PENALTY = 0.1
+
+
+@njit(cache=True, fastmath=True)
+def lasso(correlation: np.ndarray, penalty: float, tolerance: float = 1e-3) -> np.ndarray:
+    """Row i minimises |x_i - X b|^2 / 2T + penalty |b|_1 with b_i = 0, for z-scored series X.
+
+    Coordinate descent on the correlation matrix. A cohort has a hundred thousand of these small
+    problems, and scikit-learn's set-up would cost more than solving them.
+    """
+    regions = len(correlation)
+    coefficients = np.zeros_like(correlation)
+    for target in range(regions):
+        own, unexplained = coefficients[target], correlation[target].copy()
+        for _ in range(1000):
+            largest = 0.0
+            for other in range(regions):
+                free = own[other] + unexplained[other]
+                step = np.sign(free) * max(abs(free) - penalty, 0.0) - own[other]
+                if other != target and step != 0:
+                    own[other] += step
+                    largest = max(largest, abs(step))
+                    for region in range(regions):
+                        unexplained[region] -= np.float32(step) * correlation[other, region]
+            if largest < tolerance:
+                break
+    return coefficients
+
+
+class CcSi(HypergraphNetwork):
+    @staticmethod
+    def own_inputs(correlation: np.ndarray) -> dict[str, np.ndarray]:
+        itself = np.eye(correlation.shape[-1], dtype=bool)
+        members = [(lasso(matrix, PENALTY) > 1e-6) | itself for matrix in correlation]
+        return {"incidence": np.array(members)}
+
+    def structure(self, batch: Batch) -> Tensor:
+        return batch["incidence"].float()

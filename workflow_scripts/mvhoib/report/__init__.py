@@ -1,0 +1,1 @@
+"""The report: its verdict, figures, methods text and page."""

@@ -1,0 +1,152 @@
+"""Charts of accuracy, training, sites, sweeps and interactions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from sklearn.metrics import roc_curve
+
+from mvhoib.evaluation.metrics import correct, reliability
+from mvhoib.report.style import BLUE, GREY, ORANGE, canvas, shortened
+
+
+def accuracy(predictions: pd.DataFrame, models: list[str], balance: bool) -> Figure:
+    """ROC, accuracy by fold, and calibration, for up to two models."""
+    figure = canvas(10.5, 3.3)
+    roc, folds, calibration = figure.subplots(1, 3)
+    for model, colour in zip(models, (BLUE, ORANGE)):
+        own = predictions[(predictions["model"] == model) & (predictions["scheme"] == "kfold")]
+        roc.plot(*roc_curve(own["positive"], own["probability"])[:2], color=colour, label=model)
+        by_fold = correct(own).groupby(own["fold"].astype(int)).mean()
+        folds.plot(by_fold.index + 0.16 * models.index(model) - 0.08, by_fold, "o", color=colour)
+        curve = reliability(own, balance)
+        calibration.plot(curve["predicted"], curve["observed"], "o-", color=colour, markersize=4)
+    for axes in (roc, calibration):
+        axes.plot([0, 1], [0, 1], ":", color=GREY)
+        axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    folds.axhline(max(own["positive"].mean(), 1 - own["positive"].mean()), ls=":", color=GREY)
+    folds.xaxis.set_major_locator(MaxNLocator(integer=True))
+    folds.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    roc.set(title="ROC", xlabel="1 - specificity", ylabel="Sensitivity")
+    folds.set(title="Accuracy by fold", xlabel="Fold", ylim=(min(0.3, folds.get_ylim()[0]), 1.02))
+    calibration.set(title="Calibration", xlabel="Predicted probability", ylabel="Observed share")
+    roc.legend(loc="lower right")
+    return figure
+
+
+def training(runs: list[dict[str, Any]], weights: "pd.Series[float]") -> Figure:
+    figure = canvas(10.5, 2.8)
+    fitting, checking, shares = figure.subplots(1, 3)
+    for curve in (curve for run in runs for curve in run["curves"]):
+        epochs, points = np.arange(1, len(curve) + 1), pd.DataFrame(curve)
+        fitting.plot(epochs, points["training"], color=BLUE, alpha=0.35, lw=1)
+        checking.plot(epochs, points["validation"], color=BLUE, alpha=0.35, lw=1)
+        best = int(points["validation"].argmin())
+        checking.plot(
+            best + 1, points["validation"][best], "o", color=ORANGE, markersize=3, zorder=3
+        )
+    fitting.set(title="Training loss", xlabel="Epoch")
+    checking.set(title="Inner validation loss (dot: epoch kept)", xlabel="Epoch")
+    for axes in (fitting, checking):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    shares.barh(weights.index[::-1], weights[::-1], color=BLUE)
+    shares.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    shares.set(title="Weight of each score in the prediction")
+    return figure
+
+
+def sites(table: pd.DataFrame, models: list[str]) -> Figure:
+    schemes = {"kfold": "Cross-validated", "loso": "With the site left out"}
+    shown = [scheme for scheme in schemes if scheme in set(table["scheme"])]
+    sizes = table.groupby("site")["subjects"].first().sort_values()
+    figure = canvas(10.5, 1.0 + 0.21 * len(sizes))
+    panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+    for axes, scheme in zip(panels, shown):
+        for model, colour, marker in zip(models, (BLUE, ORANGE), "oD"):
+            own = table[(table["model"] == model) & (table["scheme"] == scheme)].set_index("site")
+            rows = np.arange(len(sizes)) + 0.12 - 0.24 * models.index(model)
+            axes.plot(
+                own["accuracy"][sizes.index],
+                rows,
+                marker,
+                color=colour,
+                label=model,
+                markersize=4.5,
+            )
+        axes.axvline(0.5, ls=":", color=GREY)
+        axes.grid(axis="y", color="#eceef1")
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set(
+            title=schemes[scheme], xlabel="Accuracy", xlim=(0, 1.02), ylim=(-0.6, len(sizes) - 0.4)
+        )
+    panels[0].set_yticks(range(len(sizes)), [f"{shortened(s, 30)} ({n})" for s, n in sizes.items()])
+    panels[0].legend(loc="lower left")
+    return figure
+
+
+def distributions(
+    table: pd.DataFrame, values: np.ndarray, positive: np.ndarray, labels: tuple[str, str]
+) -> Figure:
+    """Each row of the table as two violins, from its `values` (rows, subjects)."""
+    figure = canvas(10.5, 2.5)
+    for axes, row, own in zip(
+        figure.subplots(1, len(table), squeeze=False)[0], table.itertuples(), values
+    ):
+        for at, (group, colour) in enumerate(((own[positive], ORANGE), (own[~positive], BLUE))):
+            if np.ptp(group) > 0:
+                body = axes.violinplot(group, [at], widths=0.85, showextrema=False)["bodies"][0]
+                body.set(facecolor=colour, alpha=0.45)
+            low, middle, high = np.quantile(group, [0.25, 0.5, 0.75])
+            axes.plot([at, at], [low, high], color=colour, lw=3.5, solid_capstyle="butt")
+            axes.plot(at, middle, "o", color="white", markeredgecolor=colour, markersize=4.5)
+        axes.set_xticks([0, 1], [shortened(label, 12) for label in reversed(labels)])
+        axes.set_title(f"#{row.rank}: {row.regions.replace(',', ', ')}", loc="center", fontsize=9)
+    figure.supylabel("O-information (nats)", fontsize=9)
+    return figure
+
+
+def relevance(table: pd.DataFrame, most: int = 15) -> Figure:
+    best = table.nlargest(most, "relevance")[::-1]
+    figure = canvas(10.5, 0.7 + 0.2 * len(best))
+    axes = figure.subplots()
+    axes.barh(range(len(best)), best["relevance"], color=BLUE)
+    axes.set_yticks(range(len(best)), [shortened(name, 40) for name in best["name"]])
+    axes.axvline(1 / len(table), ls=":", color=GREY)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlabel="Share of all Grad-CAM relevance (dotted: an equal share)")
+    return figure
+
+
+def sweep(table: pd.DataFrame) -> Figure:
+    """The paper's heatmaps of the betas, then a curve for each beta and for sigma."""
+    grid, widths = table[table["swept"] == "betas"], table[table["swept"] == "sigma"]
+    firsts, best = sorted(set(grid["beta1"])), grid.loc[grid["inner_accuracy"].idxmax()]
+    figure = canvas(10.5, 5)
+    top, bottom = figure.subfigures(2)
+    limits = {
+        "vmin": grid["inner_accuracy"].min() - 0.005,
+        "vmax": grid["inner_accuracy"].max() + 0.005,
+    }
+    for axes, first in zip(top.subplots(1, len(firsts), squeeze=False)[0], firsts):
+        plane = grid[grid["beta1"] == first].pivot(
+            index="beta3", columns="beta2", values="inner_accuracy"
+        )
+        axes.imshow(plane, origin="lower", cmap="YlOrRd", aspect="auto", alpha=0.7, **limits)
+        for (y, x), value in np.ndenumerate(plane):
+            axes.text(x, y, f"{100 * value:.1f}", ha="center", va="center", fontsize=8)
+        axes.set_xticks(range(plane.shape[1]), [f"{beta:g}" for beta in plane.columns])
+        axes.set_yticks(range(plane.shape[0]), [f"{beta:g}" for beta in plane.index])
+        axes.set(title=f"beta 1 = {first:g}", xlabel="beta 2", ylabel="beta 3")
+    names = ["beta1", "beta2", "beta3"]
+    for axes, name in zip(bottom.subplots(1, 4, sharey=True), [*names, "sigma"]):
+        others = [other for other in names if other != name]
+        line = widths if name == "sigma" else grid[(grid[others] == best[others]).all(axis=1)]
+        axes.plot(
+            [str(value) for value in line[name]], 100 * line["inner_accuracy"], "o-", color=BLUE
+        )
+        axes.set(
+            xlabel=name.replace("beta", "beta "), ylabel="Inner accuracy (%)" * (name == "beta1")
+        )
+    return figure

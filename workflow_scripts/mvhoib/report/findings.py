@@ -1,0 +1,84 @@
+"""Everything that the report shows, read back from the result files."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mvhoib.cohort.config import Settings
+from mvhoib.files import read_json
+from mvhoib.models.registry import BASELINE, MAIN
+from mvhoib.training.cohort import Cohort
+
+_TEXT = (
+    "subject",
+    "label",
+    "predicted",
+    "site",
+    "fold",
+    "regions",
+    "names",
+    "name",
+    "seed",
+    "sigma",
+)
+
+
+@dataclass
+class Findings:
+    """`files` are this run's inputs: a table that an earlier run left in `results` is not shown."""
+
+    results: Path
+    files: set[Path]
+    runs: list[dict[str, Any]]
+    settings: Settings
+    kinds: list[str]
+
+    def table(self, name: str) -> pd.DataFrame:
+        path = self.results / f"{name}.tsv"
+        if path not in self.files:
+            return pd.DataFrame()
+        text = dict.fromkeys(_TEXT, str)
+        table = pd.read_csv(path, sep="\t", dtype=text, keep_default_na=False, na_values=["n/a"])
+        if "probability" in table:
+            table["positive"] = table["label"] == self.cohort.labels[1]
+        return table
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        return Cohort.read(self.results / "work" / "cohort.json")
+
+    @cached_property
+    def stored(self) -> dict[str, Any]:
+        return read_json(self.results / "work" / "cohort.json")
+
+    @cached_property
+    def lead(self) -> str:
+        """The model that the verdict is about."""
+        models = self.settings["models"]
+        return MAIN if MAIN in models else next(iter(models), BASELINE)
+
+    @property
+    def simulated(self) -> bool:
+        return not self.settings["samples"]
+
+    def metrics(self, model: str, scheme: str = "kfold") -> Any:
+        rows = self.table("metrics").query("model == @model and scheme == @scheme")
+        return rows.iloc[0] if len(rows) else None
+
+    def comparison(self, model: str, against: str) -> Any:
+        rows = self.table("comparisons")
+        rows = rows[
+            (rows["model"] == model) & (rows["against"] == against) & (rows["scheme"] == "kfold")
+        ]
+        return rows.iloc[0] if len(rows) else None
+
+    def folds_of(self, model: str) -> list[dict[str, Any]]:
+        return [run for run in self.runs if run["model"] == model and "fold" in run["split"]]
+
+    def score_weights(self) -> "pd.Series[float]":
+        """The lead model's mean share of weight on each of its scores."""
+        weights = pd.DataFrame(run.get("weights", {}) for run in self.folds_of(self.lead))
+        return weights.div(weights.sum(axis=1), axis=0).mean()

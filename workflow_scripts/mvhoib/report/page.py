@@ -1,0 +1,116 @@
+"""The job that writes report.html, with its figures beside it."""
+
+import base64
+from collections import Counter
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+import numpy as np
+import pandas as pd
+import yaml
+from matplotlib.figure import Figure
+
+from mvhoib.cohort.config import Settings
+from mvhoib.files import atomic, read_json, write_json, write_text
+from mvhoib.information.packing import NAMES
+from mvhoib.models.registry import BASELINE, MAIN
+from mvhoib.report import charts, style, verdict
+from mvhoib.report.findings import Findings
+from mvhoib.report.methods import methods
+from mvhoib.report.provenance import provenance
+from mvhoib.series.qc import kind_of
+
+_DRAWN = 5  # interactions of each order in the figures
+RELEVANCE_IMAGE = "relevance.nii.gz"
+
+
+def _explanation_figures(found: Findings) -> dict[str, Figure]:
+    table, relevance = found.table("interactions"), found.table("relevance")
+    values = np.array(read_json(found.results / "work" / "distributions.json"))
+    cohort, figures = found.cohort, {"relevance": charts.relevance(relevance)}
+    positive = np.array([participant.positive for participant in cohort.participants])
+    best = {NAMES[order]: rows.head(_DRAWN) for order, rows in table.groupby("order")}
+    for name, rows in best.items():
+        figures[name] = charts.distributions(rows, values[rows.index], positive, cohort.labels)
+    if cohort.regions.coordinates:
+        from mvhoib.report import brain
+
+        figures |= {
+            f"{name}_brain": brain.interactions(rows, cohort.regions) for name, rows in best.items()
+        }
+        stored = read_json(found.results / "work" / "atlas.json")["image"]
+        atlas = found.results / "work" / stored["labels"] if stored else None
+        image = brain.relevance_image(relevance["relevance"].to_numpy(), cohort.regions, atlas)
+        with atomic(found.results / RELEVANCE_IMAGE) as scratch:
+            image.to_filename(scratch)
+        figures["relevance_brain"] = brain.relevance(image)
+    return figures
+
+
+def _figures(found: Findings) -> dict[str, Figure]:
+    pair, balance = (
+        list(dict.fromkeys([found.lead, BASELINE])),
+        found.settings["training"]["balance_classes"],
+    )
+    figures = {"accuracy": charts.accuracy(found.table("predictions"), pair, balance)}
+    (found.results / RELEVANCE_IMAGE).unlink(missing_ok=True)
+    if found.lead != BASELINE:
+        figures["training"] = charts.training(found.folds_of(found.lead), found.score_weights())
+    if len(found.cohort.sites) > 1:
+        figures["sites"] = charts.sites(found.table("sites"), pair)
+    if len(swept := found.table("experiments/sweep")):
+        figures["sweep"] = charts.sweep(swept)
+    return figures | (_explanation_figures(found) if found.lead == MAIN else {})
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+    def number(value: Any, form: str, factor: float = 1) -> str:
+        if pd.isna(value):
+            return "\N{EN DASH}"
+        return format(factor * value, form).replace("-", "\N{MINUS SIGN}")
+
+    environment.filters |= {
+        "number": number,
+        "p": verdict.p_value,
+        "url": lambda text: quote(text, safe=""),
+    }
+    return environment.get_template("report.html")
+
+
+def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]) -> None:
+    results = Path(outputs.page).parent
+    files = {Path(path) for path in inputs}
+    files |= {path.with_name("sweep_chosen.tsv") for path in files if path.name == "sweep.tsv"}
+    found = Findings(results, files, [read_json(run) for run in inputs.runs], settings, kinds)
+    with style.styled():
+        drawn = {name: style.svg(figure) for name, figure in _figures(found).items()}
+    for name, content in drawn.items():
+        with atomic(Path(outputs.figures) / f"{name}.svg") as scratch:
+            scratch.write_bytes(content)
+    record, subjects = provenance(found), found.stored["subjects"]
+    write_json(outputs.provenance, record)
+    page = _template().render(
+        found=found,
+        table=lambda name: found.table(name).to_dict("records"),
+        verdict=verdict.verdict(found),
+        figures={name: base64.b64encode(content).decode() for name, content in drawn.items()},
+        subjects=subjects,
+        counts=Counter(row["label"] for row in subjects if not row["reason"]),
+        reasons=Counter(kind_of(row["reason"]) for row in subjects if row["reason"]).most_common(),
+        methods=methods(found),
+        record=record,
+        settings=yaml.safe_dump(
+            settings, sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+    )
+    write_text(outputs.page, page)

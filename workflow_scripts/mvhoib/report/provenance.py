@@ -1,0 +1,37 @@
+"""What made the results: versions, settings, seeds, devices and input checksums."""
+
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from mvhoib import __version__, store
+from mvhoib.files import read_json
+from mvhoib.report.findings import Findings
+
+_PACKAGES = (
+    "snakemake torch torch-geometric numpy numba scipy scikit-learn pandas nilearn nibabel dipy"
+)
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None
+
+
+def provenance(found: Findings) -> dict[str, Any]:
+    versions = {"mvhoib": __version__, "python": platform.python_version()}
+    return {
+        "format": store.FORMAT_VERSION,
+        "versions": versions | {package: _version(package) for package in _PACKAGES.split()},
+        "settings": found.settings,
+        "seeds": {
+            "folds and training": found.settings["seed"],
+            "probes": found.settings["information"]["seed"],
+        },
+        "devices": sorted({run["device"] for run in found.runs}),
+        "atlas": read_json(found.results / "work" / "atlas.json")["image"],
+        "checksum": "xxh3-128",
+        "inputs": found.stored["inputs"],
+    }

@@ -1,0 +1,42 @@
+"""The figures' look, and their way into SVG."""
+
+import io
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREY = "#2563a8", "#d9662b", "#7b8490"
+KINDS = {"synergy": "#7c3aad", "redundancy": "#0e8a74"}
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a label is a dollar sign
+    "svg.fonttype": "none",  # text stays text, for editing
+    "svg.hashsalt": "mvhoib",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+}
+
+
+def styled() -> Any:
+    matplotlib.use("Agg")
+    return matplotlib.rc_context(STYLE)
+
+
+def canvas(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def svg(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="svg", metadata={"Date": None})
+    return content.getvalue()
+
+
+def shortened(text: str, most: int = 60) -> str:
+    return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"

@@ -1,0 +1,154 @@
+"""The paper's protocol beyond one cross-validation: its tables, the sweep and the permutations."""
+
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from mvhoib import store
+from mvhoib.cohort.config import Settings, merged
+from mvhoib.evaluation import comparison, metrics
+from mvhoib.files import read_json, write_json
+from mvhoib.models.registry import BASELINE, MAIN, METHODS, WITHOUT_HIGHER_ORDERS
+from mvhoib.training.cohort import Cohort
+from mvhoib.training.splits import make_split
+from mvhoib.workflow.fitting import held_out_record, read_screenings, start_torch
+from mvhoib.workflow.results import PREDICTIONS, held_out, metrics_by, write_frame
+
+_SWEPT = ["swept", "beta1", "beta2", "beta3", "sigma"]
+
+
+def tabulate(
+    cohort: str, runs: list[str], table: str, predictions: str, name: str, balance: bool
+) -> None:
+    """Metrics of each variant, and its paired test against the experiment's reference."""
+    held = held_out(Cohort.read(cohort), map(read_json, runs))
+    write_frame(predictions, held, [*PREDICTIONS, "estimator", "seed"])
+    model = {"ablation": WITHOUT_HIGHER_ORDERS, "estimators": MAIN}.get(name, BASELINE)
+    held["fold"] = held["seed"].astype(str) + "-" + held["fold"].astype(str)
+    variants = dict(list(held.groupby(["model", "estimator"], sort=False)))
+    reference, rows = next(key for key in variants if key[0] == model), []
+    for key, own in variants.items():
+        by_seed = metrics_by(own, ["model", "estimator", "seed"], balance).astype({"seed": str})
+        rows += by_seed.to_dict("records")
+        if len(by_seed) > 1:
+            plain = [column for column in metrics.COLUMNS if not column.endswith(("_low", "_high"))]
+            rows.append(
+                {"model": key[0], "estimator": key[1], "seed": "mean", **by_seed[plain].mean()}
+            )
+        if key != reference:
+            rows[-1] |= comparison.paired_test(own, variants[reference])
+    write_frame(
+        table,
+        pd.DataFrame(rows),
+        ["model", "estimator", "seed", *metrics.COLUMNS, *comparison.COLUMNS],
+    )
+
+
+def sweep_split(
+    cohort: str,
+    screenings: list[str],
+    output: str,
+    split: str,
+    device: str,
+    settings: Settings,
+    betas: list[float],
+    sigmas: list[Any],
+) -> None:
+    """Every triple of betas, then every sigma at the best triple. Only the winner sees the test set."""
+    device = start_torch(device)
+    from mvhoib.training.classifier import Classifier
+
+    people = Cohort.read(cohort)
+    parts = make_split(people, split, settings["folds"])
+    base = Classifier.unfitted(
+        MAIN, parts, people.regions.names, settings, read_screenings(screenings), device
+    )
+    inputs, tried = base.inputs(parts.training), []
+    best: Any = None
+
+    def attempt(swept: str, triple: Any, sigma: Any) -> None:
+        nonlocal best
+        varied = merged(settings, {"training": {"betas": list(triple), "sigma": sigma}})
+        fitted = Classifier(dict(base.arrays), base.details | {"settings": varied}, device)
+        inner = fitted.fit(parts, inputs=inputs).details["summary"]["validation"]
+        tried.append(
+            dict(zip(_SWEPT, [swept, *triple, str(sigma)]))
+            | {f"inner_{k}": v for k, v in inner.items()}
+        )
+        if best is None or inner["loss"] < best.details["summary"]["validation"]["loss"]:
+            best = fitted
+
+    for triple in product(betas, repeat=3):
+        attempt("betas", triple, settings["training"]["sigma"])
+    triple = best.details["settings"]["training"]["betas"]
+    for sigma in sigmas:
+        attempt("sigma", triple, sigma)
+    record = held_out_record(MAIN, parts, best, settings["tensors"]["estimator"], device)
+    chosen = {key: best.details["settings"]["training"][key] for key in ("betas", "sigma")}
+    write_json(output, record | {"tried": tried, "chosen": chosen})
+
+
+def tabulate_sweep(cohort: str, runs: list[str], table: str, chosen: str, balance: bool) -> None:
+    records = [read_json(run) for run in runs]
+    tried = pd.DataFrame(row for record in records for row in record["tried"])
+    tried.loc[tried["swept"] == "sigma", _SWEPT[1:4]] = None  # each fold used its own best betas
+    write_frame(table, tried.groupby(_SWEPT, sort=False, dropna=False).mean().reset_index())
+    write_frame(chosen, metrics_by(held_out(Cohort.read(cohort), records), ["model"], balance))
+
+
+def permute(
+    cohort: str, output: str, permutation: int, device: str, seed: int, models: dict[str, Settings]
+) -> None:
+    """The whole cross-validation again, screening included, with labels permuted within sites."""
+    device = start_torch(device)
+    from mvhoib.training.classifier import Classifier
+    from mvhoib.training.screening import screen
+    from mvhoib.training.tangent import Tangent
+
+    people, records = Cohort.read(cohort).shuffled(seed, permutation), []
+    folds, names = models[BASELINE]["folds"], people.regions.names
+    for number in range(1, folds["count"] + 1):
+        parts = make_split(people, f"seed{seed}-fold{number}", folds)
+        for model, settings in models.items():
+            fitted: Any
+            if model == BASELINE:
+                fitted = Tangent.fit(parts, settings)
+            else:
+                shape = settings["network"]
+                orders = METHODS[model].higher_orders if shape["encoder"] == "sparse" else ()
+                screened = {
+                    o: screen(parts, o, len(names), settings["tensors"], shape["tuples"])
+                    for o in orders
+                }
+                fitted = Classifier.unfitted(model, parts, names, settings, screened, device).fit(
+                    parts
+                )
+            records.append(held_out_record(model, parts, fitted, "", device))
+    write_json(
+        output,
+        {model: metrics.rates(own) for model, own in held_out(people, records).groupby("model")},
+    )
+
+
+def tabulate_permutations(cohort: str, runs: list[str], permuted: list[str], table: str) -> None:
+    nulls, rows = [read_json(path) for path in permuted], []
+    for model, own in held_out(Cohort.read(cohort), map(read_json, runs)).groupby(
+        "model", sort=False
+    ):
+        observed = metrics.rates(own)["balanced_accuracy"]
+        null = pd.Series([result[model]["balanced_accuracy"] for result in nulls])
+        p = (1 + (null >= observed - 1e-12).sum()) / (1 + len(null))
+        rows.append(
+            {"model": model, "balanced_accuracy": observed, "null_mean": null.mean()}
+            | {"null_sd": null.std(), "permutations": len(null), "p": p}
+        )
+    write_frame(table, pd.DataFrame(rows))
+
+
+def export_model(atlas: str, cohort: str, fitted: str, output: str, settings: Settings) -> None:
+    """The model of all subjects, with what is needed to prepare new ones the same way."""
+    arrays, details = store.load(fitted, "model")
+    study = {"settings": settings, "atlas": read_json(atlas), "labels": Cohort.read(cohort).labels}
+    sources = [participant.source for participant in Cohort.read(cohort).participants]
+    store.save(output, "model", arrays, details | {"study": study | {"sources": sources}})
