@@ -1,8 +1,8 @@
-"""From resting-state fMRI to a report. Without `samples` in the config, this runs the demo."""
+# From resting-state fMRI to a report. Without `samples` in the config, this runs the demo.
 
 import sys
 
-sys.path.insert(0, f"{workflow.basedir}/workflow_scripts")
+sys.path.insert(0, f"{workflow.current_basedir}/workflow_scripts")
 
 from mvhoib.workflow import snakefile
 from mvhoib.workflow.plan import MAIN, VERSIONS
@@ -13,6 +13,7 @@ settings, out = plan.settings, plan.path
 
 
 rule all:
+    default_target: True
     input:
         lambda wildcards: plan.targets(),
     localrule: True

@@ -120,7 +120,9 @@ rule permutation:
     input:
         cohort=COHORT,
         runs=plan.predictions(plan.reported(), plan.splits()),
-        permuted=expand(rules.permute.output, permutation=range(settings["protocol"]["permutations"])),
+        permuted=expand(
+            rules.permute.output, permutation=range(settings["protocol"]["permutations"])
+        ),
     output:
         out("experiments/permutation.tsv"),
     log:

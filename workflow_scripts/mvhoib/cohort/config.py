@@ -56,7 +56,8 @@ def read_config(path: AnyPath) -> Settings:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
-            f"{path}{f', line {mark.line + 1}' if mark else ''}: {getattr(error, 'problem', error)}. "
+            f"{path}{f', line {mark.line + 1}' if mark else ''}: "
+            f"{getattr(error, 'problem', error)}. "
             "Write `key: value`, indent with spaces, and put Windows paths in single quotes."
         ) from error
     if not isinstance(content, dict):
@@ -121,7 +122,11 @@ def _explained(error: ValidationError) -> Iterator[str]:
     assert isinstance(node, Mapping)
     if error.validator == "additionalProperties":
         for key in sorted(set(value) - set(node["properties"])):
-            hint = suggestion(key, node["properties"]) or suggestion(key, _nested_keys())
+            elsewhere = [name for name in _nested_keys() if name.endswith(f".{key}")]
+            hint = (
+                f" Did you mean '{elsewhere[0]}'? Write it under its section." if elsewhere else ""
+            )
+            hint = hint or suggestion(key, node["properties"])
             name = f"{where}.{key}" if where else key
             yield f"'{name}' is no setting.{hint or ' See docs/configuration.md.'}"
     elif error.validator == "enum":

@@ -83,28 +83,28 @@ def _tissue_masks(
     return masks
 
 
-def _prepared(
-    scan: Scan, strategy: Strategy, settings: dict[str, Any]
-) -> tuple[Run, float, confounds.Confounds, list[str], int]:
-    """The run in the atlas's space, its TR, known confounds, steps left out, and first frame."""
+def open_scan(
+    scan: Scan, strategy: Strategy, tr: float | None
+) -> tuple[Run, float, confounds.Confounds]:
+    """The run, its TR if any step needs it, and its confounds file's columns. No voxel is read."""
     run = open_run(scan.path)
     timed = scan.kind == "raw" or strategy.high_pass or strategy.low_pass
-    tr = timing.repetition_time(scan, run, settings["tr"]) if timed else np.nan
-    if scan.kind == "raw":
-        from mvhoib.imaging.raw import preprocess
-
-        run, known, skipped = preprocess(
-            scan, run, tr, settings["slice_order"], strategy.drop_first
-        )
-        return run, tr, known, skipped, 0
-    known = confounds.read_confounds(scan.confounds, run.frames, strategy) if scan.confounds else {}
-    return run, tr, known, [], max(strategy.drop_first, confounds.first_steady_frame(known))
+    given = scan.confounds if scan.kind != "raw" else None
+    known = confounds.read_confounds(given, run.frames, strategy) if given else {}
+    return run, timing.repetition_time(scan, run, tr) if timed else np.nan, known
 
 
 def extract(scan: Scan, atlas: Atlas, settings: dict[str, Any]) -> Extraction:
     """`settings` hold `denoise`, `qc`, `method`, `tr` and `slice_order`."""
     strategy, limits = strategy_of(settings["denoise"]), settings["qc"]
-    run, tr, known, skipped, start = _prepared(scan, strategy, settings)
+    run, tr, known = open_scan(scan, strategy, settings["tr"])
+    start = max(strategy.drop_first, confounds.first_steady_frame(known))
+    skipped: list[str] = []
+    if scan.kind == "raw":
+        from mvhoib.imaging.raw import preprocess
+
+        run, known, skipped = preprocess(scan, run, tr, settings["slice_order"], start)
+        start = 0
     labels = resampled(atlas.labels, atlas.affine, run, "nearest")
     maps = None if atlas.maps is None else resampled(atlas.maps, atlas.affine, run, "linear")
     parcelled = labels > 0 if maps is None else maps.any(-1)

@@ -17,7 +17,8 @@ def dual_regression(voxels: np.ndarray, maps: np.ndarray) -> np.ndarray:
     """Its first stage: each frame regressed on all maps at once, with an intercept."""
     design = _standard(maps.astype(np.float32))
     gram = design.astype(np.float64) @ design.T
-    return ((voxels - voxels.mean(0)) @ design.T) @ np.linalg.pinv(gram, 1e-8, hermitian=True)
+    # Maps that tile the brain sum to nearly the intercept; inverting that would return only noise.
+    return ((voxels - voxels.mean(0)) @ design.T) @ np.linalg.pinv(gram, 1e-3, hermitian=True)
 
 
 def _whitened(voxels: np.ndarray, networks: int) -> np.ndarray:

@@ -39,7 +39,8 @@ def coverage(atlas: Atlas, run: Run, valid: np.ndarray) -> tuple[np.ndarray, flo
 def refuse_low_overlap(run: Run, overlap: float, least: float) -> None:
     if overlap < least:
         raise UnusableScan(
-            f"{run.name} overlaps only {overlap:.0%} of the atlas, and {least:.0%} is needed. It is "
+            f"{run.name} overlaps only {overlap:.0%} of the atlas, and {least:.0%} is "
+            "needed. It is "
             "probably in native space, not MNI: normalise it, or give it as `input: raw`."
         )
 
@@ -57,7 +58,7 @@ def parcellate(
     Args:
         bold: a 4-D image in the atlas's space, or its path.
         atlas_image: a label image, or its path.
-        atlas_labels: the path of its table, a mapping of code to name, or the names of codes 1 to n.
+        atlas_labels: its table's path, a mapping of code to name, or the names of codes 1 to n.
     """
     import pandas as pd
 

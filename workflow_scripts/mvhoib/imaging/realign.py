@@ -15,7 +15,7 @@ _STEPS = 30
 
 
 def rigid(parameters: np.ndarray) -> np.ndarray:
-    """The matrix of x, y, z translations (mm) after rotations (radians) about the world's origin."""
+    """The matrix of x, y, z shifts (mm) after rotations (radians) about the world's origin."""
     return from_matvec(Rotation.from_euler("xyz", parameters[3:]).as_matrix(), parameters[:3])
 
 

@@ -57,10 +57,13 @@ def describe(settings: dict[str, Any], raw: bool) -> list[str]:
     ]
     method = {"constrained_ica": "spatially constrained ICA", "dual_regression": "dual regression"}
     return [
-        "Raw runs were corrected for slice timing, realigned, and normalised to MNI space by affine "
+        "Raw runs were corrected for slice timing, realigned, and normalised to MNI "
+        "space by affine "
         "and symmetric diffeomorphic registration with dipy (Garyfallidis et al. 2014)." * raw,
-        f"Series were {'obtained by ' + method[atlas['method']] if atlas['maps'] else 'region means'}"
+        "Series were "
+        f"{'obtained by ' + method[atlas['method']] if atlas['maps'] else 'region means'}"
         ", after resampling the atlas with nilearn (Abraham et al. 2014).",
         f"Denoising consisted of {'; '.join(filter(None, steps))}." * any(steps),
-        f"Runs with a mean framewise displacement over {settings['qc']['max_mean_fd']:g} mm were excluded.",
+        f"Runs with a mean framewise displacement over {settings['qc']['max_mean_fd']:g} mm "
+        "were excluded.",
     ]

@@ -22,7 +22,7 @@ def view_path(folder: Path, order: int, estimator: str) -> Path:
 
 @dataclass(frozen=True)
 class View:
-    """One stored order. Models see tuples standardised within the subject: (code - centre) * scale."""
+    """One stored order. Models see (code - centre) * scale: standardised within the subject."""
 
     codes: np.ndarray
     centre: float

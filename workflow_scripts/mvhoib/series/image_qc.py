@@ -96,6 +96,6 @@ def panels(extractions: list[Extraction], least_coverage: float) -> list[picture
     )
     if (displacement := _displacement(extractions)) is not None:
         censored = ~np.concatenate([extraction.good for extraction in extractions])
-        title = f"Framewise displacement, 0 to 1 mm (mean {displacement.mean():.2f}; censored frames in red)"
+        title = f"Displacement by frame, 0 to 1 mm (mean {displacement.mean():.2f}; red: censored)"
         drawn.append((title, picture.bars(displacement, 1.0, censored)))
     return drawn

@@ -58,7 +58,7 @@ def smoothness(values: np.ndarray) -> float:
     if min(scores.shape) < 8:
         return 0.0
     rows = z_scores(scores.T)
-    return float(np.quantile((rows[:, 1:] * rows[:, :-1]).mean(axis=0), 0.15))
+    return float(np.quantile((rows[:, 1:] * rows[:, :-1]).mean(axis=0), 0.03, method="lower"))
 
 
 def frames_are_rows(grid: Grid, regions: Regions | None, layout: str, path: AnyPath) -> bool:
@@ -79,7 +79,7 @@ def frames_are_rows(grid: Grid, regions: Regions | None, layout: str, path: AnyP
         if not fewer:
             evidence["the atlas's size"] = width == len(regions)
     by_rows, by_columns = smoothness(grid.values), smoothness(grid.values.T)
-    least, lead = (0.5, 0.4) if evidence else (0.25, 0.1)
+    least, lead = (0.5, 0.4) if evidence else (0.12, 0.1)
     if max(by_rows, by_columns) > least and abs(by_rows - by_columns) > lead:
         evidence["its smoothness"] = by_rows > by_columns
     if len(set(evidence.values())) > 1:

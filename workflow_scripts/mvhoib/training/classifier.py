@@ -27,7 +27,7 @@ KIND = "model"
 
 @dataclass
 class Classifier:
-    """`details` hold `model`, `settings`, `regions`, `design`, `members` and, once fitted, `summary`."""
+    """`details` hold `model`, `settings`, `regions`, `design`, `members`, and last `summary`."""
 
     arrays: Arrays
     details: dict[str, Any]

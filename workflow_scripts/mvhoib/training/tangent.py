@@ -1,4 +1,4 @@
-"""The baseline: tangent-space connectivity and ridge, tuned by leave-one-out on training subjects."""
+"""The baseline: tangent-space connectivity and ridge, tuned by leave-one-out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

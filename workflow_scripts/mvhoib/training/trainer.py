@@ -87,7 +87,7 @@ def train(
     device: str,
     checkpoint: Checkpoint | None = None,
 ) -> list[dict[str, float]]:
-    """Train on the rows not `held_out`, keep the epoch that does best on those, return the curve."""
+    """Train on the rows not `held_out`, keep the epoch that is best on those, return the curve."""
     fitting, checking = (torch.from_numpy(np.flatnonzero(rows)) for rows in (~held_out, held_out))
     optimiser = torch.optim.Adam(
         network.parameters(), weight_decay=options["weight_decay"], fused=True

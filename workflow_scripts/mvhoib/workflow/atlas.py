@@ -1,4 +1,4 @@
-"""The job that settles the study's regions. It is the only one, beside `download`, to use the network."""
+"""The job that settles the study's regions. It may download an atlas."""
 
 from dataclasses import asdict
 from pathlib import Path

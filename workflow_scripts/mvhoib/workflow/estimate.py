@@ -50,7 +50,8 @@ def describe_cost(plan: Plan) -> str:
     (regions, frames), settings = _shape(plan), plan.settings
     subjects, limits = len(plan.used), settings["information"]
     lines = [
-        f"{subjects:,} subjects, {regions} regions, about {frames} frames. From nothing, on one core:"
+        f"{subjects:,} subjects, {regions} regions, about {frames} frames. From "
+        "nothing, on one core:"
     ]
     disk = 16.0 * subjects * regions * frames
     views = {
@@ -66,7 +67,8 @@ def describe_cost(plan: Plan) -> str:
         disk += subjects * each.disk / 2
         lines.append(
             f"  {estimator}, order {order}: {each.tuples:,} tuples a subject, about "
-            f"{cost.duration(subjects * (each.seconds + each.disk / 5e8))}, {cost.size(each.memory)} a job"
+            f"{cost.duration(subjects * (each.seconds + each.disk / 5e8))}, "
+            f"{cost.size(each.memory)} a job"
         )
     fits = [
         fit_needs(plan, regions, m if m in METHODS else None, subjects) for m in plan.compared()

@@ -55,7 +55,7 @@ def sweep_split(
     betas: list[float],
     sigmas: list[Any],
 ) -> None:
-    """Every triple of betas, then every sigma at the best triple. Only the winner sees the test set."""
+    """Every triple of betas, then every sigma at the best triple. Only the winner is tested."""
     device = start_torch(device)
     from mvhoib.training.classifier import Classifier
 

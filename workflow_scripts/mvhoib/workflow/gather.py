@@ -1,4 +1,4 @@
-"""The job that gathers the batches into a cohort, and stops the run if too few subjects are left."""
+"""The job that gathers the batches into a cohort, and stops the run if too few are left."""
 
 import logging
 from collections import Counter
@@ -28,16 +28,18 @@ COLUMNS = [
 ]
 
 
-def gather(
-    atlas: str,
-    receipts: list[str],
-    table: str,
-    cohort: str,
-    rows: list[dict[str, Any]],
-    settings: Settings,
-) -> None:
-    records = {name: record for r in receipts for name, record in read_json(r)["subjects"].items()}
-    subjects, listed, included = [Subject(**row) for row in rows], [], []
+def records_of(receipts: list[str]) -> dict[str, Any]:
+    return {
+        name: record for path in receipts for name, record in read_json(path)["subjects"].items()
+    }
+
+
+def statuses(
+    subjects: list[Subject], records: dict[str, Any]
+) -> tuple[list[dict[str, Any]], list[Subject]]:
+    """A row for every subject, and those who are included, now with their measured covariates."""
+    listed: list[dict[str, Any]] = []
+    included: list[Subject] = []
     for subject in subjects:
         record = records.get(subject.id, {"reason": subject.left_out})
         measured = {"frames": record.get("frames"), "motion": record.get("mean_fd")}
@@ -51,6 +53,19 @@ def gather(
             | {"runs": record.get("runs"), "dead_regions": dead, **subject.covariates}
         )
         included += [] if record["reason"] else [subject]
+    return listed, included
+
+
+def gather(
+    atlas: str,
+    receipts: list[str],
+    table: str,
+    cohort: str,
+    rows: list[dict[str, Any]],
+    settings: Settings,
+) -> None:
+    subjects, records = [Subject(**row) for row in rows], records_of(receipts)
+    listed, included = statuses(subjects, records)
     counts = Counter(kind_of(row["reason"]) for row in listed if row["reason"])
     told = "".join(f"; {count} {kind}" for kind, count in counts.most_common())
     log.warning("%d of the sheet's %d subjects are included%s.", len(included), len(subjects), told)

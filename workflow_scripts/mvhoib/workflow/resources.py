@@ -1,4 +1,4 @@
-"""What each rule asks the scheduler for. Memory and time grow with the input and with each retry."""
+"""What each rule asks the scheduler for. Memory and time grow with the input and on retry."""
 
 import math
 import os

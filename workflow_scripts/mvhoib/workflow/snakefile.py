@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from mvhoib.cohort.config import Settings, merged, read_config
 from mvhoib.errors import InputError
-from mvhoib.home import PACKAGE
+from mvhoib.home import HOME, PACKAGE
 from mvhoib.workflow import reruns
 from mvhoib.workflow.plan import Plan
 
@@ -25,8 +26,14 @@ def plain_errors() -> Iterator[None]:
         sys.exit(1)
 
 
+def study_config(path: str, overrides: Mapping[str, Any]) -> Settings:
+    """A study folder's settings, under those of the command line."""
+    with plain_errors():
+        return merged(read_config(path), overrides)
+
+
 def load(workflow: Any, config: Mapping[str, Any]) -> Plan:
-    if "site-packages" not in PACKAGE.parts:  # jobs must run this code, not an installed release
+    if HOME.parent != PACKAGE:  # jobs must run this checkout, not an installed release
         paths = [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
     with plain_errors():

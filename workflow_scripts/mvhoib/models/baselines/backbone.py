@@ -1,4 +1,4 @@
-"""What the graph baselines share: the main model's inputs, widths and readout, around their layers."""
+"""What the graph baselines share: the main model's inputs, widths and readout."""
 
 from itertools import pairwise
 from typing import Any

@@ -1,4 +1,4 @@
-"""CcSi-MHAHGEL: a hypergraph per subject. A region's hyperedge holds its positive lasso predictors."""
+"""CcSi-MHAHGEL: a hypergraph per subject, from each region's positive lasso predictors."""
 
 import numpy as np
 from numba import njit

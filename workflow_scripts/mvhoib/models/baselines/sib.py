@@ -1,4 +1,4 @@
-"""SIB (Yu et al.): classify a soft choice of nodes that is compact and keeps little of the graph."""
+"""SIB (Yu et al.): classify a compact, soft choice of nodes that keeps little of the graph."""
 
 import math
 from typing import Any

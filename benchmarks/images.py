@@ -1,0 +1,85 @@
+"""From image to series on one core: time and peak memory, and their growth with the frames.
+
+It needs Debian's mricron-data, and about 6 GB of scratch space.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import nibabel
+import numpy as np
+from measure import best_time, isolated, machine, row
+
+from mvhoib.cohort import bids
+from mvhoib.cohort.config import defaults
+from mvhoib.cohort.subject import Scan
+
+
+def extraction_time(scan: Scan, strategy: str) -> float:
+    """Imports and loading the atlas included."""
+
+    def work() -> None:
+        from mvhoib.imaging.atlas import from_name
+        from mvhoib.imaging.extract import extract
+
+        settings = {
+            "denoise": {"strategy": strategy},
+            "qc": defaults()["qc"],
+            "tr": 2.0,
+            "slice_order": None,
+        }
+        extract(scan, from_name("aal"), settings)
+
+    return best_time(work, 1)
+
+
+def write_preprocessed(path: Path, frames: int) -> None:
+    """A gzipped float32 run on fMRIPrep's 2 mm grid, of 20 noisy frames over and over."""
+    import gzip
+
+    from nilearn.datasets import load_mni152_brain_mask
+
+    mask, generator = load_mni152_brain_mask(2), np.random.default_rng(0)
+    volumes = mask.get_fdata()[..., None] * generator.normal(1000, 10, (*mask.shape, 20))
+    header = nibabel.Nifti1Image(volumes.astype(np.float32), mask.affine).header
+    header.set_data_shape((*mask.shape, frames))
+    header.set_data_offset(352)
+    block = gzip.compress(volumes.astype(np.float32).tobytes("F"), 1)
+    with open(path, "wb") as stream:
+        stream.write(gzip.compress(header.binaryblock + bytes(4)))
+        for _ in range(frames // 20):
+            stream.write(block)
+
+
+def write_raw(folder: Path) -> Scan:
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    import phantom
+
+    phantom.write_raw(folder, frames=40)
+    scan = Scan(str(folder / "sub-01/func/sub-01_task-rest_bold.nii"), "raw")
+    bids.add_companions(scan, bids.listing)
+    return scan
+
+
+def main() -> None:
+    print(machine())
+    row("Input", "Frames", "Seconds", "Peak GB", header=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        for frames, strategy in ((200, "standard"), (200, "abide"), (2000, "standard")):
+            write_preprocessed(path := Path(scratch) / "bold.nii.gz", frames)
+            measured = isolated(extraction_time, Scan(str(path), "preprocessed"), strategy)
+            row(f"preprocessed, 2 mm, {strategy}", frames, *measured)
+        scan = write_raw(Path(scratch))
+        short = nibabel.Nifti1Image.from_filename(scan.path, mmap=False)
+        volumes = np.asarray(short.dataobj)
+        for frames in (200, 2000):
+            nibabel.Nifti1Image(np.tile(volumes, frames // 40), short.affine).to_filename(scan.path)
+            row("raw, 3 mm, with a T1", frames, *isolated(extraction_time, scan, "standard"))
+
+
+if __name__ == "__main__":
+    main()

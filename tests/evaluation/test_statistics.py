@@ -1,0 +1,150 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn import metrics as sklearns
+
+from mvhoib.evaluation import comparison, confounds, metrics
+from mvhoib.explanation import group_tests, ranking
+from mvhoib.information import packing
+from mvhoib.training.cohort import labels_of
+from studies import Study, write_cohort
+
+
+def predictions(generator, count=100, effect=1.0):
+    positive = np.arange(count) % 10 < 3
+    logit = effect * (generator.standard_normal(count) + effect * (positive - 0.5))
+    folds = np.arange(count) // (count // 10)
+    return pd.DataFrame(
+        {
+            "fold": folds,
+            "subject": range(count),
+            "positive": positive,
+            "probability": 1 / (1 + np.exp(-logit)),
+        }
+    )
+
+
+def test_metrics_equal_scikit_learns(rng):
+    table = predictions(rng).round(1)
+    found, truth, said = (
+        metrics.summarise(table, balance=False),
+        table["positive"],
+        table["probability"] > 0.5,
+    )
+    assert found["accuracy"] == pytest.approx(sklearns.accuracy_score(truth, said))
+    assert found["balanced_accuracy"] == pytest.approx(
+        sklearns.balanced_accuracy_score(truth, said)
+    )
+    assert found["sensitivity"] == pytest.approx(sklearns.recall_score(truth, said))
+    assert found["specificity"] == pytest.approx(sklearns.recall_score(~truth, ~said))
+    assert found["auc"] == pytest.approx(sklearns.roc_auc_score(truth, table["probability"]))
+    assert found["brier"] == pytest.approx(sklearns.brier_score_loss(truth, table["probability"]))
+
+
+def test_intervals_cover_the_truth(rng):
+    summaries = pd.DataFrame(metrics.summarise(predictions(rng)) for _ in range(80))
+    for name, truth in (
+        ("auc", stats.norm.cdf(0.5**0.5)),
+        ("balanced_accuracy", stats.norm.cdf(0.5)),
+    ):
+        assert (
+            0.86
+            <= ((summaries[f"{name}_low"] < truth) & (truth < summaries[f"{name}_high"])).mean()
+            < 1
+        )
+
+
+def test_calibration_error_tells_calibrated_from_overconfident(rng):
+    table = predictions(rng, 3000)
+    assert metrics.summarise(table)["calibration_error"] < 0.04
+    assert (
+        metrics.summarise(table.assign(probability=table["probability"].round()))[
+            "calibration_error"
+        ]
+        > 0.2
+    )
+
+
+def test_the_paired_test_is_nadeau_and_bengios(rng):
+    first, second = predictions(rng, effect=2), predictions(rng)
+    by_fold = [
+        [metrics.rates(fold)["balanced_accuracy"] for _, fold in t.groupby("fold")]
+        for t in (first, second)
+    ]
+    gain = np.subtract(*by_fold)
+    t = gain.mean() / np.sqrt((1 / 10 + 10 / 90) * gain.var(ddof=1))
+    found = comparison.paired_test(first, second)
+    assert (found["difference"], found["p"]) == pytest.approx(
+        (gain.mean(), 2 * stats.t.sf(abs(t), 9))
+    )
+    assert comparison.paired_test(first, first)["p"] == 1
+
+
+def test_a_confounded_site_shows(tmp_path):
+    from dataclasses import replace
+
+    study = Study(write_cohort(tmp_path, 80), models=[])
+    people = [
+        replace(p, site="AB"[p.positive ^ (n % 9 == 0)])
+        for n, p in enumerate(study.cohort.participants)
+    ]
+    splits = [
+        study.split(name, replace(study.cohort, participants=people))
+        for name in study.plan.splits()
+    ]
+    auc = {row["confound"]: row["auc"] for row in confounds.predictiveness(splits)}
+    assert set(auc) == {"site", "age", "all"}
+    assert auc["site"] > 0.8 > 0.65 > auc["age"]
+
+
+def test_the_rank_test_is_mann_whitneys_at_one_site_and_ignores_site_effects(rng):
+    values, labels = rng.standard_normal((60, 4)).round(1), np.arange(60) < 20
+    expected = stats.mannwhitneyu(
+        values[labels], values[~labels], use_continuity=False, method="asymptotic"
+    )
+    np.testing.assert_allclose(group_tests.rank_test(values, labels, np.zeros(60)), expected.pvalue)
+    sites = np.arange(400) < 200
+    labels = rng.random(400) < np.where(sites, 0.8, 0.2)
+    p = group_tests.rank_test(rng.exponential(size=(400, 4000)) + sites[:, None], labels, sites)
+    assert (p < 0.05).mean() == pytest.approx(0.05, abs=0.012)
+
+
+def test_holm():
+    np.testing.assert_allclose(
+        group_tests.holm(np.array([0.04, 0.01, 0.03, 0.5])), [0.09, 0.04, 0.09, 0.5]
+    )
+
+
+def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
+    """Tuples are chosen as greedily as any model could: by their own p in the subjects it may see."""
+    study = Study(write_cohort(tmp_path, 60, 9, planted=(), patients=3))
+    tensors, errors = {"estimator": "gaussian"}, []
+    values = {
+        o: np.array([p.view(o, tensors).nats(slice(None)) for p in study.cohort.participants])
+        for o in (3, 4)
+    }
+    everything, row = (
+        np.hstack(list(values.values())),
+        {p.id: n for n, p in enumerate(study.cohort.participants)},
+    )
+
+    def p_of(people):
+        own = everything[[row[p.id] for p in people]]
+        return group_tests.rank_test(own, labels_of(people), np.array([p.site for p in people]))
+
+    for permutation in range(300):
+        cohort = study.cohort.shuffled(0, permutation)
+        half, p = study.split("seed0-half", cohort), p_of(cohort.participants)
+        confirmed = group_tests.holm(p_of(half.test)[packing.largest(-p_of(half.training), 20)])
+        circular = group_tests.holm(np.sort(p)[:20])
+        errors.append(
+            [
+                ranking.corrected_for_every_tuple(pd.Series(p), 9).min(),
+                confirmed.min(),
+                circular.min(),
+            ]
+        )
+    every_tuple, held_out_half, circular = (np.array(errors) < 0.05).mean(0)
+    assert max(every_tuple, held_out_half) <= 0.07
+    assert circular > 0.1  # what correcting for the shown tuples alone would give

@@ -1,0 +1,70 @@
+"""The torch paths: equal to NumPy's, and with no tensor left on another device."""
+
+import logging
+
+import numpy as np
+import pytest
+import torch
+
+import mvhoib
+from devices import OneDevice
+from equations import mixed_series
+from mvhoib.devices import choose_device
+from mvhoib.information import compute
+from mvhoib.information.backend import Backend
+from mvhoib.information.estimator import Estimator
+from mvhoib.series.scores import z_scores
+
+ESTIMATORS = [
+    Estimator("gaussian", shrinkage=0.1),
+    Estimator("copula", bias_correction=True),
+    Estimator("renyi"),
+    Estimator("renyi", alpha=1.01),
+    Estimator("renyi_randomized"),
+    Estimator("renyi_randomized", alpha=1.5),
+    Estimator("renyi_randomized", alpha=2.5, variance_reduction=False),
+]
+CUDA = pytest.param(
+    "cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
+)
+REQUESTS = [(2, "tc", None), (3, "o", None), (4, "o", None), (4, "dtc", np.array([[0, 2, 3, 6]]))]
+
+
+@pytest.mark.parametrize("device", ["cpu", CUDA])
+@pytest.mark.parametrize("options", ESTIMATORS)
+def test_torch_equals_numpy(rng, options, device):
+    scores, backend = z_scores(mixed_series(rng, 50, 8)), Backend(device)
+    for order, measure, tuples in REQUESTS:
+        expected = compute.on_device(scores, order, options, Backend(), measure, tuples)
+        found = compute.on_device(scores, order, options, backend, measure, tuples, memory=1e5)
+        np.testing.assert_allclose(backend.get(found), expected, atol=1e-5)
+
+
+def test_torch_is_finite_for_duplicate_regions(rng):
+    scores = z_scores(mixed_series(rng)[:, [0, 0, 0, 0, 1, 2]])
+    assert compute.on_device(scores, 4, Estimator(), Backend("cpu")).isfinite().all()
+
+
+@pytest.mark.parametrize("options", ESTIMATORS)
+def test_nothing_is_left_on_another_device(rng, options):
+    scores = z_scores(mixed_series(rng, 12, 7))
+    for order, measure, tuples in REQUESTS:
+        with OneDevice():
+            found = compute.on_device(scores, order, options, Backend("meta"), measure, tuples)
+        assert found.is_meta
+
+
+@pytest.mark.parametrize("stray", [torch.tensor([0, 1]), np.array([0, 1])])
+def test_the_device_check_can_fail(stray):
+    with pytest.raises(AssertionError, match="another device"), OneDevice():
+        torch.empty(4, device="meta")[stray]
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_a_missing_gpu_is_said_loudly(rng, monkeypatch, caplog):
+    with pytest.raises(mvhoib.InputError, match="device=cpu"):
+        mvhoib.oinfo(mixed_series(rng), device="cuda")
+    monkeypatch.setenv("SLURM_JOB_GPUS", "0")
+    with caplog.at_level(logging.WARNING):
+        assert choose_device.__wrapped__("auto") == "cpu"
+    assert "A GPU WAS ALLOCATED BUT IS NOT USED" in caplog.text

@@ -1,0 +1,50 @@
+"""Agreement with THOI and hoi, once units, copula and bias correction are matched."""
+
+import numpy as np
+import pytest
+
+import mvhoib
+from equations import mixed_series
+from mvhoib.information import packing
+
+pytestmark = pytest.mark.xdist_group("other_tools")
+
+
+@pytest.fixture(params=["simulated", "real"])
+def series(request, rng):
+    if request.param == "real":
+        return request.getfixturevalue("real_series").to_numpy()[:, ::12]
+    return mixed_series(rng, 150, 10)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_thoi(series, order):
+    import torch
+    from thoi.measures.gaussian_copula import nplets_measures
+
+    tuples = torch.tensor(packing.all_tuples(10, order))
+    theirs = nplets_measures(series, tuples).numpy()[:, 0]
+    for column, name in enumerate(["tc", "dtc", "o"]):
+        ours = mvhoib.oinfo(series, order, "copula", measure=name, bias_correction=True)
+        np.testing.assert_allclose(ours.values, theirs[:, column], atol=1e-5, rtol=0)
+    plain = nplets_measures(np.cov(series.T), tuples, covmat_precomputed=True).numpy()[:, 0, 2]
+    np.testing.assert_allclose(mvhoib.oinfo(series, order).values, plain, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("gauss", {}), ("gc", {"estimator": "copula", "bias_correction": True})]
+)
+def test_hoi(series, method, options):
+    import jax
+    from hoi.metrics import Oinfo
+
+    jax.config.update("jax_enable_x64", True)
+    model = Oinfo(series - series.mean(0), verbose=False)
+    bits = np.asarray(
+        model.fit(minsize=3, maxsize=4, method=method, **({"biascorrect": True} if options else {}))
+    )[:, 0]
+    ours = {order: mvhoib.oinfo(series, order, **options) for order in (3, 4)}
+    members = [tuple(int(m) for m in row if m >= 0) for row in np.asarray(model.multiplets)]
+    np.testing.assert_allclose(
+        [ours[len(m)][m] for m in members], bits * np.log(2), atol=1e-5, rtol=0
+    )

@@ -1,0 +1,194 @@
+import gzip
+import logging
+
+import h5py
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import io, ndimage
+
+import mvhoib
+from mvhoib.cohort.regions import Regions
+from mvhoib.errors import UnusableScan
+from mvhoib.series import qc
+from mvhoib.series.read import shared_regions
+
+NAMES = [f"{name}_{side}" for name in ("Ins", "Amy", "Put", "Cau", "Thé", "Hip") for side in "LR"]
+NOISE = np.random.default_rng(0).standard_normal((50, 12))
+SMOOTH = (10 * ndimage.gaussian_filter1d(NOISE, 2, axis=0) + 100 * np.arange(12)).round(4)
+FRAME = pd.DataFrame(SMOOTH, columns=NAMES)
+
+
+def text(frame=FRAME, encoding="utf-8", before="", after="", **options):
+    return lambda path: path.write_bytes(
+        (before + frame.to_csv(**options) + after).encode(encoding)
+    )
+
+
+def matlab_73(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["ROISignals"] = SMOOTH.T
+    with open(path, "r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+
+
+def gift(path):
+    header = nibabel.Nifti1Header(endianness=">")
+    header.set_data_dtype(">f8")
+    nibabel.Nifti1Image(SMOOTH, np.eye(4), header).to_filename(path)
+
+
+FORMS = {
+    "plain.tsv": text(sep="\t", index=False),
+    "bare.csv": text(index=False, header=False),
+    "indexed.csv": text(),
+    "index_only.csv": text(header=False),
+    "numbered.csv": text(pd.DataFrame(SMOOTH)),
+    "seconds.csv": text(FRAME.set_axis(np.arange(50) * 0.8), index_label="time"),
+    "r.txt": text(sep=" ", index_label=False, quoting=2),
+    "turned.csv": text(FRAME.T),
+    "turned_named.csv": text(FRAME.T, header=False),
+    "turned_bare.txt": text(FRAME.T, sep=" ", header=False, index=False),
+    "turned_frames.csv": text(FRAME.T.add_prefix("t"), index=False),
+    "excel.csv": text(
+        encoding="utf-8-sig", sep=";", decimal=",", index=False, lineterminator="\r\n"
+    ),
+    "quoted_commas.csv": text(decimal=",", index=False),
+    "spaced_commas.txt": text(sep=" ", decimal=",", index=False, header=False),
+    "unicode.txt": text(encoding="utf-16", sep="\t", index=False),
+    "unmarked.txt": text(encoding="utf-16-le", sep="\t", index=False),
+    "code_page.csv": text(encoding="cp1252", index=False),
+    "titled.csv": text(before="sep=;\nMy scan;;;\n;;;\n", after=";;;\n\n", sep=";", index=False),
+    "old_mac.csv": text(index=False, lineterminator="\r"),
+    "trailing.txt": text(sep="\t", index=False, header=False, lineterminator="\t\r\n"),
+    "commented.txt": lambda path: np.savetxt(path, SMOOTH, header="made by a script"),
+    "dpabi.txt": lambda path: np.savetxt(path, SMOOTH, "%24.16e", delimiter=""),
+    "book.xlsx": lambda path: FRAME.to_excel(path, index=False),
+    "array.npy": lambda path: np.save(path, SMOOTH),
+    "turned.npy": lambda path: np.save(path, SMOOTH.T),
+    "five.mat": lambda path: io.savemat(path, {"ROISignals": SMOOTH, "other": np.eye(3)}),
+    "seven.mat": matlab_73,
+    "sub01_timecourses_ica_s1_.nii": gift,
+}
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize("regions", [None, 12, NAMES])
+@pytest.mark.parametrize("name", FORMS)
+def test_every_form_gives_the_same_series(tmp_path, name, regions, zipped):
+    path = tmp_path / name
+    FORMS[name](path)
+    if zipped:
+        path.write_bytes(gzip.compress(path.read_bytes()))
+    found = mvhoib.read_series(path, regions)
+    np.testing.assert_allclose(found, SMOOTH)
+    assert list(found.columns) in (NAMES, [str(n) for n in range(1, 13)])
+
+
+def test_afni_headers_are_matched_by_code(tmp_path, rng):
+    values, codes = rng.standard_normal((30, 116)).round(4), Regions.aal().codes
+    order = rng.permutation(116)
+    np.savetxt(
+        tmp_path / "a.1D",
+        values[:, order],
+        "%.4f",
+        "\t",
+        header="\t".join(f"#{codes[n]}" for n in order),
+        comments="",
+    )
+    found = mvhoib.read_series(tmp_path / "a.1D", "aal")
+    assert found.columns[0] == "Precentral_L"
+    np.testing.assert_allclose(found, values)
+    assert shared_regions([tmp_path / "a.1D"], "auto") == Regions.aal()
+
+    lines = ["File\tSub-brick\t" + "\t".join(f"Mean_{code} " for code in codes[1:])]
+    lines += [f"rest.nii\t{n}[?]\t" + "\t".join(map(str, row[1:])) for n, row in enumerate(values)]
+    (tmp_path / "b.1D").write_text("\n".join(lines))
+    values[:, 0] = np.nan  # 3dROIstats leaves out a region with no voxel
+    np.testing.assert_allclose(mvhoib.read_series(tmp_path / "b.1D", "aal"), values)
+
+
+@pytest.mark.parametrize("missing", [0, 5, 11])
+@pytest.mark.parametrize("mark", ["n/a", "", "NaN"])
+def test_missing_columns_stay_in_place(tmp_path, missing, mark):
+    frame = FRAME.assign(**{NAMES[missing]: np.nan})
+    for header in (True, False) if mark else (True,):  # else it may be a stray delimiter
+        text(frame, sep="\t", index=False, na_rep=mark, header=header)(tmp_path / "xcpd.tsv")
+        np.testing.assert_allclose(mvhoib.read_series(tmp_path / "xcpd.tsv", NAMES), frame)
+
+
+def test_regions_never_shift(tmp_path):
+    path = tmp_path / "a.csv"
+    text(FRAME[NAMES[::-1]], index=False)(path)
+    np.testing.assert_allclose(mvhoib.read_series(path, NAMES), SMOOTH)
+    text(FRAME[NAMES[1:]], index=False, header=False)(path)
+    with pytest.raises(UnusableScan, match=r"a\.csv has 11 regions, not 12"):
+        mvhoib.read_series(path, NAMES)
+    text(FRAME.rename(columns={"Put_L": "Putt_L"}), index=False)(path)
+    with pytest.raises(UnusableScan, match=r"'Putt_L'.*Did you mean 'Put_L'"):
+        mvhoib.read_series(path, NAMES)
+
+
+def test_without_evidence_rows_are_frames(tmp_path, caplog, rng):
+    networks = np.repeat(rng.standard_normal((20, 8)), 5, axis=1)  # neighbours alike, but in blocks
+    np.save(tmp_path / "a.npy", networks + 0.3 * rng.standard_normal((20, 40)))
+    with caplog.at_level(logging.INFO):
+        assert mvhoib.read_series(tmp_path / "a.npy").shape == (20, 40)
+    assert "rows are taken as frames" in caplog.text
+    assert mvhoib.read_series(tmp_path / "a.npy", 20).shape == (40, 20)
+
+
+def test_conflicting_evidence_asks_for_the_setting(tmp_path):
+    np.save(tmp_path / "a.npy", SMOOTH)
+    with pytest.raises(UnusableScan, match=r"ambiguous.*Set layout"):
+        mvhoib.read_series(tmp_path / "a.npy", 50)
+    assert mvhoib.read_series(tmp_path / "a.npy", 50, layout="regions_by_frames").shape == (12, 50)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b"1 5 2\n7 3 9\n2 8 1\n4 4", "line 4: 2 values"),
+        (b"1 5 2\n7 3 9\n2 oops 1\n4 4 6", "line 3, column 2: 'oops'"),
+        (b"1.5;5;2\n7;3,5;9\n2;8;1\n4;4;6", "mixes decimal"),
+        (b"a b b\n1 5 2\n7 3 9\n2 8 1\n", "'b' 2 times"),
+        (gzip.compress(bytes(range(256)) * 9)[:60], "cut-off gzip"),
+        (b"\x93NUMPY\x01\x00", "no readable NumPy"),
+        (b"MATLAB 5.0 MAT-file", "no readable MATLAB"),
+        (b"PK\x03\x04rubbish", "no readable .xlsx"),
+        (bytes(range(256)), "not text"),
+    ],
+)
+def test_bad_files_are_named(tmp_path, content, message):
+    (tmp_path / "bad").write_bytes(content)
+    with pytest.raises(UnusableScan, match=f"bad.*{message}"):
+        mvhoib.read_series(tmp_path / "bad")
+
+
+def test_real_files(real_data, real_series, tmp_path):
+    for name, dead in (("50003", 0), ("50004", 1)):
+        found = mvhoib.read_series(real_data / f"samples/{name}.mat")
+        assert np.array_equal(found, io.loadmat(real_data / f"samples/{name}.mat")["ROISignals"])
+        assert len(qc.measure(found.to_numpy(), tuple(found.columns))["dead_regions"]) == dead
+    assert real_series.shape == (196, 116)
+    assert real_series["2001"][0] == 8.117073
+    np.save(tmp_path / "turned.npy", real_series.to_numpy()[:78].T)
+    assert mvhoib.read_series(tmp_path / "turned.npy").shape == (78, 116)
+
+
+def test_quality_and_runs():
+    first, second = SMOOTH.copy(), 5 * SMOOTH[:30] + 7
+    first[:, 2], first[:, 4], first[9] = 1.0, first[:, 3], np.nan
+    assert qc.measure(qc.joined([first]), tuple(NAMES)) == {
+        "frames": 49,
+        "dead_regions": ["Amy_L"],
+        "duplicate_regions": ["Put_L"],
+    }
+    joined = qc.joined([first, second])
+    assert joined.shape == (79, 12)
+    assert np.isnan(joined[:, 2]).all()
+    np.testing.assert_allclose(
+        [joined[:49, 0].std(), joined[49:, 0].std(), joined[49:, 0].mean()], [1, 1, 0], atol=1e-9
+    )

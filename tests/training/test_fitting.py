@@ -1,0 +1,174 @@
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.linear_model import Ridge
+
+import mvhoib
+from mvhoib import store
+from mvhoib.information import packing
+from mvhoib.training import linear, scaling, trainer
+from mvhoib.training.classifier import Classifier
+from mvhoib.training.cohort import class_weights, labels_of
+from mvhoib.training.screening import screen
+from studies import QUICK, Study, write_cohort
+
+ADJUSTED = {"harmonise": True, "remove_confounds": ["age"]}
+
+
+@pytest.fixture
+def study(tmp_path):
+    return Study(write_cohort(tmp_path, 40) | QUICK)
+
+
+def same(first, second):
+    return first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)
+
+
+@pytest.mark.parametrize("model", ["mvhoib", "tangent", "hl", "hybrid", "mhnet"])
+def test_a_test_subjects_data_and_label_change_nothing_that_was_fitted(tmp_path, rng, model):
+    config = write_cohort(tmp_path, 40) | QUICK
+    header, *rows = (tmp_path / "cohort.tsv").read_text().splitlines()
+    rows = [f"{row}\t{1 + number // 20}" for number, row in enumerate(rows)]
+
+    def fit():
+        (tmp_path / "cohort.tsv").write_text("\n".join([f"{header}\tfold", *rows]))
+        study = Study(config, training=ADJUSTED)
+        fitted = study.fit(model, study.split())
+        return fitted.arrays, fitted.predict(study.split().test)
+
+    arrays, before = fit()
+    np.save(tmp_path / "000.npy", rng.standard_normal((90, 8)))
+    rows[0] = "000\tcontrol\tC\t99\t000.npy\t1"
+    unchanged, after = fit()
+    assert same(arrays, unchanged)
+    assert np.array_equal(before[1:], after[1:])
+    assert before[0] != after[0]
+    np.save(tmp_path / "039.npy", rng.standard_normal((90, 8)))  # a training subject does matter
+    assert not same(arrays, fit()[0])
+
+
+def test_the_seed_fixes_everything_and_a_saved_model_is_the_same(study, tmp_path):
+    split = study.split()
+    first, again = study.fit("mvhoib", split), study.fit("mvhoib", split)
+    assert same(first.arrays, again.arrays)
+    assert not same(first.arrays, study.fit("mvhoib", replace(split, seed=1)).arrays)
+    first.save(tmp_path / "model")
+    assert np.array_equal(
+        Classifier.load(tmp_path / "model").predict(split.test), first.predict(split.test)
+    )
+
+
+@pytest.mark.parametrize("model", ["mvhoib", "sib"])
+def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, caplog, model):
+    split, save, saves = study.split(), store.save, []
+    undisturbed = study.fit(model, split)
+
+    def save_then_die(*arguments):
+        save(*arguments)
+        saves.append(arguments[0])
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, caplog.at_level(logging.INFO):
+        patch.setattr(trainer.store, "save", save_then_die)
+        for _ in range(6):
+            with pytest.raises(KeyboardInterrupt):
+                study.fit(model, split, tmp_path / "checkpoints")
+        resumed = study.fit(model, split, tmp_path / "checkpoints")
+    assert len(saves) == 6  # two networks of three epochs: none was trained twice
+    assert "after epoch 2" in caplog.text
+    assert same(resumed.arrays, undisturbed.arrays)
+    faster = {"training": {"learning_rate": 0.1}}  # other settings ignore the checkpoints
+    assert same(
+        study.fit(model, split, tmp_path / "checkpoints", **faster).arrays,
+        study.fit(model, split, **faster).arrays,
+    )
+
+
+def test_folds_are_stratified_by_label_and_site(tmp_path):
+    study = Study(write_cohort(tmp_path, 90, patients=3), models=[])
+    splits = [study.split(name) for name in study.plan.splits()]
+    assert sorted(p.id for split in splits for p in split.test) == [f"{n:03}" for n in range(90)]
+    for split in splits:
+        assert not {p.id for p in split.test} & {p.id for p in split.training}
+        assert labels_of(split.test).sum() == 3
+        assert sum(p.site == "A" and not p.positive for p in split.test) == 3
+    assert study.split("seed1-fold1").test != splits[0].test
+    assert {p.site for p in study.split("seed0-site2").test} == {"B"}
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_screening_is_students_t_on_the_other_parts(study, order):
+    split = study.split()
+    found, labels = (
+        screen(split, order, 8, {"estimator": "gaussian"}, 10),
+        labels_of(split.training),
+    )
+    files = (p.folder / "gaussian" / f"{packing.NAMES[order]}.safetensors" for p in split.training)
+    values = stats.zscore([mvhoib.load(file).values for file in files], axis=1)
+    for part in range(2):
+        others = split.inner != part
+        t = stats.ttest_ind(values[others & labels], values[others & ~labels]).statistic
+        best = np.argsort(-np.abs(t))
+        strength = (t[best[:10]] - np.sign(t[best[:10]]) * abs(t[best[10]])) ** 3
+        assert np.array_equal(packing.rank(found["tuples"][part]), best[:10])
+        np.testing.assert_allclose(
+            found["strength"][part], strength / np.linalg.norm(strength), atol=1e-3
+        )
+
+
+@pytest.mark.parametrize("width", [5, 60])
+def test_ridge_scores_are_those_of_refits_without_the_subject(rng, width):
+    features, labels = rng.standard_normal((24, width)), np.arange(24) < 8
+    features[labels, :3] += 1
+    weights, targets = class_weights(labels), np.where(labels, 1.0, -1.0)
+    fitted, scores, _ = linear.fit_ridge(features, labels, weights)
+    fits = (
+        Ridge(alpha).fit(features, targets, weights)
+        for alpha in linear._PENALTIES * features.var(0).sum()
+    )
+    chosen = next(fit for fit in fits if np.allclose(fit.coef_, fitted["coefficients"]))
+    for row in range(24):
+        rest = np.arange(24) != row
+        refit = chosen.fit(features[rest], targets[rest], weights[rest])
+        assert scores[row] == pytest.approx(refit.predict(features[[row]])[0])
+
+
+def test_weighing_trusts_only_what_predicts(rng):
+    labels = rng.random(600) < 0.25
+    scores = rng.standard_normal((600, 3)) + labels[:, None] * [0, 2, -2]
+    fitted = linear.fit_weights(scores, labels, class_weights(labels))
+    assert fitted["importance"][1] > 1.5 > 0.3 > fitted["importance"][0]
+    assert fitted["importance"][2] == linear.LEAST_WEIGHT
+    predicted = linear.probabilities(scores, fitted) > 0.5
+    assert (
+        abs(predicted[labels].mean() - (~predicted[~labels]).mean()) < 0.1
+    )  # neither class is favoured
+
+
+def test_harmonisation_and_confound_removal_carry_over_to_new_subjects(rng):
+    age, sites = rng.standard_normal((600, 1)), np.eye(2)[np.arange(600) % 2]
+    features = (
+        rng.standard_normal((600, 50)) * (1 + sites[:, :1])
+        + 2 * age
+        + sites @ rng.normal(0, 2, (2, 50))
+    )
+    fitted = scaling.fit(features[:300], age[:300], sites[:300])
+    new = scaling.apply(features[300:], fitted, age[300:], sites[300:])
+    assert np.abs(np.corrcoef(age[300:].T, new.T)[0, 1:]).mean() < 0.12
+    assert np.abs(new[::2].mean(0) - new[1::2].mean(0)).mean() < 0.2
+    assert new[::2].std() == pytest.approx(new[1::2].std(), rel=0.05)
+    assert np.isfinite(scaling.apply(features[:2], fitted, age[:2], np.zeros((2, 2)))).all()
+
+
+def test_the_published_model_runs_on_a_small_atlas(tmp_path):
+    from mvhoib.explanation.gradcam import explain
+
+    config = write_cohort(tmp_path, regions=6) | QUICK | {"preset": "paper"}
+    for network in ({}, {"encoder": "dense", "centre_tap": False}):
+        study = Study(config, network=network)
+        fitted = study.fit("mvhoib", split := study.split())
+        assert list(fitted.details["summary"]["weights"]) == ["fusion"]
+        assert explain(fitted, split.test)["4/gradcam"].max() > 0

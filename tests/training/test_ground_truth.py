@@ -1,0 +1,82 @@
+"""Cohorts whose answer is known: no signal at all, or a parity that no pair shows."""
+
+import numpy as np
+import pytest
+
+from mvhoib.evaluation.metrics import rates
+from mvhoib.explanation.gradcam import explain
+from mvhoib.information import packing, views
+from mvhoib.information.interactions import load
+from mvhoib.models.registry import METHODS
+from studies import QUICK, Study, snakemake, table, write_cohort
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    config = write_cohort(tmp_path_factory.mktemp("shuffled"), 300, 8, 60)
+    return Study(config | QUICK, estimator="renyi", training={"epochs": 5}, network={"tuples": 32})
+
+
+@pytest.mark.xdist_group("shuffled")
+@pytest.mark.parametrize("model", ["tangent", *METHODS])
+def test_with_shuffled_labels_every_model_is_at_chance(study, model):
+    found = rates(study.held_out(model, study.cohort.shuffled(0, 0)))
+    assert abs(found["accuracy"] - 0.5) < 0.09  # three standard errors
+    assert abs(found["auc"] - 0.5) < 0.11
+
+
+@pytest.mark.xdist_group("shuffled")
+def test_with_true_labels_that_cohort_is_easy(study):
+    assert rates(study.held_out("mvhoib"))["accuracy"] > 0.85
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_the_element_gradient_is_the_models_own(tmp_path, order):
+    """Against a finite difference through the stored file, with the subject's scaling held fixed."""
+    from mvhoib import store
+
+    study = Study(write_cohort(tmp_path, 40) | QUICK)
+    fitted, person = study.fit("mvhoib", split := study.split()), split.test[0]
+    fitted.arrays["weights/slopes"][:] = 1.0
+    found, path = explain(fitted, [person]), views.view_path(person.folder, order, "gaussian")
+    best = found[f"{order}/gradient"].argmax()
+    position, (arrays, details) = (
+        found[f"{order}/positions"][best],
+        store.load(path, "interactions"),
+    )
+    pairs = packing.rank(packing.unrank(position, order, 8)[packing.all_tuples(order, 2)])
+
+    def logit(steps):
+        codes, means = arrays["codes"].astype(np.int32), arrays["pair_means"].copy()
+        codes[position] += steps
+        means[pairs] += steps * details["scale"] / {3: 6, 4: 15}[order]
+        store.save(path, "interactions", {"codes": codes, "pair_means": means}, details)
+        probability = fitted.predict([person])[0]
+        return np.log(probability / (1 - probability)), load(path).values[position]
+
+    (high, above), (low, below) = logit(20), logit(-20)
+    assert found[f"{order}/gradient"][best] == pytest.approx(
+        abs((high - low) / (above - below)), rel=0.05
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("planted", [(3, 11, 22), (2, 9, 17, 28)])
+def test_the_whole_workflow_finds_a_parity(tmp_path, planted):
+    config = write_cohort(tmp_path, 120, 30, 200, planted) | {
+        "estimator": "renyi",
+        "folds": {"count": 5},
+    }
+    snakemake(tmp_path, config)
+    accuracy = table(tmp_path / "out/metrics.tsv").set_index("model")["accuracy"]
+    assert accuracy["mvhoib"] >= 0.9
+    assert abs(accuracy["tangent"] - 0.5) < 0.14
+    for name in ("interactions", "confirmation"):
+        first = (
+            table(tmp_path / f"out/{name}.tsv")
+            .query(f"order == {len(planted)} and rank == 1")
+            .iloc[0]
+        )
+        assert first.regions == ",".join(str(region + 1) for region in planted)
+        assert (first.kind, first.p_corrected < 0.001) == ("synergy", True)
+    assert table(tmp_path / "out/randomisation.tsv")["top_overlap"].max() < 0.3

@@ -1,0 +1,143 @@
+"""The whole protocol on a small cohort with hostile labels, its report in a browser, and predict."""
+
+import shutil
+
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+
+from mvhoib.cli import main
+from mvhoib.cohort.regions import Regions
+from studies import QUICK, snakemake, table, write_cohort
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("experiments")]
+LABEL, NAME = "<img src=x onerror=alert(1)>$\\b$", "<script>alert(2)</script>"
+
+
+def relabel(sheet):
+    sheet.write_text(sheet.read_text().replace("ASD", LABEL).replace("\tA\t", "\t<b>A&\t"))
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("protocol")
+    config = write_cohort(folder, 60, frames=120, patients=3) | QUICK
+    relabel(folder / "cohort.tsv")
+    atlas = pd.DataFrame(Regions.aal().coordinates[::15], columns=list("xyz"))
+    atlas.assign(index=range(1, 9), name=[NAME, *"bcdefgh"])[["index", "name", *"xyz"]].to_csv(
+        folder / "atlas.csv", index=False
+    )
+    config |= {
+        "positive_label": LABEL,
+        "atlas": {"labels": str(folder / "atlas.csv")},
+        "experiments": [
+            "loso",
+            "repeated",
+            "ablation",
+            "estimators",
+            "sweep",
+            "permutation",
+            "final_model",
+        ],
+        "protocol": {
+            "repeats": 2,
+            "permutations": 3,
+            "betas": [0.001, 10],
+            "sigmas": [1, "median"],
+        },
+    }
+    snakemake(folder, config)
+    return folder / "out"
+
+
+def test_tables(out):
+    predictions = table(out / "predictions.tsv").query("scheme == 'loso'")
+    assert set(zip(predictions["model"], predictions["fold"])) == {
+        (m, s) for m in ("mvhoib", "tangent") for s in ("<b>A&", "B")
+    }
+    repeated = table(out / "experiments/repeated.tsv").query("model == 'mvhoib'")
+    assert repeated["seed"].tolist() == ["0", "1", "mean"]
+    assert repeated["auc"].iloc[2] == pytest.approx(repeated["auc"][:2].mean())
+    ablation = table(out / "experiments/ablation.tsv").set_index("model")
+    assert len(ablation) == 7
+    assert (
+        ablation["auc"]["mvhoib"] == table(out / "metrics.tsv")["auc"][0] == repeated["auc"].iloc[0]
+    )
+    assert table(out / "experiments/estimators.tsv")["estimator"].tolist() == ["gaussian", "renyi"]
+    sweep = table(out / "experiments/sweep.tsv")
+    assert sweep["swept"].value_counts().to_dict() == {"betas": 8, "sigma": 2}
+    assert sweep["inner_loss"].nunique() > 2
+    permutation = table(out / "experiments/permutation.tsv")
+    assert permutation["p"].tolist() == [0.25, 0.25]
+    assert permutation["null_mean"].between(0.35, 0.65).all()
+    relevance = nibabel.load(out / "relevance.nii.gz").get_fdata()
+    assert relevance.max() == pytest.approx(table(out / "relevance.tsv")["relevance"].max())
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+def test_the_report_in_a_browser_with_no_network(out, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    alone, events = shutil.copy(out / "report.html", tmp_path / "alone.html"), []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_context(offline=True).new_page()
+        for event in ("console", "pageerror", "dialog", "requestfailed"):
+            page.on(event, events.append)
+        page.on(
+            "request",
+            lambda request: (
+                request.url == alone.as_uri()
+                or request.url.startswith("data:")
+                or events.append(request)
+            ),
+        )
+        page.goto(alone.as_uri())
+        widths = page.eval_on_selector_all(
+            "img", "images => images.map(image => image.naturalWidth)"
+        )
+        links = page.eval_on_selector_all(
+            "a", "links => links.map(link => decodeURIComponent(link.getAttribute('href')))"
+        )
+        text, heading = page.inner_text("body"), page.inner_text("h1")
+        assert page.locator("script, b").count() == 0
+    assert events == []
+    assert len(widths) == len(list((out / "figures").iterdir())) == 10
+    assert min(widths) > 0
+    assert heading == f"{LABEL} against control"
+    assert NAME in text
+    assert [link for link in links if link[0] != "#" and not (out / link).exists()] == []
+
+
+def test_predict(out, tmp_path, capsys):
+    write_cohort(tmp_path, 30, frames=120, seed=9)
+    relabel(tmp_path / "cohort.tsv")
+    shutil.copy(out.parent / "000.npy", tmp_path / "000.npy")
+    np.save(tmp_path / "001.npy", np.ones((60, 9)))
+    arguments = [
+        "predict",
+        str(out / "model.safetensors"),
+        str(tmp_path / "cohort.tsv"),
+        str(tmp_path / "new"),
+    ]
+    assert main(arguments) == 0
+    assert "research tool" in capsys.readouterr().out
+    labelled = table(tmp_path / "new/predictions.tsv")
+    assert labelled["in_training"].tolist() == [True] + [False] * 28
+    assert "9 regions, not 8" in table(tmp_path / "new/subjects.tsv")["reason"][1]
+    assert table(tmp_path / "new/metrics.tsv").eval("auc > 0.9 and subjects == 28").all()
+
+    table(tmp_path / "cohort.tsv")[["subject", "path"]][-1:].to_csv(
+        tmp_path / "cohort.tsv", index=False
+    )
+    assert main(arguments) == 0
+    assert table(tmp_path / "new/predictions.tsv")["probability"][0] == pytest.approx(
+        labelled["probability"][28], abs=1e-5
+    )
+    for setting, message in (
+        ("estimator=renyi", "was trained on tensors"),
+        ("atlas={name: aal}", "another atlas"),
+    ):
+        assert main([*arguments, "--config", setting]) == 1
+        assert message in capsys.readouterr().err

@@ -1,0 +1,228 @@
+"""One small study through Snakemake, then the changes that a user makes to it."""
+
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+from studies import QUICK, ROOT, command, execute, snakemake, stamps, table, write_cohort
+
+pytestmark = pytest.mark.xdist_group("workflow")
+ODD_ID = "a b.{c}'<d>$(e)"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study") / "my study"
+    config = (
+        write_cohort(folder, 26)
+        | QUICK
+        | {"samples": "cohort.tsv", "results": "out dir", "batch_size": 10}
+    )
+    sheet = folder / "cohort.tsv"
+    sheet.write_text(sheet.read_text().replace("020\t", f"{ODD_ID}\t"))
+    (folder / "024.npy").write_bytes(b"rubbish")
+    np.save(folder / "025.npy", np.load(folder / "025.npy")[:20])
+    return folder, config, snakemake(folder, config)
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    """A copy in another place, as `rsync -a` makes it."""
+    shutil.copytree(finished[0], tmp_path / "moved")
+    return tmp_path / "moved", finished[1]
+
+
+def planned(folder, config, *arguments):
+    lines = snakemake(folder, config, *arguments, "--dry-run").splitlines()
+    return {
+        line.split()[1].rstrip(":") for line in lines if line.startswith(("rule ", "localrule "))
+    }
+
+
+def rebuilt(folder, config, *arguments):
+    """The subjects that have a new or rewritten file."""
+    subjects = folder / "out dir/subjects"
+    before = stamps(subjects)
+    snakemake(folder, config, *arguments)
+    return {
+        path.relative_to(subjects).parts[0]
+        for path, stamp in stamps(subjects).items()
+        if before.get(path) != stamp
+    }
+
+
+SCREENED = "out dir/runs/seed0-fold1/gaussian/order4.safetensors"
+
+
+def test_outputs(finished):
+    out, printed = finished[0] / "out dir", finished[2]
+    subjects, predictions = table(out / "subjects.tsv"), table(out / "predictions.tsv")
+    assert subjects["status"].tolist() == ["included"] * 24 + ["excluded"] * 2
+    assert ["024.npy" in subjects["reason"][24], "too short" in subjects["reason"][25]] == [
+        True,
+        True,
+    ]
+    assert "1 unusable file; 1 too short" in printed
+    assert "disk: about" in printed
+    assert list(predictions) == [
+        "model",
+        "scheme",
+        "fold",
+        "subject",
+        "label",
+        "predicted",
+        "probability",
+    ]
+    assert set(predictions["model"]) == {"mvhoib", "tangent"}
+    for row in table(out / "metrics.tsv").itertuples():
+        own = predictions[predictions["model"] == row.model]
+        assert sorted(own["subject"]) == sorted(subjects["subject"][:24])
+        assert row.accuracy == pytest.approx((own["label"] == own["predicted"]).mean())
+    assert predictions.groupby("subject")["fold"].nunique().max() == 1
+    assert ((predictions["probability"] > 0.5) == (predictions["predicted"] == "ASD")).all()
+    assert (out / "subjects" / ODD_ID / "qc.png").exists()
+    record = json.loads((out / "provenance.json").read_text())
+    assert len(record["inputs"]["000"][0]["000.npy"]) == 32
+    assert record["versions"]["torch"].startswith("2.")
+    logs, benchmarks = (
+        {p.relative_to(out / d).with_suffix("") for p in (out / d).rglob("*.*")}
+        for d in ("logs", "benchmarks")
+    )
+    assert logs == benchmarks
+    assert len(logs) == printed.count("Finished jobid") - 1  # all but the rule `all`
+
+
+def test_group_means_are_those_of_the_subjects_tensors(finished):
+    import mvhoib
+
+    out = finished[0] / "out dir"
+    first, subjects = table(out / "interactions.tsv").iloc[0], table(out / "subjects.tsv")[:24]
+    members = tuple(int(number) - 1 for number in first.regions.split(","))
+    values = np.array(
+        [mvhoib.oinfo(np.load(finished[0] / f"{n:03}.npy"))[members] for n in range(24)]
+    )
+    patients = (subjects["label"] == "ASD").to_numpy()
+    expected = (
+        values[patients].mean(),
+        values[~patients].std(ddof=1),
+        values[patients].mean() - values[~patients].mean(),
+    )
+    assert (first.positive_mean, first.negative_sd, first.difference) == pytest.approx(
+        expected, abs=1e-5
+    )
+
+
+def test_moving_to_a_cluster_with_a_fresh_clone_rebuilds_nothing(study, tmp_path):
+    folder, config = study
+    for name in ("rules", "workflow_scripts", "config", "profiles"):
+        shutil.copytree(ROOT / name, tmp_path / "clone" / name, copy_function=shutil.copy)
+    shutil.copy(ROOT / "Snakefile", tmp_path / "clone")
+    arguments = command(
+        folder,
+        config | {"device": "cuda", "cluster": {"account": "lab", "gpu": "gres"}},
+        "--dry-run",
+    )
+    arguments[arguments.index("--snakefile") + 1] = str(tmp_path / "clone/Snakefile")
+    assert "Nothing to be done" in execute(arguments, folder)
+
+
+def test_a_training_setting_rebuilds_no_tensor(study):
+    folder, config = study
+    rules = planned(folder, config, "--config", "training={learning_rate: 0.01}")
+    assert rules == {"train", "explain", "interactions", "evaluate", "report", "all"}
+
+
+def test_one_changed_added_or_deleted_subject_rebuilds_no_other(study, rng):
+    folder, config = study
+    np.save(folder / "003.npy", rng.standard_normal((60, 8)))
+    np.save(folder / "new.npy", rng.standard_normal((60, 8)))
+    (folder / "004.npy").touch()
+    (folder / "out dir/subjects/021/gaussian/quadruplets.safetensors").unlink()
+    header, *rows = (folder / "cohort.tsv").read_text().splitlines()
+    (folder / "cohort.tsv").write_text("\n".join([header, "new\tASD\tA\t30\tnew.npy", *rows]))
+    assert rebuilt(folder, config, SCREENED) == {"003", "new", "021"}
+
+
+def test_only_rebuilds_the_named_subjects_and_nothing_else(study):
+    folder, config = study
+    report = (folder / "out dir/report.html").stat().st_mtime_ns
+    for _ in range(2):
+        assert rebuilt(folder, config, "--config", "only=[007,011]") == {"007", "011"}
+    assert (folder / "out dir/report.html").stat().st_mtime_ns == report
+    assert planned(folder, config) == set()
+    assert "Did you mean '007'" in snakemake(folder, config, "--config", "only=007", succeeds=False)
+
+
+def test_a_forced_rule_really_runs(study):
+    folder, config = study
+    receipt = "out dir/work/batches/gaussian/order3/batch0001.json"
+    assert rebuilt(folder, config, receipt, "--forcerun", "tensors") == {
+        f"{n:03}" for n in range(10)
+    }
+
+
+def test_a_corrupt_tensor_is_named_and_never_used(study):
+    folder, config = study
+    for tensor in folder.glob("out dir/subjects/*/gaussian/quadruplets.safetensors"):
+        tensor.write_bytes(tensor.read_bytes()[:-1] + b"\x55")
+    printed = snakemake(folder, config, SCREENED, "--force", succeeds=False)
+    assert "quadruplets.safetensors is damaged" in printed.split("mvhoib stopped")[1]
+    assert not (folder / SCREENED).exists()
+
+
+def test_too_many_exclusions_stop_the_run(study):
+    folder, config = study
+    printed = snakemake(folder, config | {"qc": {"max_excluded_share": 0.05}}, succeeds=False)
+    assert "mvhoib stopped: 2 of 26 subjects are unusable" in printed
+
+
+def test_bad_settings_get_one_message_and_start_no_job(tmp_path):
+    config = write_cohort(tmp_path) | {"sead": 1, "positive_label": "autism"}
+    printed = snakemake(tmp_path, config, succeeds=False)
+    assert printed.count("2 problems") == 1
+    assert "Traceback" not in printed
+    assert not (tmp_path / "out").exists()
+
+
+def test_pairwise_methods_build_no_tensor(tmp_path):
+    rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn", "hl"]})
+    assert rules == {
+        "atlas",
+        "series",
+        "graph",
+        "cohort",
+        "train",
+        "tangent",
+        "evaluate",
+        "report",
+        "all",
+    }
+
+
+def test_experiments_reuse_the_tensors(study):
+    experiments = ["loso", "repeated", "ablation", "sweep", "permutation", "final_model"]
+    assert not planned(*study, *experiments) & {"series", "graph", "tensors", "cohort"}
+
+
+def test_snakemakes_own_report(study):
+    snakemake(*study, "--report", "run.html")
+    assert "interactions.tsv" in (study[0] / "run.html").read_text()
+
+
+def test_parsing_is_light(finished):
+    """It imports no heavy library, and opens no subject's file."""
+    folder, config = finished[:2]
+    program = (
+        "import sys; opened = []\n"
+        "sys.addaudithook(lambda event, args: event == 'open' and opened.append(str(args[0])))\n"
+        "from snakemake.cli import main\n"
+        "try: main(sys.argv[1:])\n"
+        "finally: print('FOUND', [m for m in ('torch', 'nilearn', 'numba', 'pandas') if m "
+        "in sys.modules],"
+        " [p for p in opened if p.endswith(('.npy', '.safetensors'))])"
+    )
+    arguments = command(folder, config, "--list-rules")[3:]
+    assert "FOUND [] []" in execute([sys.executable, "-c", program, *arguments], folder)

@@ -1,0 +1,5 @@
+import sys
+
+from mvhoib.cli import main
+
+sys.exit(main())

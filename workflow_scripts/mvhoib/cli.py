@@ -1,0 +1,111 @@
+"""The `mvhoib` command."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+import yaml
+
+from mvhoib import __version__
+from mvhoib.cohort.config import Settings, merged, presets, read_config
+from mvhoib.errors import InputError
+from mvhoib.workflow.job import describe
+
+STUDY = "config.yaml"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "mvhoib",
+        description="From resting-state fMRI to a classifier and its higher-order interactions.",
+    )
+    parser.add_argument("--version", action="version", version=f"mvhoib {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def add(name: str, text: str, configured: bool = True) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        if configured:
+            command.add_argument(
+                "--configfile", nargs="+", default=[], metavar="FILE", help="settings as YAML"
+            )
+            command.add_argument(
+                "--config", nargs="+", default=[], metavar="KEY=VALUE", help="single settings"
+            )
+        return command
+
+    init = add("init", "Make a study folder, in which plain snakemake works.", configured=False)
+    init.add_argument("folder", nargs="?", default=".")
+    init.add_argument("--preset", choices=presets())
+    add("check", f"Check the inputs of the study in {STUDY}, and estimate its cost.")
+    add("run", f"Run the study in {STUDY}. Other arguments go to Snakemake.")
+    add("demo", "Run the simulated demo. Other arguments go to Snakemake.")
+    predict = add(
+        "predict", "Apply a final model to new subjects. For research, never for diagnosis."
+    )
+    predict.add_argument("model", help="model.safetensors, from the experiment final_model")
+    predict.add_argument("samples", help="a sample sheet; labels are optional")
+    predict.add_argument("results", help="a folder for the predictions")
+    return parser
+
+
+def _config(arguments: argparse.Namespace) -> Settings:
+    of_study = arguments.command in ("check", "run") and os.path.isfile(STUDY)
+    config: Settings = {}
+    for path in arguments.configfile or [STUDY] * of_study:
+        config = merged(config, read_config(path))
+    for entry in arguments.config:
+        key, equals, text = entry.partition("=")
+        try:
+            value = yaml.load(text, Loader=yaml.BaseLoader) if text.startswith(("[", "{")) else text
+        except yaml.YAMLError:
+            equals = ""
+        if not equals:
+            raise InputError(
+                f"--config has '{entry}'. Write key=value, key=[a,b] or 'key={{a: 1}}'."
+            )
+        config = merged(config, {key: value})
+    if arguments.command in ("check", "run") and not (
+        config.get("samples") or config.get("preset")
+    ):
+        raise InputError(
+            f"No sample sheet is named. Set `samples` in {STUDY} or with --config samples=FILE."
+        )
+    return config
+
+
+def _dispatch(arguments: argparse.Namespace, rest: list[str]) -> int:
+    if arguments.command == "init":
+        from mvhoib.commands.init import init
+
+        return init(arguments.folder, arguments.preset)
+    config = _config(arguments)
+    if arguments.command == "check":
+        from mvhoib.commands.check import check
+
+        return check(config)
+    if arguments.command == "predict":
+        from mvhoib.commands.predict import predict
+
+        return predict(
+            arguments.model, config | {"samples": arguments.samples, "results": arguments.results}
+        )
+    from mvhoib.commands.run import run
+
+    return run(config, rest)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and arguments.command not in ("run", "demo"):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    logging.basicConfig(format="mvhoib: %(message)s")
+    try:
+        return _dispatch(arguments, rest)
+    except (InputError, OSError, MemoryError) as error:
+        print(f"mvhoib: {describe(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,1 @@
+"""What the `mvhoib` command does, one module a subcommand."""

@@ -1,0 +1,57 @@
+"""`mvhoib init`: a study folder."""
+
+from pathlib import Path
+
+from mvhoib.errors import InputError
+from mvhoib.files import write_text
+from mvhoib.home import HOME
+
+_SNAKEFILE = """\
+from mvhoib.home import HOME
+from mvhoib.workflow.snakefile import study_config
+
+config = study_config("config.yaml", config)
+
+
+include: HOME / "Snakefile"
+"""
+_STUDY = """\
+samples: samples.tsv
+positive_label: patient  # the patient group, as the sheet spells it
+results: results
+"""
+_CLUSTER = """
+# For `snakemake --profile slurm`:
+cluster:
+  gpu: gpu  # gpu (--gpus), gres (--gres) or none
+  # account: ...
+  # partition: ...
+  # gpu_partition: ...
+"""
+
+
+def init(folder: str, preset: str | None) -> int:
+    described = (HOME / "config" / f"{preset}.yaml").read_text(encoding="utf-8") if preset else ""
+    has_sheet = "\nsamples:" in described
+    files = {
+        "Snakefile": _SNAKEFILE,
+        "config.yaml": described + _STUDY * (not has_sheet) + _CLUSTER,
+        **{
+            name: (HOME / name).read_text(encoding="utf-8")
+            for name in ("slurm/config.yaml", "profiles/default/config.yaml")
+        },
+    }
+    for name in files:
+        if (Path(folder) / name).exists():
+            raise InputError(
+                f"{Path(folder) / name} exists, so nothing was written. Choose another folder."
+            )
+    if not has_sheet and not (Path(folder) / "samples.tsv").exists():
+        files["samples.tsv"] = "subject\tlabel\tpath\tsite\n"
+    for name, text in files.items():
+        write_text(Path(folder) / name, text)
+    print(
+        f"Wrote {', '.join(files)} in {folder}. Fill in config.yaml and the sheet, then run "
+        "`mvhoib check` there."
+    )
+    return 0

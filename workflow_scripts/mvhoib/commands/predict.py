@@ -1,0 +1,144 @@
+"""`mvhoib predict`: a final model on new subjects, prepared exactly as its own were."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mvhoib import tables
+from mvhoib.cohort.config import Settings, merged
+from mvhoib.errors import InputError, raise_together
+from mvhoib.evaluation import metrics
+from mvhoib.files import read_json, write_json
+from mvhoib.imaging.strategies import strategy_of
+from mvhoib.models.registry import MAIN
+from mvhoib.series import stored
+from mvhoib.training.classifier import Classifier
+from mvhoib.training.cohort import Participant
+from mvhoib.workflow import gather
+from mvhoib.workflow.atlas import build_atlas
+from mvhoib.workflow.fitting import start_torch
+from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.subjects import build_batch
+
+log = logging.getLogger(__name__)
+
+NOTICE = "mvhoib is a research tool. These predictions are no diagnosis, and not for clinical use."
+_AT_ONCE = 256
+
+
+def _plan(path: str, model: Classifier, config: Settings) -> Plan:
+    """The model's own preparation under the user's settings, which must not contradict it."""
+    study, own = model.details["study"]["settings"], model.details["settings"]
+    inherited = {key: value for key, value in study.items() if key != "atlas"}
+    inherited["atlas"] = {"method": study["atlas"]["method"]}
+    plan = Plan(merged(inherited, config) | {"models": [MAIN], "only": []}, labelled=False)
+    wanted = {
+        "tensors": plan.view_settings(plan.settings["estimator"]),
+        "graph": plan.graph_settings(),
+    }
+    problems = [
+        f"{path} was trained on {view} with {own[view]}, not {settings}. Leave those settings out."
+        for view, settings in wanted.items()
+        if settings != own[view]
+    ]
+    if plan.settings["atlas"]["method"] != study["atlas"]["method"]:
+        problems.append(
+            f"{path} was trained with atlas.method {study['atlas']['method']}. Leave it out."
+        )
+    if os.path.exists(plan.path("work/cohort.json")):
+        problems.append(
+            f"{plan.results} holds a study's results. Give another folder for predictions."
+        )
+    raise_together(problems)
+    if strategy_of(plan.settings["denoise"]) != strategy_of(study["denoise"]):
+        log.warning("These subjects are denoised otherwise than the model's own were.")
+    return plan
+
+
+def _settle_atlas(path: str, study: dict[str, Any], plan: Plan) -> str:
+    described, trained = plan.path("work/atlas.json"), study["atlas"]
+    atlas, sources = plan.atlas_settings(), ("name", "image", "labels", "maps")
+    if not any(atlas[key] for key in sources):
+        if not atlas["for_images"]:
+            write_json(described, {"regions": trained["regions"], "image": None})
+            return described
+        atlas |= {key: study["settings"]["atlas"][key] for key in sources}
+        for file in filter(None, (atlas[key] for key in sources[1:])):
+            if not os.path.isfile(file):
+                raise InputError(
+                    f"{path} was trained with {file}, which is not here. Give it under `atlas`."
+                )
+    build_atlas(described, plan.path("regions.tsv"), atlas)
+    given = read_json(described)
+    images = [atlas["image"] for atlas in (given, trained)]
+    other_image = all(images) and images[0]["checksum"] != images[1]["checksum"]
+    if other_image or given["regions"]["names"] != trained["regions"]["names"]:
+        raise InputError(
+            f"{path} was trained on another atlas, of {len(trained['regions']['names'])} regions. "
+            "Use that atlas, or train a model on this one."
+        )
+    return described
+
+
+def predict(path: str, config: Settings) -> int:
+    model = Classifier.load(path)
+    if "study" not in model.details:
+        raise InputError(
+            f"{path} is one fold's model. Use model.safetensors from the target final_model."
+        )
+    study, plan = model.details["study"], _plan(path, model, config)
+    model.device = start_torch(plan.settings["device"])
+    print(NOTICE)
+    atlas = _settle_atlas(path, study, plan)
+    for batch in plan.batches:
+        build_batch(plan, atlas, batch)
+    records = gather.records_of(plan.receipts("series"))
+    listed, included = gather.statuses(plan.subjects, records)
+    tables.write_table(plan.path("subjects.tsv"), listed, gather.COLUMNS)
+    if not included:
+        raise InputError(
+            f"No subject of {plan.sheet} fits {path}. The first: {listed[0]['reason']}"
+        )
+    labels = [label.casefold() for label in study["labels"]]
+    people = [
+        Participant(
+            s.id,
+            s.label.casefold() == labels[1],
+            s.site,
+            None,
+            s.covariates,
+            records[s.id]["files"][stored.NAME],
+            Path(plan.path("subjects")) / s.id,
+        )
+        for s in included
+    ]
+    seen = set(study["sources"])
+    table = pd.DataFrame(
+        {
+            "subject": s.id,
+            "label": s.label or None,
+            "positive": p.positive,
+            "in_training": p.source in seen,
+        }
+        for s, p in zip(included, people)
+    )
+    chunks = (people[start : start + _AT_ONCE] for start in range(0, len(people), _AT_ONCE))
+    table["probability"] = [p for chunk in chunks for p in model.predict(chunk).round(8).tolist()]
+    table["predicted"] = [study["labels"][p > 0.5] for p in table["probability"]]
+    columns = ["subject", "label", "predicted", "probability", "in_training"]
+    tables.write_table(plan.path("predictions.tsv"), table.to_dict("records"), columns)
+    print(f"Predicted {len(people)} of {len(listed)} subjects: {plan.path('predictions.tsv')}")
+
+    scored = table[[s.label.casefold() in labels for s in included] & ~table["in_training"]]
+    Path(plan.path("metrics.tsv")).unlink(missing_ok=True)
+    if scored["positive"].nunique() == 2:
+        balance = model.details["settings"]["training"]["balance_classes"]
+        row = {"model": MAIN, "scheme": "external"} | metrics.summarise(
+            scored.assign(fold=1), balance
+        )
+        tables.write_table(plan.path("metrics.tsv"), [row], ["model", "scheme", *metrics.COLUMNS])
+        print(f"Balanced accuracy on {len(scored)} unseen subjects: {row['balanced_accuracy']:.1%}")
+    return 0
