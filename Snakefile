@@ -13,7 +13,6 @@ settings, out = plan.settings, plan.path
 
 
 rule all:
-    default_target: True
     input:
         lambda wildcards: plan.targets(),
     localrule: True

@@ -5,6 +5,7 @@ python benchmarks/estimators.py [--series FILE] [--device auto|cpu|cuda] [--part
 
 import argparse
 import logging
+import time
 from functools import partial
 from math import comb
 from typing import Any
@@ -15,7 +16,10 @@ from measure import best_time, isolated, machine, row
 import mvhoib
 from mvhoib.cohort.simulate import simulate_series
 from mvhoib.devices import choose_device
+from mvhoib.information import compute
 from mvhoib.information.backend import Backend
+from mvhoib.information.estimator import Estimator
+from mvhoib.series.scores import z_scores
 
 PARTS = ("limits", "tools", "growth", "randomized")
 
@@ -147,9 +151,6 @@ def randomized(series: np.ndarray, device: str) -> None:
         "Plain form's",
         header=True,
     )
-    from mvhoib.information import compute
-    from mvhoib.information.estimator import Estimator
-    from mvhoib.series.scores import z_scores
 
     backend = Backend(None if device == "cpu" else device)
     for data, alpha in (
@@ -166,10 +167,11 @@ def randomized(series: np.ndarray, device: str) -> None:
             ("renyi_randomized", {"variance_reduction": False}),
         ):
             options = Estimator(name, alpha=alpha, **more)  # type: ignore[arg-type]
-            work = partial(compute.on_device, z_scores(data), 3, options, backend, "o", tuples)
-            times.append(
-                1e3 * best_time(lambda: values.append(backend.get(work())), 1) / len(tuples)
-            )  # noqa: B023
+            start = time.perf_counter()
+            values.append(
+                backend.get(compute.on_device(z_scores(data), 3, options, backend, "o", tuples))
+            )
+            times.append(1e3 * (time.perf_counter() - start) / len(tuples))
         agreement = [f"{r:.4f}" for r in np.corrcoef(values)[0, 1:]] if data is series else ["", ""]
         row(len(data), f"{alpha:g}", *times[:2], *agreement)
 

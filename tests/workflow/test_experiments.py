@@ -1,4 +1,4 @@
-"""The whole protocol on a small cohort with hostile labels, its report in a browser, and predict."""
+"""The whole protocol on a small cohort with HTML in its labels; its report; and predict."""
 
 import shutil
 

@@ -220,7 +220,7 @@ def test_parsing_is_light(finished):
         "sys.addaudithook(lambda event, args: event == 'open' and opened.append(str(args[0])))\n"
         "from snakemake.cli import main\n"
         "try: main(sys.argv[1:])\n"
-        "finally: print('FOUND', [m for m in ('torch', 'nilearn', 'numba', 'pandas') if m "
+        "finally: print('FOUND', [m for m in ('torch', 'nilearn', 'numba', 'sklearn') if m "
         "in sys.modules],"
         " [p for p in opened if p.endswith(('.npy', '.safetensors'))])"
     )

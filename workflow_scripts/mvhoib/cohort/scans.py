@@ -93,7 +93,7 @@ class ScanFinder:
         return scans
 
     def _kind(self, row: dict[str, Any], path: str) -> str:
-        kind = row.get("kind", self.settings["input"])
+        kind: str = row.get("kind") or self.settings["input"]
         if kind != "auto":
             return kind
         name = os.path.basename(path).lower()

@@ -196,7 +196,9 @@ def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
 
 
 def _subject(row: dict[str, Any], left_out: str) -> Subject:
-    covariates = {role: row[role] for role in ("age", "sex", "motion") if role in row}
+    covariates: dict[str, Any] = {
+        role: row[role] for role in ("age", "sex", "motion") if role in row
+    }
     label, site = row.get("label", ""), row.get("site", "")
     return Subject(row["subject"], label, site, row.get("fold"), covariates, left_out=left_out)
 

@@ -14,6 +14,13 @@ config = study_config("config.yaml", config)
 
 
 include: HOME / "Snakefile"
+
+
+rule study:
+    input:
+        rules.all.input,
+    localrule: True
+    default_target: True
 """
 _STUDY = """\
 samples: samples.tsv

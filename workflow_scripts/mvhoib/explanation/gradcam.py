@@ -93,7 +93,8 @@ def explain(classifier: Classifier, participants: Sequence[Participant]) -> Arra
     """
     features, inputs = classifier.features, classifier.inputs(participants)
     real, shuffled = (_over_members(classifier, inputs, randomised) for randomised in (False, True))
-    sites, regions, result = scaling.design(participants, features.design)[1], features.regions, {}
+    sites, regions = scaling.design(participants, features.design)[1], features.regions
+    result: Arrays = {}
     for order in features.method.higher_orders:
         read = features.positions(order)
         screened = features.arrays.get(f"screening{order}/tuples")

@@ -91,7 +91,7 @@ def randomisation_check(folds: Sequence[Arrays], top: int) -> list[dict[str, Any
             varied = evaluated.sum() > 1 and real.std() > 0 and shuffled.std() > 0
             rho = stats.spearmanr(real[evaluated], shuffled[evaluated]).statistic if varied else 0.0
             best = [packing.largest(values, top) for values in (real, shuffled)]
-            agreement.append((rho, np.isin(*best).mean()))
+            agreement.append((rho, np.isin(best[0], best[1]).mean()))
         correlation, overlap = np.mean(agreement, axis=0)
         rows.append({"order": order, "rank_correlation": correlation, "top_overlap": overlap})
     return rows

@@ -41,7 +41,7 @@ def _moments(codes: np.ndarray) -> tuple[int, int]:
     total = squares = 0
     for at in range(len(codes)):
         total += codes[at]
-        squares += np.int32(codes[at]) * np.int32(codes[at])
+        squares += codes[at] * codes[at]  # numba widens to 64 bits
     return total, squares
 
 

@@ -29,8 +29,9 @@ class EdgeToEdge(nn.Module):
         regions, padded = maps.shape[-1], functional.pad(maps, [self.radius] * 2 * (maps.ndim - 2))
         total = maps.new_zeros(())
         for tap, offset in enumerate(self.offsets):
-            window = (slice(self.radius + step, self.radius + step + regions) for step in offset)
-            shifted = padded[(..., *window)]
+            shifted = padded
+            for axis, step in enumerate(offset, 2):
+                shifted = shifted.narrow(axis, self.radius + step, regions)
             total = total + torch.einsum("nm,bm...->bn...", self.weight[..., tap], shifted)
         return total
 

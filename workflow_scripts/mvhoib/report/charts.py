@@ -124,7 +124,8 @@ def sweep(table: pd.DataFrame) -> Figure:
     grid, widths = table[table["swept"] == "betas"], table[table["swept"] == "sigma"]
     firsts, best = sorted(set(grid["beta1"])), grid.loc[grid["inner_accuracy"].idxmax()]
     figure = canvas(10.5, 5)
-    top, bottom = figure.subfigures(2)
+    grid_of_two = figure.add_gridspec(2)
+    top, bottom = (figure.add_subfigure(cell) for cell in (grid_of_two[0], grid_of_two[1]))
     limits = {
         "vmin": grid["inner_accuracy"].min() - 0.005,
         "vmax": grid["inner_accuracy"].max() + 0.005,

@@ -166,7 +166,8 @@ def _numbers(data: list[tables.Row], start: int, stop: int, path: AnyPath) -> np
         return np.array([cells[start:stop] for _, cells in data], dtype=np.float64)
     except ValueError:
         pass
-    values, marks = np.empty((len(data), stop - start)), set()
+    values = np.empty((len(data), stop - start))
+    marks: set[str] = set()
     for row, (line, cells) in enumerate(data):
         for column, cell in enumerate(cells[start:stop]):
             value = tables.number(cell)

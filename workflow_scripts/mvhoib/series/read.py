@@ -39,6 +39,7 @@ def read_series(
 
     if not Path(path).is_file():
         raise InputError(f"{path} is no file. Check the path.")
+    expected: Regions | None
     if isinstance(regions, int | np.integer):
         expected = Regions.numbered(int(regions))
     elif isinstance(regions, str | Path):

@@ -43,7 +43,8 @@ class Classifier:
         screenings: dict[int, Arrays],
         device: str = "cpu",
     ) -> "Classifier":
-        options, arrays = settings["training"], {}
+        options = settings["training"]
+        arrays: Arrays = {}
         for order in METHODS[model].higher_orders:
             refuse_dense(len(regions), order, settings)
             arrays |= nested(f"screening{order}", screenings.get(order, {}))
@@ -110,9 +111,9 @@ class Classifier:
             held_out = split.inner == part
             trainer.seed_torch(split.seed, part, 1 << 20)
             network, batch = self.member(part, inputs, ~held_out)
-            checkpoint = checkpoints and trainer.Checkpoint(
-                checkpoints / f"member{part}.safetensors", identity
-            )
+            checkpoint = None
+            if checkpoints is not None:
+                checkpoint = trainer.Checkpoint(checkpoints / f"member{part}.safetensors", identity)
             curves.append(
                 trainer.train(
                     network,

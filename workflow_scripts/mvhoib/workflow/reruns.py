@@ -37,7 +37,7 @@ def announce_forced_rules(workflow: Any) -> None:
 
 def failures(plan: Plan, since: float) -> list[str]:
     """The distinct messages of this run's failed jobs."""
-    messages = {}
+    messages: dict[str, None] = {}
     for log in glob(os.path.join(escape(plan.path("logs")), "**", "*.log"), recursive=True):
         if os.path.getmtime(log) >= since:
             with open(log, encoding="utf-8", errors="replace") as stream:

@@ -78,7 +78,8 @@ class MHNet(Network):
 
     @staticmethod
     def fisher(correlation: Tensor) -> Tensor:
-        rows, columns = torch.tril_indices(*correlation.shape[1:], -1, device=correlation.device)
+        regions = correlation.shape[1]
+        rows, columns = torch.tril_indices(regions, regions, -1, device=correlation.device)
         return correlation[:, rows, columns].clamp(-0.999, 0.999).atanh()
 
     def branches(self, batch: Batch) -> list[Tensor]:

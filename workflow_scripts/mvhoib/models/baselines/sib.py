@@ -53,7 +53,7 @@ class SIB(PlainGIN):
             gradients = torch.autograd.grad(self.information(whole, kept), weights)
             with torch.no_grad():
                 for weight, gradient in zip(weights, gradients):
-                    weight += CRITIC_RATE * gradient
+                    weight.add_(gradient, alpha=CRITIC_RATE)
         self.critic.requires_grad_(False)
 
     def forward(self, batch: Batch) -> Tensor:
