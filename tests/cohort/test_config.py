@@ -79,6 +79,7 @@ def test_every_setting_is_documented():
         "index\tname\n0\tBackground\n2\tRight_A\n1\tLeft_A\n",
         "Name;Colour;Index\nLeft_A;red;1\nRight_A;blue;2\n",
         "Left_A\nRight_A\n",
+        "index,name\n(code),(text)\n1.0,Left_A\n2.0,Right_A\n",
         "<atlas><label><index>1</index><name>Left_A</name></label><label><index>2</index><name>Right_A</name></label></atlas>",
     ],
 )

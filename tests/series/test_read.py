@@ -150,6 +150,9 @@ def test_conflicting_evidence_asks_for_the_setting(tmp_path):
     ("content", "message"),
     [
         (b"", "is empty"),
+        (b"1 5 2\n#DIV/0! 3 9\n2 8 1\n4 4 6", "line 2, column 1: '#DIV/0!'"),
+        (b"oops 5.5 2.1\n7 3 9\n2 8 1\n4 4 6", "line 1, column 1: 'oops'"),
+        (b"1.5mV,5,2\n7.5mV,3,9\n2.5mV,8,1", "line 1, column 1"),
         (b"1 5 2\n7 3 9\n2 8 1\n4 4", "line 4: 2 values"),
         (b"1 5 2\n7 3 9\n2 oops 1\n4 4 6", "line 3, column 2: 'oops'"),
         (b"1.5;5;2\n7;3,5;9\n2;8;1\n4;4;6", "mixes decimal"),

@@ -65,20 +65,33 @@ def read_labels(path: AnyPath) -> Regions:
     content = tables.read_bytes(path)
     if content.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
         return labelled(_xml_labels(content, path), path)
-    rows = [row for row in tables.rows_of(content, path) if not row[1][0].startswith("#")]
+    rows = [
+        (line, [re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split())) for cell in cells])
+        for line, cells in tables.rows_of(content, path)
+        if not cells[0].startswith("#")
+    ]
     if grouped := _grouped(rows):
         return labelled(grouped, path)
     if not any(cell.isdecimal() for _, cells in rows for cell in cells[:3]):
         lines = tables.decode(content, path).splitlines()
         names = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
+        if not names or any("\t" in name for name in names):
+            raise InputError(f"{path} has no region codes. Give the columns index and name.")
         names = names[key(names[0]) in (*_NAME_COLUMNS, "background") :]
         return labelled(list(enumerate(names, 1)), path)
     start = next(n for n, (_, cells) in enumerate(rows) if any(c.isdecimal() for c in cells[:3]))
-    header = [key(cell) for cell in rows[start - 1][1]] if start else []
+    above = [[key(cell) for cell in cells] for _, cells in rows[:start]]
+    header = next(
+        (keys for keys in reversed(above) if set(keys) & {*_CODE_COLUMNS, *_NAME_COLUMNS}), []
+    )
     rows, first = rows[start:], rows[start][1]
 
     def column(known: tuple[str, ...], numeric: bool) -> int | None:
-        fitting = [n for n, cell in enumerate(first) if cell and cell.isdecimal() == numeric]
+        fitting = [
+            n
+            for n, cell in enumerate(first)
+            if (cell.isdecimal() if numeric else tables.number(cell) is None)
+        ]
         named = [header.index(name) for name in known if name in header]
         return next(iter([n for n in named if n in fitting] + fitting), None)
 

@@ -62,10 +62,10 @@ def _column(rows: list[tables.Row], at: int, name: str, path: str) -> np.ndarray
     values = np.array(
         [tables.number(cells[at]) if at < len(cells) else None for _, cells in rows], float
     )
-    if np.isnan(values[0]):
+    if at < len(rows[0][1]) and rows[0][1][at].casefold() in tables.MISSING:
         values[0] = 0.0 if name == FD else values[1]
     if not np.isfinite(values).all():
-        line = rows[1 + int(np.argmin(np.isfinite(values[1:])))][0]
+        line = rows[int(np.argmin(np.isfinite(values)))][0]
         raise UnusableScan(
             f"{path}, line {line}: {name} is no number. Only its first row may be n/a."
         )

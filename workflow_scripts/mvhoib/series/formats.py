@@ -11,7 +11,9 @@ from mvhoib import tables
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath
 
-_INDEX_NAMES = re.compile(r"|unnamed: ?0|index|t|tr|time.*|frames?|vol(ume)?s?|row(names)?", re.I)
+_INDEX_NAMES = re.compile(
+    r"|unnamed: ?0|index|t|tr|time.*|frames?|vol(ume)?s?|row(names)?|roi|region|name|label", re.I
+)
 _HDF5 = b"\x89HDF"
 
 
@@ -82,7 +84,9 @@ def _is_text(cell: str) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%")) and _is_text(cells[0])
+    """Excel's #DIV/0! and its kin start a damaged frame, not a comment."""
+    marked = cells[0].startswith(("#", "%")) and _is_text(cells[0])
+    return marked and not re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])
 
 
 def _text(rows: list[tables.Row], path: AnyPath) -> Grid:
@@ -121,11 +125,7 @@ def _text(rows: list[tables.Row], path: AnyPath) -> Grid:
 
     labels = None
     first = [cells[0] for _, cells in data]
-    if (
-        all(map(_is_text, first))
-        or not any(first)
-        or (header and _INDEX_NAMES.fullmatch(header[0]))
-    ):
+    if _are_row_names(first) or not any(first) or (header and _INDEX_NAMES.fullmatch(header[0])):
         labels, header = first if any(first) else None, header and header[1:]
         return _with_numeric_labels(Grid(_numbers(data, 1, width, path), header, labels))
     return _with_numeric_labels(Grid(_numbers(data, 0, width, path), header))
@@ -138,10 +138,19 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 
 def _is_header(cells: list[str], following: list[str]) -> bool:
-    if not cells[0] and following[0]:
+    """Mostly names; or whole numbers or a count of frames, after a blank or a name for the index."""
+    rest = [cell for cell in cells[1:] if cell]
+    if 2 * sum(map(_is_text, rest)) > len(rest):
         return True
-    named = [_is_text(cell) for cell in cells[1:] if cell]
-    return 2 * sum(named) > len(named) or (_is_text(cells[0]) and not _is_text(following[0]))
+    if not _INDEX_NAMES.fullmatch(cells[0]) or not following[0] or any(map(_is_text, rest)):
+        return False
+    values = np.array([tables.number(cell) for cell in rest])
+    return bool((values == values.round()).all() or np.allclose(np.diff(values, 2), 0, atol=1e-3))
+
+
+def _are_row_names(cells: list[str]) -> bool:
+    """Text, and not values with a unit or a thousands separator."""
+    return all(map(_is_text, cells)) and not any(re.match(r"\W*\d+[.,]\d", cell) for cell in cells)
 
 
 def _commented_header(cells: list[str], width: int) -> list[str] | None:
