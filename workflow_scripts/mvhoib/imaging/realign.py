@@ -1,7 +1,7 @@
 """Rigid realignment by Gauss-Newton least squares.
 
 Frames of one run share their contrast, so the reference's gradients serve every frame and a
-step costs one interpolation. dipy's general registration takes some twenty times as long.
+step costs one interpolation. dipy's general registration would take minutes a run.
 """
 
 import numpy as np

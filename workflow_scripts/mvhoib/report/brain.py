@@ -13,7 +13,7 @@ from nilearn import plotting
 from mvhoib.cohort.regions import Regions
 from mvhoib.report.style import KINDS
 
-_VOXEL_MM, _RADIUS_MM = 3.0, 8.0
+_VOXEL_MM, _RADIUS_MM = 2.0, 8.0
 
 
 def interactions(table: pd.DataFrame, regions: Regions) -> Figure:
@@ -63,10 +63,12 @@ def relevance_image(scores: np.ndarray, regions: Regions, atlas: Path | None) ->
             np.r_[0, scores].astype(np.float32)[np.asarray(image.dataobj)], image.affine
         )
     affine = nibabel.affines.from_matvec(np.eye(3) * _VOXEL_MM, [-90, -126, -72])
-    volume = np.zeros((61, 73, 61), np.float32)
-    grid = nibabel.affines.apply_affine(affine, np.moveaxis(np.indices(volume.shape), 0, -1))
+    volume = np.zeros((91, 109, 91), np.float32)
+    axes = np.ix_(
+        *(start + _VOXEL_MM * np.arange(n) for start, n in zip(affine[:3, 3], volume.shape))
+    )
     for score, centre in zip(scores, regions.coordinates or ()):
-        ball = ((grid - centre) ** 2).sum(-1) <= _RADIUS_MM**2
+        ball = sum((axis - at) ** 2 for axis, at in zip(axes, centre)) <= _RADIUS_MM**2
         volume[ball] = np.maximum(volume[ball], score)
     return nibabel.Nifti1Image(volume, affine)
 
@@ -83,7 +85,7 @@ def relevance(image: Any) -> Figure:
         threshold=1e-9,
         vmin=0,
         resampling_interpolation="nearest",
-        cbar_tick_format="%.1f%%",
+        cbar_tick_format="%.1f",
     )
     pyplot.close(figure)
     return figure

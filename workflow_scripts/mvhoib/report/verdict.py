@@ -60,12 +60,12 @@ def _interactions(found: Findings) -> Answer:
     table, confirmed = found.table("interactions"), found.table("confirmation")
     certain = table[table["p_corrected"] < LEVEL]
     replicated = int((confirmed["p_corrected"] < LEVEL).sum())
-    first = (certain if len(certain) else table).iloc[0]
     detail = (
         f"{len(certain)} of the top {len(table)} survive correction for every possible tuple, and "
-        f"{replicated} of {len(confirmed)} found in one half of the cohort hold in the other. "
-        f"The first {'of the former' if len(certain) else 'in rank'} is {first.names}."
+        f"{replicated} of {len(confirmed)} found in one half of the cohort hold in the other."
     )
+    if len(certain):
+        detail += f" The best-ranked survivor is {certain['names'].iloc[0]}."
     shown = len(certain) or replicated
     answer, tone = ("Yes", "good") if shown else ("Not shown", "neutral")
     return Answer("Do the top interactions differ between the groups?", answer, tone, detail)

@@ -138,7 +138,7 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 
 def _is_header(cells: list[str], following: list[str]) -> bool:
-    """Mostly names; or whole numbers or a count of frames, after a blank or a name for the index."""
+    """Mostly names; or codes or a count of frames, after a blank or a name for the index."""
     rest = [cell for cell in cells[1:] if cell]
     if 2 * sum(map(_is_text, rest)) > len(rest):
         return True
