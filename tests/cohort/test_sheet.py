@@ -76,7 +76,7 @@ def test_a_foreign_table_is_used_as_it_is(plan):
     made = plan(frame, sheet=sheet)
     assert [subject.label for subject in made.used] == ["ASD", "control"] * 8
     assert made.used[0].scans[0].path.endswith("scans/0002.txt")
-    assert made.subjects[-1].left_out == "filtered out: fd < 0.2"
+    assert made.subjects[-1].left_out == "filtered out: does not meet fd < 0.2"
 
 
 def test_an_id_without_its_zeros_gets_the_near_match(plan):

@@ -68,7 +68,7 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     for line, cells in rows:
         row = _typed(cells, columns, options["label_names"])
         failed = next((text for text, keeps in filters if not keeps(cells)), None)
-        left_out = f"filtered out: {failed}" if failed else ""
+        left_out = f"filtered out: does not meet {failed}" if failed else ""
         if labelled and not left_out and "label" not in row:
             left_out = "no label: the sheet gives none"
         faults = [] if left_out else _faults(row, validator)

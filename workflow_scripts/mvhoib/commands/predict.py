@@ -132,7 +132,8 @@ def predict(path: str, config: Settings) -> int:
     tables.write_table(plan.path("predictions.tsv"), table.to_dict("records"), columns)
     print(f"Predicted {len(people)} of {len(listed)} subjects: {plan.path('predictions.tsv')}")
 
-    scored = table[[s.label.casefold() in labels for s in included] & ~table["in_training"]]
+    labelled = pd.Series([subject.label.casefold() in labels for subject in included])
+    scored = table[labelled & ~table["in_training"]]
     Path(plan.path("metrics.tsv")).unlink(missing_ok=True)
     if scored["positive"].nunique() == 2:
         balance = model.details["settings"]["training"]["balance_classes"]

@@ -12,9 +12,9 @@ REFERENCES = {
     "high-order "
     "interdependencies via multivariate extensions of the mutual information. Phys "
     "Rev E 100:032305.",
-    "Yu et al. 2020": "Yu S, Sanchez Giraldo LG, Jenssen R, Principe JC (2020). Multivariate "
+    "Yu et al. 2020": "Yu S, Sánchez Giraldo LG, Jenssen R, Principe JC (2020). Multivariate "
     "extension "
-    "of matrix-based Renyi's alpha-order entropy functional. IEEE TPAMI 42:2960.",
+    "of matrix-based Rényi's alpha-order entropy functional. IEEE TPAMI 42:2960.",
     "Ince et al. 2017": "Ince RAA et al. (2017). A statistical framework for neuroimaging "
     "data analysis "
     "based on mutual information estimated via a Gaussian copula. Hum Brain Mapp 38:1541.",
@@ -35,7 +35,7 @@ REFERENCES = {
     "diffusion MRI data. Front Neuroinform 8:8.",
     "Abraham et al. 2014": "Abraham A et al. (2014). Machine learning for neuroimaging with "
     "scikit-learn. Front Neuroinform 8:14.",
-    "Molder et al. 2021": "Molder F et al. (2021). Sustainable data analysis with Snakemake. "
+    "Mölder et al. 2021": "Mölder F et al. (2021). Sustainable data analysis with Snakemake. "
     "F1000Research 10:33.",
 }
 
@@ -53,7 +53,7 @@ def _estimator(name: str, options: dict[str, object]) -> str:
         else f"estimated from {options['probes']} random probes"
     )
     kernel = f"alpha {options['alpha']:g}, sigma {options['sigma']}"
-    return f"matrix-based Renyi entropy (Yu et al. 2020; {kernel}), {how}"
+    return f"matrix-based Rényi entropy (Yu et al. 2020; {kernel}), {how}"
 
 
 def _data(found: Findings) -> list[str]:
@@ -61,14 +61,15 @@ def _data(found: Findings) -> list[str]:
     people, limits = cohort.participants, settings["qc"]
     positives, frames = sum(p.positive for p in people), [p.covariates["frames"] for p in people]
     length = f"{min(frames)} to {max(frames)}" if min(frames) < max(frames) else str(frames[0])
+    sites = len({p.site for p in people})
     is_aal = cohort.regions.names == cohort.regions.aal().names
     sentences = [
         f"We analysed {len(people)} {'simulated ' * found.simulated}subjects ({positives} "
         f"{cohort.labels[1]}, {len(people) - positives} {cohort.labels[0]}) from "
-        f"{len({p.site for p in people})} site(s), each with {length} frames of "
+        f"{sites} site{'s' * (sites > 1)}, each with {length} frames of "
         f"{len(cohort.regions)} "
         f"regions{' of the AAL atlas (Tzourio-Mazoyer et al. 2002)' * is_aal}, using mvhoib "
-        f"{__version__} and Snakemake (Molder et al. 2021)."
+        f"{__version__} and Snakemake (Mölder et al. 2021)."
     ]
     if found.kinds != ["series"]:
         from mvhoib.imaging.strategies import describe
@@ -105,7 +106,7 @@ def _model(found: Findings) -> list[str]:
         f"tensors {where if shape['encoder'] == 'sparse' else 'in full'}.",
         "A three-layer perceptron fused the views. Adam (learning rate "
         f"{training['learning_rate']:g}, batches of {training['batch_size']}, at most "
-        f"{training['epochs']} epochs) minimised cross-entropy plus each embedding's Renyi entropy "
+        f"{training['epochs']} epochs) minimised cross-entropy plus each embedding's Rényi entropy "
         f"(weights {', '.join(f'{beta:g}' for beta in training['betas'])}; sigma "
         f"{training['sigma']}).",
         "The fused score, each view's own score and a ridge classifier on the tangent "

@@ -79,7 +79,7 @@ def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Nee
 
 def _screen_needs(plan: Plan, regions: int, order: int) -> Needs:
     tuples, parts = comb(regions, order), plan.settings["folds"]["inner"]
-    return 5e8 + tuples * (12 * parts + 20 + 32), len(plan.used) * tuples * 2 / 5e8
+    return 7e8 + tuples * (12 * parts + 20 + 32), len(plan.used) * tuples * 2 / 5e8
 
 
 def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
