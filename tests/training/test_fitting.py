@@ -148,6 +148,23 @@ def test_weighing_trusts_only_what_predicts(rng):
     )  # neither class is favoured
 
 
+def test_on_small_cohorts_noise_rarely_gains_weight(rng):
+    labels = np.arange(100) < 30
+    fits = (
+        linear.fit_weights(rng.standard_normal((100, 5)), labels, class_weights(labels))
+        for _ in range(100)
+    )
+    assert np.mean([fit["importance"][1:].max() > linear.LEAST_WEIGHT for fit in fits]) < 0.1
+
+
+@pytest.mark.parametrize("informative", [0, 1])
+def test_the_slower_time_scale_is_used_only_where_it_helps(rng, informative):
+    features, labels = rng.standard_normal((80, 2, 40)), np.arange(80) < 40
+    features[labels, informative] += 0.5
+    fitted, _ = linear.fit_time_scales(features, labels, np.ones(80))
+    assert fitted["coefficients"][40:].any() == bool(informative)
+
+
 def test_harmonisation_and_confound_removal_carry_over_to_new_subjects(rng):
     age, sites = rng.standard_normal((600, 1)), np.eye(2)[np.arange(600) % 2]
     features = (

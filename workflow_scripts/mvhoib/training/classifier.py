@@ -104,7 +104,7 @@ class Classifier:
         )
         scores: dict[str, np.ndarray] = {}
         if self._has_linear_path():
-            ridge, scores["linear"], _ = linear.fit_ridge(inputs["linear"], labels, weights)
+            ridge, scores["linear"] = linear.fit_time_scales(inputs["linear"], labels, weights)
             self.arrays |= nested("ridge", ridge)
         curves = []
         for part in range(self.details["members"]):
@@ -145,7 +145,8 @@ class Classifier:
         members = (self.member(part, inputs) for part in range(self.details["members"]))
         scores = list(np.mean([self._score(*member, everyone) for member in members], axis=0))
         if self._has_linear_path():
-            scores.insert(0, linear.ridge_scores(inputs["linear"], section("ridge", self.arrays)))
+            flat = inputs["linear"].reshape(len(participants), -1)
+            scores.insert(0, linear.ridge_scores(flat, section("ridge", self.arrays)))
         return linear.probabilities(np.column_stack(scores), section("weights", self.arrays))
 
     def _has_linear_path(self) -> bool:

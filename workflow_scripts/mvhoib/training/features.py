@@ -66,7 +66,7 @@ class Features:
             ]
             standard = scaled("tangent", np.stack(tangents, 1))
             graph = [p.view(2, self.settings["graph"]).nats(slice(None)) for p in participants]
-            inputs["linear"] = standard.reshape(len(standard), -1)
+            inputs["linear"] = standard
             inputs["nodes"] = connectivity.unpack(standard.mean(1))
             inputs["graph"] = connectivity.strongest_edges(
                 np.array(graph), self.settings["network"]["edge_share"]

@@ -9,6 +9,8 @@ from mvhoib.store import Arrays
 _PENALTIES = np.logspace(-2, 1.5, 8)  # times the features' total variance
 # A score is never dropped altogether, so that each view keeps a gradient to explain.
 LEAST_WEIGHT = 1e-3
+_LEAST_FIRST_WEIGHT = 0.05
+_LARGE_COHORT = 600
 
 
 def fit_ridge(
@@ -26,21 +28,27 @@ def fit_ridge(
     return fitted, scores, float(np.average((scores - targets) ** 2, weights=weights))
 
 
+def fit_time_scales(
+    features: np.ndarray, labels: np.ndarray, weights: np.ndarray
+) -> tuple[Arrays, np.ndarray]:
+    """Ridge on (subjects, time scales, pairs), with the slower scales only where they help."""
+    choices = features.reshape(len(features), -1), features[:, 0]
+    fitted, scores, _ = min(
+        (fit_ridge(x, labels, weights) for x in choices), key=lambda fit: fit[2]
+    )
+    unused = features[0].size - len(fitted["coefficients"])
+    return fitted | {"coefficients": np.pad(fitted["coefficients"], (0, unused))}, scores
+
+
 def ridge_scores(features: np.ndarray, fitted: Arrays) -> np.ndarray:
     return features @ fitted["coefficients"] + fitted["intercept"]
 
 
-def fit_weights(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Arrays:
-    """Non-negative logistic regression of the labels on held-out scores (subjects, scores).
-
-    The first score is the simplest model's. Each other one pays an L1 price of one standard error
-    of its gradient, so it gains weight only where it adds more than noise would.
-    """
-    spread = scores.std(0).clip(1e-9)
-    centre = np.average(scores, 0, weights)
-    standard = (scores - centre) / spread
-    price = np.full(scores.shape[1], np.sqrt(np.sum(weights**2)) / 2)
-    price[0] = 0.0
+def _logistic(
+    standard: np.ndarray, labels: np.ndarray, weights: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """Intercept and slopes. Each pays an L1 price of so many standard `errors` of its gradient."""
+    price = errors * np.sqrt(np.sum(weights**2)) / 2
 
     def objective(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         slopes, logits = parameters[1:], parameters[0] + standard @ parameters[1:]
@@ -49,9 +57,26 @@ def fit_weights(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> 
         gradient = np.r_[residual.sum(), residual @ standard + price + slopes / 4]
         return loss + price @ slopes + slopes @ slopes / 8, gradient
 
-    bounds = [(None, None)] + [(LEAST_WEIGHT, None)] * scores.shape[1]
-    start = np.r_[0.0, np.full(scores.shape[1], 0.1)]
-    best = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).x
+    bounds = [(None, None), (_LEAST_FIRST_WEIGHT, None)] + [(LEAST_WEIGHT, None)] * (len(price) - 1)
+    start = np.r_[0.0, np.full(len(price), 0.1)]
+    return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).x
+
+
+def fit_weights(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Arrays:
+    """Non-negative logistic regression of the labels on held-out scores (subjects, scores).
+
+    The first score is the simplest model's, and is the fallback. Each other one gains weight only
+    where it adds more than noise would. Early stopping flatters a network most on a small cohort,
+    so there its score must first survive a higher price.
+    """
+    spread = scores.std(0).clip(1e-9)
+    centre = np.average(scores, 0, weights)
+    standard = (scores - centre) / spread
+    errors = np.minimum(np.arange(scores.shape[1]), 1.0)
+    if (strictness := min((_LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
+        survives = _logistic(standard, labels, weights, strictness * errors)[1:] > 2 * LEAST_WEIGHT
+        errors[~survives] = len(labels)  # more than any score can pay
+    best = _logistic(standard, labels, weights, errors)
     slopes = best[1:] / spread
     return {"slopes": slopes, "offset": np.array(best[0] - centre @ slopes), "importance": best[1:]}
 
