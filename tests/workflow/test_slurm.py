@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
+from mvhoib.workflow import slurm
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
 from studies import ROOT, environment, execute, table, write_cohort
@@ -74,6 +75,17 @@ def test_subjects_are_batched_and_only_local_rules_download(tmp_path):
         assert "localrule: True" in re.search(rf"(?s)rule {name}:.*?script:", rules)[0]
 
 
+def test_the_plugin_is_told_of_cancelled_jobs():
+    import asyncio
+    import logging
+
+    import snakemake_executor_plugin_slurm as plugin
+
+    slurm.recognise_cancelled_jobs()
+    states, _ = asyncio.run(plugin.query_job_status("echo '7|CANCELLED by 1000'", logging.root))
+    assert states == {"7": "CANCELLED"}
+
+
 def run_demo(folder, *arguments, cancel=None):
     """Run `snakemake --profile slurm`, and return SLURM's own record of each job."""
     known = set(execute(["sacct", "-XnP", "-S", "now-1days", "-o", "JobID"], folder).split())
@@ -94,7 +106,10 @@ def run_demo(folder, *arguments, cancel=None):
                 execute(["scancel", victim], folder)
                 break
             time.sleep(0.3)
-        assert process.wait(timeout=2400) == 0, (folder / "printed.txt").read_text()[-6000:]
+        try:
+            assert process.wait(timeout=1500) == 0, (folder / "printed.txt").read_text()[-6000:]
+        finally:
+            process.kill()
     fields = ["JobID", "Comment", "State", "ReqTRES", "Partition", "SubmitLine"]
     lines = execute(
         ["sacct", "-XnP", "-S", "now-1days", "-o", ",".join(fields)], folder

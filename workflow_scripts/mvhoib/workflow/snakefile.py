@@ -10,7 +10,7 @@ from typing import Any
 from mvhoib.cohort.config import Settings, merged, read_config
 from mvhoib.errors import InputError
 from mvhoib.home import HOME, PACKAGE
-from mvhoib.workflow import reruns
+from mvhoib.workflow import reruns, slurm
 from mvhoib.workflow.plan import Plan
 
 STARTED = time.time()
@@ -36,6 +36,7 @@ def load(workflow: Any, config: Mapping[str, Any]) -> Plan:
     if HOME.parent != PACKAGE:  # jobs must run this checkout, not an installed release
         paths = [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
+    slurm.recognise_cancelled_jobs()
     with plain_errors():
         plan = Plan(config)
         if "download" not in sys.argv:  # Snakemake settles its targets only after parsing
