@@ -4,9 +4,10 @@ import sys
 
 sys.path.insert(0, f"{workflow.current_basedir}/workflow_scripts")
 
+from mvhoib.models.registry import MAIN
 from mvhoib.workflow import snakefile
-from mvhoib.workflow.plan import MAIN, VERSIONS
 from mvhoib.workflow.resources import resources
+from mvhoib.workflow.versions import VERSIONS
 
 plan = snakefile.load(workflow, config)
 settings, out = plan.settings, plan.path

@@ -22,12 +22,12 @@ if plan.simulated:
             "../workflow_scripts/simulate.py"
 
 
-if plan.awaits_download:
+if settings["download"]:
 
     rule download:
         """ABIDE's table and series. Compute nodes may have no network, so this runs locally."""
         output:
-            touch(out("work/downloaded")),
+            temp(touch(out("work/downloaded"))),
         log:
             out("logs/download.log"),
         benchmark:

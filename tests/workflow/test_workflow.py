@@ -1,6 +1,7 @@
 """One small study through Snakemake, then the changes that a user makes to it."""
 
 import json
+import os
 import shutil
 import sys
 
@@ -144,6 +145,13 @@ def test_one_changed_added_or_deleted_subject_rebuilds_no_other(study, rng):
     header, *rows = (folder / "cohort.tsv").read_text().splitlines()
     (folder / "cohort.tsv").write_text("\n".join([header, "new\tASD\tA\t30\tnew.npy", *rows]))
     assert rebuilt(folder, config, SCREENED) == {"003", "new", "021"}
+
+
+def test_a_file_replaced_by_an_older_one_is_noticed(study, rng):
+    folder, config = study
+    np.save(folder / "022.npy", rng.standard_normal((60, 8)))
+    os.utime(folder / "022.npy", (1e9, 1e9))
+    assert "series" in planned(folder, config)
 
 
 def test_only_rebuilds_the_named_subjects_and_nothing_else(study):

@@ -7,24 +7,32 @@ from typing import Any
 from mvhoib.files import read_json
 from mvhoib.workflow.plan import Plan
 
+_CLOCK_STEP = 2.0  # seconds: some file systems and archives round dates
 _PER_SUBJECT = ("series", "graph", "tensors")
 
 
-def drop_stale_receipts(plan: Plan) -> None:
-    """Delete each receipt that lists a file which is gone, and those of the `only` subjects.
+def _holds(receipt: str, plan: Plan) -> bool:
+    """False if one of its files is gone, or an input was replaced by an older file."""
+    try:
+        content = read_json(receipt)
+    except ValueError:
+        return False
+    written = os.path.getmtime(receipt)
+    for path, seen in content.get("modified", {}).items():
+        now = os.path.getmtime(path) if os.path.exists(path) else seen
+        if now <= written and abs(now - seen) > _CLOCK_STEP:
+            return False
+    return all(os.path.exists(plan.path(f"subjects/{file}")) for file in content["files"])
 
-    Snakemake sees receipts, not the subjects' files. These are checked for presence, not opened.
+
+def drop_stale_receipts(plan: Plan) -> None:
+    """Delete the receipts that no longer hold, and those of the `only` subjects.
+
+    Snakemake sees neither the subjects' files nor a date that went backwards. None is opened here.
     """
     named = plan.targets() if plan.settings["only"] else []
     for receipt in named or (path for stage in plan.stages() for path in plan.receipts(stage)):
-        try:
-            files = read_json(receipt)["files"]
-            holds = all(os.path.exists(plan.path(f"subjects/{file}")) for file in files)
-        except FileNotFoundError:
-            continue
-        except ValueError:
-            holds = False
-        if named or not holds:
+        if os.path.exists(receipt) and (named or not _holds(receipt, plan)):
             os.remove(receipt)
 
 

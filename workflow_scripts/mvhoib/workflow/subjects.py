@@ -45,8 +45,10 @@ def build_series(
 ) -> None:
     root, described = subjects_folder(receipt), read_json(atlas)
     records, files = {}, []
+    stamps: dict[str, float] = {}
     for subject, listed in scans.items():
         runs = [Scan(**scan) for scan in listed]
+        stamps |= {file: os.path.getmtime(file) for scan in runs for file in scan.files()}
         record = _series(
             root / subject, runs, Path(atlas), described, settings, _forced("series", receipt)
         )
@@ -54,7 +56,7 @@ def build_series(
             log.info("%s is excluded: %s", subject, record["reason"])
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
         files += [f"{subject}/{name}" for name in (QC, *record["files"])]
-    write_json(receipt, {"files": files, "subjects": records})
+    write_json(receipt, {"files": files, "modified": stamps, "subjects": records})
 
 
 def _current(folder: Path, identity: str) -> dict[str, Any] | None:
