@@ -140,7 +140,9 @@ def _validation(found: Findings) -> list[str]:
         "Within each fold, sites were harmonised in location and scale." * training["harmonise"],
         "The baseline was a ridge classifier on tangent-space connectivity (Varoquaux "
         "et al. 2010), "
-        "tuned by leave-one-out on the same training subjects.",
+        "tuned by leave-one-out on the same training subjects. Tangent features came "
+        "from the series "
+        "and, where that lowered the leave-one-out error, also from the series smoothed over time.",
         f"The comparison models were {', '.join(others)}." * bool(others),
         "Models were compared by the corrected resampled t-test (Nadeau and Bengio 2003).",
     ]
