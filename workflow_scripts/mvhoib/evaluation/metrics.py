@@ -64,8 +64,8 @@ def reliability(table: pd.DataFrame, balance: bool, bins: int = 8) -> pd.DataFra
 def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
     """All of `COLUMNS`, pooled over folds.
 
-    The 95% intervals are Wilson's for proportions, and from resampling subjects within each label
-    for balanced accuracy and AUC.
+    The 95% intervals are Wilson's, with the two groups' margins added in quadrature for balanced
+    accuracy. The AUC's comes from resampling subjects within each label.
     """
     truth, probability = table["positive"].to_numpy(bool), table["probability"].to_numpy()
     summary, right = rates(table), correct(table)
@@ -74,13 +74,17 @@ def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
         _rates(*(generator.choice(group, (100, len(group))) for group in groups))
         for _ in range(RESAMPLES // 100)
     ]
+    intervals = {"auc": np.quantile([draw["auc"] for draw in draws], [0.025, 0.975])}
     among = {"accuracy": right, "sensitivity": right[truth], "specificity": right[~truth]}
-    for name in _WITH_INTERVAL:
-        if name in among:
-            test = stats.binomtest(int(among[name].sum()), len(among[name]))
-            low, high = test.proportion_ci(method="wilson")
-        else:
-            low, high = np.quantile([draw[name] for draw in draws], [0.025, 0.975])
+    for name, hits in among.items():
+        intervals[name] = np.array(
+            stats.binomtest(int(hits.sum()), len(hits)).proportion_ci(method="wilson")
+        )
+    margins = (
+        np.hypot(*(intervals[name] - summary[name] for name in ("sensitivity", "specificity"))) / 2
+    )
+    intervals["balanced_accuracy"] = summary["balanced_accuracy"] + margins * [-1, 1]
+    for name, (low, high) in intervals.items():
         summary |= {f"{name}_low": float(low), f"{name}_high": float(high)}
     curve = reliability(table, balance)
     return summary | {

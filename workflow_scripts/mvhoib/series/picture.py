@@ -30,7 +30,7 @@ def bars(heights: np.ndarray, top: float, flagged: np.ndarray) -> Image.Image:
     image = Image.new("RGB", (WIDTH, 60), (242, 242, 242))
     draw, step = ImageDraw.Draw(image), WIDTH / len(heights)
     for at, height in enumerate((heights / top).clip(0, 1)):
-        left, right = at * step, at * step + max(step - 1, 0)
+        left, right = at * step, at * step + max(step - 2, 0)
         if flagged[at]:
             draw.rectangle((left, 0, right, 60), (246, 200, 196))
         draw.rectangle((left, 60 * (1 - height), right, 60), RED if flagged[at] else (70, 100, 140))
