@@ -16,7 +16,7 @@ from mvhoib.training import linear, scaling
 from mvhoib.training.cohort import Participant, class_weights, labels_of
 from mvhoib.training.splits import Split
 
-SHRINKAGES = (0.05, 0.15, 0.3, 0.6)
+SHRINKAGES = (0.1, 0.3, 0.6)
 
 
 @dataclass
@@ -34,26 +34,29 @@ class Tangent:
         design = scaling.design(split.training, described)
         pairs = np.stack([participant.correlations() for participant in split.training], 1)
 
-        def embedded(scale: int, shrinkage: float) -> tuple[np.ndarray, Arrays]:
-            whitening = connectivity.whitener(pairs[scale], shrinkage)
-            features = connectivity.tangent(pairs[scale], shrinkage, whitening)
-            scaler = scaling.fit(features, *design)
-            fitted = nested(f"scale{scale}", scaler | {"whitening": whitening})
-            return scaling.apply(features, scaler, *design), fitted
+        def fitted_at(shrinkage: float) -> "Tangent":
+            arrays: Arrays = {}
+            features = []
+            for scale, own in enumerate(pairs):
+                whitening = connectivity.whitener(own, shrinkage)
+                embedded = connectivity.tangent(own, shrinkage, whitening)
+                scaler = scaling.fit(embedded, *design)
+                arrays |= nested(f"scale{scale}", scaler | {"whitening": whitening})
+                features.append(scaling.apply(embedded, scaler, *design))
+            ridge, scores = linear.fit_time_scales(np.stack(features, 1), labels, weights)
+            calibration = linear.fit_weights(scores[:, None], labels, weights)
+            inner = linear.validation(
+                linear.probabilities(scores[:, None], calibration), labels, weights
+            )
+            details = {
+                "shrinkage": shrinkage,
+                "design": described,
+                "summary": {"validation": inner},
+            }
+            return cls(arrays | nested("ridge", ridge) | nested("weights", calibration), details)
 
-        candidates = ((shrinkage, embedded(0, shrinkage)) for shrinkage in SHRINKAGES)
-        shrinkage, first = min(
-            candidates, key=lambda c: linear.fit_ridge(c[1][0], labels, weights)[2]
-        )
-        scales = [first, *(embedded(scale, shrinkage) for scale in range(1, len(pairs)))]
-        ridge, scores = linear.fit_time_scales(np.stack([x for x, _ in scales], 1), labels, weights)
-        calibration = linear.fit_weights(scores[:, None], labels, weights)
-        inner = linear.validation(
-            linear.probabilities(scores[:, None], calibration), labels, weights
-        )
-        arrays = {name: array for _, fitted in scales for name, array in fitted.items()}
-        details = {"shrinkage": shrinkage, "design": described, "summary": {"validation": inner}}
-        return cls(arrays | nested("ridge", ridge) | nested("weights", calibration), details)
+        candidates = map(fitted_at, SHRINKAGES)
+        return min(candidates, key=lambda fitted: fitted.details["summary"]["validation"]["loss"])
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:
         design, features = scaling.design(participants, self.details["design"]), []
