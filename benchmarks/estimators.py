@@ -64,7 +64,7 @@ def thoi(series: np.ndarray, device: str) -> float:
             max_order=4,
             device=torch.device(device),
             batch_size=100_000,
-            batch_data_collector=lambda tuples, tc, dtc, o, *rest: o,
+            batch_data_collector=lambda tuples, values, *rest: values[..., 2].clone(),
             batch_aggregation=list,
         )
 

@@ -154,6 +154,12 @@ def test_a_file_replaced_by_an_older_one_is_noticed(study, rng):
     assert "series" in planned(folder, config)
 
 
+def test_a_deleted_tensor_is_noticed(study):
+    folder, config = study
+    (folder / "out dir/subjects/021/gaussian/triplets.safetensors").unlink()
+    assert "tensors" in planned(folder, config)
+
+
 def test_only_rebuilds_the_named_subjects_and_nothing_else(study):
     folder, config = study
     report = (folder / "out dir/report.html").stat().st_mtime_ns

@@ -120,7 +120,9 @@ class Plan(SubjectPlan):
         raise_together(self.problems)
         if self.settings["only"]:
             return [self.path(f"work/batches/{stage}/{self.named}.json") for stage in self.stages()]
-        return [self.path("report.html")]
+        # Snakemake rebuilds a missing receipt only if a target asks for it.
+        receipts = [receipt for stage in self.stages() for receipt in self.receipts(stage)]
+        return [self.path("report.html"), *receipts]
 
     def recorded_settings(self) -> Settings:
         """The settings without those that say only where and how fast the work is done."""
