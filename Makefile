@@ -38,6 +38,6 @@ lint: .venv/.installed-dev
 	.venv/bin/snakefmt --check Snakefile rules
 
 benchmark: .venv/.installed-dev
-	.venv/bin/python benchmarks/estimators.py
+	.venv/bin/python benchmarks/estimators.py $(if $(SERIES),--series '$(SERIES)')
 	.venv/bin/python benchmarks/images.py
 	.venv/bin/python benchmarks/scale.py
