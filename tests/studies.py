@@ -11,10 +11,10 @@ import yaml
 
 from mvhoib.cohort.config import merged
 from mvhoib.cohort.simulate import simulate_series
-from mvhoib.models.registry import METHODS
 from mvhoib.training.cohort import Cohort, labels_of
 from mvhoib.training.splits import make_split
 from mvhoib.workflow import atlas, gather, subjects
+from mvhoib.workflow.fitting import screen_and_fit, start_torch
 from mvhoib.workflow.plan import Plan
 
 ROOT = Path(__file__).parents[1]
@@ -65,21 +65,9 @@ class Study:
         return make_split(cohort or self.cohort, name, self.plan.settings["folds"])
 
     def fit(self, model, split, checkpoints=None, **changes):
-        from mvhoib.training.classifier import Classifier
-        from mvhoib.training.screening import screen
-        from mvhoib.training.tangent import Tangent
-        from mvhoib.workflow.fitting import start_torch
-
         start_torch("cpu")
         settings = merged(self.plan.model_settings(model, self.plan.estimator_of(model)), changes)
-        if model == "tangent":
-            return Tangent.fit(split, settings)
-        names, shape = self.cohort.regions.names, settings["network"]
-        orders = METHODS[model].higher_orders if shape["encoder"] == "sparse" else ()
-        screened = {
-            o: screen(split, o, len(names), settings["tensors"], shape["tuples"]) for o in orders
-        }
-        return Classifier.unfitted(model, split, names, settings, screened).fit(split, checkpoints)
+        return screen_and_fit(model, split, self.cohort.regions.names, settings, "cpu", checkpoints)
 
     def held_out(self, model, cohort=None, **changes):
         folds = []

@@ -102,12 +102,12 @@ def test_tangent_is_the_matrix_logarithm_at_the_mean(rng):
     from scipy.linalg import inv, logm, sqrtm
 
     cohort = [mixed_series(rng) for _ in range(5)]
-    pairs = np.array([connectivity.correlations(series)[0] for series in cohort])
+    pairs = np.array([connectivity.correlations(series) for series in cohort])
     shrunk = [0.8 * np.corrcoef(series.T) + 0.2 * np.eye(7) for series in cohort]
     root = inv(sqrtm(np.mean(shrunk, 0)))
     found = connectivity.tangent(pairs, 0.2, connectivity.whitener(pairs, 0.2))
     np.testing.assert_allclose(
-        found, [connectivity.pack(logm(root @ m @ root)) for m in shrunk], atol=1e-5
+        found[:, 0], [connectivity.pack(logm(root @ m @ root)) for m in shrunk], atol=1e-5
     )
 
 

@@ -110,10 +110,7 @@ def explain(classifier: Classifier, participants: Sequence[Participant]) -> Arra
         tuples = packing.unrank(positions, order, regions)
         for pair in packing.all_tuples(order, 2):
             gradient += by_pair[:, packing.rank(tuples[:, pair])]
-        views = (
-            participant.view(order, features.settings["tensors"]) for participant in participants
-        )
-        gradient *= np.array([view.scale / view.step for view in views])[:, None]
+        gradient *= inputs[f"per_nat{order}"][:, None]
         measures = {
             "gradcam": _gathered(real[f"cam{order}"], centres, positions),
             "randomised": _gathered(shuffled[f"cam{order}"], centres, positions),

@@ -43,17 +43,21 @@ def _of_spectrum(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray
 
 
 def whitener(pairs: np.ndarray, shrinkage: float) -> np.ndarray:
-    """M^(-1/2), where M is the mean of these subjects' shrunk correlation matrices."""
-    mean = unpack((1 - shrinkage) * pairs.mean(axis=0, dtype=np.float64), 1.0)
-    return _of_spectrum(mean, lambda values: values**-0.5)
+    """M^(-1/2) at each time scale, where M is the subjects' mean shrunk correlation matrix.
+
+    Shapes: (subjects, time scales, pairs) -> (time scales, regions, regions).
+    """
+    means = unpack((1 - shrinkage) * pairs.mean(axis=0, dtype=np.float64), 1.0)
+    return np.array([_of_spectrum(mean, lambda values: values**-0.5) for mean in means])
 
 
 def tangent(pairs: np.ndarray, shrinkage: float, whitening: np.ndarray) -> np.ndarray:
-    """(subjects, pairs): the off-diagonal of log(W C W) for each shrunk correlation matrix C."""
+    """The off-diagonal of log(W C W) for each shrunk correlation matrix C, shaped as `pairs`."""
     embedded = np.empty(pairs.shape, np.float32)
-    for subject, row in enumerate(pairs):
-        matrix = unpack((1 - shrinkage) * row.astype(np.float64), 1.0)
-        embedded[subject] = pack(_of_spectrum(whitening @ matrix @ whitening, np.log))
+    for subject, scale in np.ndindex(pairs.shape[:2]):
+        matrix = unpack((1 - shrinkage) * pairs[subject, scale].astype(np.float64), 1.0)
+        whitened = whitening[scale] @ matrix @ whitening[scale]
+        embedded[subject, scale] = pack(_of_spectrum(whitened, np.log))
     return embedded
 
 

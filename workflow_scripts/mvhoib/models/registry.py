@@ -16,6 +16,9 @@ class Method:
     def higher_orders(self) -> tuple[int, ...]:
         return tuple(order for order in self.orders if order > 2)
 
+    def screened_orders(self, encoder: str) -> tuple[int, ...]:
+        return self.higher_orders if encoder == "sparse" else ()
+
 
 MAIN, BASELINE, WITHOUT_HIGHER_ORDERS = "mvhoib", "tangent", "mvhoib_pairs"
 _OURS = "multiview.MultiView"

@@ -76,7 +76,7 @@ class Classifier:
         batch = {
             name: torch.from_numpy(array[:, part % array.shape[1]] if "values" in name else array)
             for name, array in inputs.items()
-            if name != "linear"
+            if not name.startswith(("linear", "per_nat"))
         }
         example = {name: values[rows] for name, values in batch.items()}
         method = self.features.method
@@ -145,8 +145,7 @@ class Classifier:
         members = (self.member(part, inputs) for part in range(self.details["members"]))
         scores = list(np.mean([self._score(*member, everyone) for member in members], axis=0))
         if self._has_linear_path():
-            flat = inputs["linear"].reshape(len(participants), -1)
-            scores.insert(0, linear.ridge_scores(flat, section("ridge", self.arrays)))
+            scores.insert(0, linear.ridge_scores(inputs["linear"], section("ridge", self.arrays)))
         return linear.probabilities(np.column_stack(scores), section("weights", self.arrays))
 
     def _has_linear_path(self) -> bool:

@@ -17,6 +17,26 @@ from mvhoib.training.cohort import Participant
 SHRINKAGE = 0.3
 
 
+def _scaled(name: str, features: np.ndarray, fitted: Arrays, design: scaling.Design) -> np.ndarray:
+    flat = features.reshape(len(features), -1)
+    if f"{name}/mean" not in fitted:
+        fitted |= nested(name, scaling.fit(flat, *design))
+    return scaling.apply(flat, section(name, fitted), *design).reshape(features.shape)
+
+
+def tangent_features(
+    pairs: np.ndarray, shrinkage: float, fitted: Arrays, design: scaling.Design
+) -> np.ndarray:
+    """Correlations (subjects, time scales, pairs) in tangent space, standardised.
+
+    The first call adds its mean and scaling to `fitted`, so that must be on training subjects.
+    """
+    if "whitening" not in fitted:
+        fitted["whitening"] = connectivity.whitener(pairs, shrinkage)
+    embedded = connectivity.tangent(pairs, shrinkage, fitted["whitening"])
+    return _scaled("tangent", embedded, fitted, design)
+
+
 @dataclass
 class Features:
     """Turns subjects into inputs. The first call fits it, so that must be on training subjects.
@@ -43,28 +63,17 @@ class Features:
         return cross.neighbours(tuples, self.regions, shape["radius"], shape["centre_tap"])
 
     def of(self, participants: Sequence[Participant]) -> Arrays:
-        """`Network`'s inputs, and `linear`. `values<order>` has a second axis for inner parts."""
-        design = scaling.design(participants, self.design)
+        """`Network`'s inputs, where `values<order>` has a second axis for inner parts.
 
-        def scaled(name: str, features: np.ndarray) -> np.ndarray:
-            flat = features.reshape(len(features), -1)
-            if f"{name}/mean" not in self.arrays:
-                self.arrays |= nested(name, scaling.fit(flat, *design))
-            return scaling.apply(flat, section(name, self.arrays), *design).reshape(features.shape)
+        Also the ridge's features as `linear`, and in `per_nat<order>` what a nat of each
+        subject's tensor comes to, once that is standardised.
+        """
+        design = scaling.design(participants, self.design)
 
         pairs = np.array([participant.correlations() for participant in participants])
         inputs = {"correlation": connectivity.unpack(pairs[:, 0], 1.0)}
         if 2 in self.method.orders:
-            scales = range(pairs.shape[1])
-            if "whitening" not in self.arrays:
-                self.arrays["whitening"] = np.array(
-                    [connectivity.whitener(pairs[:, s], SHRINKAGE) for s in scales]
-                )
-            tangents = [
-                connectivity.tangent(pairs[:, s], SHRINKAGE, self.arrays["whitening"][s])
-                for s in scales
-            ]
-            standard = scaled("tangent", np.stack(tangents, 1))
+            standard = tangent_features(pairs, SHRINKAGE, self.arrays, design)
             graph = [p.view(2, self.settings["graph"]).nats(slice(None)) for p in participants]
             inputs["linear"] = standard
             inputs["nodes"] = connectivity.unpack(standard.mean(1))
@@ -75,10 +84,12 @@ class Features:
             positions = self.positions(order)
             values = np.empty((len(participants), *positions.shape), np.float32)
             means = np.empty((len(participants), comb(self.regions, 2)), np.float32)
+            inputs[f"per_nat{order}"] = per_nat = np.empty(len(participants))
             for at, participant in enumerate(participants):
                 view = participant.view(order, self.settings["tensors"])
                 values[at], means[at] = view.standardised(positions), view.pair_means
+                per_nat[at] = view.scale / view.step
             values[:, positions < 0] = 0.0
-            inputs[f"values{order}"] = scaled(f"values{order}", values)
-            inputs[f"means{order}"] = scaled(f"means{order}", means)
+            for name, features in ((f"values{order}", values), (f"means{order}", means)):
+                inputs[name] = _scaled(name, features, self.arrays, design)
         return inputs

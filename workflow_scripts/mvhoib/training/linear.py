@@ -41,7 +41,7 @@ def fit_time_scales(
 
 
 def ridge_scores(features: np.ndarray, fitted: Arrays) -> np.ndarray:
-    return features @ fitted["coefficients"] + fitted["intercept"]
+    return features.reshape(len(features), -1) @ fitted["coefficients"] + fitted["intercept"]
 
 
 def _logistic(

@@ -12,6 +12,8 @@ import numpy as np
 from mvhoib.store import Arrays
 from mvhoib.training.cohort import Participant
 
+Design = tuple[np.ndarray, np.ndarray]
+
 
 def describe_design(
     participants: Sequence[Participant], names: Sequence[str], sites: bool
@@ -43,9 +45,7 @@ def describe_design(
     return {"columns": columns, "sites": sorted({p.site for p in participants}) if sites else []}
 
 
-def design(
-    participants: Sequence[Participant], described: dict[str, Any]
-) -> tuple[np.ndarray, np.ndarray]:
+def design(participants: Sequence[Participant], described: dict[str, Any]) -> Design:
     """Centred covariates (a missing one is the training mean), and site indicators."""
     covariates = np.zeros((len(participants), len(described["columns"])), np.float32)
     for row, participant in zip(covariates, participants):

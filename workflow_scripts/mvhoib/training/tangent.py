@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib.information import connectivity
 from mvhoib.store import Arrays, nested, section
 from mvhoib.training import linear, scaling
 from mvhoib.training.cohort import Participant, class_weights, labels_of
+from mvhoib.training.features import tangent_features
 from mvhoib.training.splits import Split
 
 SHRINKAGES = (0.1, 0.3, 0.6)
@@ -32,18 +32,12 @@ class Tangent:
             split.training, options["remove_confounds"], options["harmonise"]
         )
         design = scaling.design(split.training, described)
-        pairs = np.stack([participant.correlations() for participant in split.training], 1)
+        pairs = np.array([participant.correlations() for participant in split.training])
 
         def fitted_at(shrinkage: float) -> "Tangent":
             arrays: Arrays = {}
-            features = []
-            for scale, own in enumerate(pairs):
-                whitening = connectivity.whitener(own, shrinkage)
-                embedded = connectivity.tangent(own, shrinkage, whitening)
-                scaler = scaling.fit(embedded, *design)
-                arrays |= nested(f"scale{scale}", scaler | {"whitening": whitening})
-                features.append(scaling.apply(embedded, scaler, *design))
-            ridge, scores = linear.fit_time_scales(np.stack(features, 1), labels, weights)
+            features = tangent_features(pairs, shrinkage, arrays, design)
+            ridge, scores = linear.fit_time_scales(features, labels, weights)
             calibration = linear.fit_weights(scores[:, None], labels, weights)
             inner = linear.validation(
                 linear.probabilities(scores[:, None], calibration), labels, weights
@@ -59,10 +53,8 @@ class Tangent:
         return min(candidates, key=lambda fitted: fitted.details["summary"]["validation"]["loss"])
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:
-        design, features = scaling.design(participants, self.details["design"]), []
-        for scale, pairs in enumerate(np.stack([p.correlations() for p in participants], 1)):
-            fitted = section(f"scale{scale}", self.arrays)
-            embedded = connectivity.tangent(pairs, self.details["shrinkage"], fitted["whitening"])
-            features.append(scaling.apply(embedded, fitted, *design))
-        scores = linear.ridge_scores(np.hstack(features), section("ridge", self.arrays))
+        design = scaling.design(participants, self.details["design"])
+        pairs = np.array([participant.correlations() for participant in participants])
+        features = tangent_features(pairs, self.details["shrinkage"], self.arrays, design)
+        scores = linear.ridge_scores(features, section("ridge", self.arrays))
         return linear.probabilities(scores[:, None], section("weights", self.arrays))

@@ -9,10 +9,10 @@ from mvhoib import store
 from mvhoib.cohort.config import Settings, merged
 from mvhoib.evaluation import comparison, metrics
 from mvhoib.files import read_json, write_json
-from mvhoib.models.registry import BASELINE, MAIN, METHODS, WITHOUT_HIGHER_ORDERS
+from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.splits import make_split
-from mvhoib.workflow.fitting import held_out_record, read_screenings, start_torch
+from mvhoib.workflow.fitting import held_out_record, read_screenings, screen_and_fit, start_torch
 from mvhoib.workflow.results import PREDICTIONS, held_out, metrics_by, write_frame
 
 _SWEPT = ["swept", "beta1", "beta2", "beta3", "sigma"]
@@ -102,28 +102,12 @@ def permute(
 ) -> None:
     """The whole cross-validation again, screening included, with labels permuted within sites."""
     device = start_torch(device)
-    from mvhoib.training.classifier import Classifier
-    from mvhoib.training.screening import screen
-    from mvhoib.training.tangent import Tangent
-
     people, records = Cohort.read(cohort).shuffled(seed, permutation), []
     folds, names = models[BASELINE]["folds"], people.regions.names
     for number in range(1, folds["count"] + 1):
         parts = make_split(people, f"seed{seed}-fold{number}", folds)
         for model, settings in models.items():
-            fitted: Any
-            if model == BASELINE:
-                fitted = Tangent.fit(parts, settings)
-            else:
-                shape = settings["network"]
-                orders = METHODS[model].higher_orders if shape["encoder"] == "sparse" else ()
-                screened = {
-                    o: screen(parts, o, len(names), settings["tensors"], shape["tuples"])
-                    for o in orders
-                }
-                fitted = Classifier.unfitted(model, parts, names, settings, screened, device).fit(
-                    parts
-                )
+            fitted = screen_and_fit(model, parts, names, settings, device)
             records.append(held_out_record(model, parts, fitted, "", device))
     write_json(
         output,

@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from mvhoib import store
 from mvhoib.cohort.config import Settings
 from mvhoib.devices import choose_device
 from mvhoib.files import write_json
-from mvhoib.models.registry import BASELINE
+from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.splits import Split, make_split
 
@@ -50,6 +51,30 @@ def read_screenings(paths: list[str]) -> dict[int, store.Arrays]:
     return {
         details["order"]: arrays for arrays, details in (store.load(p, "screening") for p in paths)
     }
+
+
+def screen_and_fit(
+    model: str,
+    split: Split,
+    regions: Sequence[str],
+    settings: Settings,
+    device: str,
+    checkpoints: Path | None = None,
+) -> Any:
+    """Any model on a split, in one go: what the rules `screen` and `train`, or `tangent`, do."""
+    from mvhoib.training.classifier import Classifier
+    from mvhoib.training.screening import screen
+    from mvhoib.training.tangent import Tangent
+
+    if model == BASELINE:
+        return Tangent.fit(split, settings)
+    shape = settings["network"]
+    screenings = {
+        order: screen(split, order, len(regions), settings["tensors"], shape["tuples"])
+        for order in METHODS[model].screened_orders(shape["encoder"])
+    }
+    unfitted = Classifier.unfitted(model, split, regions, settings, screenings, device)
+    return unfitted.fit(split, checkpoints)
 
 
 def held_out_record(

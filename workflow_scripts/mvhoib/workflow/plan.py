@@ -52,8 +52,7 @@ class Plan(SubjectPlan):
         ]
 
     def screenings(self, split: str, model: str, estimator: str) -> list[str]:
-        sparse = self.settings["network"]["encoder"] == "sparse"
-        orders = METHODS[model].higher_orders if sparse else ()
+        orders = METHODS[model].screened_orders(self.settings["network"]["encoder"])
         return [self.path(f"runs/{split}/{estimator}/order{order}.safetensors") for order in orders]
 
     def model_settings(self, model: str, estimator: str) -> Settings:
