@@ -112,7 +112,7 @@ def test_the_rank_test_is_mann_whitneys_at_one_site_and_ignores_site_effects(rng
 
 def test_holm():
     np.testing.assert_allclose(
-        group_tests.holm(np.array([0.04, 0.01, 0.03, 0.5])), [0.09, 0.04, 0.09, 0.5]
+        comparison.holm(np.array([0.04, 0.01, 0.03, 0.5])), [0.09, 0.04, 0.09, 0.5]
     )
 
 
@@ -136,8 +136,8 @@ def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
     for permutation in range(300):
         cohort = study.cohort.shuffled(0, permutation)
         half, p = study.split("seed0-half", cohort), p_of(cohort.participants)
-        confirmed = group_tests.holm(p_of(half.test)[packing.largest(-p_of(half.training), 20)])
-        circular = group_tests.holm(np.sort(p)[:20])
+        confirmed = comparison.holm(p_of(half.test)[packing.largest(-p_of(half.training), 20)])
+        circular = comparison.holm(np.sort(p)[:20])
         errors.append(
             [
                 ranking.corrected_for_every_tuple(pd.Series(p), 9).min(),

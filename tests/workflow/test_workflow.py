@@ -201,19 +201,19 @@ def test_bad_settings_get_one_message_and_start_no_job(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_pairwise_methods_build_no_tensor(tmp_path):
-    rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn", "hl"]})
-    assert rules == {
-        "atlas",
-        "series",
-        "graph",
-        "cohort",
-        "train",
-        "tangent",
-        "evaluate",
-        "report",
-        "all",
-    }
+def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
+    snakemake(tmp_path, write_cohort(tmp_path) | QUICK | {"models": ["hl", "ccsi"]})
+    out = tmp_path / "out"
+    assert not list(out.glob("subjects/*/*/*.safetensors"))
+    assert table(out / "metrics.tsv")["model"].tolist() == ["hl", "ccsi", "tangent"]
+    tests = table(out / "comparisons.tsv")
+    assert tests["model"].tolist() == ["hl", "ccsi"]
+    assert tests["p_corrected"].min() == pytest.approx(min(2 * tests["p"].min(), 1), abs=1e-6)
+    assert ">ccsi<" in (out / "figures/models.svg").read_text()
+    page = (out / "report.html").read_text()
+    assert "Corrected p" in page
+    assert "Nadeau C, Bengio Y" in page
+    assert "Selvaraju" not in page
 
 
 def test_experiments_reuse_the_tensors(study):

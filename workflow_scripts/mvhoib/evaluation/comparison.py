@@ -32,3 +32,11 @@ def paired_test(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
     p = 2 * stats.t.sf(abs(mean) / error, folds - 1) if error > 1e-12 else float(abs(mean) < 1e-12)
     margin = float(stats.t.ppf(0.975, folds - 1)) * error
     return {"difference": mean, "low": mean - margin, "high": mean + margin, "p": float(p)}
+
+
+def holm(p: np.ndarray) -> np.ndarray:
+    """p-values corrected for their number."""
+    ascending = np.argsort(p, kind="stable")
+    corrected = np.empty(len(p))
+    corrected[ascending] = np.maximum.accumulate(p[ascending] * np.arange(len(p), 0, -1))
+    return corrected.clip(max=1.0)

@@ -1,4 +1,4 @@
-"""Tests of a difference between the groups that stay valid for tuples chosen by the model."""
+"""The test of a tuple's difference between the groups."""
 
 import numpy as np
 from scipy import stats
@@ -18,11 +18,3 @@ def rank_test(values: np.ndarray, labels: np.ndarray, sites: np.ndarray) -> np.n
             excess += ranks[positive].sum(0)
             variance += chosen * (count - chosen) / (count - 1) * ranks.var(0)
     return 2 * stats.norm.sf(np.abs(excess) / np.sqrt(variance.clip(1e-12)))
-
-
-def holm(p: np.ndarray) -> np.ndarray:
-    """p-values corrected for their number."""
-    ascending = np.argsort(p, kind="stable")
-    corrected = np.empty(len(p))
-    corrected[ascending] = np.maximum.accumulate(p[ascending] * np.arange(len(p), 0, -1))
-    return corrected.clip(max=1.0)

@@ -48,9 +48,9 @@ def denoise(
     """
     if good.sum() < regressors.shape[1] + _LEAST_FREEDOM:
         raise UnusableScan(
-            f"{good.sum()} of {len(good)} frames are left after dropping and scrubbing, "
-            "too few for "
-            f"{regressors.shape[1]} regressors. Raise denoise.scrub_fd, or use fewer regressors."
+            f"{good.sum()} of {len(good)} frames are left after dropping and scrubbing, too few "
+            f"for {regressors.shape[1]} regressors. Raise denoise.scrub_fd, or use fewer "
+            "regressors."
         )
     alive = np.isfinite(series).all(0) & (np.ptp(series[good], axis=0) > 0)
     result = np.full((good.sum(), series.shape[1]), np.nan)

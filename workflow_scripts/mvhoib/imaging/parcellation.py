@@ -39,9 +39,8 @@ def coverage(atlas: Atlas, run: Run, valid: np.ndarray) -> tuple[np.ndarray, flo
 def refuse_low_overlap(run: Run, overlap: float, least: float) -> None:
     if overlap < least:
         raise UnusableScan(
-            f"{run.name} overlaps only {overlap:.0%} of the atlas, and {least:.0%} is "
-            "needed. It is "
-            "probably in native space, not MNI: normalise it, or give it as `input: raw`."
+            f"{run.name} overlaps only {overlap:.0%} of the atlas, and {least:.0%} is needed. It "
+            "is probably in native space, not MNI: normalise it, or give it as `input: raw`."
         )
 
 

@@ -57,9 +57,9 @@ def describe(settings: dict[str, Any], raw: bool) -> list[str]:
     ]
     method = {"constrained_ica": "spatially constrained ICA", "dual_regression": "dual regression"}
     return [
-        "Raw runs were corrected for slice timing, realigned, and normalised to MNI "
-        "space by affine "
-        "and symmetric diffeomorphic registration with dipy (Garyfallidis et al. 2014)." * raw,
+        "Raw runs were corrected for slice timing, realigned, and normalised to MNI space by "
+        "affine and symmetric diffeomorphic registration with dipy (Garyfallidis et al. 2014)."
+        * raw,
         "Series were "
         f"{'obtained by ' + method[atlas['method']] if atlas['maps'] else 'region means'}"
         ", after resampling the atlas with nilearn (Abraham et al. 2014).",

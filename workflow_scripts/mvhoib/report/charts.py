@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from sklearn.metrics import roc_curve
 
 from mvhoib.evaluation.metrics import correct, reliability
+from mvhoib.models.registry import BASELINE
 from mvhoib.report.style import BLUE, GREY, ORANGE, canvas, shortened
 
 
@@ -33,6 +34,22 @@ def accuracy(predictions: pd.DataFrame, models: list[str], balance: bool) -> Fig
     folds.set(title="Accuracy by fold", xlabel="Fold", ylim=(min(0.3, folds.get_ylim()[0]), 1.02))
     calibration.set(title="Calibration", xlabel="Predicted probability", ylabel="Observed share")
     roc.legend(loc="lower right")
+    return figure
+
+
+def models(table: pd.DataFrame, lead: str) -> Figure:
+    """Each model's balanced accuracy and AUC with their intervals, the best on top."""
+    table = table[table["scheme"] == "kfold"].sort_values("balanced_accuracy")
+    figure = canvas(10.5, 0.9 + 0.22 * len(table))
+    colours = [{BASELINE: ORANGE, lead: BLUE}.get(model, GREY) for model in table["model"]]
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, name in zip(panels, ("balanced_accuracy", "auc")):
+        axes.hlines(table["model"], table[f"{name}_low"], table[f"{name}_high"], colors=colours)
+        axes.scatter(table[name], table["model"], color=colours, s=22)
+        axes.axvline(0.5, ls=":", color=GREY)
+    panels[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    panels[0].set(xlabel="Balanced accuracy")
+    panels[1].set(xlabel="AUC")
     return figure
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mvhoib import store, tables
@@ -79,9 +80,12 @@ def evaluate(
         for model, other in pairs
         if (model, scheme) in groups and (other, scheme) in groups
     ]
-    tables.write_table(
-        outputs.comparisons, tested, ["model", "against", "scheme", *comparison.COLUMNS]
-    )
+    for scheme in table["scheme"].unique():
+        family = [row for row in tested if row["scheme"] == scheme]
+        for row, p in zip(family, comparison.holm(np.array([row["p"] for row in family]))):
+            row["p_corrected"] = p
+    columns = ["model", "against", "scheme", *comparison.COLUMNS, "p_corrected"]
+    tables.write_table(outputs.comparisons, tested, columns)
 
     keys = ["model", "scheme", "site"]
     by_site = [
@@ -108,7 +112,7 @@ def rank_interactions(
     tensors: Settings,
     options: Settings,
 ) -> None:
-    from mvhoib.explanation import group_tests, ranking
+    from mvhoib.explanation import ranking
 
     people = Cohort.read(cohort)
     names, by_fold = (
@@ -123,7 +127,7 @@ def rank_interactions(
     found, details = store.load(half, "explanation")
     unseen = make_split(people, details["split"], folds).test
     table, _ = ranking.top_interactions([found], unseen, names, tensors, options)
-    table["p_corrected"] = group_tests.holm(table["p"].to_numpy())
+    table["p_corrected"] = comparison.holm(table["p"].to_numpy())
     write_frame(outputs.confirmation, table, [name for name in ranking.COLUMNS if name != "folds"])
 
     relevance = ranking.region_relevance(by_fold, len(names))
