@@ -135,7 +135,7 @@ def growth(series: np.ndarray, device: str) -> None:
     )
     for regions, frames in ((50, 200), (100, 200), (200, 200), (50, 600), (50, 1200)):
         cells: list[object] = []
-        for name, repeats in (("gaussian", 3), ("renyi", 1)):
+        for name, repeats in (("gaussian", 10), ("renyi", 2)):
             options = {"estimator": name, "device": device}
             cells += isolated(ours, simulated(frames, regions), (4,), options, repeats)
         row(regions, frames, *cells)
