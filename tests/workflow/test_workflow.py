@@ -202,7 +202,8 @@ def test_bad_settings_get_one_message_and_start_no_job(tmp_path):
 
 
 def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
-    snakemake(tmp_path, write_cohort(tmp_path) | QUICK | {"models": ["hl", "ccsi"]})
+    chosen = {"models": ["hl", "ccsi"], "sheet": {"filters": ["age < 99"]}}
+    snakemake(tmp_path, write_cohort(tmp_path) | QUICK | chosen)
     out = tmp_path / "out"
     assert not list(out.glob("subjects/*/*/*.safetensors"))
     assert table(out / "metrics.tsv")["model"].tolist() == ["hl", "ccsi", "tangent"]
@@ -212,6 +213,7 @@ def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
     assert ">ccsi<" in (out / "figures/models.svg").read_text()
     page = (out / "report.html").read_text()
     assert "Corrected p" in page
+    assert "selected by age &lt; 99" in page
     assert "Nadeau C, Bengio Y" in page
     assert "Selvaraju" not in page
 

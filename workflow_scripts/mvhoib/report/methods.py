@@ -42,6 +42,8 @@ def _data(found: Findings) -> list[str]:
         f"regions{' of the AAL atlas (Tzourio-Mazoyer et al. 2002)' * is_aal}, using mvhoib "
         f"{__version__} and Snakemake (Mölder et al. 2021)."
     ]
+    if filters := settings["sheet"]["filters"]:
+        sentences.append(f"Subjects were selected by {'; '.join(filters)}.")
     if found.kinds != ["series"]:
         from mvhoib.imaging.strategies import describe
 
