@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+from mvhoib.cli import main
 from studies import QUICK, ROOT, command, execute, snakemake, stamps, table, write_cohort
 
 pytestmark = pytest.mark.xdist_group("workflow")
@@ -221,6 +222,14 @@ def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
 def test_experiments_reuse_the_tensors(study):
     experiments = ["loso", "repeated", "ablation", "sweep", "permutation", "final_model"]
     assert not planned(*study, *experiments) & {"series", "graph", "tensors", "cohort"}
+
+
+def test_run_names_the_report_only_if_that_was_the_target(study, monkeypatch, capsys):
+    monkeypatch.chdir(study[0])
+    monkeypatch.setattr("subprocess.call", lambda *arguments, **named: 0)
+    for targets, named in (([], True), (["loso"], False)):
+        assert main(["run", *targets, "--configfile", "study.yaml"]) == 0
+        assert ("The report is" in capsys.readouterr().out) == named
 
 
 def test_snakemakes_own_report(study):

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from mvhoib.cohort.config import Settings
+from mvhoib.cohort.config import Settings, schema
 from mvhoib.files import fingerprint, write_json
 from mvhoib.home import HOME
 from mvhoib.workflow.plan import Plan
@@ -36,6 +36,8 @@ def run(config: Settings, arguments: list[str]) -> int:
     status = subprocess.call(
         [*command, "--configfile", configfile], env=os.environ | {"PATH": path}
     )
-    if status == 0 and os.path.exists(report := plan.path("report.html")):
+    experiments = schema("config")["properties"]["experiments"]["items"]["enum"]
+    leaves_report = plan.settings["only"] or set(arguments) & {*experiments, "download"}
+    if status == 0 and not leaves_report and os.path.exists(report := plan.path("report.html")):
         print(f"The report is {report}")
     return status
