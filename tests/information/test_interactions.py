@@ -109,6 +109,9 @@ def test_tangent_is_the_matrix_logarithm_at_the_mean(rng):
     np.testing.assert_allclose(
         found[:, 0], [connectivity.pack(logm(root @ m @ root)) for m in shrunk], atol=1e-5
     )
+    slower = pairs[:, 1:]
+    alone = connectivity.tangent(slower, 0.2, connectivity.whitener(slower, 0.2))
+    np.testing.assert_allclose(found[:, 1:], alone, atol=1e-6)
 
 
 def test_the_graph_keeps_the_top_share_of_edges(rng):

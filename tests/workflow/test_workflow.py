@@ -202,6 +202,12 @@ def test_bad_settings_get_one_message_and_start_no_job(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_pairwise_methods_plan_no_higher_order_rule(tmp_path):
+    rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn", "hl"]})
+    per_subject = {"atlas", "series", "graph"}
+    assert rules == per_subject | {"cohort", "train", "tangent", "evaluate", "report", "all"}
+
+
 def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
     chosen = {"models": ["hl", "ccsi"], "sheet": {"filters": ["age < 99"]}}
     snakemake(tmp_path, write_cohort(tmp_path) | QUICK | chosen)
