@@ -98,7 +98,7 @@ rule permute:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=[receipt for stage in plan.stages() for receipt in plan.receipts(stage)],
+        views=plan.all_receipts(),
     output:
         out("runs/permutations/{permutation}.json"),
     log:

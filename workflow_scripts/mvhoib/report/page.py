@@ -56,8 +56,8 @@ def _figures(found: Findings) -> dict[str, Figure]:
     )
     figures = {"accuracy": charts.accuracy(found.table("predictions"), pair, balance)}
     (found.results / RELEVANCE_IMAGE).unlink(missing_ok=True)
-    if found.table("metrics")["model"].nunique() > 2:
-        figures["models"] = charts.models(found.table("metrics"), found.lead)
+    if (metrics := found.table("metrics"))["model"].nunique() > 2:
+        figures["models"] = charts.models(metrics, found.lead)
     if found.lead != BASELINE:
         figures["training"] = charts.training(found.folds_of(found.lead), found.score_weights())
     if len(found.cohort.sites) > 1:

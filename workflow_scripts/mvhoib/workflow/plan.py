@@ -19,6 +19,9 @@ class Plan(SubjectPlan):
         stages = (self.view_stages(model, self.estimator_of(model)) for model in self.models)
         return list(dict.fromkeys(["series", *(stage for listed in stages for stage in listed)]))
 
+    def all_receipts(self) -> list[str]:
+        return [receipt for stage in self.stages() for receipt in self.receipts(stage)]
+
     def estimator_of(self, model: str, estimator: str | None = None) -> str:
         """The folder of a model's runs: its tensors' estimator, or `pairwise` if it reads none."""
         if model == BASELINE or not METHODS[model].higher_orders:
@@ -120,8 +123,7 @@ class Plan(SubjectPlan):
         if self.settings["only"]:
             return [self.path(f"work/batches/{stage}/{self.named}.json") for stage in self.stages()]
         # Snakemake rebuilds a missing receipt only if a target asks for it.
-        receipts = [receipt for stage in self.stages() for receipt in self.receipts(stage)]
-        return [self.path("report.html"), *receipts]
+        return [self.path("report.html"), *self.all_receipts()]
 
     def recorded_settings(self) -> Settings:
         """The settings without those that say only where and how fast the work is done."""

@@ -31,7 +31,7 @@ def drop_stale_receipts(plan: Plan) -> None:
     Snakemake sees neither the subjects' files nor a date that went backwards. None is opened here.
     """
     named = plan.targets() if plan.settings["only"] else []
-    for receipt in named or (path for stage in plan.stages() for path in plan.receipts(stage)):
+    for receipt in named or plan.all_receipts():
         if os.path.exists(receipt) and (named or not _holds(receipt, plan)):
             os.remove(receipt)
 

@@ -73,17 +73,16 @@ def evaluate(
     pairs += [
         (MAIN, other) for other in dict.fromkeys([WITHOUT_HIGHER_ORDERS, *models]) if other != MAIN
     ]
-    tested = [
-        {"model": model, "against": other, "scheme": scheme}
-        | comparison.paired_test(groups[model, scheme], groups[other, scheme])
-        for scheme in table["scheme"].unique()
-        for model, other in pairs
-        if (model, scheme) in groups and (other, scheme) in groups
-    ]
+    tested = []
     for scheme in table["scheme"].unique():
-        family = [row for row in tested if row["scheme"] == scheme]
-        for row, p in zip(family, comparison.holm(np.array([row["p"] for row in family]))):
-            row["p_corrected"] = p
+        family = [
+            {"model": model, "against": other, "scheme": scheme}
+            | comparison.paired_test(groups[model, scheme], groups[other, scheme])
+            for model, other in pairs
+            if (model, scheme) in groups and (other, scheme) in groups
+        ]
+        corrected = comparison.holm(np.array([row["p"] for row in family]))
+        tested += [row | {"p_corrected": p} for row, p in zip(family, corrected)]
     columns = ["model", "against", "scheme", *comparison.COLUMNS, "p_corrected"]
     tables.write_table(outputs.comparisons, tested, columns)
 
