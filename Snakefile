@@ -5,17 +5,18 @@ import sys
 sys.path.insert(0, f"{workflow.current_basedir}/workflow_scripts")
 
 from mvhoib.models.registry import MAIN
+from mvhoib.settings.plain import plain
+from mvhoib.versions import VERSIONS
 from mvhoib.workflow import snakefile
 from mvhoib.workflow.resources import resources
-from mvhoib.workflow.versions import VERSIONS
 
-plan = snakefile.load(workflow, config)
+plan = snakefile.load(config)
 settings, out = plan.settings, plan.path
 
 
 rule all:
     input:
-        lambda wildcards: plan.targets(),
+        snakefile.checked(plan, plan.targets),
     localrule: True
 
 

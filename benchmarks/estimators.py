@@ -14,12 +14,12 @@ import numpy as np
 from measure import best_time, isolated, machine, row
 
 import mvhoib
-from mvhoib.cohort.simulate import simulate_series
 from mvhoib.devices import choose_device
 from mvhoib.information import compute
 from mvhoib.information.backend import Backend
-from mvhoib.information.estimator import Estimator
 from mvhoib.series.scores import z_scores
+from mvhoib.settings.estimator import Estimator
+from mvhoib.simulation.signals import simulate_series
 
 PARTS = ("limits", "tools", "growth", "randomized")
 

@@ -10,28 +10,26 @@ from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+from typing import Any
+
 import nibabel
 import numpy as np
 from measure import best_time, isolated, machine, row
 
-from mvhoib.cohort import bids
-from mvhoib.cohort.config import defaults
-from mvhoib.cohort.subject import Scan
+from mvhoib.inputs import bids
+from mvhoib.inputs.subject import Scan
+from mvhoib.settings.sections import Denoise
+from mvhoib.settings.stages import SeriesSettings
 
 
-def extraction_time(scan: Scan, strategy: str) -> float:
+def extraction_time(scan: Scan, strategy: Any) -> float:
     """Imports and loading the atlas included."""
 
     def work() -> None:
         from mvhoib.imaging.atlas import from_name
         from mvhoib.imaging.extract import extract
 
-        settings = {
-            "denoise": {"strategy": strategy},
-            "qc": defaults()["qc"],
-            "tr": 2.0,
-            "slice_order": None,
-        }
+        settings = SeriesSettings(denoise=Denoise(strategy=strategy), tr=2.0)
         extract(scan, from_name("aal"), settings)
 
     return best_time(work, 1)

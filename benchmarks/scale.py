@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from measure import best_time, isolated, machine, row
 
-from mvhoib.cohort.simulate import simulate_series
 from mvhoib.home import HOME
-from mvhoib.workflow import atlas, fitting, gather, subjects
+from mvhoib.jobs import fitting, gather, parcels, subjects
+from mvhoib.simulation.signals import simulate_series
 from mvhoib.workflow.plan import Plan
 
 
@@ -43,7 +43,7 @@ def train_one_fold(plan: Plan) -> None:
     cohort, split, settings = (
         plan.path("work/cohort.json"),
         plan.split("fold1"),
-        plan.model_settings("mvhoib", "gaussian"),
+        plan.model_settings("gaussian"),
     )
     screenings = plan.screenings(split, "mvhoib", "gaussian")
     for order, path in zip((3, 4), screenings):
@@ -52,9 +52,9 @@ def train_one_fold(plan: Plan) -> None:
             path,
             split,
             order,
-            settings["folds"],
-            settings["network"]["tuples"],
-            settings["tensors"],
+            settings.folds,
+            settings.network.tuples,
+            settings.tensors,
         )
     outputs = (
         plan.run(split, "mvhoib", "model.safetensors"),
@@ -72,12 +72,18 @@ def training_memory(folder: Path, count: int) -> tuple[float, float]:
         )
     plan = Plan(write_sheet(folder, count) | {"training": {"epochs": 1}})
     described = plan.path("work/atlas.json")
-    atlas.build_atlas(described, plan.path("regions.tsv"), plan.atlas_settings())
+    parcels.build_atlas(described, plan.path("regions.tsv"), plan.atlas_source())
     for batch in plan.batches:
         subjects.build_batch(plan, described, batch)
     outputs = plan.path("subjects.tsv"), plan.path("work/cohort.json")
     gather.gather(
-        described, plan.receipts("series"), *outputs, plan.sheet_rows(), plan.cohort_settings()
+        described,
+        plan.receipts("series"),
+        *outputs,
+        plan.sheet_rows(),
+        "A",
+        plan.settings.folds,
+        0.25,
     )
     stored = sum(path.stat().st_size for path in folder.glob("out/subjects/*/gaussian/*"))
     return stored / 1e9, isolated(train_one_fold, plan)[1]

@@ -4,7 +4,7 @@ if plan.simulated:
         """The demo's cohort."""
         output:
             sheet=plan.sheet,
-            files=sum(plan.simulated_scans(), plan.simulated_atlas()),
+            files=plan.simulated_files(),
         log:
             out("logs/simulate.log"),
         benchmark:
@@ -14,15 +14,14 @@ if plan.simulated:
         resources:
             **resources(plan, "simulate"),
         params:
-            rows=plan.sheet_rows(),
-            scans=plan.simulated_scans(),
+            rows=plain(plan.used),
             atlas=plan.simulated_atlas(),
-            simulation=settings["simulation"],
+            simulation=plain(settings.simulation),
         script:
             "../workflow_scripts/simulate.py"
 
 
-if settings["download"]:
+if settings.download:
 
     rule download:
         """ABIDE's table and series. Compute nodes may have no network, so this runs locally."""
@@ -45,7 +44,7 @@ if settings["download"]:
 rule atlas:
     """The regions that all subjects share. It may download, so it runs locally."""
     input:
-        plan.atlas_files(),
+        snakefile.checked(plan, plan.atlas_files),
     output:
         atlas=ATLAS,
         table=out("regions.tsv"),
@@ -58,8 +57,8 @@ rule atlas:
     resources:
         **resources(plan, "atlas"),
     params:
-        settings=plan.atlas_settings(),
-        stage_version=VERSIONS["atlas"],
+        source=plain(plan.atlas_source()),
+        stage_version=VERSIONS.atlas,
     script:
         "../workflow_scripts/atlas.py"
 
@@ -82,7 +81,9 @@ rule cohort:
     resources:
         **resources(plan, "cohort"),
     params:
-        rows=plan.sheet_rows(),
-        settings=plan.cohort_settings(),
+        subjects=plain(plan.sheet_rows()),
+        positive=settings.positive_label,
+        folds=plain(settings.folds),
+        max_excluded_share=settings.qc.max_excluded_share,
     script:
         "../workflow_scripts/cohort.py"

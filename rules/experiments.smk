@@ -1,4 +1,4 @@
-ESTIMATOR = settings["estimator"]
+ESTIMATOR = settings.estimator
 
 
 rule loso:
@@ -29,7 +29,7 @@ rule experiment:
     """The table of an experiment that is made of ordinary runs."""
     input:
         cohort=COHORT,
-        runs=lambda wildcards: plan.experiment(wildcards.name),
+        runs=snakefile.checked(plan, plan.experiment),
     output:
         table=out("experiments/{name,loso|repeated|ablation|estimators}.tsv"),
         predictions=out("experiments/{name}_predictions.tsv"),
@@ -41,8 +41,8 @@ rule experiment:
     resources:
         **resources(plan, "experiment"),
     params:
-        balance=settings["training"]["balance_classes"],
-        stage_version=VERSIONS["report"],
+        balance=settings.training.balance_classes,
+        stage_version=VERSIONS.report,
     script:
         "../workflow_scripts/experiment.py"
 
@@ -64,9 +64,11 @@ rule sweep_split:
     resources:
         **resources(plan, "sweep_split"),
     params:
-        settings=lambda w: plan.model_settings(MAIN, w.estimator),
-        betas=settings["protocol"]["betas"],
-        sigmas=settings["protocol"]["sigmas"],
+        device=unwatched(settings.device),
+        settings=lambda w: plain(plan.model_settings(w.estimator)),
+        stage_version=VERSIONS.training,
+        betas=plain(settings.protocol.betas),
+        sigmas=plain(settings.protocol.sigmas),
     script:
         "../workflow_scripts/sweep_split.py"
 
@@ -87,8 +89,8 @@ rule sweep:
     resources:
         **resources(plan, "sweep"),
     params:
-        balance=settings["training"]["balance_classes"],
-        stage_version=VERSIONS["report"],
+        balance=settings.training.balance_classes,
+        stage_version=VERSIONS.report,
     script:
         "../workflow_scripts/sweep.py"
 
@@ -109,8 +111,10 @@ rule permute:
     resources:
         **resources(plan, "permute"),
     params:
-        seed=settings["seed"],
-        models={m: plan.model_settings(m, plan.estimator_of(m)) for m in plan.reported()},
+        device=unwatched(settings.device),
+        seed=settings.seed,
+        models={m: plain(plan.model_settings(plan.estimator_of(m))) for m in plan.reported()},
+        stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/permute.py"
 
@@ -120,9 +124,7 @@ rule permutation:
     input:
         cohort=COHORT,
         runs=plan.predictions(plan.reported(), plan.splits()),
-        permuted=expand(
-            rules.permute.output, permutation=range(settings["protocol"]["permutations"])
-        ),
+        permuted=expand(rules.permute.output, permutation=range(settings.protocol.permutations)),
     output:
         out("experiments/permutation.tsv"),
     log:
@@ -133,7 +135,7 @@ rule permutation:
     resources:
         **resources(plan, "permutation"),
     params:
-        stage_version=VERSIONS["report"],
+        stage_version=VERSIONS.report,
     script:
         "../workflow_scripts/permutation.py"
 
@@ -154,6 +156,6 @@ rule final_model:
     resources:
         **resources(plan, "final_model"),
     params:
-        settings=plan.preparation_settings(),
+        settings=plain(plan.preparation()),
     script:
         "../workflow_scripts/final_model.py"

@@ -15,7 +15,8 @@ rule explain:
     resources:
         **resources(plan, "explain"),
     params:
-        stage_version=VERSIONS["explanation"],
+        device=unwatched(settings.device),
+        stage_version=VERSIONS.explanation,
     script:
         "../workflow_scripts/explain.py"
 
@@ -40,9 +41,10 @@ rule interactions:
     resources:
         **resources(plan, "interactions"),
     params:
-        folds=settings["folds"],
-        tensors=plan.view_settings(settings["estimator"]),
-        options=settings["explanation"],
-        stage_version=VERSIONS["explanation"],
+        folds=plain(settings.folds),
+        seed=settings.seed,
+        tensors=plain(plan.estimator(settings.estimator)),
+        options=plain(settings.explanation),
+        stage_version=VERSIONS.explanation,
     script:
         "../workflow_scripts/interactions.py"

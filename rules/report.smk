@@ -19,8 +19,8 @@ rule report:
     resources:
         **resources(plan, "report"),
     params:
-        settings=plan.recorded_settings(),
+        settings=plain(plan.recorded_settings()),
         kinds=sorted(plan.kinds),
-        stage_version=VERSIONS["report"],
+        stage_version=VERSIONS.report,
     script:
         "../workflow_scripts/report.py"

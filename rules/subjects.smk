@@ -2,7 +2,7 @@ rule series:
     """Region series and QC for a batch of subjects, from whatever they start as."""
     input:
         atlas=ATLAS,
-        files=lambda wildcards: plan.files(wildcards.batch),
+        files=snakefile.batch_inputs(workflow, plan, "series"),
     output:
         out("work/batches/series/{batch}.json"),
     log:
@@ -14,8 +14,9 @@ rule series:
     resources:
         **resources(plan, "series"),
     params:
-        scans=lambda wildcards: plan.scans(wildcards.batch),
-        settings=plan.series_settings(),
+        scans=lambda wildcards: plain(plan.scans(wildcards.batch)),
+        settings=plain(plan.series_settings()),
+        stage_version=VERSIONS.series,
     script:
         "../workflow_scripts/series.py"
 
@@ -24,7 +25,7 @@ rule graph:
     """Pairwise mutual information for a batch."""
     input:
         atlas=ATLAS,
-        series=rules.series.output[0],
+        series=snakefile.batch_inputs(workflow, plan, "graph"),
     output:
         out("work/batches/graph/{batch}.json"),
     log:
@@ -35,8 +36,10 @@ rule graph:
     resources:
         **resources(plan, "graph"),
     params:
-        settings=plan.graph_settings(),
-        stage_version=VERSIONS["views"],
+        device="cpu",
+        limits=unwatched(plan.limits),
+        estimator=plain(plan.graph_estimator),
+        stage_version=VERSIONS.views,
     script:
         "../workflow_scripts/views.py"
 
@@ -45,7 +48,7 @@ rule tensors:
     """O-information of every triplet, or every quadruplet, for a batch."""
     input:
         atlas=ATLAS,
-        series=rules.series.output[0],
+        series=snakefile.batch_inputs(workflow, plan, "{estimator}/order{order}"),
     output:
         out("work/batches/{estimator}/order{order}/{batch}.json"),
     log:
@@ -56,7 +59,9 @@ rule tensors:
     resources:
         **resources(plan, "tensors"),
     params:
-        settings=lambda wildcards: plan.view_settings(wildcards.estimator),
-        stage_version=VERSIONS["views"],
+        device=unwatched(settings.device),
+        limits=unwatched(plan.limits),
+        estimator=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
+        stage_version=VERSIONS.views,
     script:
         "../workflow_scripts/views.py"

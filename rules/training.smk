@@ -14,10 +14,10 @@ rule screen:
     resources:
         **resources(plan, "screen"),
     params:
-        folds=settings["folds"],
-        keep=settings["network"]["tuples"],
-        tensors=lambda wildcards: plan.view_settings(wildcards.estimator),
-        stage_version=VERSIONS["training"],
+        folds=plain(settings.folds),
+        keep=settings.network.tuples,
+        tensors=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
+        stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/screen.py"
 
@@ -40,7 +40,9 @@ rule train:
     resources:
         **resources(plan, "train"),
     params:
-        settings=lambda w: plan.model_settings(w.model, w.estimator),
+        device=unwatched(settings.device),
+        settings=lambda w: plain(plan.model_settings(w.estimator)),
+        stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/train.py"
 
@@ -60,7 +62,9 @@ rule tangent:
     resources:
         **resources(plan, "tangent"),
     params:
-        settings=plan.model_settings("tangent", "pairwise"),
+        folds=plain(settings.folds),
+        adjustment=plain(plan.adjustment()),
+        stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/tangent.py"
 
@@ -85,9 +89,9 @@ rule evaluate:
         **resources(plan, "evaluate"),
     params:
         models=plan.models,
-        folds=settings["folds"],
-        seed=settings["seed"],
-        balance=settings["training"]["balance_classes"],
-        stage_version=VERSIONS["report"],
+        folds=plain(settings.folds),
+        seed=settings.seed,
+        balance=settings.training.balance_classes,
+        stage_version=VERSIONS.report,
     script:
         "../workflow_scripts/evaluate.py"

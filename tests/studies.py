@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from mvhoib.cohort.config import merged
-from mvhoib.cohort.simulate import simulate_series
+from mvhoib.jobs import gather, parcels, subjects
+from mvhoib.jobs.fitting import screen_and_fit, start_torch
+from mvhoib.settings.plain import plain, typed
+from mvhoib.settings.reading import merged
+from mvhoib.settings.stages import ModelSettings
+from mvhoib.simulation.signals import simulate_series
 from mvhoib.training.cohort import Cohort, labels_of
 from mvhoib.training.splits import make_split
-from mvhoib.workflow import atlas, gather, subjects
-from mvhoib.workflow.fitting import screen_and_fit, start_torch
 from mvhoib.workflow.plan import Plan
 
 ROOT = Path(__file__).parents[1]
@@ -45,9 +47,10 @@ class Study:
     """The per-subject jobs and the cohort job, in this process."""
 
     def __init__(self, config, **more):
-        self.plan = plan = Plan(merged(config, more))
+        self.config = merged(config, more)
+        self.plan = plan = Plan(self.config)
         self.results, described = Path(plan.results), plan.path("work/atlas.json")
-        atlas.build_atlas(described, plan.path("regions.tsv"), plan.atlas_settings())
+        parcels.build_atlas(described, plan.path("regions.tsv"), plan.atlas_source())
         for batch in plan.batches:
             subjects.build_batch(plan, described, batch)
         cohort = plan.path("work/cohort.json")
@@ -57,16 +60,19 @@ class Study:
             plan.path("subjects.tsv"),
             cohort,
             plan.sheet_rows(),
-            plan.cohort_settings(),
+            plan.settings.positive_label,
+            plan.settings.folds,
+            plan.settings.qc.max_excluded_share,
         )
         self.cohort = Cohort.read(cohort)
 
     def split(self, name="seed0-fold1", cohort=None):
-        return make_split(cohort or self.cohort, name, self.plan.settings["folds"])
+        return make_split(cohort or self.cohort, name, self.plan.settings.folds)
 
     def fit(self, model, split, checkpoints=None, **changes):
         start_torch("cpu")
-        settings = merged(self.plan.model_settings(model, self.plan.estimator_of(model)), changes)
+        own = plain(self.plan.model_settings(self.plan.estimator_of(model)))
+        settings = typed(ModelSettings, merged(own, changes))
         return screen_and_fit(model, split, self.cohort.regions.names, settings, "cpu", checkpoints)
 
     def held_out(self, model, cohort=None, **changes):
@@ -121,3 +127,14 @@ def snakemake(folder, config, *arguments, succeeds=True):
 
 def stamps(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def learned(model):
+    """All that a model has learned, as plain values that can be compared."""
+    if isinstance(model, np.ndarray):
+        return model.tolist()
+    if isinstance(model, dict):
+        return {key: learned(value) for key, value in model.items()}
+    if isinstance(model, list | tuple):
+        return [learned(value) for value in model]
+    return learned(vars(model)) if hasattr(model, "__dict__") else model

@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.atlas import build_atlas
-from mvhoib.workflow.job import run
+from mvhoib.jobs.parcels import build_atlas
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 

@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.gather import gather
-from mvhoib.workflow.job import run
+from mvhoib.jobs.gather import gather
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 

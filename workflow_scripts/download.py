@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.cohort.download import fetch_abide
-from mvhoib.workflow.job import run
+from mvhoib.inputs.download import fetch_abide
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 

@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.experiments import tabulate
-from mvhoib.workflow.job import run
+from mvhoib.jobs.experiments import tabulate
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 

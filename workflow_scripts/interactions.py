@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.job import run
-from mvhoib.workflow.results import rank_interactions
+from mvhoib.jobs.results import rank_interactions
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 

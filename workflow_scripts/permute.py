@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.experiments import permute
-from mvhoib.workflow.job import run
+from mvhoib.jobs.experiments import permute
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 
@@ -11,5 +11,4 @@ run(
     snakemake.input.cohort,
     snakemake.output[0],
     int(snakemake.wildcards.permutation),
-    snakemake.resources.device,
 )

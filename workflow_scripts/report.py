@@ -1,7 +1,7 @@
 from typing import Any
 
+from mvhoib.jobs.runner import run
 from mvhoib.report.page import write_report
-from mvhoib.workflow.job import run
 
 snakemake: Any
 

@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.fitting import screen_split
-from mvhoib.workflow.job import run
+from mvhoib.jobs.fitting import screen_split
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 

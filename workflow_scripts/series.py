@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.job import run
-from mvhoib.workflow.subjects import build_series
+from mvhoib.jobs.runner import run
+from mvhoib.jobs.subjects import build_series
 
 snakemake: Any
 

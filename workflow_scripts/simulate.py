@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.demo import simulate
-from mvhoib.workflow.job import run
+from mvhoib.jobs.runner import run
+from mvhoib.jobs.simulated_files import simulate
 
 snakemake: Any
 

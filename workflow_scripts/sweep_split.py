@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.experiments import sweep_split
-from mvhoib.workflow.job import run
+from mvhoib.jobs.experiments import sweep_split
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 
@@ -12,5 +12,4 @@ run(
     list(snakemake.input.screenings),
     snakemake.output[0],
     snakemake.wildcards.split,
-    snakemake.resources.device,
 )

@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.fitting import fit_baseline
-from mvhoib.workflow.job import run
+from mvhoib.jobs.fitting import fit_baseline
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 

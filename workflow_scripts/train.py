@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.fitting import fit_network
-from mvhoib.workflow.job import run
+from mvhoib.jobs.fitting import fit_network
+from mvhoib.jobs.runner import run
 
 snakemake: Any
 
@@ -14,5 +14,4 @@ run(
     snakemake.output.predictions,
     snakemake.wildcards.split,
     snakemake.wildcards.model,
-    snakemake.resources.device,
 )

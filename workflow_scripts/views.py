@@ -1,7 +1,7 @@
 from typing import Any
 
-from mvhoib.workflow.job import run
-from mvhoib.workflow.subjects import build_views
+from mvhoib.jobs.runner import run
+from mvhoib.jobs.subjects import build_views
 
 snakemake: Any
 
@@ -12,6 +12,4 @@ run(
     snakemake.input.series,
     snakemake.output[0],
     int(snakemake.wildcards.get("order", 2)),
-    snakemake.resources.device,
-    snakemake.resources.limits,
 )

@@ -7,6 +7,7 @@ from sklearn import metrics as sklearns
 from mvhoib.evaluation import comparison, confounds, metrics
 from mvhoib.explanation import group_tests, ranking
 from mvhoib.information import packing
+from mvhoib.settings.estimator import Estimator
 from mvhoib.training.cohort import labels_of
 from studies import Study, write_cohort
 
@@ -119,7 +120,7 @@ def test_holm():
 def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
     """Tuples are chosen as greedily as a model could: by their p in the subjects it may see."""
     study = Study(write_cohort(tmp_path, 60, 9, planted=(), patients=3))
-    tensors, errors = {"estimator": "gaussian"}, []
+    tensors, errors = Estimator(), []
     values = {
         o: np.array([p.view(o, tensors).nats(slice(None)) for p in study.cohort.participants])
         for o in (3, 4)

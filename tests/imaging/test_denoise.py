@@ -6,6 +6,7 @@ from mvhoib.errors import UnusableScan
 from mvhoib.imaging import confounds
 from mvhoib.imaging.denoise import denoise
 from mvhoib.imaging.strategies import STRATEGIES, Strategy, strategy_of
+from mvhoib.settings.sections import Denoise
 
 BAND = Strategy(detrend=True, high_pass=0.01, low_pass=0.08)
 TIMES, NONE, ALL = np.arange(200) * 2.0, np.zeros((200, 0)), np.ones(200, bool)
@@ -53,7 +54,7 @@ def test_refusals():
 
 
 def test_the_papers_strategies_and_overrides():
-    abide, mdd = STRATEGIES["abide"], strategy_of({"strategy": "rest_meta_mdd", "motion": 6})
+    abide, mdd = STRATEGIES["abide"], strategy_of(Denoise(strategy="rest_meta_mdd", motion=6))
     assert (abide.high_pass, abide.low_pass, abide.smoothing_fwhm, abide.global_signal) == (
         0.01,
         0.08,

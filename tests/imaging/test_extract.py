@@ -8,18 +8,19 @@ import numpy as np
 import pytest
 
 import mvhoib
-from mvhoib.cohort.config import defaults
-from mvhoib.cohort.subject import Scan
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.files import read_json
-from mvhoib.imaging import images, simulate, timing
+from mvhoib.imaging import images, timing
 from mvhoib.imaging.atlas import from_labels
 from mvhoib.imaging.extract import extract
+from mvhoib.inputs.subject import Scan
+from mvhoib.settings.sections import Denoise
+from mvhoib.settings.stages import SeriesSettings
+from mvhoib.simulation import volumes
 from mvhoib.workflow.plan import Plan
 from studies import Study, table
 
-PLAIN = {"denoise": {"strategy": "none"}, "qc": defaults()["qc"], "tr": None, "slice_order": None}
-LABELS = simulate.toy_labels(8)
+LABELS = volumes.toy_labels(8)
 SPACE = "space-MNI152NLin2009cAsym_res-2"
 
 
@@ -34,7 +35,7 @@ def cube(tmp_path, rng):
         nibabel.Nifti1Image(voxels, affine).to_filename(tmp_path / "bold.nii")
         if mask is not None:
             nibabel.Nifti1Image(mask, affine).to_filename(mask := str(tmp_path / "mask.nii"))
-        settings = PLAIN | {"denoise": {"strategy": "none", **denoise}}
+        settings = SeriesSettings(denoise=Denoise(strategy="none", **denoise))
         return extract(Scan(str(tmp_path / "bold.nii"), "preprocessed", mask=mask), atlas, settings)
 
     return rng.normal(100, 1, (4, 4, 4, 20)), run
@@ -113,13 +114,13 @@ def test_a_fault_of_the_disk_is_no_bad_file():
 @pytest.fixture
 def derivatives(tmp_path, rng):
     """An fMRIPrep folder of 20 subjects. Returns the config and the true series."""
-    simulate.write_atlas(tmp_path / "atlas.nii", tmp_path / "atlas.tsv", LABELS)
+    volumes.write_atlas(tmp_path / "atlas.nii", tmp_path / "atlas.tsv", LABELS)
     truth = rng.standard_normal((20, 80, 8))
     for number, series in enumerate(truth):
         stem = tmp_path / f"fmriprep/sub-{number:02}/func/sub-{number:02}_task-rest"
         kind = "regressors" if number % 2 else "timeseries"
         bold = f"{stem}_{SPACE}_desc-preproc_bold.nii.gz"
-        simulate.write_run(bold, f"{stem}_desc-confounds_{kind}.tsv", series, LABELS, rng)
+        volumes.write_run(bold, f"{stem}_desc-confounds_{kind}.tsv", series, LABELS, rng)
         shutil.copy(bold, f"{stem}_space-T1w_desc-preproc_bold.nii.gz")
         shutil.copy(tmp_path / "atlas.nii", f"{stem}_{SPACE}_desc-brain_mask.nii")
         (stem.parent / f"{stem.name}_{SPACE}_desc-preproc_bold.json").write_text(
@@ -175,7 +176,7 @@ def test_fmriprep_to_series_with_bad_subjects_excluded_alone(derivatives, tmp_pa
 def test_network_maps(derivatives, tmp_path, method):
     config, truth = derivatives
     maps = (LABELS[..., None] == np.arange(1, 9)).astype(np.float32)
-    nibabel.Nifti1Image(maps, simulate.AFFINE).to_filename(tmp_path / "maps.nii")
+    nibabel.Nifti1Image(maps, volumes.AFFINE).to_filename(tmp_path / "maps.nii")
     study = Study(config | {"atlas": {"maps": str(tmp_path / "maps.nii"), "method": method}})
     assert agreement(study, truth).min() > 0.7
 

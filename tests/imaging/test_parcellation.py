@@ -5,9 +5,9 @@ from nibabel.affines import from_matvec
 
 import mvhoib
 import phantom
-from mvhoib.cohort.atlases import ATLASES, nilearn_call
-from mvhoib.cohort.regions import Regions
 from mvhoib.imaging import atlas, networks
+from mvhoib.inputs.catalogue import ATLASES, nilearn_call
+from mvhoib.inputs.regions import Regions
 
 CODES = {7: "seven", 30: "thirty", 2001: "large"}
 

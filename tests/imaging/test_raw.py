@@ -5,23 +5,19 @@ import numpy as np
 import pytest
 
 import phantom
-from mvhoib.cohort import bids
-from mvhoib.cohort.config import defaults
-from mvhoib.cohort.subject import Scan
 from mvhoib.errors import UnusableScan
 from mvhoib.imaging import timing
 from mvhoib.imaging.atlas import from_name
 from mvhoib.imaging.confounds import MOTION
 from mvhoib.imaging.extract import extract
 from mvhoib.imaging.images import open_run
+from mvhoib.inputs import bids
+from mvhoib.inputs.subject import Scan
+from mvhoib.settings.sections import Denoise
+from mvhoib.settings.stages import SeriesSettings
 
 needs_aal = pytest.mark.skipif(not phantom.AAL.exists(), reason="needs Debian's mricron-data")
-SETTINGS = {
-    "denoise": {"strategy": "none"},
-    "qc": defaults()["qc"],
-    "tr": None,
-    "slice_order": None,
-}
+SETTINGS = SeriesSettings(denoise=Denoise(strategy="none"))
 
 
 @needs_aal

@@ -12,8 +12,8 @@ from equations import mixed_series
 from mvhoib.devices import choose_device
 from mvhoib.information import compute
 from mvhoib.information.backend import Backend
-from mvhoib.information.estimator import Estimator
 from mvhoib.series.scores import z_scores
+from mvhoib.settings.estimator import Estimator
 
 ESTIMATORS = [
     Estimator("gaussian", shrinkage=0.1),

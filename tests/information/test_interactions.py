@@ -10,6 +10,7 @@ import mvhoib
 from equations import colex, mixed_series
 from mvhoib import store
 from mvhoib.information import connectivity, packing, views
+from mvhoib.settings.estimator import Estimator
 
 
 @pytest.fixture
@@ -87,15 +88,15 @@ def test_a_newer_format_asks_for_an_upgrade(named, tmp_path, monkeypatch):
 def test_a_view_is_standardised_with_its_pair_means(rng, tmp_path, order):
     found = mvhoib.oinfo(mixed_series(rng, 40, 9), order)
     views.save_view(tmp_path / "view", found, "source")
-    view = views.open_view(tmp_path / "view", {"estimator": "gaussian"}, "source")
+    view = views.open_view(tmp_path / "view", Estimator(), "source")
     standard = (found.values - found.values.mean()) / found.values.std()
     np.testing.assert_allclose(view.standardised(np.arange(len(found))), standard, atol=1e-3)
     holds = np.array([[set(pair) <= set(t) for t in colex(9, order)] for pair in colex(9, 2)])
     np.testing.assert_allclose(view.pair_means, holds @ standard / holds.sum(1), atol=1e-3)
     with pytest.raises(mvhoib.InputError, match=r"view was built with shrinkage = 0\.0, not 0\.1"):
-        views.open_view(tmp_path / "view", {"shrinkage": 0.1}, "source")
+        views.open_view(tmp_path / "view", Estimator(shrinkage=0.1), "source")
     with pytest.raises(mvhoib.InputError, match="current series"):
-        views.open_view(tmp_path / "view", {}, "another")
+        views.open_view(tmp_path / "view", Estimator(), "another")
 
 
 def test_tangent_is_the_matrix_logarithm_at_the_mean(rng):

@@ -8,12 +8,13 @@ from sklearn.metrics import roc_auc_score
 
 from devices import OneDevice
 from equations import mixed_series
-from mvhoib.cohort.config import defaults
 from mvhoib.information import connectivity
 from mvhoib.models.baselines import ccsi, hl, mhnet, sib
+from mvhoib.models.batch import Batch, TupleBatch
 from mvhoib.models.network import network_class
 from mvhoib.models.registry import METHODS
 from mvhoib.series.scores import z_scores
+from mvhoib.settings.stages import ModelSettings
 from studies import Study, write_cohort
 
 ELEVEN = [
@@ -42,20 +43,20 @@ def build(name):
     pairs = np.array(
         [connectivity.correlations(mixed_series(generator, 60, 12))[0] for _ in range(8)]
     )
-    inputs = {
-        "correlation": connectivity.unpack(pairs, 1.0),
-        "nodes": connectivity.unpack(3 * pairs),
+    correlation, kind = connectivity.unpack(pairs, 1.0), network_class(method)
+    nodes, graph = connectivity.unpack(3 * pairs), connectivity.strongest_edges(np.abs(pairs), 0.3)
+    orders = {
+        order: TupleBatch(
+            torch.randn(8, 2 * order + 1, 1),
+            torch.randn(8, 66),
+            torch.arange(order)[None],
+            torch.ones(1),
+        )
+        for order in method.higher_orders
     }
-    inputs["graph"] = connectivity.strongest_edges(np.abs(pairs), 0.3)
-    inputs |= network_class(method).own_inputs(inputs["correlation"])
-    batch, screened = {key: torch.tensor(value) for key, value in inputs.items()}, {}
-    for order in method.higher_orders:
-        batch |= {
-            f"values{order}": torch.randn(8, 2 * order + 1, 1),
-            f"means{order}": torch.randn(8, 66),
-        }
-        screened |= {f"tuples{order}": torch.arange(order)[None], f"strength{order}": torch.ones(1)}
-    return network_class(method)(batch | screened, defaults(), method), batch
+    arrays = nodes, graph, correlation, kind.own_input(correlation)
+    batch = Batch(12, *map(torch.tensor, arrays), orders)
+    return kind(batch, ModelSettings(), method), batch
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +77,7 @@ def study(tmp_path_factory):
 @pytest.mark.parametrize("name", [*ELEVEN, "mvhoib", "tangent"])
 def test_it_finds_a_pairwise_effect_one_subject_at_a_time(study, name):
     if name == "mvhoib":
-        study = Study(study.plan.settings, models=[name])
+        study = Study(study.config, models=[name])
     split = study.split()
     fitted = study.fit(name, split)
     together = fitted.predict(split.test)
@@ -90,7 +91,7 @@ def test_it_finds_a_pairwise_effect_one_subject_at_a_time(study, name):
 @pytest.mark.parametrize("name", METHODS)
 def test_a_batch_of_one_trains(name):
     network, batch = build(name)
-    one = {key: value[:1] for key, value in batch.items()}
+    one = batch.take(torch.arange(1))
     network.loss(one, lambda logits: criterion(logits, LABELS[:1]), 2).backward()
     assert all(p.grad.isfinite().all() for p in network.parameters() if p.requires_grad)
 
@@ -99,7 +100,7 @@ def test_a_batch_of_one_trains(name):
 def test_nothing_is_left_on_another_device(name):
     network, batch = build(name)
     network, labels = network.to("meta"), LABELS.to("meta")
-    batch = {key: value.to("meta") for key, value in batch.items()}
+    batch = batch.take(torch.arange(8), "meta")
     with OneDevice():
         assert network.loss(batch, lambda logits: criterion(logits, labels), 1).is_meta
 
@@ -108,7 +109,7 @@ def test_nothing_is_left_on_another_device(name):
 @pytest.mark.parametrize("name", METHODS)
 def test_cuda_equals_the_cpu(name):
     network, batch = build(name)
-    expected, batch = network.eval()(batch), {key: value.cuda() for key, value in batch.items()}
+    expected, batch = network.eval()(batch), batch.take(torch.arange(8), "cuda")
     torch.testing.assert_close(network.cuda()(batch).cpu(), expected, atol=1e-3, rtol=1e-3)
     assert (
         network.train().loss(batch, lambda logits: criterion(logits, LABELS.cuda()), 1).isfinite()
@@ -117,10 +118,10 @@ def test_cuda_equals_the_cpu(name):
 
 def test_gcn_normalises_by_degree():
     network, batch = build("gcn")
-    layer, nodes, graph = network.layers[0], torch.randn(12, 16), batch["graph"][0] + torch.eye(12)
+    layer, nodes, graph = network.layers[0], torch.randn(12, 16), batch.graph[0] + torch.eye(12)
     scale = torch.diag(graph.sum(1) ** -0.5)
     expected = scale @ graph @ scale @ layer.lin(nodes) + layer.bias
-    torch.testing.assert_close(layer(nodes, batch["graph"][0])[0], expected)
+    torch.testing.assert_close(layer(nodes, batch.graph[0])[0], expected)
 
 
 def test_gat_attends_to_neighbours_only_and_ignores_their_weights():
@@ -128,7 +129,7 @@ def test_gat_attends_to_neighbours_only_and_ignores_their_weights():
     layer, nodes, graph = (
         network.layers[0],
         torch.randn(12, 16, requires_grad=True),
-        batch["graph"][0],
+        batch.graph[0],
     )
     torch.testing.assert_close(layer(nodes, graph), layer(nodes, (graph > 0).float()))
     layer(nodes, graph)[0, 0].sum().backward()
@@ -138,15 +139,13 @@ def test_gat_attends_to_neighbours_only_and_ignores_their_weights():
 def test_gin_sums_a_node_and_its_weighted_neighbours():
     network, batch = build("gin")
     layer, nodes = network.encoder.layers[0], torch.randn(8, 12, 16)
-    torch.testing.assert_close(
-        layer(nodes, batch["graph"]), layer.nn(nodes + batch["graph"] @ nodes)
-    )
+    torch.testing.assert_close(layer(nodes, batch.graph), layer.nn(nodes + batch.graph @ nodes))
 
 
 def test_brainibs_mask_gets_a_gradient_from_both_terms():
     network, batch = build("brainib")
     mask, information = (
-        network.mask(batch["nodes"]),
+        network.mask(batch.nodes),
         network.information(batch, network.masked(batch)),
     )
     torch.testing.assert_close(mask, mask.mT)
@@ -169,7 +168,7 @@ def test_sibs_critic_learns_and_its_penalty_wants_a_clean_cut():
 def test_dirgnn_splits_off_a_quarter_and_predicts_without_the_spurious_head():
     network, batch = build("dirgnn")
     causal, rest = (part > 0 for part in network.parts(batch))
-    assert torch.equal(causal ^ rest, batch["graph"] > 0)
+    assert torch.equal(causal ^ rest, batch.graph > 0)
     assert causal.sum((1, 2)).tolist() == [10] * 8  # of 20 edges, each in both directions
     network.eval()
     assert network.loss(batch, criterion, 9) > network.loss(batch, criterion, 0)
@@ -191,7 +190,7 @@ def test_hybrids_memberships_are_hard_shared_and_learned():
 
 def test_hl_joins_each_region_to_its_most_similar():
     network, batch = build("hl")
-    mean = batch["correlation"].mean(0)
+    mean = batch.correlation.mean(0)
     for region, members in enumerate(network.incidence):
         similarity = torch.exp(-(mean - mean[region]).square().sum(1))
         assert set(members.nonzero().flatten().tolist()) == set(
@@ -204,7 +203,7 @@ def test_ccsis_hyperedges_are_the_positive_lasso_coefficients(rng):
     correlation = np.corrcoef(scores.T).astype(np.float32)
     found, incidence = (
         ccsi.lasso(correlation, 0.1, 1e-6),
-        ccsi.CcSi.own_inputs(correlation[None])["incidence"],
+        ccsi.CcSi.own_input(correlation[None]),
     )
     for region in range(9):
         expected = Lasso(0.1, tol=1e-10).fit(np.delete(scores, region, 1), scores[:, region]).coef_
@@ -218,7 +217,7 @@ def test_mhnets_levels_nest_and_its_layers_are_chebyshevs():
     network, batch = build("mhnet")
     assert [state.shape[1] for state in network.branches(batch)[1:]] == [4, 7, 12]
     assert ((network.subnetworks @ network.networks.T > 0).sum(1) == 1).all()
-    layer, theirs, graph = network.levels[2][0], ChebConv(16, 16, 3), batch["graph"][0]
+    layer, theirs, graph = network.levels[2][0], ChebConv(16, 16, 3), batch.graph[0]
     for linear, weight in zip(theirs.lins, layer.linear.weight.split(16, 1)):
         linear.weight.data = weight
     nodes, edges = torch.randn(12, 16), graph.nonzero().T

@@ -6,10 +6,11 @@ import torch
 
 import mvhoib
 from equations import mixed_series, renyi_entropy
-from mvhoib.cohort.config import defaults, merged
 from mvhoib.information import packing
 from mvhoib.models import bottleneck, cross, dense, sparse
 from mvhoib.models.sizes import refuse_dense
+from mvhoib.settings.sections import Architecture
+from mvhoib.settings.stages import ModelSettings
 
 
 @pytest.mark.parametrize(("order", "radius"), [(3, 1), (3, 2), (4, 1)])
@@ -65,7 +66,7 @@ def test_sparse_edge_to_node_is_its_equation():
         torch.randn(3, 10),
     )
     encoder = sparse.SparseEncoder(
-        tuples, torch.tensor([0.6, -0.8]), values, 5, defaults()["network"]
+        tuples, torch.tensor([0.6, -0.8]), values, 5, Architecture()
     ).eval()
     torch.nn.init.normal_(encoder.weight)
     torch.nn.init.normal_(encoder.pair_weight)
@@ -86,7 +87,7 @@ def test_sparse_edge_to_node_is_its_equation():
 
 
 def test_the_dense_encoder_refuses_what_cannot_fit():
-    settings = merged(defaults(), {"network": {"encoder": "dense", "channels": [32, 64]}})
+    settings = ModelSettings(network=Architecture(encoder="dense", channels=(32, 64)))
     refuse_dense(10, 4, settings)
     with pytest.raises(
         mvhoib.InputError, match=r"needs about [\d,.]+ GB for 116 regions.*Up to \d+"

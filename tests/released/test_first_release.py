@@ -12,7 +12,7 @@ import pytest
 
 import mvhoib
 from mvhoib.cli import _parser, main
-from mvhoib.cohort.config import schema
+from mvhoib.settings.schema import config_schema
 from studies import execute, stamps, table
 
 STUDY = Path(__file__).parent / "study1"
@@ -71,7 +71,7 @@ def accepts_as_much(now, then):
 
 @pytest.mark.parametrize("key", SURFACE["settings"])
 def test_settings_keep_their_defaults_and_values(key):
-    node = schema("config")
+    node = config_schema()
     for step in key.split("."):
         node = node["properties"][step]
     assert accepts_as_much(node, SURFACE["settings"][key])

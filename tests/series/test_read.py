@@ -9,8 +9,8 @@ import pytest
 from scipy import io, ndimage
 
 import mvhoib
-from mvhoib.cohort.regions import Regions
 from mvhoib.errors import UnusableScan
+from mvhoib.inputs.regions import Regions
 from mvhoib.series import qc
 from mvhoib.series.read import shared_regions
 

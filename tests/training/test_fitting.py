@@ -9,11 +9,17 @@ from sklearn.linear_model import Ridge
 import mvhoib
 from mvhoib import store
 from mvhoib.information import packing
-from mvhoib.training import linear, scaling, trainer
-from mvhoib.training.classifier import Classifier
+from mvhoib.jobs.fitting import unfitted
+from mvhoib.settings.estimator import Estimator
+from mvhoib.training import linear, trainer
 from mvhoib.training.cohort import class_weights, labels_of
+from mvhoib.training.design import Nuisance
+from mvhoib.training.part import NotFitted
+from mvhoib.training.saved import load_model, save_model
+from mvhoib.training.scaling import Scaler
 from mvhoib.training.screening import screen
-from studies import QUICK, Study, write_cohort
+from mvhoib.training.tangent import Baseline
+from studies import QUICK, Study, learned, write_cohort
 
 ADJUSTED = {"harmonise": True, "remove_confounds": ["age"]}
 
@@ -24,7 +30,7 @@ def study(tmp_path):
 
 
 def same(first, second):
-    return first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)
+    return learned(first) == learned(second)
 
 
 @pytest.mark.parametrize("model", ["mvhoib", "tangent", "hl", "hybrid", "mhnet"])
@@ -37,7 +43,7 @@ def test_a_test_subjects_data_and_label_change_nothing_that_was_fitted(tmp_path,
         (tmp_path / "cohort.tsv").write_text("\n".join([f"{header}\tfold", *rows]))
         study = Study(config, training=ADJUSTED)
         fitted = study.fit(model, study.split())
-        return fitted.arrays, fitted.predict(study.split().test)
+        return fitted, fitted.predict(study.split().test)
 
     arrays, before = fit()
     np.save(tmp_path / "000.npy", rng.standard_normal((90, 8)))
@@ -53,11 +59,11 @@ def test_a_test_subjects_data_and_label_change_nothing_that_was_fitted(tmp_path,
 def test_the_seed_fixes_everything_and_a_saved_model_is_the_same(study, tmp_path):
     split = study.split()
     first, again = study.fit("mvhoib", split), study.fit("mvhoib", split)
-    assert same(first.arrays, again.arrays)
-    assert not same(first.arrays, study.fit("mvhoib", replace(split, seed=1)).arrays)
-    first.save(tmp_path / "model")
+    assert same(first, again)
+    assert not same(first, study.fit("mvhoib", replace(split, seed=1)))
+    save_model(tmp_path / "model", first)
     assert np.array_equal(
-        Classifier.load(tmp_path / "model").predict(split.test), first.predict(split.test)
+        load_model(tmp_path / "model")[0].predict(split.test), first.predict(split.test)
     )
 
 
@@ -79,12 +85,22 @@ def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, capl
         resumed = study.fit(model, split, tmp_path / "checkpoints")
     assert len(saves) == 6  # two networks of three epochs: none was trained twice
     assert "after epoch 2" in caplog.text
-    assert same(resumed.arrays, undisturbed.arrays)
+    assert same(resumed, undisturbed)
     faster = {"training": {"learning_rate": 0.1}}  # other settings ignore the checkpoints
     assert same(
-        study.fit(model, split, tmp_path / "checkpoints", **faster).arrays,
-        study.fit(model, split, **faster).arrays,
+        study.fit(model, split, tmp_path / "checkpoints", **faster),
+        study.fit(model, split, **faster),
     )
+
+
+def test_an_unfitted_model_refuses_to_predict(study):
+    settings, names = study.plan.model_settings("pairwise"), study.cohort.regions.names
+    for model in (
+        unfitted("mvhoib_pairs", names, settings, {}, "cpu"),
+        Baseline(settings.training),
+    ):
+        with pytest.raises(NotFitted, match="not fitted"):
+            model.predict(study.split().test)
 
 
 def test_folds_are_stratified_by_label_and_site(tmp_path):
@@ -103,7 +119,7 @@ def test_folds_are_stratified_by_label_and_site(tmp_path):
 def test_screening_is_students_t_on_the_other_parts(study, order):
     split = study.split()
     found, labels = (
-        screen(split, order, 8, {"estimator": "gaussian"}, 10),
+        screen(split, order, 8, Estimator(), 10),
         labels_of(split.training),
     )
     files = (p.folder / "gaussian" / f"{packing.NAMES[order]}.safetensors" for p in split.training)
@@ -113,9 +129,9 @@ def test_screening_is_students_t_on_the_other_parts(study, order):
         t = stats.ttest_ind(values[others & labels], values[others & ~labels]).statistic
         best = np.argsort(-np.abs(t))
         strength = (t[best[:10]] - np.sign(t[best[:10]]) * abs(t[best[10]])) ** 3
-        assert np.array_equal(packing.rank(found["tuples"][part]), best[:10])
+        assert np.array_equal(packing.rank(found.tuples[part]), best[:10])
         np.testing.assert_allclose(
-            found["strength"][part], strength / np.linalg.norm(strength), atol=1e-3
+            found.strength[part], strength / np.linalg.norm(strength), atol=1e-3
         )
 
 
@@ -124,25 +140,25 @@ def test_ridge_scores_are_those_of_refits_without_the_subject(rng, width):
     features, labels = rng.standard_normal((24, width)), np.arange(24) < 8
     features[labels, :3] += 1
     weights, targets = class_weights(labels), np.where(labels, 1.0, -1.0)
-    fitted, scores, _ = linear.fit_ridge(features, labels, weights)
+    fitted = linear.Ridge().fit(features[:, None], labels, weights)
     fits = (
         Ridge(alpha).fit(features, targets, weights)
         for alpha in linear._PENALTIES * features.var(0).sum()
     )
-    chosen = next(fit for fit in fits if np.allclose(fit.coef_, fitted["coefficients"]))
+    chosen = next(fit for fit in fits if np.allclose(fit.coef_, fitted.coefficients))
     for row in range(24):
         rest = np.arange(24) != row
         refit = chosen.fit(features[rest], targets[rest], weights[rest])
-        assert scores[row] == pytest.approx(refit.predict(features[[row]])[0])
+        assert fitted.held_out[row] == pytest.approx(refit.predict(features[[row]])[0])
 
 
 def test_weighing_trusts_only_what_predicts(rng):
     labels = rng.random(600) < 0.25
     scores = rng.standard_normal((600, 3)) + labels[:, None] * [0, 2, -2]
-    fitted = linear.fit_weights(scores, labels, class_weights(labels))
-    assert fitted["importance"][1] > 1.5 > 0.3 > fitted["importance"][0]
-    assert fitted["importance"][2] == linear.LEAST_WEIGHT
-    predicted = linear.probabilities(scores, fitted) > 0.5
+    fitted = linear.Weighing().fit(scores, labels, class_weights(labels))
+    assert fitted.importance[1] > 1.5 > 0.3 > fitted.importance[0]
+    assert fitted.importance[2] == linear.LEAST_WEIGHT
+    predicted = fitted.predict(scores) > 0.5
     assert (
         abs(predicted[labels].mean() - (~predicted[~labels]).mean()) < 0.1
     )  # neither class is favoured
@@ -151,18 +167,18 @@ def test_weighing_trusts_only_what_predicts(rng):
 def test_on_small_cohorts_noise_rarely_gains_weight(rng):
     labels = np.arange(100) < 30
     fits = (
-        linear.fit_weights(rng.standard_normal((100, 5)), labels, class_weights(labels))
+        linear.Weighing().fit(rng.standard_normal((100, 5)), labels, class_weights(labels))
         for _ in range(100)
     )
-    assert np.mean([fit["importance"][1:].max() > linear.LEAST_WEIGHT for fit in fits]) < 0.1
+    assert np.mean([fit.importance[1:].max() > linear.LEAST_WEIGHT for fit in fits]) < 0.1
 
 
 @pytest.mark.parametrize("informative", [0, 1])
 def test_the_slower_time_scale_is_used_only_where_it_helps(rng, informative):
     features, labels = rng.standard_normal((80, 2, 40)), np.arange(80) < 40
     features[labels, informative] += 0.5
-    fitted, _ = linear.fit_time_scales(features, labels, np.ones(80))
-    assert fitted["coefficients"][40:].any() == bool(informative)
+    fitted = linear.Ridge().fit(features, labels, np.ones(80))
+    assert fitted.coefficients[40:].any() == bool(informative)
 
 
 def test_harmonisation_and_confound_removal_carry_over_to_new_subjects(rng):
@@ -172,12 +188,12 @@ def test_harmonisation_and_confound_removal_carry_over_to_new_subjects(rng):
         + 2 * age
         + sites @ rng.normal(0, 2, (2, 50))
     )
-    fitted = scaling.fit(features[:300], age[:300], sites[:300])
-    new = scaling.apply(features[300:], fitted, age[300:], sites[300:])
+    fitted = Scaler().fit(features[:300], Nuisance(age[:300], sites[:300]))
+    new = fitted.transform(features[300:], Nuisance(age[300:], sites[300:]))
     assert np.abs(np.corrcoef(age[300:].T, new.T)[0, 1:]).mean() < 0.12
     assert np.abs(new[::2].mean(0) - new[1::2].mean(0)).mean() < 0.2
     assert new[::2].std() == pytest.approx(new[1::2].std(), rel=0.05)
-    assert np.isfinite(scaling.apply(features[:2], fitted, age[:2], np.zeros((2, 2)))).all()
+    assert np.isfinite(fitted.transform(features[:2], Nuisance(age[:2], np.zeros((2, 2))))).all()
 
 
 def test_the_published_model_runs_on_a_small_atlas(tmp_path):
@@ -187,5 +203,5 @@ def test_the_published_model_runs_on_a_small_atlas(tmp_path):
     for network in ({}, {"encoder": "dense", "centre_tap": False}):
         study = Study(config, network=network)
         fitted = study.fit("mvhoib", split := study.split())
-        assert list(fitted.details["summary"]["weights"]) == ["fusion"]
-        assert explain(fitted, split.test)["4/gradcam"].max() > 0
+        assert fitted.score_names == ["fusion"]
+        assert explain(fitted, split.test)[4].gradcam.max() > 0

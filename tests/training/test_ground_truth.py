@@ -37,11 +37,11 @@ def test_the_element_gradient_is_the_models_own(tmp_path, order):
 
     study = Study(write_cohort(tmp_path, 40) | QUICK)
     fitted, person = study.fit("mvhoib", split := study.split()), split.test[0]
-    fitted.arrays["weights/slopes"][:] = 1.0
+    fitted.weighing.slopes[:] = 1.0
     found, path = explain(fitted, [person]), views.view_path(person.folder, order, "gaussian")
-    best = found[f"{order}/gradient"].argmax()
+    best = found[order].gradient.argmax()
     position, (arrays, details) = (
-        found[f"{order}/positions"][best],
+        found[order].positions[best],
         store.load(path, "interactions"),
     )
     pairs = packing.rank(packing.unrank(position, order, 8)[packing.all_tuples(order, 2)])
@@ -55,7 +55,7 @@ def test_the_element_gradient_is_the_models_own(tmp_path, order):
         return np.log(probability / (1 - probability)), load(path).values[position]
 
     (high, above), (low, below) = logit(20), logit(-20)
-    assert found[f"{order}/gradient"][best] == pytest.approx(
+    assert found[order].gradient[best] == pytest.approx(
         abs((high - low) / (above - below)), rel=0.05
     )
 

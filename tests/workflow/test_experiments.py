@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mvhoib.cli import main
-from mvhoib.cohort.regions import Regions
+from mvhoib.inputs.regions import Regions
 from studies import QUICK, snakemake, table, write_cohort
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("experiments")]

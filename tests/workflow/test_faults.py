@@ -12,8 +12,8 @@ import pytest
 
 from mvhoib import files, tables
 from mvhoib.errors import InputError
+from mvhoib.jobs import runner
 from mvhoib.series import formats
-from mvhoib.workflow import job
 from studies import QUICK, ROOT, Study, command, environment, snakemake, stamps, table, write_cohort
 
 
@@ -31,8 +31,8 @@ def test_a_passing_fault_is_retried_and_excludes_nobody(tmp_path, monkeypatch, f
         return read(path)
 
     monkeypatch.setattr(formats.tables, "read_bytes", flaky)
-    monkeypatch.setattr(job, "_PAUSES", (0, 0))
-    job.persist(lambda: Study(config))
+    monkeypatch.setattr(runner, "_PAUSES", (0, 0))
+    runner.persist(lambda: Study(config))
     assert not faults
     assert set(table(tmp_path / "out/subjects.tsv")["status"]) == {"included"}
 
@@ -42,7 +42,9 @@ def test_a_full_disk_is_named_and_the_old_file_kept(tmp_path):
     with pytest.raises(OSError, match="space") as error, files.atomic(target) as scratch:
         scratch.write_text("half")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    assert f"{target} could not be written: the disk or quota is full" in job.describe(error.value)
+    assert f"{target} could not be written: the disk or quota is full" in runner.describe(
+        error.value
+    )
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
@@ -81,8 +83,10 @@ def test_text_in_tables_stays_text(tmp_path):
 
 def test_an_earlier_stage_never_imports_a_later_one():
     stages = [
-        "cohort",
+        "settings",
+        "inputs",
         "imaging",
+        "simulation",
         "series",
         "information",
         "models",
@@ -91,6 +95,7 @@ def test_an_earlier_stage_never_imports_a_later_one():
         "explanation",
         "report",
         "workflow",
+        "jobs",
         "commands",
     ]
     for at, stage in enumerate(stages):

@@ -161,6 +161,16 @@ def test_a_deleted_tensor_is_noticed(study):
     assert "tensors" in planned(folder, config)
 
 
+def test_a_dry_run_changes_no_file(study):
+    folder, config = study
+    (folder / "out dir/subjects").rename(folder / "away")
+    before = stamps(folder / "out dir")
+    assert "series" in planned(folder, config)
+    assert stamps(folder / "out dir") == before
+    (folder / "away").rename(folder / "out dir/subjects")
+    assert planned(folder, config) == set()
+
+
 def test_only_rebuilds_the_named_subjects_and_nothing_else(study):
     folder, config = study
     report = (folder / "out dir/report.html").stat().st_mtime_ns

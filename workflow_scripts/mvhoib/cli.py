@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import yaml
 
 from mvhoib import __version__
-from mvhoib.cohort.config import Settings, merged, presets, read_config
 from mvhoib.errors import InputError
-from mvhoib.workflow.job import describe
+from mvhoib.jobs.runner import describe
+from mvhoib.settings.plain import Config
+from mvhoib.settings.reading import merged, presets, read_config
 
 STUDY = "config.yaml"
 
@@ -50,9 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _config(arguments: argparse.Namespace) -> Settings:
+def _config(arguments: argparse.Namespace) -> Config:
     of_study = arguments.command in ("check", "run") and os.path.isfile(STUDY)
-    config: Settings = {}
+    config: Config = {}
     for path in arguments.configfile or [STUDY] * of_study:
         config = merged(config, read_config(path))
     for entry in arguments.config:

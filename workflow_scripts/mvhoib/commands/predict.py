@@ -2,26 +2,27 @@
 
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from mvhoib import tables
-from mvhoib.cohort.config import Settings, merged
 from mvhoib.errors import InputError, raise_together
 from mvhoib.evaluation import metrics
 from mvhoib.files import read_json, write_json
 from mvhoib.imaging.strategies import strategy_of
-from mvhoib.models.registry import MAIN
+from mvhoib.jobs import gather
+from mvhoib.jobs.fitting import start_torch
+from mvhoib.jobs.parcels import build_atlas
+from mvhoib.jobs.subjects import build_batch
 from mvhoib.series import stored
-from mvhoib.training.classifier import Classifier
+from mvhoib.settings.plain import Config, plain
+from mvhoib.settings.reading import merged
 from mvhoib.training.cohort import Participant
-from mvhoib.workflow import gather
-from mvhoib.workflow.atlas import build_atlas
-from mvhoib.workflow.fitting import start_torch
+from mvhoib.training.ensemble import Ensemble
+from mvhoib.training.saved import Origin, load_model
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.subjects import build_batch
 
 log = logging.getLogger(__name__)
 
@@ -29,51 +30,49 @@ NOTICE = "mvhoib is a research tool. These predictions are no diagnosis, and not
 _AT_ONCE = 256
 
 
-def _plan(path: str, model: Classifier, config: Settings) -> Plan:
+def _plan(path: str, model: Ensemble, origin: Origin, config: Config) -> Plan:
     """The model's own preparation under the user's settings, which must not contradict it."""
-    study, own = model.details["study"]["settings"], model.details["settings"]
-    inherited = {key: value for key, value in study.items() if key != "atlas"}
-    inherited["atlas"] = {"method": study["atlas"]["method"]}
-    plan = Plan(merged(inherited, config) | {"models": [MAIN], "only": []}, labelled=False)
+    study, own = origin.settings, model.settings
+    inherited = plain(study) | {"atlas": {"method": study.atlas.method}}
+    plan = Plan(merged(inherited, config) | {"models": [model.name], "only": []}, labelled=False)
     wanted = {
-        "tensors": plan.view_settings(plan.settings["estimator"]),
-        "graph": plan.graph_settings(),
+        "tensors": (own.tensors, plan.estimator(plan.settings.estimator)),
+        "graph": (own.graph, plan.graph_estimator),
     }
     problems = [
-        f"{path} was trained on {view} with {own[view]}, not {settings}. Leave those settings out."
-        for view, settings in wanted.items()
-        if settings != own[view]
+        f"{path} was trained on {view} with {trained.settings()}, not {asked.settings()}. "
+        "Leave those settings out."
+        for view, (trained, asked) in wanted.items()
+        if trained != asked
     ]
-    if plan.settings["atlas"]["method"] != study["atlas"]["method"]:
-        problems.append(
-            f"{path} was trained with atlas.method {study['atlas']['method']}. Leave it out."
-        )
+    if plan.settings.atlas.method != study.atlas.method:
+        problems.append(f"{path} was trained with atlas.method {study.atlas.method}. Leave it out.")
     if os.path.exists(plan.path("work/cohort.json")):
         problems.append(
             f"{plan.results} holds a study's results. Give another folder for predictions."
         )
     raise_together(problems)
-    if strategy_of(plan.settings["denoise"]) != strategy_of(study["denoise"]):
+    if strategy_of(plan.settings.denoise) != strategy_of(study.denoise):
         log.warning("These subjects are denoised otherwise than the model's own were.")
     return plan
 
 
-def _settle_atlas(path: str, study: dict[str, Any], plan: Plan) -> str:
-    described, trained = plan.path("work/atlas.json"), study["atlas"]
-    atlas, sources = plan.atlas_settings(), ("name", "image", "labels", "maps")
-    if not any(atlas[key] for key in sources):
-        if not atlas["for_images"]:
+def _settle_atlas(path: str, study: Origin, plan: Plan) -> str:
+    described, trained = plan.path("work/atlas.json"), study.atlas
+    atlas, own = plan.atlas_source(), study.settings.atlas
+    if not (atlas.name or atlas.files):
+        if not atlas.for_images:
             write_json(described, {"regions": trained["regions"], "image": None})
             return described
-        atlas |= {key: study["settings"]["atlas"][key] for key in sources}
-        for file in filter(None, (atlas[key] for key in sources[1:])):
+        atlas = replace(atlas, name=own.name, image=own.image, labels=own.labels, maps=own.maps)
+        for file in atlas.files:
             if not os.path.isfile(file):
                 raise InputError(
                     f"{path} was trained with {file}, which is not here. Give it under `atlas`."
                 )
     build_atlas(described, plan.path("regions.tsv"), atlas)
     given = read_json(described)
-    images = [atlas["image"] for atlas in (given, trained)]
+    images = [content["image"] for content in (given, trained)]
     other_image = all(images) and images[0]["checksum"] != images[1]["checksum"]
     if other_image or given["regions"]["names"] != trained["regions"]["names"]:
         raise InputError(
@@ -83,14 +82,14 @@ def _settle_atlas(path: str, study: dict[str, Any], plan: Plan) -> str:
     return described
 
 
-def predict(path: str, config: Settings) -> int:
-    model = Classifier.load(path)
-    if "study" not in model.details:
+def predict(path: str, config: Config) -> int:
+    model, study = load_model(path)
+    if study is None:
         raise InputError(
             f"{path} is one fold's model. Use model.safetensors from the target final_model."
         )
-    study, plan = model.details["study"], _plan(path, model, config)
-    model.device = start_torch(plan.settings["device"])
+    plan = _plan(path, model, study, config)
+    model.device = start_torch(plan.settings.device)
     print(NOTICE)
     atlas = _settle_atlas(path, study, plan)
     for batch in plan.batches:
@@ -102,7 +101,7 @@ def predict(path: str, config: Settings) -> int:
         raise InputError(
             f"No subject of {plan.sheet} fits {path}. The first: {listed[0]['reason']}"
         )
-    labels = [label.casefold() for label in study["labels"]]
+    labels = [label.casefold() for label in study.labels]
     people = [
         Participant(
             s.id,
@@ -115,7 +114,7 @@ def predict(path: str, config: Settings) -> int:
         )
         for s in included
     ]
-    seen = set(study["sources"])
+    seen = set(study.sources)
     table = pd.DataFrame(
         {
             "subject": s.id,
@@ -127,7 +126,7 @@ def predict(path: str, config: Settings) -> int:
     )
     chunks = (people[start : start + _AT_ONCE] for start in range(0, len(people), _AT_ONCE))
     table["probability"] = [p for chunk in chunks for p in model.predict(chunk).round(8).tolist()]
-    table["predicted"] = [study["labels"][p > 0.5] for p in table["probability"]]
+    table["predicted"] = [study.labels[p > 0.5] for p in table["probability"]]
     columns = ["subject", "label", "predicted", "probability", "in_training"]
     tables.write_table(plan.path("predictions.tsv"), table.to_dict("records"), columns)
     print(f"Predicted {len(people)} of {len(listed)} subjects: {plan.path('predictions.tsv')}")
@@ -136,8 +135,8 @@ def predict(path: str, config: Settings) -> int:
     scored = table[labelled & ~table["in_training"]]
     Path(plan.path("metrics.tsv")).unlink(missing_ok=True)
     if scored["positive"].nunique() == 2:
-        balance = model.details["settings"]["training"]["balance_classes"]
-        row = {"model": MAIN, "scheme": "external"} | metrics.summarise(
+        balance = model.settings.training.balance_classes
+        row = {"model": model.name, "scheme": "external"} | metrics.summarise(
             scored.assign(fold=1), balance
         )
         tables.write_table(plan.path("metrics.tsv"), [row], ["model", "scheme", *metrics.COLUMNS])

@@ -3,14 +3,16 @@
 import os
 import subprocess
 import sys
+from typing import get_args
 
-from mvhoib.cohort.config import Settings, schema
 from mvhoib.files import fingerprint, write_json
 from mvhoib.home import HOME
+from mvhoib.settings.plain import Config
+from mvhoib.settings.sections import Experiment
 from mvhoib.workflow.plan import Plan
 
 
-def run(config: Settings, arguments: list[str]) -> int:
+def run(config: Config, arguments: list[str]) -> int:
     plan = Plan(config)
     # Snakemake reads only UTF-8, and cluster jobs need the settings in a file.
     configfile = f".snakemake/mvhoib/{fingerprint(config)}.json"
@@ -36,8 +38,8 @@ def run(config: Settings, arguments: list[str]) -> int:
     status = subprocess.call(
         [*command, "--configfile", configfile], env=os.environ | {"PATH": path}
     )
-    experiments = schema("config")["properties"]["experiments"]["items"]["enum"]
-    leaves_report = plan.settings["only"] or set(arguments) & {*experiments, "download"}
+    experiments = get_args(Experiment)
+    leaves_report = plan.settings.only or set(arguments) & {*experiments, "download"}
     if status == 0 and not leaves_report and os.path.exists(report := plan.path("report.html")):
         print(f"The report is {report}")
     return status

@@ -5,8 +5,8 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from mvhoib.evaluation.metrics import summarise
-from mvhoib.training import scaling
 from mvhoib.training.cohort import labels_of
+from mvhoib.training.design import Design
 from mvhoib.training.splits import Split
 
 NAMES = ("site", "age", "sex", "motion", "frames")
@@ -16,11 +16,10 @@ def _held_out(splits: list[Split], names: tuple[str, ...]) -> pd.DataFrame | Non
     """Logistic regression on these confounds, in each fold; None if they never vary."""
     folds, informative = [], False
     for split in splits:
-        described = scaling.describe_design(
-            split.training, [n for n in names if n != "site"], "site" in names
-        )
+        design = Design([n for n in names if n != "site"], "site" in names).fit(split.training)
         seen, unseen = (
-            np.hstack(scaling.design(group, described)) for group in (split.training, split.test)
+            np.hstack([nuisance.covariates, nuisance.sites])
+            for nuisance in map(design.transform, (split.training, split.test))
         )
         probability = np.full(len(split.test), 0.5)
         if seen.size and np.ptp(seen, axis=0).any():

@@ -1,46 +1,55 @@
 """One fold's relevance of each tuple, from its held-out subjects. Their labels are not used."""
 
 from collections.abc import Sequence
+from itertools import islice
 from math import comb
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mvhoib.explanation.relevance import Explanation, Relevance
 from mvhoib.information import packing
-from mvhoib.models.network import Batch
-from mvhoib.store import Arrays, nested, section
-from mvhoib.training import scaling, trainer
-from mvhoib.training.classifier import Classifier
+from mvhoib.models.batch import Batch
 from mvhoib.training.cohort import Participant
+from mvhoib.training.ensemble import Ensemble
+from mvhoib.training.features import Inputs
 
-KIND = "explanation"
+
+class Attribution(NamedTuple):
+    """One order's Grad-CAM by tuple, and the gradients of its two inputs. Subjects come first."""
+
+    cam: np.ndarray
+    values: np.ndarray
+    means: np.ndarray
 
 
-def attribute(network: Any, batch: Batch, slopes: Tensor) -> tuple[dict[int, Tensor], Batch]:
-    """Grad-CAM (subjects, tuples) by order, and the gradient of each higher-order input.
+def attribute(network: Any, batch: Batch, slopes: Tensor) -> dict[int, Attribution]:
+    """The target is the network's part of the model's logit.
 
-    The target is the network's part of the model's logit. Each position of the last E2E maps
-    keeps its own gradient, and counts by how far it is from the average training subject's map.
+    Each position of the last E2E maps keeps its own gradient, and counts by how far it is from the
+    average training subject's map.
     """
     network.eval()
-    leaves = {
-        k: v.clone().requires_grad_() for k, v in batch.items() if k.startswith(("values", "means"))
-    }
-    maps = network.maps(batch | leaves)
-    logit = slopes @ network.scores(network.embeddings(batch | leaves, maps))
-    sources = [*maps.values(), *leaves.values()]
-    gradients = torch.autograd.grad(logit.sum(), sources, materialize_grads=True)
+    for own in batch.orders.values():
+        own.values.requires_grad_()
+        own.means.requires_grad_()
+    maps = network.maps(batch)
+    logit = (slopes @ network.scores(network.embeddings(batch, maps))).sum()
+    sources = [
+        s for order, own in batch.orders.items() for s in (maps[order], own.values, own.means)
+    ]
+    gradients = iter(torch.autograd.grad(logit, sources, materialize_grads=True))
+    found = {}
     with torch.no_grad():
-        average = network.maps({name: torch.zeros_like(leaf[:1]) for name, leaf in leaves.items()})
-        cams = {
-            order: network.encoders[packing.NAMES[order]].per_tuple(
-                gradient * (maps[order] - average[order])
-            )
-            for order, gradient in zip(maps, gradients)
-        }
-    return cams, dict(zip(leaves, gradients[len(maps) :]))
+        average = network.maps(batch.map(lambda tensor: torch.zeros_like(tensor[:1])))
+        for order in batch.orders:
+            of_maps, of_values, of_means = islice(gradients, 3)
+            encoder = network.encoders[packing.NAMES[order]]
+            cam = encoder.per_tuple(of_maps * (maps[order] - average[order]))
+            found[order] = Attribution(*(t.cpu().numpy() for t in (cam, of_values, of_means)))
+    return found
 
 
 def _randomise(network: Any, seed: int) -> None:
@@ -53,28 +62,21 @@ def _randomise(network: Any, seed: int) -> None:
             weight.copy_(weight.flatten()[order].view_as(weight))
 
 
-def _over_members(classifier: Classifier, inputs: Arrays, randomised: bool) -> Arrays:
-    """`cam<order>` and the inputs' gradients, each (subjects, members, ...)."""
-    members, size = (
-        classifier.details["members"],
-        classifier.details["settings"]["training"]["batch_size"],
-    )
-    collected: dict[str, list[np.ndarray]] = {}
-    for part in range(members):
-        network, batch = classifier.member(part, inputs)
+def _over_members(model: Ensemble, inputs: Inputs, randomised: bool) -> dict[int, Attribution]:
+    """Each array is (subjects, members, ...)."""
+    pieces = []
+    for part, (network, batch) in enumerate(model.networks(inputs)):
         if randomised:
             _randomise(network, part)
-        slopes = classifier.arrays["weights/slopes"][-len(network.score_names) :] / members
-        weights = torch.tensor(slopes, dtype=torch.float32, device=classifier.device)
-        pieces = []
-        for rows in torch.arange(len(inputs["correlation"])).split(size):
-            cams, gradients = attribute(
-                network, {k: v[rows].to(classifier.device) for k, v in batch.items()}, weights
-            )
-            pieces.append(trainer.state_of({f"cam{o}": cam for o, cam in cams.items()} | gradients))
-        for name in pieces[0]:
-            collected.setdefault(name, []).append(np.concatenate([piece[name] for piece in pieces]))
-    return {name: np.stack(parts, 1) for name, parts in collected.items()}
+        slopes = model.weighing.slopes[-len(network.score_names) :] / len(model.members)
+        weights = torch.tensor(slopes, dtype=torch.float32, device=model.device)
+        groups = torch.arange(len(batch)).split(model.settings.training.batch_size)
+        pieces.append([attribute(network, batch.take(g, model.device), weights) for g in groups])
+
+    def joined(order: int, field: int) -> np.ndarray:
+        return np.stack([np.concatenate([p[order][field] for p in own]) for own in pieces], 1)
+
+    return {order: Attribution(*(joined(order, n) for n in range(3))) for order in inputs.orders}
 
 
 def _gathered(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -84,38 +86,22 @@ def _gathered(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> n
     return np.array([np.bincount(where, row[positions >= 0], len(among)) for row in values])
 
 
-def explain(classifier: Classifier, participants: Sequence[Participant]) -> Arrays:
-    """Under `<order>/`: packed `positions`, and for each the mean absolute value over subjects of
-
-    `gradcam`, in logits; `randomised`, the same after the weights are shuffled; and `gradient`,
-    the derivative of the logit by the tensor's element, per nat, with the subject's mean and SD
-    held fixed.
-    """
-    features, inputs = classifier.features, classifier.inputs(participants)
-    real, shuffled = (_over_members(classifier, inputs, randomised) for randomised in (False, True))
-    sites, regions = scaling.design(participants, features.design)[1], features.regions
-    result: Arrays = {}
-    for order in features.method.higher_orders:
-        read = features.positions(order)
-        screened = features.arrays.get(f"screening{order}/tuples")
-        centres = read[:, 0] if screened is None else packing.rank(screened)
+def explain(model: Ensemble, participants: Sequence[Participant]) -> Explanation:
+    inputs, regions, result = model.features.transform(participants), len(model.regions), {}
+    real, shuffled = (_over_members(model, inputs, randomised) for randomised in (False, True))
+    for order, features in model.features.orders.items():
+        read, screening = features.positions(), features.screening
+        centres = packing.rank(screening.tuples) if screening else read[:, 0]
         positions = np.union1d(read[read >= 0], centres)
 
-        slope = scaling.slope(section(f"values{order}", features.arrays), sites).reshape(
-            -1, *read.shape
-        )
-        gradient = _gathered(real[f"values{order}"] * slope, read, positions)
-        slope = scaling.slope(section(f"means{order}", features.arrays), sites)
-        by_pair = real[f"means{order}"].sum(1) * slope / comb(regions - 2, order - 2)
+        slope = features.value_scaler.derivative(inputs.nuisance).reshape(-1, *read.shape)
+        gradient = _gathered(real[order].values * slope, read, positions)
+        slope = features.mean_scaler.derivative(inputs.nuisance)
+        by_pair = real[order].means.sum(1) * slope / comb(regions - 2, order - 2)
         tuples = packing.unrank(positions, order, regions)
         for pair in packing.all_tuples(order, 2):
             gradient += by_pair[:, packing.rank(tuples[:, pair])]
-        gradient *= inputs[f"per_nat{order}"][:, None]
-        measures = {
-            "gradcam": _gathered(real[f"cam{order}"], centres, positions),
-            "randomised": _gathered(shuffled[f"cam{order}"], centres, positions),
-            "gradient": gradient,
-        }
-        means = {name: np.abs(values).mean(0) for name, values in measures.items()}
-        result |= nested(str(order), {"positions": positions, **means})
+        gradient *= inputs.orders[order].per_nat[:, None]
+        cams = (_gathered(found[order].cam, centres, positions) for found in (real, shuffled))
+        result[order] = Relevance(positions, *(np.abs(a).mean(0) for a in (*cams, gradient)))
     return result

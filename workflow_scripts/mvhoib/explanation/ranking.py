@@ -9,9 +9,11 @@ import pandas as pd
 from scipy import stats
 
 from mvhoib.explanation import group_tests
+from mvhoib.explanation.relevance import Explanation
 from mvhoib.information import packing
 from mvhoib.information.interactions import describe
-from mvhoib.store import Arrays, section
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import Listing
 from mvhoib.training.cohort import Participant, labels_of
 
 ORDERS = (3, 4)
@@ -21,12 +23,12 @@ COLUMNS = [
 ]
 
 
-def pooled(folds: Sequence[Arrays], order: int, top: int, rank_by: str) -> pd.DataFrame:
+def pooled(folds: Sequence[Explanation], order: int, top: int, rank_by: str) -> pd.DataFrame:
     """By packed position, best first: mean share of a fold's Grad-CAM, mean gradient, and the
     number of folds that had it in their own top."""
     tables = []
     for fold in folds:
-        table = pd.DataFrame(section(str(order), fold)).set_index("positions")
+        table = pd.DataFrame(vars(fold[order])).set_index("positions")
         table["logits"] = table["gradcam"]
         table["gradcam"] /= max(table["gradcam"].sum(), 1e-300)
         table["folds"] = table[rank_by].rank(ascending=False, method="first") <= top
@@ -37,16 +39,16 @@ def pooled(folds: Sequence[Arrays], order: int, top: int, rank_by: str) -> pd.Da
 
 
 def top_interactions(
-    folds: Sequence[Arrays],
+    folds: Sequence[Explanation],
     participants: Sequence[Participant],
     names: Sequence[str],
-    tensors: dict[str, Any],
-    options: dict[str, Any],
+    tensors: Estimator,
+    options: Listing,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The table, with uncorrected `p`, and its rows' values (subjects, rows) in these subjects."""
     tables, columns = [], []
     for order in ORDERS:
-        best = pooled(folds, order, options["top"], options["rank_by"]).head(options["top"])
+        best = pooled(folds, order, options.top, options.rank_by).head(options.top)
         positions = best.index.to_numpy()
         described = describe(packing.unrank(positions, order, len(names)), list(names))
         tables.append(best.assign(order=order, rank=np.arange(1, len(best) + 1), **described))
@@ -68,7 +70,7 @@ def corrected_for_every_tuple(p: pd.Series, regions: int) -> pd.Series:
     return (p * sum(comb(regions, order) for order in ORDERS)).clip(upper=1.0)
 
 
-def region_relevance(folds: Sequence[Arrays], regions: int) -> pd.DataFrame:
+def region_relevance(folds: Sequence[Explanation], regions: int) -> pd.DataFrame:
     """Each region's share of the Grad-CAM of the tuples that hold it: by order, and in all."""
     sums = {}
     for order in ORDERS:
@@ -80,13 +82,13 @@ def region_relevance(folds: Sequence[Arrays], regions: int) -> pd.DataFrame:
     return shares / shares.sum().clip(lower=1e-300)
 
 
-def randomisation_check(folds: Sequence[Arrays], top: int) -> list[dict[str, Any]]:
+def randomisation_check(folds: Sequence[Explanation], top: int) -> list[dict[str, Any]]:
     """How much of each order's explanation survives shuffling the weights, averaged over folds."""
     rows = []
     for order in ORDERS:
         agreement = []
         for fold in folds:
-            real, shuffled = fold[f"{order}/gradcam"], fold[f"{order}/randomised"]
+            real, shuffled = fold[order].gradcam, fold[order].randomised
             evaluated = (real > 0) | (shuffled > 0)
             varied = evaluated.sum() > 1 and real.std() > 0 and shuffled.std() > 0
             rho = stats.spearmanr(real[evaluated], shuffled[evaluated]).statistic if varied else 0.0

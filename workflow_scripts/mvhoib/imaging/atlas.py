@@ -11,11 +11,12 @@ import numpy as np
 import xxhash
 from nibabel.affines import apply_affine
 
-from mvhoib.cohort.atlases import nilearn_call
-from mvhoib.cohort.regions import Regions, labelled, read_labels
 from mvhoib.errors import InputError
 from mvhoib.files import atomic, read_json
 from mvhoib.imaging.images import name_of, open_image, read_volume, reading
+from mvhoib.inputs.catalogue import nilearn_call
+from mvhoib.inputs.regions import Regions, labelled, read_labels
+from mvhoib.settings.sections import AtlasChoice
 
 SYSTEM_AAL = Path("/usr/share/mricron/templates/aal.nii.gz")  # Debian's mricron-data
 
@@ -109,23 +110,23 @@ def from_name(name: str) -> Atlas:
     return from_labels(fetched.maps, labelled([e for e in entries if e[0] in present], name))
 
 
-def load_atlas(settings: dict[str, Any]) -> Atlas:
-    if settings["maps"]:
-        return from_maps(settings["maps"], settings["labels"])
-    if not settings["image"]:
-        return from_name(settings["name"] or "aal")
-    regions = read_labels(settings["labels"]) if settings["labels"] else None
-    return from_labels(settings["image"], regions, settings["labels"])
+def load_atlas(choice: AtlasChoice) -> Atlas:
+    if choice.maps:
+        return from_maps(choice.maps, choice.labels)
+    if not choice.image:
+        return from_name(choice.name or "aal")
+    regions = read_labels(choice.labels) if choice.labels else None
+    return from_labels(choice.image, regions, choice.labels)
 
 
-def count_regions(settings: dict[str, Any]) -> int:
-    plain_aal = not (settings["maps"] or settings["image"]) and settings["name"] in (None, "aal")
-    return len(Regions.aal() if plain_aal else load_atlas(settings).regions)
+def count_regions(choice: AtlasChoice) -> int:
+    plain_aal = not (choice.maps or choice.image) and choice.name in (None, "aal")
+    return len(Regions.aal() if plain_aal else load_atlas(choice).regions)
 
 
-def prepare(settings: dict[str, Any], folder: Path) -> tuple[Regions, dict[str, Any]]:
+def prepare(choice: AtlasChoice, folder: Path) -> tuple[Regions, dict[str, Any]]:
     """Store the atlas in `folder`, so that no later job needs its source or a network."""
-    atlas, digest = load_atlas(settings), xxhash.xxh3_128()
+    atlas, digest = load_atlas(choice), xxhash.xxh3_128()
     stored: dict[str, Any] = {}
     for name, volume in (("labels", atlas.labels), ("maps", atlas.maps)):
         if volume is not None:

@@ -2,18 +2,18 @@
 
 import logging
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from nibabel.affines import voxel_sizes
 
-from mvhoib.cohort.subject import Scan
 from mvhoib.errors import UnusableScan
 from mvhoib.imaging import confounds, networks, parcellation, timing
 from mvhoib.imaging.atlas import Atlas
 from mvhoib.imaging.denoise import denoise
 from mvhoib.imaging.images import Run, open_run, read_volume, resampled
 from mvhoib.imaging.strategies import Strategy, strategy_of
+from mvhoib.inputs.subject import Scan
+from mvhoib.settings.stages import SeriesSettings
 
 log = logging.getLogger(__name__)
 
@@ -94,16 +94,15 @@ def open_scan(
     return run, timing.repetition_time(scan, run, tr) if timed else np.nan, known
 
 
-def extract(scan: Scan, atlas: Atlas, settings: dict[str, Any]) -> Extraction:
-    """`settings` hold `denoise`, `qc`, `method`, `tr` and `slice_order`."""
-    strategy, limits = strategy_of(settings["denoise"]), settings["qc"]
-    run, tr, known = open_scan(scan, strategy, settings["tr"])
+def extract(scan: Scan, atlas: Atlas, settings: SeriesSettings) -> Extraction:
+    strategy, limits = strategy_of(settings.denoise), settings.qc
+    run, tr, known = open_scan(scan, strategy, settings.tr)
     start = max(strategy.drop_first, confounds.first_steady_frame(known))
     skipped: list[str] = []
     if scan.kind == "raw":
         from mvhoib.imaging.raw import preprocess
 
-        run, known, skipped = preprocess(scan, run, tr, settings["slice_order"], start)
+        run, known, skipped = preprocess(scan, run, tr, settings.slice_order, start)
         start = 0
     labels = resampled(atlas.labels, atlas.affine, run, "nearest")
     maps = None if atlas.maps is None else resampled(atlas.maps, atlas.affine, run, "linear")
@@ -117,7 +116,7 @@ def extract(scan: Scan, atlas: Atlas, settings: dict[str, Any]) -> Extraction:
     else:
         valid = _brain(mean, varies)
     coverage, overlap = parcellation.coverage(atlas, run, valid)
-    parcellation.refuse_low_overlap(run, overlap, limits["min_overlap"])
+    parcellation.refuse_low_overlap(run, overlap, limits.min_overlap)
 
     for name, mask in tissues.items():
         if (mask & valid).any():
@@ -141,9 +140,9 @@ def extract(scan: Scan, atlas: Atlas, settings: dict[str, Any]) -> Extraction:
         else:
             weights = np.square(maps[parcelled])
             coverage = valid[parcelled] @ weights / weights.sum(0).clip(1e-30)
-            method = getattr(networks, settings["method"])
+            method = getattr(networks, settings.method)
             series = method(voxels[:, (parcelled & valid)[wanted]], maps[parcelled & valid].T)
-        series[:, coverage < limits["min_coverage"]] = np.nan
+        series[:, coverage < limits.min_coverage] = np.nan
         series = denoise(
             series, confounds.regressors(known, strategy, len(series)), good, strategy, tr
         )

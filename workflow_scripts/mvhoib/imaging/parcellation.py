@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from nibabel.affines import apply_affine
 
-from mvhoib.cohort.regions import labelled, read_labels
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.files import AnyPath
 from mvhoib.imaging.atlas import Atlas, from_labels
 from mvhoib.imaging.images import Run, open_run, resampled
+from mvhoib.inputs.regions import labelled, read_labels
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,11 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
-from mvhoib.cohort.subject import Scan
 from mvhoib.errors import UnusableScan
 from mvhoib.imaging import confounds, normalise, realign, timing
 from mvhoib.imaging.images import Run, read_volume
 from mvhoib.imaging.template import mni
+from mvhoib.inputs.subject import Scan
 
 _LEAST_FIELD_MM = 60
 

@@ -1,7 +1,9 @@
 """Denoising strategies, as data."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+
+from mvhoib.settings.plain import plain
+from mvhoib.settings.sections import Denoise, Settings
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,15 @@ STRATEGIES = {
 }
 
 
-def strategy_of(denoise: dict[str, Any]) -> Strategy:
+def strategy_of(denoise: Denoise) -> Strategy:
     """The named strategy, with the steps that the config sets itself."""
-    own = {key: value for key, value in denoise.items() if key != "strategy"}
-    return replace(STRATEGIES[denoise["strategy"]], **own)
+    own = {key: value for key, value in plain(denoise).items() if key != "strategy"}
+    return replace(STRATEGIES[denoise.strategy], **own)
 
 
-def describe(settings: dict[str, Any], raw: bool) -> list[str]:
+def describe(settings: Settings, raw: bool) -> list[str]:
     """Sentences for the methods paragraph."""
-    chosen, atlas = strategy_of(settings["denoise"]), settings["atlas"]
+    chosen, atlas = strategy_of(settings.denoise), settings.atlas
     regressors = [f"{chosen.motion} motion terms"] * bool(chosen.motion)
     spelt = {"white_matter": "white matter", "csf": "CSF", "global_signal": "the global signal"}
     regressors += [spelt[name] for name in chosen.tissues()]
@@ -61,9 +63,9 @@ def describe(settings: dict[str, Any], raw: bool) -> list[str]:
         "affine and symmetric diffeomorphic registration with dipy (Garyfallidis et al. 2014)."
         * raw,
         "Series were "
-        f"{'obtained by ' + method[atlas['method']] if atlas['maps'] else 'region means'}"
+        f"{'obtained by ' + method[atlas.method] if atlas.maps else 'region means'}"
         ", after resampling the atlas with nilearn (Abraham et al. 2014).",
         f"Denoising consisted of {'; '.join(filter(None, steps))}." * any(steps),
-        f"Runs with a mean framewise displacement over {settings['qc']['max_mean_fd']:g} mm "
+        f"Runs with a mean framewise displacement over {settings.qc.max_mean_fd:g} mm "
         "were excluded.",
     ]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mvhoib import tables
-from mvhoib.cohort.subject import Scan
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.imaging.images import Run
+from mvhoib.inputs.subject import Scan
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from mvhoib.information import combine, gaussian, packing, renyi, renyi_products, renyi_randomized
 from mvhoib.information.backend import Array, Backend
-from mvhoib.information.cost import MEMORY_GB
-from mvhoib.information.estimator import Estimator
 from mvhoib.series.scores import z_scores
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import WorkLimits
 
 _CHECKED_TUPLES = 48
 
@@ -22,7 +22,7 @@ def on_device(
     backend: Backend,
     measure: str = "o",
     tuples: np.ndarray | None = None,
-    memory: float = MEMORY_GB * 1e9,
+    memory: float = WorkLimits.memory_gb * 1e9,
     advance: Callable[[float], object] = lambda share: None,
 ) -> Array:
     """float32 values from z-scored series, left on the backend's device."""

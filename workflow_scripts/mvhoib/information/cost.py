@@ -4,11 +4,8 @@ from dataclasses import dataclass
 from math import comb
 
 from mvhoib.errors import InputError
-from mvhoib.information.estimator import Estimator
-
-MAX_TUPLES = 250_000_000
-MAX_HOURS = 24.0
-MEMORY_GB = 0.5
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import WorkLimits
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def of_request(
     frames: int,
     order: int,
     listed: int | None = None,
-    memory_gb: float = MEMORY_GB,
+    memory_gb: float = WorkLimits.memory_gb,
 ) -> Cost:
     """The cost of every tuple, or of `listed` chosen ones."""
     tuples = comb(regions, order) if listed is None else listed
@@ -80,10 +77,10 @@ def refuse_excess(
     regions: int,
     frames: int,
     order: int,
-    max_tuples: int = MAX_TUPLES,
-    max_hours: float = MAX_HOURS,
+    limits: WorkLimits,
 ) -> None:
     """Raise, saying what would fit, if every tuple of this order is past a limit."""
+    max_tuples, max_hours = limits.max_tuples, limits.max_hours
 
     def fits(count: int) -> bool:
         cost = of_request(options, count, frames, order)

@@ -11,9 +11,10 @@ from mvhoib.devices import choose_device
 from mvhoib.errors import InputError
 from mvhoib.information import compute, cost, packing
 from mvhoib.information.backend import Backend
-from mvhoib.information.estimator import Estimator
 from mvhoib.information.interactions import Interactions, region_index
 from mvhoib.series.scores import without_blank_frames, z_scores
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import WorkLimits
 
 log = logging.getLogger(__name__)
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
@@ -27,9 +28,9 @@ def oinfo(
     measure: str = "o",
     tuples: Iterable[Sequence[int | str]] | None = None,
     device: str = "auto",
-    memory_gb: float = cost.MEMORY_GB,
-    max_tuples: int = cost.MAX_TUPLES,
-    max_hours: float = cost.MAX_HOURS,
+    memory_gb: float = WorkLimits.memory_gb,
+    max_tuples: int = WorkLimits.max_tuples,
+    max_hours: float = WorkLimits.max_hours,
     progress: bool | None = None,
     **options: Any,
 ) -> Interactions:
@@ -64,7 +65,8 @@ def oinfo(
     if measure not in ("o", "tc", "dtc"):
         raise InputError(f"measure is {measure!r}. Use 'o', 'tc' or 'dtc'.")
     if listed is None:
-        cost.refuse_excess(chosen, len(names), len(scores), order, max_tuples, max_hours)
+        limits = WorkLimits(max_tuples=max_tuples, max_hours=max_hours)
+        cost.refuse_excess(chosen, len(names), len(scores), order, limits)
     return _run(scores, names, int(order), chosen, measure, listed, device, memory_gb, progress)
 
 
@@ -84,7 +86,7 @@ def mutual_information(
     """
     chosen = Estimator(estimator, alpha=alpha, sigma=sigma, **options)
     scores, names = _scores_and_names(series)
-    pairs = _run(scores, names, 2, chosen, "tc", None, device, cost.MEMORY_GB, progress)
+    pairs = _run(scores, names, 2, chosen, "tc", None, device, WorkLimits.memory_gb, progress)
     return pairs.dense()
 
 
@@ -172,15 +174,13 @@ def of_order(
     series: np.ndarray,
     names: Sequence[str],
     order: int,
-    settings: dict[str, Any],
+    options: Estimator,
     device: str,
-    memory_gb: float,
-    max_tuples: int,
-    max_hours: float,
+    limits: WorkLimits,
 ) -> Interactions:
     """The workflow's view of an order: mutual information at 2, O-information above."""
-    options, measure = Estimator(**settings), "tc" if order == 2 else "o"
-    cost.refuse_excess(options, len(names), len(series), order, max_tuples, max_hours)
+    measure, scores = "tc" if order == 2 else "o", z_scores(series)
+    cost.refuse_excess(options, len(names), len(series), order, limits)
     return _run(
-        z_scores(series), tuple(names), order, options, measure, None, device, memory_gb, False
+        scores, tuple(names), order, options, measure, None, device, limits.memory_gb, False
     )

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mvhoib.information.backend import Array, Backend
-from mvhoib.information.estimator import Estimator
+from mvhoib.settings.estimator import Estimator
 
 _PLAIN_STEPS = 24
 _DEFLATED_STEPS = 4  # the remainder's spectrum is narrow

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from math import comb
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from mvhoib import store
 from mvhoib.errors import InputError
 from mvhoib.information import packing
 from mvhoib.information.interactions import KIND, Interactions, details_of, quantise
-
-VERSION = 1
+from mvhoib.settings.estimator import Estimator
+from mvhoib.versions import VERSIONS
 
 
 def view_path(folder: Path, order: int, estimator: str) -> Path:
@@ -51,20 +50,20 @@ def save_view(path: Path, interactions: Interactions, source: str) -> None:
     pair_means = (pair_sums / comb(regions - 2, order - 2) - centre) * scale
     details = {**details_of(interactions), **scaling, "centre": centre, "scale": scale}
     arrays = {"codes": codes, "pair_means": pair_means.astype(np.float32)}
-    store.save(path, KIND, arrays, details | {"source": source, "version": VERSION})
+    store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})
 
 
-def open_view(path: Path, settings: dict[str, Any], source: str) -> View:
+def open_view(path: Path, estimator: Estimator, source: str) -> View:
     """Open a view whose checksum, settings and source series are the expected ones."""
     again = "Delete it and run the workflow again."
     try:
         arrays, details = store.load(path, KIND)
     except FileNotFoundError as error:
         raise InputError(f"{path} is missing. Run the workflow again to build it.") from error
-    for name, wanted in settings.items():
+    for name, wanted in estimator.settings().items():
         if (found := details["settings"].get(name)) != wanted:
             raise InputError(f"{path} was built with {name} = {found}, not {wanted}. {again}")
-    if details.get("source") != source or details.get("version") != VERSION:
+    if details.get("source") != source or details.get("version") != VERSIONS.views:
         raise InputError(f"{path} was not built from this subject's current series. {again}")
     numbers = (details[name] for name in ("centre", "scale", "offset", "step"))
     return View(arrays["codes"], *numbers, pair_means=arrays["pair_means"])  # type: ignore[misc]

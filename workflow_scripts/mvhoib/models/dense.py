@@ -1,7 +1,6 @@
 """Brain3DCNN and Brain4DCNN as published: E2E, E2N and N2G over the whole symmetric tensor."""
 
 from itertools import pairwise
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -9,6 +8,7 @@ from torch.nn import functional
 
 from mvhoib.information import packing
 from mvhoib.models.cross import offsets
+from mvhoib.settings.sections import Architecture
 
 SLOPE = 0.33  # of the leaky ReLU, as in BrainNetCNN
 
@@ -62,14 +62,14 @@ class DenseEncoder(nn.Module):
 
     ranks: Tensor
 
-    def __init__(self, order: int, regions: int, shape: dict[str, Any]) -> None:
+    def __init__(self, order: int, regions: int, shape: Architecture) -> None:
         super().__init__()
         self.register_buffer("ranks", torch.tensor(packing.dense_ranks(regions, order)), False)
         self.edges = nn.ModuleList(
-            EdgeToEdge(order, a, b, shape["radius"], shape["centre_tap"])
-            for a, b in pairwise([1, *shape["channels"]])
+            EdgeToEdge(order, a, b, shape.radius, shape.centre_tap)
+            for a, b in pairwise([1, *shape.channels])
         )
-        self.nodes = EdgeToNode(order, shape["channels"][-1], shape["embedding"])
+        self.nodes = EdgeToNode(order, shape.channels[-1], shape.embedding)
 
     def maps(self, values: Tensor) -> Tensor:
         """The last E2E layer's maps."""

@@ -1,5 +1,6 @@
 """The pairwise view's encoder: a graph isomorphism network."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 from torch import Tensor, nn
@@ -14,7 +15,7 @@ class GIN(nn.Module):
     Shapes: nodes (batch, regions, features) and graph (batch, regions, regions) -> (batch, size).
     """
 
-    def __init__(self, regions: int, widths: list[int], size: int, dropout: float) -> None:
+    def __init__(self, regions: int, widths: Sequence[int], size: int, dropout: float) -> None:
         super().__init__()
         self.project = nn.Linear(regions, widths[0])
         self.layers = nn.ModuleList(

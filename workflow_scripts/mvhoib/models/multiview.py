@@ -7,10 +7,12 @@ from torch import Tensor, nn
 
 from mvhoib.information.packing import NAMES
 from mvhoib.models import bottleneck
+from mvhoib.models.batch import Batch
 from mvhoib.models.dense import DenseEncoder
-from mvhoib.models.network import Batch, Criterion, Network
+from mvhoib.models.network import Criterion, Network
 from mvhoib.models.registry import Method
 from mvhoib.models.sparse import SparseEncoder
+from mvhoib.settings.stages import ModelSettings
 
 
 class MultiView(Network):
@@ -22,34 +24,34 @@ class MultiView(Network):
 
     has_linear_path = True
 
-    def __init__(self, inputs: Batch, settings: dict[str, Any], method: Method) -> None:
+    def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        shape, self.penalty = settings["network"], settings["training"]
+        shape, self.penalty = settings.network, settings.training
         self.orders, self.bottleneck = method.orders, method.bottleneck
         regions, size, dropout = (
-            inputs["correlation"].shape[-1],
-            shape["embedding"],
-            shape["dropout"],
+            inputs.regions,
+            shape.embedding,
+            shape.dropout,
         )
         self.encoders: Any = nn.ModuleDict()
         for order in self.orders:
             if order == 2:
                 from mvhoib.models.gin import GIN  # torch-geometric takes seconds to import
 
-                encoder: nn.Module = GIN(regions, shape["graph_widths"], size, dropout)
-            elif shape["encoder"] == "dense":
+                encoder: nn.Module = GIN(regions, shape.graph_widths, size, dropout)
+            elif shape.encoder == "dense":
                 encoder = DenseEncoder(order, regions, shape)
             else:
-                tuples, strength = inputs[f"tuples{order}"], inputs[f"strength{order}"]
-                encoder = SparseEncoder(tuples, strength, inputs[f"values{order}"], regions, shape)
+                own = inputs.orders[order]
+                encoder = SparseEncoder(own.tuples, own.strength, own.values, regions, shape)
             self.encoders[NAMES[order]] = encoder
-        first, second = shape["fusion_widths"]
+        first, second = shape.fusion_widths
         self.fusion = nn.Sequential(
             *(nn.Linear(size * len(self.orders), first), nn.ReLU(), nn.Dropout(dropout)),
             *(nn.Linear(first, second), nn.ReLU(), nn.Dropout(dropout)),
             nn.Linear(second, 1),
         )
-        weighed = self.orders if shape["weigh_views"] else ()
+        weighed = self.orders if shape.weigh_views else ()
         self.heads = nn.ModuleList(nn.Linear(size, 1) for _ in weighed)
         for head in self.heads.children():
             nn.init.ones_(head.get_parameter("weight")[:, :1])  # see SparseEncoder.total
@@ -59,14 +61,14 @@ class MultiView(Network):
         """The last E2E maps of each higher order."""
         higher = (order for order in self.orders if order > 2)
         return {
-            order: self.encoders[NAMES[order]].maps(batch[f"values{order}"]) for order in higher
+            order: self.encoders[NAMES[order]].maps(batch.orders[order].values) for order in higher
         }
 
     def embeddings(self, batch: Batch, maps: dict[int, Tensor]) -> list[Tensor]:
         return [
-            self.encoders[NAMES[order]].embed(maps[order], batch[f"means{order}"])
+            self.encoders[NAMES[order]].embed(maps[order], batch.orders[order].means)
             if order > 2
-            else self.encoders[NAMES[order]](batch["nodes"], batch["graph"])
+            else self.encoders[NAMES[order]](batch.nodes, batch.graph)
             for order in self.orders
         ]
 
@@ -81,7 +83,7 @@ class MultiView(Network):
         embeddings = self.embeddings(batch, self.maps(batch))
         total = criterion(self.scores(embeddings)).sum()
         for order, embedding in zip(self.orders, embeddings):
-            if self.bottleneck and (beta := self.penalty["betas"][order - 2]):
-                gram = bottleneck.kernel(embedding, self.penalty["sigma"])
-                total = total + beta * bottleneck.entropy(gram, self.penalty["alpha"])
+            if self.bottleneck and (beta := self.penalty.betas[order - 2]):
+                gram = bottleneck.kernel(embedding, self.penalty.sigma)
+                total = total + beta * bottleneck.entropy(gram, self.penalty.alpha)
         return total

@@ -2,40 +2,34 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 from torch import Tensor, nn
 
+from mvhoib.models.batch import Batch
 from mvhoib.models.registry import Method
+from mvhoib.settings.stages import ModelSettings
 
-Batch = dict[str, Tensor]
 Criterion = Callable[[Tensor], Tensor]  # logits (..., subjects) -> cross-entropy (...)
 
 
 class Network(nn.Module):
     """A subclass is built as `cls(inputs, settings, method)` from the training subjects' inputs.
 
-    Inputs, subjects first:
-        nodes: (regions, regions), each region's tangent-space connectivity, standardised.
-        graph: (regions, regions), mutual information of the strongest edges, with mean degree 1.
-        correlation: (regions, regions), Pearson's.
-        values3, values4: (taps, tuples), the screened tuples and their neighbours, standardised.
-        means3, means4: (pairs,), the mean over all tuples that hold each pair, standardised.
-
     Keep whatever the constructor learns from the inputs in a buffer, so that it is saved.
     """
 
     has_linear_path = False  # whether a ridge on the tangent features is weighed with its scores
+    reads_correlation = False
 
-    def __init__(self, inputs: Batch, settings: dict[str, Any], method: Method) -> None:
+    def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__()
         self.score_names = ["network"]
 
     @staticmethod
-    def own_inputs(correlation: np.ndarray) -> dict[str, np.ndarray]:
-        """Further inputs, each computed from one subject's correlation matrix alone."""
-        return {}
+    def own_input(correlation: np.ndarray) -> np.ndarray:
+        """A further input, computed from each subject's correlation matrix alone."""
+        return np.empty((len(correlation), 0), np.float32)
 
     def forward(self, batch: Batch) -> Tensor:
         """Logits of the positive label: (subjects,), or (scores, subjects) for several scores."""

@@ -1,22 +1,24 @@
 """The dense encoder's memory, known before it is built. Plain Python: the Snakefile imports it."""
 
-from typing import Any
-
 from mvhoib.errors import InputError
 from mvhoib.information.cost import size
+from mvhoib.settings.sections import Architecture
+from mvhoib.settings.stages import ModelSettings
 
 
-def dense_bytes(regions: int, order: int, settings: dict[str, Any]) -> int:
+def dense_bytes(regions: int, order: int, shape: Architecture, batch_size: int) -> int:
     """One training step: each tap keeps a copy of its input, and each layer some of its output."""
-    shape = settings["network"]
-    taps = 2 * shape["radius"] * order + 1
-    maps = taps * (1 + sum(shape["channels"][:-1])) + 6 * sum(shape["channels"])
-    return 4 * settings["training"]["batch_size"] * maps * regions**order
+    taps = 2 * shape.radius * order + 1
+    maps = taps * (1 + sum(shape.channels[:-1])) + 6 * sum(shape.channels)
+    return 4 * batch_size * maps * regions**order
 
 
-def refuse_dense(regions: int, order: int, settings: dict[str, Any]) -> None:
-    limit, needed = settings["network"]["max_dense_gb"], dense_bytes(regions, order, settings)
-    if settings["network"]["encoder"] == "dense" and needed > limit * 1e9:
+def refuse_dense(regions: int, order: int, settings: ModelSettings) -> None:
+    limit, needed = (
+        settings.network.max_dense_gb,
+        dense_bytes(regions, order, settings.network, settings.training.batch_size),
+    )
+    if settings.network.encoder == "dense" and needed > limit * 1e9:
         most = int(regions * (limit * 1e9 / needed) ** (1 / order))
         raise InputError(
             f"The dense encoder needs about {size(needed)} for {regions} regions at order {order}, "

@@ -1,7 +1,6 @@
 """Brain3DCNN and Brain4DCNN at screened tuples only, with weights that keep region identity."""
 
 from itertools import pairwise
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -10,6 +9,7 @@ from torch.nn import functional
 from mvhoib.information import packing
 from mvhoib.models.dense import SLOPE
 from mvhoib.models.readout import RegionReadout
+from mvhoib.settings.sections import Architecture
 
 
 class SparseEdgeToEdge(nn.Module):
@@ -46,23 +46,23 @@ class SparseEncoder(nn.Module):
     pair_of: Tensor
 
     def __init__(
-        self, tuples: Tensor, strength: Tensor, values: Tensor, regions: int, shape: dict[str, Any]
+        self, tuples: Tensor, strength: Tensor, values: Tensor, regions: int, shape: Architecture
     ) -> None:
         super().__init__()
-        channels = shape["channels"]
+        channels = shape.channels
         members = functional.one_hot(tuples, regions).sum(1).T.float()
         self.register_buffer("members", members, persistent=False)
         pair_of = torch.tensor(packing.dense_ranks(regions, 2) + 1).flatten()  # 0 reads a padded 0
         self.register_buffer("pair_of", pair_of, persistent=False)
         spread = (values[:, 0] @ strength).square().mean().sqrt()  # on the training subjects
         self.register_buffer("strength", strength / spread.clamp_min(1.0))
-        self.edges = SparseEdgeToEdge(values.shape[1], channels[0], shape["centre_tap"])
+        self.edges = SparseEdgeToEdge(values.shape[1], channels[0], shape.centre_tap)
         # A second cross would need neighbours that were not evaluated: later layers are 1 x 1.
         self.pointwise = nn.ModuleList(nn.Conv1d(a, b, 1) for a, b in pairwise(channels))
         self.weight = nn.Parameter(torch.ones(channels[-1], len(tuples)))
         self.pair_weight = nn.Parameter(torch.zeros(regions, channels[-1], regions))
-        self.readout = RegionReadout(regions, channels[-1:], shape["embedding"], shape["dropout"])
-        self.total = nn.Linear(channels[-1], shape["embedding"], bias=False)
+        self.readout = RegionReadout(regions, [channels[-1]], shape.embedding, shape.dropout)
+        self.total = nn.Linear(channels[-1], shape.embedding, bias=False)
         with torch.no_grad():  # the first dimension starts as the screening's own linear score
             self.total.weight[0] = (1 - 2 * (torch.arange(channels[-1]) % 2)) * 2 / channels[-1]
 

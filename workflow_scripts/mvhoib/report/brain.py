@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from nilearn import plotting
 
-from mvhoib.cohort.regions import Regions
+from mvhoib.inputs.regions import Regions
 from mvhoib.report.style import KINDS
 
 _VOXEL_MM, _RADIUS_MM = 2.0, 8.0

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from mvhoib.cohort.config import Settings
 from mvhoib.files import read_json
 from mvhoib.models.registry import BASELINE, MAIN
+from mvhoib.settings.sections import Settings
 from mvhoib.training.cohort import Cohort
 
 _TEXT = (
@@ -57,12 +57,12 @@ class Findings:
     @cached_property
     def lead(self) -> str:
         """The model that the verdict is about."""
-        models = self.settings["models"]
+        models = self.settings.models
         return MAIN if MAIN in models else next(iter(models), BASELINE)
 
     @property
     def simulated(self) -> bool:
-        return not self.settings["samples"]
+        return not self.settings.samples
 
     def metrics(self, model: str, scheme: str = "kfold") -> Any:
         rows = self.table("metrics").query("model == @model and scheme == @scheme")

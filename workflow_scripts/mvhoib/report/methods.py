@@ -7,29 +7,28 @@ import yaml
 from mvhoib import __version__
 from mvhoib.models.registry import BASELINE, MAIN
 from mvhoib.report.findings import Findings
+from mvhoib.settings.sections import EstimatorOptions
 
 REFERENCES = Path(__file__).with_name("references.yaml")
 
 
-def _estimator(name: str, options: dict[str, object]) -> str:
+def _estimator(name: str, options: EstimatorOptions) -> str:
     if name in ("gaussian", "copula"):
         text = (
             "a Gaussian estimator" if name == "gaussian" else "a Gaussian copula (Ince et al. 2017)"
         )
-        text += f", shrinkage {options['shrinkage']:g}" * bool(options["shrinkage"])
-        return text + ", bias-corrected" * bool(options["bias_correction"])
+        text += f", shrinkage {options.shrinkage:g}" * bool(options.shrinkage)
+        return text + ", bias-corrected" * bool(options.bias_correction)
     how = (
-        "computed exactly"
-        if name == "renyi"
-        else f"estimated from {options['probes']} random probes"
+        "computed exactly" if name == "renyi" else f"estimated from {options.probes} random probes"
     )
-    kernel = f"alpha {options['alpha']:g}, sigma {options['sigma']}"
+    kernel = f"alpha {options.alpha:g}, sigma {options.sigma}"
     return f"matrix-based Rényi entropy (Yu et al. 2020; {kernel}), {how}"
 
 
 def _data(found: Findings) -> list[str]:
     settings, cohort = found.settings, found.cohort
-    people, limits = cohort.participants, settings["qc"]
+    people, limits = cohort.participants, settings.qc
     positives, frames = sum(p.positive for p in people), [p.covariates["frames"] for p in people]
     length = f"{min(frames)} to {max(frames)}" if min(frames) < max(frames) else str(frames[0])
     sites = len({p.site for p in people})
@@ -42,7 +41,7 @@ def _data(found: Findings) -> list[str]:
         f"regions{' of the AAL atlas (Tzourio-Mazoyer et al. 2002)' * is_aal}, using mvhoib "
         f"{__version__} and Snakemake (Mölder et al. 2021)."
     ]
-    if filters := settings["sheet"]["filters"]:
+    if filters := settings.sheet.filters:
         sentences.append(f"Subjects were selected by {'; '.join(filters)}.")
     if found.kinds != ["series"]:
         from mvhoib.imaging.strategies import describe
@@ -53,8 +52,8 @@ def _data(found: Findings) -> list[str]:
             for step, count in found.stored["skipped"].items()
         ]
     sentences.append(
-        f"Scans with fewer than {limits['min_frames']} frames, or more than "
-        f"{limits['max_dead_share']:.0%} of regions constant or missing, were excluded."
+        f"Scans with fewer than {limits.min_frames} frames, or more than "
+        f"{limits.max_dead_share:.0%} of regions constant or missing, were excluded."
     )
     return sentences
 
@@ -62,29 +61,29 @@ def _data(found: Findings) -> list[str]:
 def _model(found: Findings) -> list[str]:
     settings = found.settings
     shape, training, information = (
-        settings["network"],
-        settings["training"],
-        settings["information"],
+        settings.network,
+        settings.training,
+        settings.information,
     )
-    where = f"at the {shape['tuples']} tuples of each order with the largest t in training subjects"
+    where = f"at the {shape.tuples} tuples of each order with the largest t in training subjects"
     ranked = {"gradcam": "Grad-CAM (Selvaraju et al. 2017)", "gradient": "their gradient"}
     return [
         "The O-information (Rosas et al. 2019) of every triplet and quadruplet of regions was "
-        f"obtained with {_estimator(settings['estimator'], information)}. The pairwise graph kept "
-        f"the top {shape['edge_share']:.0%} of edges by mutual information, from "
-        f"{_estimator(information['pairwise'], information)}.",
+        f"obtained with {_estimator(settings.estimator, information)}. The pairwise graph kept "
+        f"the top {shape.edge_share:.0%} of edges by mutual information, from "
+        f"{_estimator(information.pairwise, information)}.",
         "Following MvHo-IB++ (Zhang et al.), a graph isomorphism network (Xu et al. 2019) with "
         "tangent-space node features encoded the graph, and cross-shaped convolutions encoded the "
-        f"tensors {where if shape['encoder'] == 'sparse' else 'in full'}.",
+        f"tensors {where if shape.encoder == 'sparse' else 'in full'}.",
         "A three-layer perceptron fused the views. Adam (learning rate "
-        f"{training['learning_rate']:g}, batches of {training['batch_size']}, at most "
-        f"{training['epochs']} epochs) minimised cross-entropy plus each embedding's Rényi entropy "
-        f"(weights {', '.join(f'{beta:g}' for beta in training['betas'])}; sigma "
-        f"{training['sigma']}).",
+        f"{training.learning_rate:g}, batches of {training.batch_size}, at most "
+        f"{training.epochs} epochs) minimised cross-entropy plus each embedding's Rényi entropy "
+        f"(weights {', '.join(f'{beta:g}' for beta in training.betas)}; sigma "
+        f"{training.sigma}).",
         "The fused score, each view's own score and a ridge classifier on the tangent features "
         "were weighed by non-negative logistic regression on inner held-out subjects."
-        * shape["weigh_views"],
-        f"Tuples were ranked on held-out subjects by {ranked[settings['explanation']['rank_by']]}.",
+        * shape.weigh_views,
+        f"Tuples were ranked on held-out subjects by {ranked[settings.explanation.rank_by]}.",
         "Their group differences were tested by a site-stratified rank-sum test, "
         "Bonferroni-corrected for all possible tuples, and again in a held-out half of the cohort "
         "with Holm's correction.",
@@ -93,20 +92,20 @@ def _model(found: Findings) -> list[str]:
 
 def _validation(found: Findings) -> list[str]:
     settings = found.settings
-    folds, training = settings["folds"], settings["training"]
+    folds, training = settings.folds, settings.training
     fixed = found.cohort.participants[0].fold is not None
-    others = [model for model in settings["models"] if model not in (MAIN, BASELINE)]
-    by_site = " and by leaving one site out" * ("loso" in settings["experiments"])
-    removed = ", ".join(training["remove_confounds"])
+    others = [model for model in settings.models if model not in (MAIN, BASELINE)]
+    by_site = " and by leaving one site out" * ("loso" in settings.experiments)
+    removed = ", ".join(training.remove_confounds)
     return [
-        f"Accuracy was estimated by {folds['count']}-fold cross-validation "
+        f"Accuracy was estimated by {folds.count}-fold cross-validation "
         f"({'folds given in the sample sheet' if fixed else 'stratified by label and site'}; seed "
-        f"{settings['seed']}){by_site}. "
+        f"{settings.seed}){by_site}. "
         "All fitting and selection used each fold's training subjects alone, in "
-        f"{folds['inner']} inner parts.",
-        "Classes were weighted equally." * training["balance_classes"],
+        f"{folds.inner} inner parts.",
+        "Classes were weighted equally." * training.balance_classes,
         f"Within each fold, {removed} were regressed from the features." * bool(removed),
-        "Within each fold, sites were harmonised in location and scale." * training["harmonise"],
+        "Within each fold, sites were harmonised in location and scale." * training.harmonise,
         "The baseline was a ridge classifier on tangent-space connectivity (Varoquaux et al. "
         "2010), tuned by leave-one-out on the same training subjects. Tangent features came from "
         "the series and, where that lowered the leave-one-out error, also from the series smoothed "

@@ -12,7 +12,6 @@ import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
-from mvhoib.cohort.config import Settings
 from mvhoib.files import atomic, read_json, write_json, write_text
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, MAIN
@@ -21,6 +20,7 @@ from mvhoib.report.findings import Findings
 from mvhoib.report.methods import methods
 from mvhoib.report.provenance import provenance
 from mvhoib.series.qc import kind_of
+from mvhoib.settings.sections import Settings
 
 _DRAWN = 5  # interactions of each order in the figures
 RELEVANCE_IMAGE = "relevance.nii.gz"
@@ -52,7 +52,7 @@ def _explanation_figures(found: Findings) -> dict[str, Figure]:
 def _figures(found: Findings) -> dict[str, Figure]:
     pair, balance = (
         list(dict.fromkeys([found.lead, BASELINE])),
-        found.settings["training"]["balance_classes"],
+        found.settings.training.balance_classes,
     )
     figures = {"accuracy": charts.accuracy(found.table("predictions"), pair, balance)}
     (found.results / RELEVANCE_IMAGE).unlink(missing_ok=True)
@@ -112,7 +112,7 @@ def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]
         methods=methods(found),
         record=record,
         settings=yaml.safe_dump(
-            settings, sort_keys=False, default_flow_style=None, allow_unicode=True
+            record["settings"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
     )
     write_text(outputs.page, page)

@@ -7,6 +7,8 @@ from typing import Any
 from mvhoib import __version__, store
 from mvhoib.files import read_json
 from mvhoib.report.findings import Findings
+from mvhoib.settings.plain import plain
+from mvhoib.settings.sections import WHERE_AND_HOW, Settings
 
 _PACKAGES = (
     "snakemake torch torch-geometric numpy numba scipy scikit-learn pandas nilearn nibabel dipy"
@@ -20,15 +22,20 @@ def _version(package: str) -> str | None:
         return None
 
 
+def recorded(settings: Settings) -> dict[str, Any]:
+    """The settings without those that say only where and how fast the work is done."""
+    return {key: value for key, value in plain(settings).items() if key not in WHERE_AND_HOW}
+
+
 def provenance(found: Findings) -> dict[str, Any]:
     versions = {"mvhoib": __version__, "python": platform.python_version()}
     return {
         "format": store.FORMAT_VERSION,
         "versions": versions | {package: _version(package) for package in _PACKAGES.split()},
-        "settings": found.settings,
+        "settings": recorded(found.settings),
         "seeds": {
-            "folds and training": found.settings["seed"],
-            "probes": found.settings["information"]["seed"],
+            "folds and training": found.settings.seed,
+            "probes": found.settings.information.seed,
         },
         "devices": sorted({run["device"] for run in found.runs}),
         "atlas": read_json(found.results / "work" / "atlas.json")["image"],

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from mvhoib.cohort.regions import Regions, key
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath
+from mvhoib.inputs.regions import Regions, key
 from mvhoib.series.formats import Grid
 from mvhoib.series.scores import z_scores
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mvhoib.series.scores import dead_regions, without_blank_frames, z_scores
+from mvhoib.settings.sections import ScanLimits
 
 
 def joined(runs: list[np.ndarray]) -> np.ndarray:
@@ -29,22 +30,20 @@ def measure(series: np.ndarray, names: tuple[str, ...]) -> dict[str, Any]:
     }
 
 
-def reason_to_exclude(quality: dict[str, Any], regions: int, limits: dict[str, Any]) -> str:
+def reason_to_exclude(quality: dict[str, Any], regions: int, limits: ScanLimits) -> str:
     """`<kind>: <detail>`, or nothing for a usable scan."""
     dead, motion = len(quality["dead_regions"]), quality.get("mean_fd")
-    if quality["frames"] < limits["min_frames"]:
-        return (
-            f"too short: {quality['frames']} frames, under qc.min_frames = {limits['min_frames']}"
-        )
-    if dead > limits["max_dead_share"] * regions:
+    if quality["frames"] < limits.min_frames:
+        return f"too short: {quality['frames']} frames, under qc.min_frames = {limits.min_frames}"
+    if dead > limits.max_dead_share * regions:
         return (
             f"too many dead regions: {dead} of {regions}, "
-            f"over qc.max_dead_share = {limits['max_dead_share']}"
+            f"over qc.max_dead_share = {limits.max_dead_share}"
         )
-    if motion is not None and motion > limits["max_mean_fd"]:
+    if motion is not None and motion > limits.max_mean_fd:
         return (
             f"too much motion: mean framewise displacement {motion:.2f} mm, "
-            f"over qc.max_mean_fd = {limits['max_mean_fd']}"
+            f"over qc.max_mean_fd = {limits.max_mean_fd}"
         )
     return ""
 

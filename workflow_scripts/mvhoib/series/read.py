@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mvhoib.cohort.regions import Regions, key, read_labels
 from mvhoib.errors import InputError, UnusableScan, suggestion
 from mvhoib.files import AnyPath
+from mvhoib.inputs.regions import Regions, key, read_labels
 from mvhoib.series.formats import read_grid
 from mvhoib.series.layout import counted_prefix, frames_are_rows
+from mvhoib.settings.stages import AtlasSource
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,3 +139,14 @@ def shared_regions(paths: Sequence[str], layout: str) -> Regions:
         if _numbers_them(list(best))
         else Regions(orders[best].most_common(1)[0][0])
     )
+
+
+def regions_without_image(source: AtlasSource) -> Regions | None:
+    """The study's regions, unless an image has to be opened to know them."""
+    if source.peeked:
+        return shared_regions(source.peeked, source.layout)
+    if source.image or source.maps or source.for_images:
+        return None
+    if source.labels:
+        return read_labels(source.labels)
+    return Regions.aal() if source.name == "aal" else None

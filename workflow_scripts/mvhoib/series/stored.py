@@ -8,7 +8,7 @@ from mvhoib.files import atomic, checksum
 from mvhoib.store import DamagedFile
 from mvhoib.tables import is_formula
 
-NAME = "series.tsv"
+NAME, QC = "series.tsv", "qc.json"
 
 
 def save_series(folder: Path, series: np.ndarray, names: tuple[str, ...]) -> str:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from mvhoib import store
-from mvhoib.cohort.regions import Regions
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath, read_json
 from mvhoib.information import connectivity
 from mvhoib.information.views import View, open_view, view_path
+from mvhoib.inputs.regions import Regions
+from mvhoib.settings.estimator import Estimator
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,8 @@ class Participant:
     source: str
     folder: Path
 
-    def view(self, order: int, settings: dict[str, Any]) -> View:
-        return open_view(
-            view_path(self.folder, order, settings["estimator"]), settings, self.source
-        )
+    def view(self, order: int, estimator: Estimator) -> View:
+        return open_view(view_path(self.folder, order, estimator.estimator), estimator, self.source)
 
     def correlations(self) -> np.ndarray:
         path = self.folder / connectivity.NAME
@@ -69,6 +68,11 @@ class Cohort:
 
 def labels_of(participants: Sequence[Participant]) -> np.ndarray:
     return np.array([participant.positive for participant in participants], dtype=bool)
+
+
+def correlations_of(participants: Sequence[Participant]) -> np.ndarray:
+    """(subjects, time scales, pairs)."""
+    return np.array([participant.correlations() for participant in participants])
 
 
 def class_weights(labels: np.ndarray, balance: bool = True) -> np.ndarray:

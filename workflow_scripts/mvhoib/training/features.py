@@ -1,95 +1,150 @@
 """The networks' inputs: read from each subject's views, and scaled as on the training subjects."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from math import comb
-from typing import Any
 
 import numpy as np
 
 from mvhoib.information import connectivity
 from mvhoib.models import cross
 from mvhoib.models.registry import Method
-from mvhoib.store import Arrays, nested, section
-from mvhoib.training import scaling
-from mvhoib.training.cohort import Participant
-
-SHRINKAGE = 0.3
-
-
-def _scaled(name: str, features: np.ndarray, fitted: Arrays, design: scaling.Design) -> np.ndarray:
-    flat = features.reshape(len(features), -1)
-    if f"{name}/mean" not in fitted:
-        fitted |= nested(name, scaling.fit(flat, *design))
-    return scaling.apply(flat, section(name, fitted), *design).reshape(features.shape)
+from mvhoib.settings.stages import ModelSettings
+from mvhoib.training.cohort import Participant, correlations_of
+from mvhoib.training.design import Design, Nuisance
+from mvhoib.training.part import Part
+from mvhoib.training.scaling import Scaler
+from mvhoib.training.tangent import TangentSpace
 
 
-def tangent_features(
-    pairs: np.ndarray, shrinkage: float, fitted: Arrays, design: scaling.Design
-) -> np.ndarray:
-    """Correlations (subjects, time scales, pairs) in tangent space, standardised.
+@dataclass(frozen=True)
+class Screening:
+    """Each inner part's `tuples` (parts, keep, order), and their `strength` (parts, keep)."""
 
-    The first call adds its mean and scaling to `fitted`, so that must be on training subjects.
-    """
-    if "whitening" not in fitted:
-        fitted["whitening"] = connectivity.whitener(pairs, shrinkage)
-    embedded = connectivity.tangent(pairs, shrinkage, fitted["whitening"])
-    return _scaled("tangent", embedded, fitted, design)
+    tuples: np.ndarray
+    strength: np.ndarray
 
 
-@dataclass
-class Features:
-    """Turns subjects into inputs. The first call fits it, so that must be on training subjects.
+@dataclass(frozen=True)
+class TupleInputs:
+    """One order of some subjects.
 
     Attributes:
-        settings: `network`, `training`, `graph` and `tensors` (the views' estimators).
-        regions: how many there are.
-        design: from `scaling.describe_design`.
-        arrays: what was fitted, with `screening<order>/...` given beforehand.
+        values: (subjects, parts, taps, tuples).
+        means: (subjects, pairs), the mean over all tuples that hold each pair.
+        per_nat: (subjects,), what a nat comes to once the subject's tensor is standardised.
     """
 
-    method: Method
-    settings: dict[str, Any]
+    values: np.ndarray
+    means: np.ndarray
+    per_nat: np.ndarray
+
+
+@dataclass(frozen=True)
+class PairInputs:
+    """`tangent` is (subjects, time scales, pairs). The others are those of `Batch`."""
+
+    tangent: np.ndarray
+    nodes: np.ndarray
+    graph: np.ndarray
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`correlations` are packed, (subjects, pairs)."""
+
+    nuisance: Nuisance
+    correlations: np.ndarray
+    pairs: PairInputs | None
+    orders: dict[int, TupleInputs]
+
+
+@dataclass(eq=False, repr=False)
+class TupleFeatures(Part):
+    """One order's values under the encoder's kernel. The dense encoder has no `screening`."""
+
+    order: int
     regions: int
-    design: dict[str, Any]
-    arrays: Arrays
+    settings: ModelSettings
+    screening: Screening | None
+    value_scaler: Scaler = field(init=False)
+    mean_scaler: Scaler = field(init=False)
 
-    def positions(self, order: int) -> np.ndarray:
+    def positions(self) -> np.ndarray:
         """(parts, taps, tuples): the packed positions that the encoder reads; -1 for a zero."""
-        shape = self.settings["network"]
-        if shape["encoder"] == "dense":
-            return np.arange(comb(self.regions, order))[None, None]
-        tuples = self.arrays[f"screening{order}/tuples"]
-        return cross.neighbours(tuples, self.regions, shape["radius"], shape["centre_tap"])
+        if self.screening is None:
+            return np.arange(comb(self.regions, self.order))[None, None]
+        shape = self.settings.network
+        return cross.neighbours(self.screening.tuples, self.regions, shape.radius, shape.centre_tap)
 
-    def of(self, participants: Sequence[Participant]) -> Arrays:
-        """`Network`'s inputs, where `values<order>` has a second axis for inner parts.
+    def fit_transform(self, people: Sequence[Participant], nuisance: Nuisance) -> TupleInputs:
+        read = self._read(people)
+        self.value_scaler = Scaler().fit(read.values, nuisance)
+        self.mean_scaler = Scaler().fit(read.means, nuisance)
+        return self._scaled(read, nuisance)
 
-        Also the ridge's features as `linear`, and in `per_nat<order>` what a nat of each
-        subject's tensor comes to, once that is standardised.
-        """
-        design = scaling.design(participants, self.design)
+    def transform(self, people: Sequence[Participant], nuisance: Nuisance) -> TupleInputs:
+        return self._scaled(self._read(people), nuisance)
 
-        pairs = np.array([participant.correlations() for participant in participants])
-        inputs = {"correlation": connectivity.unpack(pairs[:, 0], 1.0)}
-        if 2 in self.method.orders:
-            standard = tangent_features(pairs, SHRINKAGE, self.arrays, design)
-            graph = [p.view(2, self.settings["graph"]).nats(slice(None)) for p in participants]
-            inputs["linear"] = standard
-            inputs["nodes"] = connectivity.unpack(standard.mean(1))
-            inputs["graph"] = connectivity.strongest_edges(
-                np.array(graph), self.settings["network"]["edge_share"]
+    def _scaled(self, read: TupleInputs, nuisance: Nuisance) -> TupleInputs:
+        values = self.value_scaler.transform(read.values, nuisance)
+        return TupleInputs(values, self.mean_scaler.transform(read.means, nuisance), read.per_nat)
+
+    def _read(self, people: Sequence[Participant]) -> TupleInputs:
+        positions = self.positions()
+        values = np.empty((len(people), *positions.shape), np.float32)
+        means = np.empty((len(people), comb(self.regions, 2)), np.float32)
+        per_nat = np.empty(len(people))
+        for at, participant in enumerate(people):
+            view = participant.view(self.order, self.settings.tensors)
+            values[at], means[at] = view.standardised(positions), view.pair_means
+            per_nat[at] = view.scale / view.step
+        values[:, positions < 0] = 0.0
+        return TupleInputs(values, means, per_nat)
+
+
+class Features:
+    """Turns subjects into inputs. `space` is None for a model that does not read pairs."""
+
+    def __init__(
+        self,
+        method: Method,
+        settings: ModelSettings,
+        regions: int,
+        screenings: Mapping[int, Screening],
+    ) -> None:
+        self.settings = settings
+        self.design = Design(settings.training.remove_confounds, settings.training.harmonise)
+        self.space = TangentSpace() if 2 in method.orders else None
+        screened = method.screened_orders(settings.network.encoder)
+        self.orders = {
+            order: TupleFeatures(
+                order, regions, settings, screenings[order] if order in screened else None
             )
-        for order in self.method.higher_orders:
-            positions = self.positions(order)
-            values = np.empty((len(participants), *positions.shape), np.float32)
-            means = np.empty((len(participants), comb(self.regions, 2)), np.float32)
-            inputs[f"per_nat{order}"] = per_nat = np.empty(len(participants))
-            for at, participant in enumerate(participants):
-                view = participant.view(order, self.settings["tensors"])
-                values[at], means[at] = view.standardised(positions), view.pair_means
-                per_nat[at] = view.scale / view.step
-            values[:, positions < 0] = 0.0
-            for name, features in ((f"values{order}", values), (f"means{order}", means)):
-                inputs[name] = _scaled(name, features, self.arrays, design)
-        return inputs
+            for order in method.higher_orders
+        }
+
+    def fit_transform(self, training: Sequence[Participant]) -> Inputs:
+        nuisance, pairs = self.design.fit(training).transform(training), correlations_of(training)
+        return Inputs(
+            nuisance,
+            pairs[:, 0],
+            self._pairs(training, self.space.fit_transform(pairs, nuisance))
+            if self.space
+            else None,
+            {order: own.fit_transform(training, nuisance) for order, own in self.orders.items()},
+        )
+
+    def transform(self, people: Sequence[Participant]) -> Inputs:
+        nuisance, pairs = self.design.transform(people), correlations_of(people)
+        return Inputs(
+            nuisance,
+            pairs[:, 0],
+            self._pairs(people, self.space.transform(pairs, nuisance)) if self.space else None,
+            {order: own.transform(people, nuisance) for order, own in self.orders.items()},
+        )
+
+    def _pairs(self, people: Sequence[Participant], tangent: np.ndarray) -> PairInputs:
+        information = np.array([p.view(2, self.settings.graph).nats(slice(None)) for p in people])
+        graph = connectivity.strongest_edges(information, self.settings.network.edge_share)
+        return PairInputs(tangent, connectivity.unpack(tangent.mean(1)), graph)

@@ -1,10 +1,13 @@
 """The linear pieces: ridge with leave-one-out scores, and the weighing of held-out scores."""
 
+from dataclasses import dataclass, field
+from typing import Self
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from mvhoib.store import Arrays
+from mvhoib.training.part import Part
 
 _PENALTIES = np.logspace(-2, 1.5, 8)  # times the features' total variance
 # A score is never dropped altogether, so that each view keeps a gradient to explain.
@@ -13,35 +16,33 @@ _LEAST_FIRST_WEIGHT = 0.05
 _LARGE_COHORT = 600
 
 
-def fit_ridge(
-    features: np.ndarray, labels: np.ndarray, weights: np.ndarray
-) -> tuple[Arrays, np.ndarray, float]:
-    """The fit, each subject's score with that subject left out, and the error of those scores."""
-    from sklearn.linear_model import RidgeCV
+@dataclass(eq=False, repr=False)
+class Ridge(Part):
+    """Ridge on (subjects, time scales, pairs), with the slower scales only where they help.
 
-    targets = np.where(labels, 1.0, -1.0)
-    penalties = _PENALTIES * max(features.var(0, dtype=np.float64).sum(), 1e-12)
-    ridge = RidgeCV(alphas=penalties, scoring="neg_mean_squared_error", store_cv_results=True)
-    ridge.fit(features.astype(np.float64), targets, sample_weight=weights)
-    scores = ridge.cv_results_[:, np.argmin(np.abs(penalties - ridge.alpha_))]
-    fitted = {"coefficients": ridge.coef_, "intercept": np.array(ridge.intercept_)}
-    return fitted, scores, float(np.average((scores - targets) ** 2, weights=weights))
+    `held_out` is each training subject's score with that subject left out.
+    """
 
+    coefficients: np.ndarray = field(init=False)
+    intercept: np.ndarray = field(init=False)
+    held_out: np.ndarray = field(init=False)
 
-def fit_time_scales(
-    features: np.ndarray, labels: np.ndarray, weights: np.ndarray
-) -> tuple[Arrays, np.ndarray]:
-    """Ridge on (subjects, time scales, pairs), with the slower scales only where they help."""
-    choices = features.reshape(len(features), -1), features[:, 0]
-    fitted, scores, _ = min(
-        (fit_ridge(x, labels, weights) for x in choices), key=lambda fit: fit[2]
-    )
-    unused = features[0].size - len(fitted["coefficients"])
-    return fitted | {"coefficients": np.pad(fitted["coefficients"], (0, unused))}, scores
+    def fit(self, features: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Self:
+        from sklearn.linear_model import RidgeCV
 
+        targets, least = np.where(labels, 1.0, -1.0), np.inf
+        for chosen in (features.reshape(len(features), -1), features[:, 0]):
+            penalties = _PENALTIES * max(chosen.var(0, dtype=np.float64).sum(), 1e-12)
+            ridge = RidgeCV(penalties, scoring="neg_mean_squared_error", store_cv_results=True)
+            ridge.fit(chosen.astype(np.float64), targets, sample_weight=weights)
+            scores = ridge.cv_results_[:, np.argmin(np.abs(penalties - ridge.alpha_))]
+            if (error := float(np.average((scores - targets) ** 2, weights=weights))) < least:
+                self.coefficients = np.pad(ridge.coef_, (0, features[0].size - chosen.shape[1]))
+                self.intercept, self.held_out, least = np.array(ridge.intercept_), scores, error
+        return self
 
-def ridge_scores(features: np.ndarray, fitted: Arrays) -> np.ndarray:
-    return features.reshape(len(features), -1) @ fitted["coefficients"] + fitted["intercept"]
+    def score(self, features: np.ndarray) -> np.ndarray:
+        return features.reshape(len(features), -1) @ self.coefficients + self.intercept
 
 
 def _logistic(
@@ -62,35 +63,46 @@ def _logistic(
     return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).x
 
 
-def fit_weights(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Arrays:
+@dataclass(frozen=True)
+class Validation:
+    """How the inner held-out predictions did."""
+
+    accuracy: float
+    loss: float
+
+
+@dataclass(eq=False, repr=False)
+class Weighing(Part):
     """Non-negative logistic regression of the labels on held-out scores (subjects, scores).
 
     The first score is the simplest model's, and is the fallback. Each other one gains weight only
     where it adds more than noise would. Early stopping flatters a network most on a small cohort,
-    so there its score must first survive a higher price.
+    so there its score must first survive a higher price. `importance` is per SD of a score.
     """
-    spread = scores.std(0).clip(1e-9)
-    centre = np.average(scores, 0, weights)
-    standard = (scores - centre) / spread
-    errors = np.minimum(np.arange(scores.shape[1]), 1.0)
-    if (strictness := min((_LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
-        survives = _logistic(standard, labels, weights, strictness * errors)[1:] > 2 * LEAST_WEIGHT
-        errors[~survives] = len(labels)  # more than any score can pay
-    best = _logistic(standard, labels, weights, errors)
-    slopes = best[1:] / spread
-    return {"slopes": slopes, "offset": np.array(best[0] - centre @ slopes), "importance": best[1:]}
 
+    slopes: np.ndarray = field(init=False)
+    offset: np.ndarray = field(init=False)
+    importance: np.ndarray = field(init=False)
+    validation: Validation = field(init=False)
 
-def probabilities(scores: np.ndarray, fitted: Arrays) -> np.ndarray:
-    return expit(scores @ fitted["slopes"] + fitted["offset"])
+    def fit(self, scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Self:
+        spread = scores.std(0).clip(1e-9)
+        centre = np.average(scores, 0, weights)
+        standard = (scores - centre) / spread
+        errors = np.minimum(np.arange(scores.shape[1]), 1.0)
+        if (strictness := min((_LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
+            strict = _logistic(standard, labels, weights, strictness * errors)[1:]
+            errors[strict <= 2 * LEAST_WEIGHT] = len(labels)  # more than any score can pay
+        best = _logistic(standard, labels, weights, errors)
+        self.importance, self.slopes = best[1:], best[1:] / spread
+        self.offset = np.array(best[0] - centre @ self.slopes)
+        probability = self.predict(scores)
+        given = np.where(labels, probability, 1 - probability).clip(1e-12)
+        self.validation = Validation(
+            float(np.average(given > 0.5, weights=weights)),
+            float(np.average(-np.log(given), weights=weights)),
+        )
+        return self
 
-
-def validation(
-    probability: np.ndarray, labels: np.ndarray, weights: np.ndarray
-) -> dict[str, float]:
-    """How the inner held-out predictions did."""
-    given = np.where(labels, probability, 1 - probability).clip(1e-12)
-    return {
-        "accuracy": float(np.average(given > 0.5, weights=weights)),
-        "loss": float(np.average(-np.log(given), weights=weights)),
-    }
+    def predict(self, scores: np.ndarray) -> np.ndarray:
+        return expit(scores @ self.slopes + self.offset)

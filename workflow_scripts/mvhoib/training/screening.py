@@ -5,17 +5,16 @@ Memory is a few sums per tuple, however many subjects there are.
 """
 
 from math import comb
-from typing import Any
 
 import numpy as np
 from numba import njit
 
 from mvhoib.information import packing
-from mvhoib.store import Arrays
+from mvhoib.settings.estimator import Estimator
 from mvhoib.training.cohort import labels_of
+from mvhoib.training.features import Screening
 from mvhoib.training.splits import Split
 
-KIND = "screening"
 _TOGETHER = 16  # subjects whose values are added while a block of sums is in the cache
 _BLOCK = 1 << 16
 
@@ -38,7 +37,7 @@ def t_statistics(sums: np.ndarray, squares: np.ndarray, counts: np.ndarray) -> n
     return (means[1] - means[0]) / np.sqrt(np.maximum(within, 1e-4) * (1 / negative + 1 / positive))
 
 
-def screen(split: Split, order: int, regions: int, view: dict[str, Any], keep: int) -> Arrays:
+def screen(split: Split, order: int, regions: int, view: Estimator, keep: int) -> Screening:
     """`tuples` (parts, keep, order) with the largest |t|, and their `strength` (parts, keep).
 
     Strength is the cube of t's excess over the best tuple left out, scaled to unit length. Tuples
@@ -72,4 +71,4 @@ def screen(split: Split, order: int, regions: int, view: dict[str, Any], keep: i
         strength = (t[ranked[:keep]] - np.sign(t[ranked[:keep]]) * threshold).astype(float) ** 3
         tuples.append(packing.unrank(ranked[:keep], order, regions))
         strengths.append(strength / max(np.linalg.norm(strength), 1e-12))
-    return {"tuples": np.array(tuples), "strength": np.array(strengths, np.float32)}
+    return Screening(np.array(tuples), np.array(strengths, np.float32))

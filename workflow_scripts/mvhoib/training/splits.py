@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvhoib.errors import InputError
+from mvhoib.settings.sections import Folds
 from mvhoib.training.cohort import Cohort, Participant, labels_of
 
 
@@ -35,7 +36,7 @@ def stratified(participants: Sequence[Participant], parts: int, *seed: int) -> n
     return assigned
 
 
-def make_split(cohort: Cohort, name: str, folds: dict[str, int]) -> Split:
+def make_split(cohort: Cohort, name: str, folds: Folds) -> Split:
     parts = re.fullmatch(r"seed(\d+)-(fold|site|half|all)(\d*)", name)
     if not parts:
         raise InputError(f"'{name}' is no split. Use a name such as seed0-fold1.")
@@ -44,17 +45,17 @@ def make_split(cohort: Cohort, name: str, folds: dict[str, int]) -> Split:
     if kind == "fold" and people[0].fold is not None:
         held = [participant.fold == number for participant in people]
     elif kind == "fold":
-        held = list(stratified(people, folds["count"], seed, 2) == number - 1)
+        held = list(stratified(people, folds.count, seed, 2) == number - 1)
     elif kind == "site":
         held = [participant.site == cohort.sites[number - 1] for participant in people]
     else:
         held = list(stratified(people, 2, seed, 3) == (1 if kind == "half" else -1))
     training = [participant for participant, out in zip(people, held) if not out]
     test = [participant for participant, out in zip(people, held) if out]
-    if np.bincount(labels_of(training), minlength=2).min() < folds["inner"]:
+    if np.bincount(labels_of(training), minlength=2).min() < folds.inner:
         what = f"Without site '{cohort.sites[number - 1]}'" if kind == "site" else f"In {name}"
         raise InputError(
-            f"{what}, a label has fewer than {folds['inner']} subjects to train on. "
+            f"{what}, a label has fewer than {folds.inner} subjects to train on. "
             "Each label needs subjects in several sites and folds."
         )
-    return Split(name, seed, training, stratified(training, folds["inner"], seed, 4), test)
+    return Split(name, seed, training, stratified(training, folds.inner, seed, 4), test)

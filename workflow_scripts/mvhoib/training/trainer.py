@@ -12,11 +12,23 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from mvhoib import store
 from mvhoib.errors import InputError
-from mvhoib.models.network import Batch, Criterion, Network
+from mvhoib.models.batch import Batch
+from mvhoib.models.network import Criterion, Network
+from mvhoib.settings.plain import plain, typed
+from mvhoib.settings.sections import Training
 
 log = logging.getLogger(__name__)
 
 _LEAST_PATIENCE_STEPS = 30  # an epoch of a small cohort is only a step or two
+State = dict[str, np.ndarray]  # a network's weights, under torch's names
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """The losses after one epoch."""
+
+    training: float
+    validation: float
 
 
 @dataclass(frozen=True)
@@ -41,23 +53,16 @@ def seed_torch(*seed: int) -> None:
     torch.manual_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
 
 
-def state_of(tensors: dict[str, Tensor]) -> store.Arrays:
+def state_of(tensors: dict[str, Tensor]) -> State:
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
 
 
-def restore(network: Network, state: store.Arrays) -> None:
+def restore(network: Network, state: State) -> None:
     network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
 
 
-class Rows(dict[str, Tensor]):
-    """Some subjects' inputs. Each input is copied to the device only if the network reads it."""
-
-    def __init__(self, inputs: Batch, rows: Tensor, device: str) -> None:
-        self.inputs, self.rows, self.device = inputs, rows, device
-
-    def __missing__(self, name: str) -> Tensor:
-        self[name] = self.inputs[name].index_select(0, self.rows).to(self.device)
-        return self[name]
+def rows_of(chosen: np.ndarray) -> Tensor:
+    return torch.from_numpy(np.flatnonzero(chosen))
 
 
 def _criterion(labels: Tensor, weights: Tensor) -> Criterion:
@@ -72,7 +77,7 @@ def _criterion(labels: Tensor, weights: Tensor) -> Criterion:
 def score(network: Network, inputs: Batch, rows: Tensor, size: int, device: str) -> Tensor:
     """Logits (scores, subjects), on the CPU."""
     network.eval()
-    parts = [torch.atleast_2d(network(Rows(inputs, part, device))) for part in rows.split(size)]
+    parts = [torch.atleast_2d(network(inputs.take(part, device))) for part in rows.split(size)]
     return torch.cat(parts, 1).cpu()
 
 
@@ -82,48 +87,48 @@ def train(
     labels: Tensor,
     weights: Tensor,
     held_out: np.ndarray,
-    options: dict[str, Any],
+    options: Training,
     seed: tuple[int, ...],
     device: str,
     checkpoint: Checkpoint | None = None,
-) -> list[dict[str, float]]:
+) -> list[Epoch]:
     """Train on the rows not `held_out`, keep the epoch that is best on those, return the curve."""
-    fitting, checking = (torch.from_numpy(np.flatnonzero(rows)) for rows in (~held_out, held_out))
+    fitting, checking = rows_of(~held_out), rows_of(held_out)
     optimiser = torch.optim.Adam(
-        network.parameters(), weight_decay=options["weight_decay"], fused=True
+        network.parameters(), weight_decay=options.weight_decay, fused=True
     )
-    curve: list[dict[str, float]] = []
+    curve: list[Epoch] = []
     best = state_of(network.state_dict())
     if checkpoint and (saved := checkpoint.load()):
-        curve, best = saved[1]["curve"], _resume(network, optimiser, saved[0])
+        curve, best = typed(list[Epoch], saved[1]["curve"]), _resume(network, optimiser, saved[0])
         log.info("Resuming from %s after epoch %d.", checkpoint.path, len(curve))
 
     def epochs_since_best() -> int:
-        losses = [point["validation"] for point in curve]
+        losses = [point.validation for point in curve]
         return len(losses) - 1 - int(np.argmin(losses)) if losses else 0
 
-    steps = -(-len(fitting) // options["batch_size"])
-    patience = max(options["patience"], _LEAST_PATIENCE_STEPS // steps)
-    while len(curve) < options["epochs"] and epochs_since_best() < patience:
+    steps = -(-len(fitting) // options.batch_size)
+    patience = max(options.patience, _LEAST_PATIENCE_STEPS // steps)
+    while len(curve) < options.epochs and epochs_since_best() < patience:
         epoch, total = len(curve), 0.0
         seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
-        optimiser.param_groups[0]["lr"] = options["learning_rate"] / 2 ** (
-            epoch // options["halve_every"]
+        optimiser.param_groups[0]["lr"] = options.learning_rate / 2 ** (
+            epoch // options.halve_every
         )
         network.train()
         for rows in fitting[torch.randperm(len(fitting))].tensor_split(steps):
             criterion = _criterion(labels[rows].to(device), weights[rows].to(device))
-            loss = network.loss(Rows(inputs, rows, device), criterion, epoch)
+            loss = network.loss(inputs.take(rows, device), criterion, epoch)
             optimiser.zero_grad()
             loss.backward()
             optimiser.step()
             total += loss.item() / steps
-        logits = score(network, inputs, checking, options["batch_size"], device)
+        logits = score(network, inputs, checking, options.batch_size, device)
         # Views overfit at their own pace, so an epoch is judged by the network's best score.
         validation = _criterion(labels[checking], weights[checking])(logits).min().item()
         if not np.isfinite([total, validation]).all():
             raise InputError("Training diverged. Lower training.learning_rate.")
-        curve.append({"training": total, "validation": validation})
+        curve.append(Epoch(total, validation))
         if epochs_since_best() == 0:
             best = state_of(network.state_dict())
         if checkpoint:
@@ -132,7 +137,7 @@ def train(
                 checkpoint.path,
                 "checkpoint",
                 arrays,
-                {"identity": checkpoint.identity, "curve": curve},
+                {"identity": checkpoint.identity, "curve": plain(curve)},
             )
     restore(network, best)
     return curve

@@ -1,1 +1,1 @@
-"""What the rules run: the plan of a study, and a function for each kind of job."""
+"""Planning: what the Snakefile imports. It changes no file, and imports nothing heavy."""

@@ -3,14 +3,12 @@
 import shutil
 from pathlib import Path
 
-from mvhoib.cohort.regions import read_labels
 from mvhoib.errors import UnusableScan
 from mvhoib.information import cost
-from mvhoib.information.estimator import Estimator
+from mvhoib.inputs.regions import read_labels
 from mvhoib.models.registry import METHODS
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.series.read import read_values
-from mvhoib.workflow.atlas import regions_without_image
+from mvhoib.series.read import read_values, regions_without_image
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import fit_needs
 
@@ -20,11 +18,11 @@ _USUAL_FRAMES = 200
 def _shape(plan: Plan) -> tuple[int, int]:
     """Regions, and the mean frames of a few subjects spread over the sheet."""
     if plan.simulated:
-        return plan.settings["simulation"]["regions"], plan.settings["simulation"]["frames"]
-    atlas = plan.atlas_settings()
+        return plan.settings.simulation.regions, plan.settings.simulation.frames
+    atlas = plan.atlas_source()
     regions = regions_without_image(atlas)
-    if regions is None and atlas["labels"] and not atlas["maps"]:
-        regions = read_labels(atlas["labels"])
+    if regions is None and atlas.labels and not atlas.maps:
+        regions = read_labels(atlas.labels)
     if regions is None or plan.kinds != {"series"}:
         from mvhoib.imaging.atlas import count_regions
         from mvhoib.imaging.images import count_frames
@@ -33,7 +31,7 @@ def _shape(plan: Plan) -> tuple[int, int]:
         try:
             frames.append(
                 sum(
-                    len(read_values(scan.path, regions, atlas["layout"])[0])
+                    len(read_values(scan.path, regions, atlas.layout)[0])
                     if scan.kind == "series"
                     else count_frames(scan.path)
                     for scan in subject.scans
@@ -47,8 +45,8 @@ def _shape(plan: Plan) -> tuple[int, int]:
 
 def describe_cost(plan: Plan) -> str:
     """Raises if a tensor or an encoder would be past its limit."""
-    (regions, frames), settings = _shape(plan), plan.settings
-    subjects, limits = len(plan.used), settings["information"]
+    regions, frames = _shape(plan)
+    subjects, limits = len(plan.used), plan.limits
     lines = [
         f"{subjects:,} subjects, {regions} regions, about {frames} frames. From "
         "nothing, on one core:"
@@ -58,12 +56,10 @@ def describe_cost(plan: Plan) -> str:
         (plan.estimator_of(m), order) for m in plan.models for order in METHODS[m].higher_orders
     }
     for estimator, order in sorted(views):
-        options = Estimator(**plan.view_settings(estimator))
-        cost.refuse_excess(
-            options, regions, frames, order, limits["max_tuples"], limits["max_hours"]
-        )
-        refuse_dense(regions, order, settings)
-        each = cost.of_request(options, regions, frames, order, memory_gb=limits["memory_gb"])
+        options = plan.estimator(estimator)
+        cost.refuse_excess(options, regions, frames, order, limits)
+        refuse_dense(regions, order, plan.model_settings(estimator))
+        each = cost.of_request(options, regions, frames, order, memory_gb=limits.memory_gb)
         disk += subjects * each.disk / 2
         lines.append(
             f"  {estimator}, order {order}: {each.tuples:,} tuples a subject, about "

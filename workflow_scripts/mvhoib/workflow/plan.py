@@ -1,12 +1,14 @@
 """A study as the Snakefile sees it: on top of its subjects, the models' runs and the targets."""
 
-from mvhoib.cohort.config import Settings
+from dataclasses import replace
+
 from mvhoib.errors import InputError, raise_together
 from mvhoib.models.registry import ABLATION, BASELINE, MAIN, METHODS, WITHOUT_HIGHER_ORDERS
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.plain import part_of
+from mvhoib.settings.sections import WHERE_AND_HOW, Adjustment, Settings
+from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.workflow.subject_plan import SubjectPlan
-from mvhoib.workflow.versions import VERSIONS
-
-_NOT_RESULTS = ("device", "cluster", "only", "batch_size", "results")
 
 
 class Plan(SubjectPlan):
@@ -26,18 +28,16 @@ class Plan(SubjectPlan):
         """The folder of a model's runs: its tensors' estimator, or `pairwise` if it reads none."""
         if model == BASELINE or not METHODS[model].higher_orders:
             return "pairwise"
-        return METHODS[model].estimator or estimator or self.settings["estimator"]
+        return METHODS[model].estimator or estimator or self.settings.estimator
 
     def splits(self, scheme: str = "kfold", repeat: int = 0) -> list[str]:
         kind, count = (
-            ("site", len(self.sites))
-            if scheme == "loso"
-            else ("fold", self.settings["folds"]["count"])
+            ("site", len(self.sites)) if scheme == "loso" else ("fold", self.settings.folds.count)
         )
         return [self.split(f"{kind}{number}", repeat) for number in range(1, count + 1)]
 
     def split(self, name: str, repeat: int = 0) -> str:
-        return f"seed{self.settings['seed'] + repeat}-{name}"
+        return f"seed{self.settings.seed + repeat}-{name}"
 
     def run(self, split: str, model: str, file: str, estimator: str | None = None) -> str:
         return self.path(f"runs/{split}/{self.estimator_of(model, estimator)}/{model}/{file}")
@@ -55,30 +55,27 @@ class Plan(SubjectPlan):
         ]
 
     def screenings(self, split: str, model: str, estimator: str) -> list[str]:
-        orders = METHODS[model].screened_orders(self.settings["network"]["encoder"])
+        orders = METHODS[model].screened_orders(self.settings.network.encoder)
         return [self.path(f"runs/{split}/{estimator}/order{order}.safetensors") for order in orders]
 
-    def model_settings(self, model: str, estimator: str) -> Settings:
-        """All that a model's fit depends on, and nothing else."""
-        settings = self.settings
-        chosen = {"folds": settings["folds"], "version": VERSIONS["training"]}
-        if model == BASELINE:
-            shared = ("balance_classes", "harmonise", "remove_confounds")
-            return chosen | {"training": {key: settings["training"][key] for key in shared}}
-        chosen |= {key: settings[key] for key in ("network", "training")} | {
-            "graph": self.graph_settings()
-        }
-        return chosen | (
-            {} if estimator == "pairwise" else {"tensors": self.view_settings(estimator)}
+    def model_settings(self, estimator: str) -> ModelSettings:
+        """For the models whose runs are in this estimator's folder."""
+        return ModelSettings(
+            folds=self.settings.folds,
+            network=self.settings.network,
+            training=self.settings.training,
+            graph=self.graph_estimator,
+            tensors=Estimator() if estimator == "pairwise" else self.estimator(estimator),
         )
+
+    def adjustment(self) -> Adjustment:
+        return part_of(self.settings.training, Adjustment)
 
     def reported(self) -> list[str]:
         return [*self.models, BASELINE]
 
-    def preparation_settings(self) -> Settings:
-        """How a scan becomes views: what new subjects must share with the training cohort."""
-        shared = ("estimator", "information", "atlas", "denoise", "qc")
-        return {key: self.settings[key] for key in shared} | {"atlas": self.atlas_settings()}
+    def preparation(self) -> Preparation:
+        return replace(part_of(self.settings, Preparation), atlas=self.atlas_source())
 
     def compared(self) -> list[str]:
         """The models that are reported, and the one that the verdict on higher orders needs."""
@@ -89,7 +86,7 @@ class Plan(SubjectPlan):
         )
 
     def schemes(self) -> list[str]:
-        return ["kfold", "loso"] if "loso" in self.settings["experiments"] else ["kfold"]
+        return ["kfold", "loso"] if "loso" in self.settings.experiments else ["kfold"]
 
     def evaluated(self) -> list[str]:
         reported = self.reported()
@@ -98,33 +95,29 @@ class Plan(SubjectPlan):
 
     def experiment(self, name: str) -> list[str]:
         """The runs that an experiment's table is made of."""
-        protocol, reported = self.settings["protocol"], self.reported()
+        protocol, reported = self.settings.protocol, self.reported()
         if name == "loso":
             if len(self.sites) < 2:
                 raise InputError(f"{self.sheet} has one site. loso needs a `site` column.")
             return self.predictions(reported, self.splits("loso"))
         if name == "repeated":
-            repeats = range(protocol["repeats"])
+            repeats = range(protocol.repeats)
             return self.predictions(reported, [s for r in repeats for s in self.splits(repeat=r)])
         if name == "ablation":
             return self.predictions(list(ABLATION), self.splits())
-        return [
-            f for e in protocol["estimators"] for f in self.predictions([MAIN], self.splits(), e)
-        ]
+        return [f for e in protocol.estimators for f in self.predictions([MAIN], self.splits(), e)]
 
     def experiment_outputs(self) -> list[str]:
         files = {"final_model": "model.safetensors"}
-        return [
-            self.path(files.get(e, f"experiments/{e}.tsv")) for e in self.settings["experiments"]
-        ]
+        return [self.path(files.get(e, f"experiments/{e}.tsv")) for e in self.settings.experiments]
 
     def targets(self) -> list[str]:
         raise_together(self.problems)
-        if self.settings["only"]:
-            return [self.path(f"work/batches/{stage}/{self.named}.json") for stage in self.stages()]
+        if self.settings.only:
+            return [self.receipt(stage, self.named) for stage in self.stages()]
         # Snakemake rebuilds a missing receipt only if a target asks for it.
         return [self.path("report.html"), *self.all_receipts()]
 
     def recorded_settings(self) -> Settings:
-        """The settings without those that say only where and how fast the work is done."""
-        return {key: value for key, value in self.settings.items() if key not in _NOT_RESULTS}
+        """With defaults for those that say only where and how fast the work is done."""
+        return replace(self.settings, **{name: getattr(Settings(), name) for name in WHERE_AND_HOW})

@@ -2,13 +2,13 @@
 
 import os
 from glob import escape, glob
+from pathlib import Path
 from typing import Any
 
 from mvhoib.files import read_json
 from mvhoib.workflow.plan import Plan
 
 _CLOCK_STEP = 2.0  # seconds: some file systems and archives round dates
-_PER_SUBJECT = ("series", "graph", "tensors")
 
 
 def _holds(receipt: str, plan: Plan) -> bool:
@@ -25,22 +25,39 @@ def _holds(receipt: str, plan: Plan) -> bool:
     return all(os.path.exists(plan.path(f"subjects/{file}")) for file in content["files"])
 
 
-def drop_stale_receipts(plan: Plan) -> None:
-    """Delete the receipts that no longer hold, and those of the `only` subjects.
+def force_if_stale(workflow: Any, plan: Plan, stage: str, batch: str) -> None:
+    """Force a batch's job, as `--forcerun RECEIPT` would, if its receipt no longer holds.
 
     Snakemake sees neither the subjects' files nor a date that went backwards. None is opened here.
     """
-    named = plan.targets() if plan.settings["only"] else []
-    for receipt in named or plan.all_receipts():
-        if os.path.exists(receipt) and (named or not _holds(receipt, plan)):
-            os.remove(receipt)
+    receipt = plan.receipt(stage, batch)
+    exists = workflow.is_main_process and os.path.exists(receipt)
+    if exists and (batch == plan.named or not _holds(receipt, plan)):
+        workflow.dag.forcefiles.add(receipt)
 
 
-def announce_forced_rules(workflow: Any) -> None:
-    """Tell the per-subject jobs of `--forceall` and `--forcerun`, or they would skip their work."""
-    dag = workflow.dag_settings
-    forced = [rule for rule in _PER_SUBJECT if dag.forceall or rule in dag.forcerun]
-    os.environ["MVHOIB_REBUILD"] = ",".join(forced)
+def discard_forced(workflow: Any, plan: Plan) -> None:
+    """Do to the subjects' files what Snakemake does to the outputs of a job that the user forces.
+
+    A per-subject job keeps what is current, so it would otherwise skip its work.
+    """
+    dag, asked = workflow.dag, workflow.dag_settings
+    named = {*asked.forcerun, *(asked.targets if asked.forcetargets else ())}
+    for job in dag.needrun_jobs():
+        batch = job.wildcards_dict.get("batch")
+        if batch and (batch == plan.named or job.rule in dag.forcerules or job.output[0] in named):
+            stage = os.path.relpath(os.path.dirname(job.output[0]), plan.path("work/batches"))
+            for subject in plan.members(batch):
+                _proof(Path(plan.path("subjects")) / subject.id, stage).unlink(missing_ok=True)
+
+
+def _proof(folder: Path, stage: str) -> Path:
+    """The file by which a stage's job knows that a subject is current."""
+    from mvhoib.information.views import view_path
+    from mvhoib.series.stored import QC
+
+    estimator, _, order = stage.partition("/order")
+    return folder / QC if stage == "series" else view_path(folder, int(order or 2), estimator)
 
 
 def failures(plan: Plan, since: float) -> list[str]:

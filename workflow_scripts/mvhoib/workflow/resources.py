@@ -8,7 +8,6 @@ from typing import Any
 
 from mvhoib.files import read_json
 from mvhoib.information import cost
-from mvhoib.information.estimator import Estimator
 from mvhoib.models.registry import METHODS
 from mvhoib.models.sizes import dense_bytes
 from mvhoib.workflow.plan import Plan
@@ -35,11 +34,11 @@ def _image_needs(plan: Plan, batch: str) -> Needs:
 
 def _view_needs(plan: Plan, wildcards: Any, inputs: Any, regions: int) -> Needs:
     order = int(wildcards.get("order", 2))
-    settings = plan.view_settings(wildcards.estimator) if order > 2 else plan.graph_settings()
+    estimator = plan.estimator(wildcards.estimator) if order > 2 else plan.graph_estimator
     records = read_json(inputs.series)["subjects"].values()
-    budget = plan.settings["information"]["memory_gb"]
+    budget = plan.settings.information.memory_gb
     costs = [
-        cost.of_request(Estimator(**settings), regions, record["frames"], order, memory_gb=budget)
+        cost.of_request(estimator, regions, record["frames"], order, memory_gb=budget)
         for record in records
         if not record["reason"]
     ]
@@ -50,40 +49,40 @@ def _view_needs(plan: Plan, wildcards: Any, inputs: Any, regions: int) -> Needs:
 def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Needs:
     """Of one fold. It holds a few matrices a subject and the ridge's Gram matrix, and no tensor."""
     shape, training, parts = (
-        plan.settings["network"],
-        plan.settings["training"],
-        plan.settings["folds"]["inner"],
+        plan.settings.network,
+        plan.settings.training,
+        plan.settings.folds.inner,
     )
     features = regions**2
     memory = 60 * subjects * features + 40 * min(subjects, features) ** 2
     seconds = subjects * regions**3 * 1e-8 + 4e-10 * subjects * min(subjects, features) ** 2
     if model is None:
         return 5e8 + memory, seconds
-    widths = sum(shape["graph_widths"])
+    widths = sum(shape.graph_widths)
     per_subject = 5e-4 + 3e-10 * regions * widths * (regions + widths)
-    memory += 200 * training["batch_size"] * regions * (regions + widths)
+    memory += 200 * training.batch_size * regions * (regions + widths)
     for order in METHODS[model].higher_orders:
-        if shape["encoder"] == "dense":
-            memory += dense_bytes(regions, order, plan.settings) + 20 * subjects * comb(
-                regions, order
-            )
+        if shape.encoder == "dense":
+            memory += dense_bytes(
+                regions, order, shape, training.batch_size
+            ) + 20 * subjects * comb(regions, order)
             per_subject += (
-                1e-9 * dense_bytes(regions, order, plan.settings) / training["batch_size"]
+                1e-9 * dense_bytes(regions, order, shape, training.batch_size) / training.batch_size
             )
         else:
-            memory += 20 * subjects * parts * shape["tuples"] * (2 * order * shape["radius"] + 1)
-            per_subject += 2e-8 * shape["tuples"] * sum(shape["channels"])
+            memory += 20 * subjects * parts * shape.tuples * (2 * order * shape.radius + 1)
+            per_subject += 2e-8 * shape.tuples * sum(shape.channels)
         seconds += subjects * comb(regions, order) * 2 / 1e9
-    return 1e9 + memory, seconds + per_subject * subjects * (parts - 1) * training["epochs"]
+    return 1e9 + memory, seconds + per_subject * subjects * (parts - 1) * training.epochs
 
 
 def _screen_needs(plan: Plan, regions: int, order: int) -> Needs:
-    tuples, parts = comb(regions, order), plan.settings["folds"]["inner"]
+    tuples, parts = comb(regions, order), plan.settings.folds.inner
     return 7e8 + tuples * (12 * parts + 20 + 32), len(plan.used) * tuples * 2 / 5e8
 
 
 def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
-    subjects, folds = len(plan.used), plan.settings["folds"]["count"]
+    subjects, folds = len(plan.used), plan.settings.folds.count
     if rule == "series":
         return _image_needs(plan, wildcards.batch)
     if rule not in (*GPU_RULES, "graph", "screen", "tangent"):
@@ -98,8 +97,8 @@ def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
     if rule == "explain":
         return memory, seconds / folds
     if rule == "sweep_split":
-        protocol = plan.settings["protocol"]
-        return memory, seconds * (len(protocol["betas"]) ** 3 + len(protocol["sigmas"]))
+        protocol = plan.settings.protocol
+        return memory, seconds * (len(protocol.betas) ** 3 + len(protocol.sigmas))
     if rule == "permute":
         screening = _screen_needs(plan, regions, 4)
         return memory + screening[0], folds * (seconds * (len(plan.models) + 1) + screening[1])
@@ -108,8 +107,8 @@ def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
 
 def resources(plan: Plan, rule: str) -> dict[str, Any]:
     """A rule's `resources`. The GPU is declared here alone, in the one form that the site wants."""
-    cluster, on_gpu = plan.settings["cluster"], rule in GPU_RULES
-    requested = on_gpu and cluster["gpu"] != "none" and plan.settings["device"] != "cpu"
+    cluster, on_gpu = plan.settings.cluster, rule in GPU_RULES
+    requested = on_gpu and cluster.gpu != "none" and plan.settings.device != "cpu"
     libraries = 1.5e9 if requested else 0  # CUDA's
 
     def sized(of: Callable[[Needs], float]) -> Callable[..., int]:
@@ -117,18 +116,14 @@ def resources(plan: Plan, rule: str) -> dict[str, Any]:
             of(needs(plan, rule, wildcards, input)) * 2 ** (attempt - 1)
         )
 
-    declared = {
+    declared: dict[str, Any] = {
         "mem_mb": sized(lambda need: (need[0] + libraries) / 1e6),
         "runtime": sized(lambda need: 10 + _MARGIN * need[1] / 60),
-        "slurm_account": cluster["account"],
-        "slurm_partition": (requested and cluster["gpu_partition"]) or cluster["partition"],
+        "slurm_account": cluster.account,
+        "slurm_partition": (requested and cluster.gpu_partition) or cluster.partition,
     }
-    # These travel as resources because, unlike params, a change in them runs nothing again.
-    declared["device"] = plan.settings["device"] if on_gpu else "cpu"
-    if rule in ("graph", "tensors"):
-        declared["limits"] = plan.limits()
-    if requested and cluster["gpu"] == "gpu":
-        declared |= {"gpu": 1, "gpu_model": cluster["gpu_model"]}
+    if requested and cluster.gpu == "gpu":
+        declared |= {"gpu": 1, "gpu_model": cluster.gpu_model}
     elif requested:
-        declared["gres"] = ":".join(filter(None, ["gpu", cluster["gpu_model"], "1"]))
+        declared["gres"] = ":".join(filter(None, ["gpu", cluster.gpu_model, "1"]))
     return {name: value for name, value in declared.items() if value is not None}

@@ -3,13 +3,14 @@
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from mvhoib.cohort.config import Settings, merged, read_config
-from mvhoib.errors import InputError
+from mvhoib.errors import InputError, raise_together
 from mvhoib.home import HOME, PACKAGE
+from mvhoib.settings.plain import Config
+from mvhoib.settings.reading import merged, read_config
 from mvhoib.workflow import reruns, slurm
 from mvhoib.workflow.plan import Plan
 
@@ -26,35 +27,51 @@ def plain_errors() -> Iterator[None]:
         sys.exit(1)
 
 
-def study_config(path: str, overrides: Mapping[str, Any]) -> Settings:
+def study_config(path: str, overrides: Mapping[str, Any]) -> Config:
     """A study folder's settings, under those of the command line."""
     with plain_errors():
         return merged(read_config(path), overrides)
 
 
-def load(workflow: Any, config: Mapping[str, Any]) -> Plan:
+def load(config: Mapping[str, Any]) -> Plan:
     if HOME.parent != PACKAGE:  # jobs must run this checkout, not an installed release
         paths = [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
     slurm.recognise_cancelled_jobs()
     with plain_errors():
-        plan = Plan(config)
-        if "download" not in sys.argv:  # Snakemake settles its targets only after parsing
-            plan.targets()
-        if "loso" in sys.argv:
-            plan.experiment("loso")
-    if not workflow.remote_exec and not plan.awaits_download:
-        reruns.drop_stale_receipts(plan)
-    return plan
+        return Plan(config)
+
+
+def checked(plan: Plan, files: Callable[..., list[str]]) -> Callable[[Any], list[str]]:
+    """An input function that raises the problems which the plan held back for `download`."""
+
+    def listed(wildcards: Any) -> list[str]:
+        with plain_errors():
+            raise_together(plan.problems)
+            return files(**wildcards)
+
+    return listed
+
+
+def batch_inputs(workflow: Any, plan: Plan, stage: str) -> Callable[[Any], list[str] | str]:
+    """The input function of a per-subject rule. `stage` may hold wildcards."""
+
+    def files(wildcards: Any) -> list[str] | str:
+        reruns.force_if_stale(workflow, plan, stage.format(**wildcards), wildcards.batch)
+        if stage == "series":
+            return plan.files(wildcards.batch)
+        return plan.receipt("series", wildcards.batch)
+
+    return files
 
 
 def on_start(workflow: Any, plan: Plan) -> None:
-    reruns.announce_forced_rules(workflow)
-    if not plan.awaits_download and not plan.settings["only"]:
+    if not plan.awaits_download and not plan.settings.only:
         from mvhoib.workflow.estimate import describe_cost
 
         with plain_errors():
             print(f"mvhoib: {describe_cost(plan)}", file=sys.stderr)
+    reruns.discard_forced(workflow, plan)
 
 
 def on_error(plan: Plan) -> None:

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterable, Iterator
 
-from mvhoib.cohort import bids
-from mvhoib.cohort.atlases import ATLASES
-from mvhoib.cohort.config import Settings
-from mvhoib.cohort.subject import Subject
 from mvhoib.errors import InputError, suggestion
-from mvhoib.imaging.strategies import STRATEGIES
-from mvhoib.information.estimator import Estimator
+from mvhoib.imaging.strategies import strategy_of
+from mvhoib.inputs import bids
+from mvhoib.inputs.catalogue import ATLASES
+from mvhoib.inputs.subject import Subject
 from mvhoib.models.registry import BASELINE, METHODS
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import AtlasChoice, Settings
 
 
 def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
@@ -18,42 +18,42 @@ def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
     return f"there is no {kind} '{name}'.{hint}"
 
 
-def _of_atlas(atlas: Settings, has_images: bool) -> Iterator[str]:
-    for key in ("image", "labels", "maps"):
-        if atlas[key] and not os.path.isfile(atlas[key]):
-            yield f"atlas.{key} is {atlas[key]}, which is no file. Check the path."
-    if atlas["image"] and atlas["maps"]:
+def _of_atlas(atlas: AtlasChoice, has_images: bool) -> Iterator[str]:
+    for key, file in (("image", atlas.image), ("labels", atlas.labels), ("maps", atlas.maps)):
+        if file and not os.path.isfile(file):
+            yield f"atlas.{key} is {file}, which is no file. Check the path."
+    if atlas.image and atlas.maps:
         yield "atlas has both image and maps. Keep one."
-    if has_images and atlas["labels"] and not (atlas["image"] or atlas["maps"]):
+    if has_images and atlas.labels and not (atlas.image or atlas.maps):
         yield "atlas.labels needs atlas.image or atlas.maps for images."
-    if atlas["name"] and atlas["name"] not in ATLASES:
-        yield _unknown("atlas", atlas["name"], ATLASES)
+    if atlas.name and atlas.name not in ATLASES:
+        yield _unknown("atlas", atlas.name, ATLASES)
 
 
 def _of_steps(settings: Settings) -> Iterator[str]:
-    steps = vars(STRATEGIES[settings["denoise"]["strategy"]]) | settings["denoise"]
-    if (steps["high_pass"] or 0) >= (steps["low_pass"] or float("inf")):
+    steps = strategy_of(settings.denoise)
+    if (steps.high_pass or 0) >= (steps.low_pass or float("inf")):
         yield "denoise.high_pass is not below low_pass, so nothing would pass."
     try:
-        for name in (settings["estimator"], settings["information"]["pairwise"]):
-            Estimator.among(name, settings["information"])
+        for name in (settings.estimator, settings.information.pairwise):
+            Estimator.among(name, settings.information)
     except InputError as error:
         yield f"information: {error}"
-    for name in settings["models"]:
-        if name not in (known := [*METHODS, BASELINE]):
-            yield _unknown("model", name, known)
+    for model in settings.models:
+        if model not in (known := [*METHODS, BASELINE]):
+            yield _unknown("model", model, known)
 
 
 def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
-    if set(settings["results"]) & set("{}"):
-        yield f"Snakemake cannot take the braces in {settings['results']}. Drop them."
-    for name in settings["only"]:
+    if set(settings.results) & set("{}"):
+        yield f"Snakemake cannot take the braces in {settings.results}. Drop them."
+    for name in settings.only:
         if ids and name not in ids:
             yield (
                 f"only names '{name}', who is not among the sheet's subjects in use."
                 f"{bids.near_match(name, ids)} On the command line, write only=[id,id]."
             )
-    planted, regions = settings["simulation"]["planted"], settings["simulation"]["regions"]
+    planted, regions = settings.simulation.planted, settings.simulation.regions
     if len(set(planted)) < len(planted) or max(planted, default=0) > regions:
         yield f"simulation.planted must be distinct regions of 1 to {regions}."
 
@@ -61,7 +61,7 @@ def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
 def setting_problems(settings: Settings, subjects: list[Subject]) -> list[str]:
     has_images = any(scan.kind != "series" for subject in subjects for scan in subject.scans)
     problems = (
-        *_of_atlas(settings["atlas"], has_images),
+        *_of_atlas(settings.atlas, has_images),
         *_of_steps(settings),
         *_of_run(settings, [subject.id for subject in subjects]),
     )

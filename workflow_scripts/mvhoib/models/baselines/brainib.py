@@ -1,15 +1,15 @@
 """BrainIB (Zheng et al.): classify a sampled subgraph that keeps little of the whole graph."""
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 
 from mvhoib.models import bottleneck
 from mvhoib.models.baselines.backbone import edge_logits
 from mvhoib.models.baselines.gin import PlainGIN
-from mvhoib.models.network import Batch, Criterion
+from mvhoib.models.batch import Batch
+from mvhoib.models.network import Criterion
 from mvhoib.models.registry import Method
+from mvhoib.settings.stages import ModelSettings
 
 WEIGHT, TEMPERATURE, ALPHA = 0.001, 0.5, 1.01
 
@@ -17,9 +17,9 @@ WEIGHT, TEMPERATURE, ALPHA = 0.001, 0.5, 1.01
 class BrainIB(PlainGIN):
     """loss = CE(masked graph) + 0.001 I(embedding of the graph; embedding of the masked graph)."""
 
-    def __init__(self, inputs: Batch, settings: dict[str, Any], method: Method) -> None:
+    def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        self.scorer = nn.Linear(inputs["nodes"].shape[-1], 16)
+        self.scorer = nn.Linear(inputs.regions, 16)
 
     def mask(self, nodes: Tensor) -> Tensor:
         """A symmetric relaxed Bernoulli sample in training; its probability otherwise."""
@@ -30,10 +30,10 @@ class BrainIB(PlainGIN):
         return ((logits + noise + noise.mT) / TEMPERATURE).sigmoid()
 
     def masked(self, batch: Batch) -> Tensor:
-        return self.encoder(batch["nodes"], batch["graph"] * self.mask(batch["nodes"]))
+        return self.encoder(batch.nodes, batch.graph * self.mask(batch.nodes))
 
     def information(self, batch: Batch, masked: Tensor) -> Tensor:
-        whole = self.encoder(batch["nodes"], batch["graph"])
+        whole = self.encoder(batch.nodes, batch.graph)
         return bottleneck.mutual_information(whole, masked, ALPHA, "median")
 
     def forward(self, batch: Batch) -> Tensor:

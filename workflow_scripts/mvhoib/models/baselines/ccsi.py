@@ -5,7 +5,7 @@ from numba import njit
 from torch import Tensor
 
 from mvhoib.models.baselines.hypergraph import HypergraphNetwork
-from mvhoib.models.network import Batch
+from mvhoib.models.batch import Batch
 
 PENALTY = 0.1
 
@@ -37,11 +37,13 @@ def lasso(correlation: np.ndarray, penalty: float, tolerance: float = 1e-3) -> n
 
 
 class CcSi(HypergraphNetwork):
+    reads_correlation = True
+
     @staticmethod
-    def own_inputs(correlation: np.ndarray) -> dict[str, np.ndarray]:
+    def own_input(correlation: np.ndarray) -> np.ndarray:
         itself = np.eye(correlation.shape[-1], dtype=bool)
         members = [(lasso(matrix, PENALTY) > 1e-6) | itself for matrix in correlation]
-        return {"incidence": np.array(members)}
+        return np.array(members)
 
     def structure(self, batch: Batch) -> Tensor:
-        return batch["incidence"].float()
+        return batch.own.float()

@@ -1,14 +1,14 @@
 """DIR-GNN (Wu et al.): predict from the edges whose prediction holds under any of the others."""
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 
 from mvhoib.models.baselines.backbone import classifier_head, edge_logits
 from mvhoib.models.baselines.gin import PlainGIN
-from mvhoib.models.network import Batch, Criterion
+from mvhoib.models.batch import Batch
+from mvhoib.models.network import Criterion
 from mvhoib.models.registry import Method
+from mvhoib.settings.stages import ModelSettings
 
 CAUSAL_SHARE = 0.25
 
@@ -16,14 +16,14 @@ CAUSAL_SHARE = 0.25
 class DIRGNN(PlainGIN):
     """loss = causal CE + a growing weight x (mean + variance of the CE under interventions)."""
 
-    def __init__(self, inputs: Batch, settings: dict[str, Any], method: Method) -> None:
+    def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        self.scorer = nn.Linear(inputs["nodes"].shape[-1], 16)
-        self.spurious_head = classifier_head(settings["network"]["embedding"], settings["network"])
+        self.scorer = nn.Linear(inputs.regions, 16)
+        self.spurious_head = classifier_head(settings.network.embedding, settings.network)
 
     def parts(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """Each subject's best-scoring quarter of edges, and the rest, weighted by their scores."""
-        graph, logits = batch["graph"], edge_logits(*self.scorer(batch["nodes"]).chunk(2, -1))
+        graph, logits = batch.graph, edge_logits(*self.scorer(batch.nodes).chunk(2, -1))
         with torch.no_grad():
             edges = [scores[weights.triu(1) > 0] for scores, weights in zip(logits, graph)]
             least = [
@@ -37,13 +37,13 @@ class DIRGNN(PlainGIN):
         return graph * scores * causal, graph * (1 - scores) * ~causal
 
     def forward(self, batch: Batch) -> Tensor:
-        return self.head(self.encoder(batch["nodes"], self.parts(batch)[0]))
+        return self.head(self.encoder(batch.nodes, self.parts(batch)[0]))
 
     def loss(self, batch: Batch, criterion: Criterion, epoch: int) -> Tensor:
         causal, rest = self.parts(batch)
-        logits = self.head(self.encoder(batch["nodes"], causal))
+        logits = self.head(self.encoder(batch.nodes, causal))
         with torch.no_grad():  # the spurious head trains apart
-            embedded = self.encoder(batch["nodes"], rest)
+            embedded = self.encoder(batch.nodes, rest)
         spurious = self.spurious_head(embedded)
         intervened = criterion(spurious.detach().sigmoid()[:, None] * logits)
         risk = intervened.mean() + intervened.var(correction=0)

@@ -1,15 +1,16 @@
 """HyBRiD (Qiu et al.): hyperedges that all subjects share, with learned memberships."""
 
 import math
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from mvhoib.models.baselines.hypergraph import HypergraphNetwork
-from mvhoib.models.network import Batch, Criterion
+from mvhoib.models.batch import Batch
+from mvhoib.models.network import Criterion
 from mvhoib.models.registry import Method
+from mvhoib.settings.stages import ModelSettings
 
 HYPEREDGES, WEIGHT = 32, 0.2
 
@@ -21,11 +22,13 @@ class HyBRiD(HypergraphNetwork):
     measured in steps of 0.05.
     """
 
+    reads_correlation = True
+
     entropy: Tensor
 
-    def __init__(self, inputs: Batch, settings: dict[str, Any], method: Method) -> None:
+    def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        variance = inputs["correlation"].var(0, correction=0).mean(1)
+        variance = inputs.correlation.var(0, correction=0).mean(1)
         self.register_buffer("entropy", (2 * math.pi * math.e * variance / 0.05**2).log1p() / 2)
         self.memberships = nn.Parameter(0.1 * torch.randn(HYPEREDGES, len(variance), 2))
 

@@ -1,16 +1,16 @@
 """MHNet (Leng et al.): a Euclidean branch, and Chebyshev layers on a hierarchy of graphs."""
 
-from typing import Any
-
 import torch
 from scipy.cluster.hierarchy import cut_tree, linkage
 from torch import Tensor, nn
 from torch.nn import functional
 
 from mvhoib.models.baselines.backbone import classifier_head
-from mvhoib.models.network import Batch, Network
+from mvhoib.models.batch import Batch
+from mvhoib.models.network import Network
 from mvhoib.models.readout import RegionReadout
 from mvhoib.models.registry import Method
+from mvhoib.settings.stages import ModelSettings
 
 NETWORKS, SUBNETWORKS, DEGREE, CHANNELS = 7, 20, 3, 4
 
@@ -42,21 +42,22 @@ def scaled_laplacian(graph: Tensor) -> Tensor:
 class MHNet(Network):
     """The hierarchy is Ward's clustering of the training subjects' mean correlation matrix."""
 
+    reads_correlation = True
     mean: Tensor
     spread: Tensor
 
-    def __init__(self, inputs: Batch, settings: dict[str, Any], method: Method) -> None:
+    def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        shape, regions = settings["network"], inputs["nodes"].shape[-1]
-        width, size = shape["graph_widths"][-1], shape["embedding"]
+        shape, regions = settings.network, inputs.regions
+        width, size = shape.graph_widths[-1], shape.embedding
         counts = [min(NETWORKS, regions // 4 + 1), min(SUBNETWORKS, regions // 2 + 1)]
         clusters = torch.tensor(
-            cut_tree(linkage(inputs["correlation"].mean(0).numpy(), "ward"), counts)
+            cut_tree(linkage(inputs.correlation.mean(0).numpy(), "ward"), counts)
         )
         for name, labels, count in zip(("networks", "subnetworks"), clusters.T, counts):
             members = functional.one_hot(labels, count).T.float()
             self.register_buffer(name, members / members.sum(1, keepdim=True).clamp_min(1))
-        fisher = self.fisher(inputs["correlation"])
+        fisher = self.fisher(inputs.correlation)
         self.register_buffer("mean", fisher.mean(0))
         self.register_buffer("spread", fisher.std(0, correction=0).clamp_min(1e-3))
         self.convolutions = nn.Sequential(
@@ -71,7 +72,7 @@ class MHNet(Network):
         )
         branches = [(length, CHANNELS), *((count, width) for count in (*counts, regions))]
         self.readouts = nn.ModuleList(
-            RegionReadout(n, [c], size, shape["dropout"]) for n, c in branches
+            RegionReadout(n, [c], size, shape.dropout) for n, c in branches
         )
         self.moments = nn.ModuleList(nn.Linear(c * c, size) for _, c in branches)
         self.head = classifier_head(2 * size * len(branches), shape)
@@ -84,14 +85,14 @@ class MHNet(Network):
 
     def branches(self, batch: Batch) -> list[Tensor]:
         """(batch, positions, channels) of the Euclidean branch, then of the three levels."""
-        vector = (self.fisher(batch["correlation"]) - self.mean) / self.spread
-        states, nodes = [self.convolutions(vector[:, None]).mT], self.project(batch["nodes"])
+        vector = (self.fisher(batch.correlation) - self.mean) / self.spread
+        states, nodes = [self.convolutions(vector[:, None]).mT], self.project(batch.nodes)
         for pool, layers in zip(
             (self.get_buffer("networks"), self.get_buffer("subnetworks"), None), self.levels
         ):
             state = nodes if pool is None else pool @ nodes
             laplacian = scaled_laplacian(
-                batch["graph"] if pool is None else pool @ batch["graph"] @ pool.T
+                batch.graph if pool is None else pool @ batch.graph @ pool.T
             )
             for layer in layers.children():
                 state = layer(state, laplacian)

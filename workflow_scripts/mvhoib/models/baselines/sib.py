@@ -1,14 +1,15 @@
 """SIB (Yu et al.): classify a compact, soft choice of nodes that keeps little of the graph."""
 
 import math
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from mvhoib.models.baselines.gin import PlainGIN
-from mvhoib.models.network import Batch, Criterion
+from mvhoib.models.batch import Batch
+from mvhoib.models.network import Criterion
 from mvhoib.models.registry import Method
+from mvhoib.settings.stages import ModelSettings
 
 CRITIC_STEPS, CRITIC_RATE = 5, 0.1
 
@@ -23,9 +24,9 @@ def connectivity_penalty(assignment: Tensor, graph: Tensor) -> Tensor:
 class SIB(PlainGIN):
     """loss = 0.7 (CE + 0.1 I(graph; subgraph)) + 0.3 connectivity penalty."""
 
-    def __init__(self, inputs: Batch, settings: dict[str, Any], method: Method) -> None:
+    def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        width, size = settings["network"]["graph_widths"][-1], settings["network"]["embedding"]
+        width, size = settings.network.graph_widths[-1], settings.network.embedding
         self.assign = nn.Sequential(
             nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 2), nn.Softmax(-1)
         )
@@ -37,7 +38,7 @@ class SIB(PlainGIN):
 
     def subgraph(self, batch: Batch) -> tuple[list[Tensor], Tensor, Tensor]:
         """Node states, keep and drop probabilities, and the keep-weighted embedding."""
-        states = self.encoder.node_states(batch["nodes"], batch["graph"])
+        states = self.encoder.node_states(batch.nodes, batch.graph)
         assignment = self.assign(states[-1])
         return states, assignment, self.encoder.readout([s * assignment[..., :1] for s in states])
 
@@ -64,4 +65,4 @@ class SIB(PlainGIN):
         whole = self.encoder.readout(states)
         self.train_critic(whole.detach(), kept.detach())
         bottlenecked = criterion(self.head(kept)) + 0.1 * self.information(whole, kept)
-        return 0.7 * bottlenecked + 0.3 * connectivity_penalty(assignment, batch["graph"])
+        return 0.7 * bottlenecked + 0.3 * connectivity_penalty(assignment, batch.graph)

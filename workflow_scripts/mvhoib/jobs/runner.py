@@ -5,9 +5,10 @@ import logging
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_type_hints
 
 from mvhoib.errors import InputError
+from mvhoib.settings.plain import typed
 
 log = logging.getLogger("mvhoib")
 
@@ -43,8 +44,11 @@ def persist(work: Callable[[], object]) -> None:
             time.sleep(pause)
 
 
-def run(snakemake: Any, work: Callable[..., object], *arguments: Any, **named: Any) -> None:
-    """Call `work` with the arguments and the rule's params. Warnings also reach the terminal."""
+def run(snakemake: Any, work: Callable[..., object], *arguments: Any) -> None:
+    """Call `work` with the arguments, and with the rule's params in the types that it declares.
+
+    Warnings also reach the terminal.
+    """
     terminal, file = logging.StreamHandler(), logging.FileHandler(snakemake.log[0], "w", "utf-8")
     terminal.setLevel(logging.WARNING)
     terminal.setFormatter(logging.Formatter("mvhoib: %(message)s"))
@@ -53,10 +57,12 @@ def run(snakemake: Any, work: Callable[..., object], *arguments: Any, **named: A
     logging.captureWarnings(True)
     log.setLevel(logging.INFO)
     # Params whose names start with `stage_` only tell Snakemake when to run the job again.
-    params = {k: v for k, v in snakemake.params.items() if not k.startswith("stage_")}
+    given = {k: v for k, v in snakemake.params.items() if not k.startswith("stage_")}
+    hints = get_type_hints(work)
+    params = {name: typed(hints[name], value) for name, value in given.items()}
     log.info("Rule %s started.", snakemake.rule)
     try:
-        persist(lambda: work(*arguments, **named, **params))
+        persist(lambda: work(*arguments, **params))
     except (InputError, OSError, MemoryError) as error:
         log.error("%s", describe(error))
         sys.exit(1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from functools import cache
 from typing import Any
 
 import yaml
@@ -12,8 +11,10 @@ from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.files import AnyPath
 from mvhoib.home import HOME
+from mvhoib.settings.plain import Config, plain, typed
+from mvhoib.settings.schema import config_schema
+from mvhoib.settings.sections import Settings
 
-Settings = dict[str, Any]
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TYPE_NAMES = {
     "object": "a section of `key: value` settings",
@@ -24,12 +25,6 @@ _TYPE_NAMES = {
     "string": "text",
     "null": "empty",
 }
-
-
-@cache
-def schema(name: str) -> dict[str, Any]:
-    text = (HOME / "config" / "schemas" / f"{name}.schema.yaml").read_text(encoding="utf-8")
-    return yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
 class _TextLoader(yaml.BaseLoader):
@@ -46,7 +41,7 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_config(path: AnyPath) -> Settings:
+def read_config(path: AnyPath) -> Config:
     """A YAML or JSON file, in any encoding that an editor saves."""
     try:
         text = tables.decode(tables.read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " ")
@@ -65,7 +60,7 @@ def read_config(path: AnyPath) -> Settings:
     return content
 
 
-def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Settings:
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Config:
     result = deepcopy(dict(base))
     for key, value in over.items():
         if isinstance(result.get(key), Mapping) and value in (None, ""):
@@ -73,15 +68,6 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Settings:
         nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
         result[key] = merged(result[key], value) if nested else deepcopy(value)
     return result
-
-
-def defaults(node: dict[str, Any] | None = None) -> Settings:
-    properties = (node or schema("config"))["properties"]
-    return {
-        key: defaults(child) if "properties" in child else deepcopy(child["default"])
-        for key, child in properties.items()
-        if "properties" in child or "default" in child
-    }
 
 
 def converted(value: Any, node: dict[str, Any]) -> Any:
@@ -140,7 +126,7 @@ def _explained(error: ValidationError) -> Iterator[str]:
 
 
 def _nested_keys() -> list[str]:
-    sections = schema("config")["properties"].items()
+    sections = config_schema()["properties"].items()
     return [f"{name}.{key}" for name, node in sections for key in node.get("properties", ())]
 
 
@@ -150,7 +136,7 @@ def presets() -> list[str]:
 
 def resolve(given: Mapping[str, Any]) -> tuple[Settings, list[str]]:
     """Complete settings, and all problems. A faulty setting keeps its default, so checks go on."""
-    root = schema("config")
+    root = config_schema()
     given = converted(given, root)
     layers, problems = [], []
     for name in map(str, given.get("preset", [])):
@@ -161,26 +147,33 @@ def resolve(given: Mapping[str, Any]) -> tuple[Settings, list[str]]:
     layers.append(given)
     if not any(layer.get("samples") for layer in layers):
         layers.insert(0, read_config(HOME / "config" / "config.yaml"))
-    settings = fallback = defaults()
+    settings = fallback = plain(Settings())
     for layer in layers:
         settings = merged(settings, converted(layer, root))
     for error in list(Draft202012Validator(root).iter_errors(settings)):
         problems += [f"config: {problem}" for problem in _explained(error)]
-        if error.validator != "additionalProperties":
+        if error.validator == "additionalProperties":
+            _drop_unknown(error)
+        else:
             _restore(settings, fallback, list(error.absolute_path))
     if not settings["samples"] and any(given.get(key) for key in ("sheet", "images", "atlas")):
         problems.append("config: `samples` is not set. Give the path of the sample sheet.")
     if settings["samples"]:
         settings["simulation"] = fallback["simulation"]
-    return settings, problems
+    return typed(Settings, settings), problems
 
 
-def _restore(settings: Settings, fallback: Settings, path: list[Any]) -> None:
+def _drop_unknown(error: Any) -> None:
+    for key in set(error.instance) - set(error.schema["properties"]):
+        del error.instance[key]
+
+
+def _restore(settings: Config, fallback: Config, path: list[Any]) -> None:
     key = path[0]
     if (
         len(path) > 1
         and isinstance(settings.get(key), dict)
-        and "default" not in schema("config")["properties"][key]
+        and "default" not in config_schema()["properties"][key]
     ):
         settings, fallback, key = settings[key], fallback[key], path[1]
     if key in fallback:

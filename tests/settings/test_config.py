@@ -1,26 +1,32 @@
 import re
+import sys
+from dataclasses import FrozenInstanceError, replace
 
 import pytest
 import yaml
 
-from mvhoib.cohort import config, download
-from mvhoib.cohort.regions import Regions, read_labels
 from mvhoib.errors import InputError
-from studies import ROOT
+from mvhoib.inputs import download
+from mvhoib.inputs.regions import Regions, read_labels
+from mvhoib.settings import reading
+from mvhoib.settings.plain import plain, typed
+from mvhoib.settings.schema import config_schema
+from mvhoib.settings.sections import Settings
+from studies import ROOT, execute
 
 
 def test_the_demos_settings_end_where_samples_begin():
-    demo, study = config.resolve({})[0], config.resolve({"samples": "a.tsv"})[0]
-    assert demo["simulation"]["subjects"] == 120
-    assert study == config.defaults() | {"samples": "a.tsv"}
+    demo, study = reading.resolve({})[0], reading.resolve({"samples": "a.tsv"})[0]
+    assert demo.simulation.subjects == 120
+    assert study == Settings(samples="a.tsv")
 
 
-@pytest.mark.parametrize("name", config.presets())
+@pytest.mark.parametrize("name", reading.presets())
 def test_presets_are_valid_both_ways(name):
     as_file = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text()) | {"samples": "a.tsv"}
-    settings, problems = config.resolve({"preset": name, "samples": "a.tsv"})
+    settings, problems = reading.resolve({"preset": name, "samples": "a.tsv"})
     assert problems == []
-    assert config.resolve(as_file) == (settings | {"preset": []}, [])
+    assert reading.resolve(as_file) == (replace(settings, preset=()), [])
 
 
 def test_text_from_the_command_line_takes_the_schemas_types():
@@ -29,10 +35,10 @@ def test_text_from_the_command_line_takes_the_schemas_types():
         "models": "gcn",
         "training": {"epochs": "5", "sigma": "2", "harmonise": "true", "learning_rate": "1e-4"},
     }
-    settings, problems = config.resolve(given)
+    settings, problems = reading.resolve(given)
     assert not problems
-    assert (settings["positive_label"], settings["models"]) == ("1", ["gcn"])
-    assert [settings["training"][key] for key in given["training"]] == [5, 2.0, True, 1e-4]
+    assert (settings.positive_label, settings.models) == ("1", ("gcn",))
+    assert [getattr(settings.training, key) for key in given["training"]] == [5, 2.0, True, 1e-4]
 
 
 @pytest.mark.parametrize(
@@ -49,26 +55,44 @@ def test_text_from_the_command_line_takes_the_schemas_types():
     ],
 )
 def test_the_schema_is_closed(given, message):
-    (problem,) = config.resolve(given)[1]
+    (problem,) = reading.resolve(given)[1]
     assert message in problem
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_config_as_windows_saves_it(tmp_path, encoding):
     (tmp_path / "a.yaml").write_bytes("positive_label: é\r\nonly: [007]\r\n".encode(encoding))
-    assert config.read_config(tmp_path / "a.yaml") == {"positive_label": "é", "only": ["007"]}
+    assert reading.read_config(tmp_path / "a.yaml") == {"positive_label": "é", "only": ["007"]}
 
 
 @pytest.mark.parametrize("text", ["seed: 1\nseed: 2", "folds:\n\tcount: 2"])
 def test_a_broken_config_is_named(tmp_path, text):
     (tmp_path / "a.yaml").write_text(text)
     with pytest.raises(InputError, match=r"a\.yaml, line 2"):
-        config.read_config(tmp_path / "a.yaml")
+        reading.read_config(tmp_path / "a.yaml")
+
+
+def test_settings_are_frozen_and_survive_the_way_to_a_job():
+    given = {"preset": "abide", "denoise": {"high_pass": None}, "training": {"betas": [1, 2, 3]}}
+    settings = reading.resolve(given)[0]
+    assert plain(settings)["denoise"] == {"strategy": "standard", "high_pass": None}
+    assert typed(Settings, plain(settings)) == settings
+    with pytest.raises(FrozenInstanceError):
+        settings.training.epochs = 1
+
+
+@pytest.mark.slow
+def test_mypy_rejects_a_misspelt_setting(tmp_path):
+    (tmp_path / "typo.py").write_text(
+        "from mvhoib.settings.sections import Settings\nSettings().training.epocs\n"
+    )
+    printed = execute([sys.executable, "-m", "mypy", tmp_path / "typo.py"], ROOT, succeeds=False)
+    assert '"Training" has no attribute "epocs"' in printed
 
 
 def test_every_setting_is_documented():
     documented = set(re.findall(r"`([\w.]+)`", (ROOT / "docs/configuration.md").read_text()))
-    for name, node in config.schema("config")["properties"].items():
+    for name, node in config_schema()["properties"].items():
         assert set(node.get("properties", [name])) <= documented
 
 

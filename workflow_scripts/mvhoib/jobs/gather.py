@@ -5,13 +5,13 @@ from collections import Counter
 from typing import Any
 
 from mvhoib import tables
-from mvhoib.cohort.checks import cohort_problems
-from mvhoib.cohort.config import Settings
-from mvhoib.cohort.subject import Subject
 from mvhoib.errors import InputError, raise_together
 from mvhoib.files import read_json, write_json
+from mvhoib.inputs.checks import cohort_problems
+from mvhoib.inputs.subject import Subject
 from mvhoib.series import stored
 from mvhoib.series.qc import kind_of
+from mvhoib.settings.sections import Folds
 
 log = logging.getLogger(__name__)
 
@@ -61,10 +61,12 @@ def gather(
     receipts: list[str],
     table: str,
     cohort: str,
-    rows: list[dict[str, Any]],
-    settings: Settings,
+    subjects: list[Subject],
+    positive: str | None,
+    folds: Folds,
+    max_excluded_share: float,
 ) -> None:
-    subjects, records = [Subject(**row) for row in rows], records_of(receipts)
+    records = records_of(receipts)
     listed, included = statuses(subjects, records)
     counts = Counter(kind_of(row["reason"]) for row in listed if row["reason"])
     told = "".join(f"; {count} {kind}" for kind, count in counts.most_common())
@@ -75,7 +77,7 @@ def gather(
     failed = [
         f"'{name}': {record['reason']}" for name, record in records.items() if record["reason"]
     ]
-    if len(failed) > (limit := settings["max_excluded_share"]) * len(records):
+    if len(failed) > (limit := max_excluded_share) * len(records):
         raise InputError(
             f"{len(failed)} of {len(records)} subjects are unusable, past qc.max_excluded_share = "
             f"{limit}. Fix their files or the settings, or raise the limit. Each one's qc.json "
@@ -88,8 +90,9 @@ def gather(
         for name, source in sources.items()
         if first_with.setdefault(source, name) != name
     ]
-    raise_together(problems + cohort_problems(included, settings, "the cohort after exclusions"))
-    positive = settings["positive_label"]
+    raise_together(
+        problems + cohort_problems(included, positive, folds, "the cohort after exclusions")
+    )
     tables.write_table(table, listed, COLUMNS)
     people = [
         {"id": s.id, "positive": s.label == positive, "site": s.site, "fold": s.fold}

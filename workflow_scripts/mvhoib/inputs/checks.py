@@ -2,16 +2,18 @@
 
 from collections import Counter
 
-from mvhoib.cohort.config import Settings
-from mvhoib.cohort.subject import Subject
 from mvhoib.errors import suggestion
+from mvhoib.inputs.subject import Subject
+from mvhoib.settings.sections import Folds, Settings
 
 
-def cohort_problems(subjects: list[Subject], settings: Settings, source: str) -> list[str]:
+def cohort_problems(
+    subjects: list[Subject], positive: str | None, folds: Folds, source: str
+) -> list[str]:
     """`subjects` are those to be used; `source` names where they come from."""
     counts = Counter(subject.label for subject in subjects)
     listed = ", ".join(f"'{label}' ({count})" for label, count in counts.most_common(8)) or "none"
-    positive, folds, problems = settings["positive_label"], settings["folds"], []
+    problems = []
     if positive is None:
         problems.append(
             f"config: set positive_label to the patient group. The labels are {listed}."
@@ -21,21 +23,21 @@ def cohort_problems(subjects: list[Subject], settings: Settings, source: str) ->
             f"config: positive_label is '{positive}', but the labels in {source} are {listed}."
             f"{suggestion(positive, counts)}"
         )
-    least = 2 * folds["inner"] + 2
+    least = 2 * folds.inner + 2
     if len(counts) != 2:
         problems.append(
             f"{source} needs two labels, and has {listed}. "
             "Merge them with sheet.label_names, or keep two with sheet.filters."
         )
-    elif min(counts.values()) < least or len(subjects) < folds["count"]:
+    elif min(counts.values()) < least or len(subjects) < folds.count:
         problems.append(
             f"{source} has {listed}. Cross-validation needs {least} of each label and "
-            f"{folds['count']} in all. Add subjects, or lower folds.inner or folds.count."
+            f"{folds.count} in all. Add subjects, or lower folds.inner or folds.count."
         )
     fixed = {subject.fold for subject in subjects}
-    if fixed - {None} and fixed != set(range(1, folds["count"] + 1)):
+    if fixed - {None} and fixed != set(range(1, folds.count + 1)):
         problems.append(
-            f"{source}: the column fold must use each of 1 to {folds['count']}, on every row. "
+            f"{source}: the column fold must use each of 1 to {folds.count}, on every row. "
             "Fix it, or set folds.count."
         )
     return problems
@@ -48,9 +50,9 @@ def column_problems(subjects: list[Subject], settings: Settings, source: str) ->
     if "" in sites and len(sites) > 1:
         first = next(subject.id for subject in subjects if not subject.site)
         problems.append(f"{source}: subject '{first}' has no site, though others do. Give one.")
-    if len(sites) < 2 and ("loso" in settings["experiments"] or settings["training"]["harmonise"]):
+    if len(sites) < 2 and ("loso" in settings.experiments or settings.training.harmonise):
         problems.append(f"{source} has one site. loso and training.harmonise need a `site` column.")
-    for name in set(settings["training"]["remove_confounds"]) - {"frames"}:
+    for name in set(settings.training.remove_confounds) - {"frames"}:
         measured = name == "motion" and any(s.kind != "series" for p in subjects for s in p.scans)
         if not measured and not any(name in subject.covariates for subject in subjects):
             problems.append(f"{source} has no column {name}, which remove_confounds names. Add it.")

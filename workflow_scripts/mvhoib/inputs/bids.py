@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from mvhoib.cohort.subject import Scan
 from mvhoib.errors import InputError, suggestion
+from mvhoib.inputs.subject import Scan
 
 Listing = Callable[[str], Sequence[str]]
 _IMAGES = ("nii", "nii.gz")
@@ -49,7 +49,7 @@ def _files(person: str, datatype: str, listed: Listing) -> list[str]:
 
 
 def bold_runs(
-    dataset: str, row: dict[str, Any], entities: dict[str, str], derived: bool, listed: Listing
+    dataset: str, row: dict[str, Any], entities: Mapping[str, str], derived: bool, listed: Listing
 ) -> list[str]:
     """The subject's BOLD runs. They may differ in session, run and direction, and nothing else."""
     name = "sub-" + row["subject"].removeprefix("sub-")

@@ -5,10 +5,10 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from mvhoib.cohort import bids
-from mvhoib.cohort.config import Settings
-from mvhoib.cohort.subject import Scan, Subject
 from mvhoib.errors import InputError, suggestion
+from mvhoib.inputs import bids
+from mvhoib.inputs.subject import Scan, Subject
+from mvhoib.settings.sections import Settings
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
@@ -22,10 +22,10 @@ class ScanFinder:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.folder = os.path.dirname(settings["samples"])
-        self.templates = settings["sheet"]["path_template"]
-        images = settings["images"]
-        self.dataset = images["fmriprep"] or images["bids"]
+        self.folder = os.path.dirname(settings.samples or "")
+        self.templates = settings.sheet.path_template
+        images = settings.images
+        self.dataset = images.fmriprep or images.bids
         self.needs_path = not self.templates and not self.dataset
         self.used: dict[tuple[int, int], int] = {}
         self.listing = lru_cache(maxsize=None)(bids.listing)
@@ -65,7 +65,7 @@ class ScanFinder:
         return []
 
     def _scans(self, row: dict[str, Any], cells: dict[str, str]) -> list[Scan]:
-        images = self.settings["images"]
+        images = self.settings.images
         if "path" in row and not self.templates:
             paths = [self._existing([row["path"]])]
         elif self.templates:
@@ -74,7 +74,7 @@ class ScanFinder:
             paths = [self._existing([_FIELD.sub(fill, template) for template in self.templates])]
         elif self.dataset:
             paths = bids.bold_runs(
-                self.dataset, row, images["entities"], bool(images["fmriprep"]), self.listing
+                self.dataset, row, images.entities, bool(images.fmriprep), self.listing
             )
         else:
             raise InputError("the path is empty. Give the file, or remove the row.")
@@ -85,7 +85,7 @@ class ScanFinder:
         for scan in scans:
             if scan.kind != "series":
                 bids.add_companions(scan, self.listing)
-            if images["fmriprep"] and scan.kind == "preprocessed" and not scan.confounds:
+            if images.fmriprep and scan.kind == "preprocessed" and not scan.confounds:
                 raise InputError(
                     f"{scan.path} has no desc-confounds file beside it. "
                     "Copy it there, or name it in a `confounds` column."
@@ -93,14 +93,14 @@ class ScanFinder:
         return scans
 
     def _kind(self, row: dict[str, Any], path: str) -> str:
-        kind: str = row.get("kind") or self.settings["input"]
+        kind: str = row.get("kind") or self.settings.input
         if kind != "auto":
             return kind
         name = os.path.basename(path).lower()
         if not name.endswith((".nii", ".nii.gz")) or "timecourses" in name:
             return "series"
-        images = self.settings["images"]
-        return "raw" if images["bids"] and not images["fmriprep"] else "preprocessed"
+        images = self.settings.images
+        return "raw" if images.bids and not images.fmriprep else "preprocessed"
 
     def _existing(self, candidates: list[str]) -> str:
         paths = [

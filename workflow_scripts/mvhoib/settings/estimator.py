@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from mvhoib.errors import InputError, suggestion
+from mvhoib.settings.sections import EstimatorOptions
 
 OPTIONS = {
     "gaussian": ("shrinkage", "bias_correction"),
@@ -20,24 +21,17 @@ def _positive(value: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Estimator:
+class Estimator(EstimatorOptions):
     """`mvhoib.oinfo` describes the options."""
 
     estimator: str = "gaussian"
-    shrinkage: float = 0.0
-    bias_correction: bool = False
-    alpha: float = 2.0
-    sigma: float | str = 1.0
-    probes: int = 30
-    variance_reduction: bool = True
-    seed: int = 0
 
     def __post_init__(self) -> None:
         name = self.estimator
         if name not in OPTIONS:
             known = f"Use one of {', '.join(OPTIONS)}.{suggestion(str(name), OPTIONS)}"
             raise InputError(f"There is no estimator '{name}'. {known}")
-        for field in fields(self)[1:]:
+        for field in fields(EstimatorOptions):
             if field.name not in OPTIONS[name] and getattr(self, field.name) != field.default:
                 takers = " or ".join(e for e in OPTIONS if field.name in OPTIONS[e])
                 raise InputError(f"{field.name} has no effect on {name}. Drop it, or use {takers}.")
@@ -58,9 +52,9 @@ class Estimator:
             raise InputError("renyi_randomized cannot take alpha = 1. Use 1.01, or renyi.")
 
     @classmethod
-    def among(cls, name: str, options: dict[str, Any]) -> "Estimator":
+    def among(cls, name: str, options: EstimatorOptions) -> "Estimator":
         """The named estimator, with those of the options that apply to it."""
-        return cls(name, **{key: options[key] for key in OPTIONS[name] if key in options})
+        return cls(name, **{key: getattr(options, key) for key in OPTIONS[name]})
 
     def settings(self) -> dict[str, Any]:
         """What determines the values, as plain Python values."""

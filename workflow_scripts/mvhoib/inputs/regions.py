@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from mvhoib import tables
-from mvhoib.cohort import aal
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath
+from mvhoib.inputs import aal
 
 _CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number")
 _NAME_COLUMNS = ("name", "labelname", "roiname", "region", "label", "roi")

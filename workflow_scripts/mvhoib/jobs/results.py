@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mvhoib import store, tables
-from mvhoib.cohort.config import Settings
+from mvhoib import tables
 from mvhoib.evaluation import comparison, metrics
+from mvhoib.explanation.relevance import load_explanation
 from mvhoib.files import read_json, write_json
 from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import Folds, Listing
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.splits import make_split
 
@@ -52,7 +54,7 @@ def evaluate(
     runs: list[str],
     outputs: Any,
     models: list[str],
-    folds: Settings,
+    folds: Folds,
     seed: int,
     balance: bool,
 ) -> None:
@@ -98,7 +100,7 @@ def evaluate(
         by_site,
         [*keys, "subjects", "positives", "accuracy", "balanced_accuracy", "auc"],
     )
-    splits = [make_split(people, f"seed{seed}-fold{n + 1}", folds) for n in range(folds["count"])]
+    splits = [make_split(people, f"seed{seed}-fold{n + 1}", folds) for n in range(folds.count)]
     tables.write_table(outputs.confounds, predictiveness(splits), ["confound", *metrics.COLUMNS])
 
 
@@ -107,24 +109,25 @@ def rank_interactions(
     explanations: list[str],
     half: str,
     outputs: Any,
-    folds: Settings,
-    tensors: Settings,
-    options: Settings,
+    folds: Folds,
+    seed: int,
+    tensors: Estimator,
+    options: Listing,
 ) -> None:
     from mvhoib.explanation import ranking
 
     people = Cohort.read(cohort)
     names, by_fold = (
         people.regions.names,
-        [store.load(path, "explanation")[0] for path in explanations],
+        [load_explanation(path) for path in explanations],
     )
     table, values = ranking.top_interactions(by_fold, people.participants, names, tensors, options)
     table["p_corrected"] = ranking.corrected_for_every_tuple(table["p"], len(names))
     write_frame(outputs.interactions, table, ranking.COLUMNS)
     write_json(outputs.distributions, values.T.round(8).tolist())
 
-    found, details = store.load(half, "explanation")
-    unseen = make_split(people, details["split"], folds).test
+    found = load_explanation(half)
+    unseen = make_split(people, f"seed{seed}-half", folds).test
     table, _ = ranking.top_interactions([found], unseen, names, tensors, options)
     table["p_corrected"] = comparison.holm(table["p"].to_numpy())
     write_frame(outputs.confirmation, table, [name for name in ranking.COLUMNS if name != "folds"])
@@ -134,5 +137,5 @@ def rank_interactions(
     relevance.insert(0, "region", range(1, len(names) + 1))
     write_frame(outputs.relevance, relevance)
     write_frame(
-        outputs.randomisation, pd.DataFrame(ranking.randomisation_check(by_fold, options["top"]))
+        outputs.randomisation, pd.DataFrame(ranking.randomisation_check(by_fold, options.top))
     )

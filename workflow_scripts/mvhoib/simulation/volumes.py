@@ -5,9 +5,9 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from mvhoib import tables
-from mvhoib.cohort.regions import Regions
 from mvhoib.files import atomic
 from mvhoib.imaging.confounds import MOTION
+from mvhoib.inputs.regions import Regions
 
 TR = 2.0
 SHAPE = (12, 15, 11)

@@ -1,18 +1,18 @@
 """The demo's subjects, known before their files exist."""
 
 import os
-from typing import Any
 
-from mvhoib.cohort.subject import Scan, Subject
+from mvhoib.inputs.subject import Scan, Subject
+from mvhoib.settings.sections import Simulation
 
 
-def simulated_subjects(simulation: dict[str, Any], folder: str) -> list[Subject]:
+def simulated_subjects(simulation: Simulation, folder: str) -> list[Subject]:
     subjects = []
-    for number in range(simulation["subjects"]):
+    for number in range(simulation.subjects):
         name = f"sim-{number + 1:03}"
         stem = os.path.join(folder, name)
         scan = Scan(f"{stem}.tsv")
-        if simulation["images"]:
+        if simulation.images:
             scan = Scan(f"{stem}.nii", "preprocessed", confounds=f"{stem}_confounds.tsv")
         covariates = {"age": 20.0 + number // 2 * 7 % 31, "sex": "FM"[number // 6 % 2]}
         label, site = ("patient", "control")[number % 2], f"site{'ABC'[number // 2 % 3]}"

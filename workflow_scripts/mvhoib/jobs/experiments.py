@@ -1,19 +1,24 @@
 """The paper's protocol beyond one cross-validation: its tables, the sweep and the permutations."""
 
+from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import pandas as pd
 
-from mvhoib import store
-from mvhoib.cohort.config import Settings, merged
 from mvhoib.evaluation import comparison, metrics
 from mvhoib.files import read_json, write_json
+from mvhoib.jobs.fitting import (
+    held_out_record,
+    read_screenings,
+    screen_and_fit,
+    start_torch,
+    unfitted,
+)
+from mvhoib.jobs.results import PREDICTIONS, held_out, metrics_by, write_frame
 from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS
+from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.splits import make_split
-from mvhoib.workflow.fitting import held_out_record, read_screenings, screen_and_fit, start_torch
-from mvhoib.workflow.results import PREDICTIONS, held_out, metrics_by, write_frame
 
 _SWEPT = ["swept", "beta1", "beta2", "beta3", "sigma"]
 
@@ -51,42 +56,36 @@ def sweep_split(
     output: str,
     split: str,
     device: str,
-    settings: Settings,
+    settings: ModelSettings,
     betas: list[float],
-    sigmas: list[Any],
+    sigmas: list[float | str],
 ) -> None:
     """Every triple of betas, then every sigma at the best triple. Only the winner is tested."""
     device = start_torch(device)
-    from mvhoib.training.classifier import Classifier
-
     people = Cohort.read(cohort)
-    parts = make_split(people, split, settings["folds"])
-    base = Classifier.unfitted(
-        MAIN, parts, people.regions.names, settings, read_screenings(screenings), device
-    )
-    inputs, tried = base.inputs(parts.training), []
-    best: Any = None
+    parts = make_split(people, split, settings.folds)
+    base = unfitted(MAIN, people.regions.names, settings, read_screenings(screenings), device)
+    inputs, tried, best = base.features.fit_transform(parts.training), [], base
 
-    def attempt(swept: str, triple: Any, sigma: Any) -> None:
+    def attempt(swept: str, triple: tuple[float, ...], sigma: float | str) -> None:
         nonlocal best
-        varied = merged(settings, {"training": {"betas": list(triple), "sigma": sigma}})
-        fitted = Classifier(dict(base.arrays), base.details | {"settings": varied}, device)
-        inner = fitted.fit(parts, inputs=inputs).details["summary"]["validation"]
+        varied = replace(settings, training=replace(settings.training, betas=triple, sigma=sigma))
+        fitted = base.with_settings(varied).fit_on(inputs, parts)
+        inner = fitted.weighing.validation
         tried.append(
             dict(zip(_SWEPT, [swept, *triple, str(sigma)]))
-            | {f"inner_{k}": v for k, v in inner.items()}
+            | {"inner_accuracy": inner.accuracy, "inner_loss": inner.loss}
         )
-        if best is None or inner["loss"] < best.details["summary"]["validation"]["loss"]:
+        if best is base or inner.loss < best.weighing.validation.loss:
             best = fitted
 
     for triple in product(betas, repeat=3):
-        attempt("betas", triple, settings["training"]["sigma"])
-    triple = best.details["settings"]["training"]["betas"]
+        attempt("betas", triple, settings.training.sigma)
+    triple = best.settings.training.betas
     for sigma in sigmas:
         attempt("sigma", triple, sigma)
-    record = held_out_record(MAIN, parts, best, settings["tensors"]["estimator"], device)
-    chosen = {key: best.details["settings"]["training"][key] for key in ("betas", "sigma")}
-    write_json(output, record | {"tried": tried, "chosen": chosen})
+    chosen = {"betas": best.settings.training.betas, "sigma": best.settings.training.sigma}
+    write_json(output, held_out_record(best, parts) | {"tried": tried, "chosen": chosen})
 
 
 def tabulate_sweep(cohort: str, runs: list[str], table: str, chosen: str, balance: bool) -> None:
@@ -98,17 +97,22 @@ def tabulate_sweep(cohort: str, runs: list[str], table: str, chosen: str, balanc
 
 
 def permute(
-    cohort: str, output: str, permutation: int, device: str, seed: int, models: dict[str, Settings]
+    cohort: str,
+    output: str,
+    permutation: int,
+    device: str,
+    seed: int,
+    models: dict[str, ModelSettings],
 ) -> None:
     """The whole cross-validation again, screening included, with labels permuted within sites."""
     device = start_torch(device)
     people, records = Cohort.read(cohort).shuffled(seed, permutation), []
-    folds, names = models[BASELINE]["folds"], people.regions.names
-    for number in range(1, folds["count"] + 1):
+    folds, names = models[BASELINE].folds, people.regions.names
+    for number in range(1, folds.count + 1):
         parts = make_split(people, f"seed{seed}-fold{number}", folds)
         for model, settings in models.items():
             fitted = screen_and_fit(model, parts, names, settings, device)
-            records.append(held_out_record(model, parts, fitted, "", device))
+            records.append(held_out_record(fitted, parts))
     write_json(
         output,
         {model: metrics.rates(own) for model, own in held_out(people, records).groupby("model")},
@@ -130,9 +134,11 @@ def tabulate_permutations(cohort: str, runs: list[str], permuted: list[str], tab
     write_frame(table, pd.DataFrame(rows))
 
 
-def export_model(atlas: str, cohort: str, fitted: str, output: str, settings: Settings) -> None:
+def export_model(atlas: str, cohort: str, fitted: str, output: str, settings: Preparation) -> None:
     """The model of all subjects, with what is needed to prepare new ones the same way."""
-    arrays, details = store.load(fitted, "model")
-    study = {"settings": settings, "atlas": read_json(atlas), "labels": Cohort.read(cohort).labels}
-    sources = [participant.source for participant in Cohort.read(cohort).participants]
-    store.save(output, "model", arrays, details | {"study": study | {"sources": sources}})
+    from mvhoib.training.saved import Origin, load_model, save_model
+
+    people = Cohort.read(cohort)
+    sources = [participant.source for participant in people.participants]
+    origin = Origin(settings, read_json(atlas), list(people.labels), sources)
+    save_model(output, load_model(fitted)[0], origin)

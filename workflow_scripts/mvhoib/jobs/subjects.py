@@ -11,25 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from mvhoib import store
-from mvhoib.cohort.config import Settings
-from mvhoib.cohort.regions import Regions
-from mvhoib.cohort.subject import Scan
 from mvhoib.devices import choose_device
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.files import checksum, fingerprint, read_json, write_json
 from mvhoib.information import connectivity, measures, views
+from mvhoib.inputs.regions import Regions
+from mvhoib.inputs.subject import Scan
 from mvhoib.series import picture, qc, stored
 from mvhoib.series.read import read_values
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.plain import plain
+from mvhoib.settings.sections import WorkLimits
+from mvhoib.settings.stages import SeriesSettings
+from mvhoib.versions import VERSIONS
 from mvhoib.workflow.plan import Plan
 
 log = logging.getLogger(__name__)
-
-REBUILD = "MVHOIB_REBUILD"  # the rules that the user forced, comma-separated
-QC = "qc.json"
-
-
-def _forced(rule: str, receipt: str) -> bool:
-    return Path(receipt).name.startswith("only-") or rule in os.environ.get(REBUILD, "").split(",")
 
 
 def subjects_folder(receipt: str) -> Path:
@@ -41,27 +38,24 @@ def subjects_folder(receipt: str) -> Path:
 
 
 def build_series(
-    atlas: str, receipt: str, scans: dict[str, list[dict[str, Any]]], settings: Settings
+    atlas: str, receipt: str, scans: dict[str, list[Scan]], settings: SeriesSettings
 ) -> None:
     root, described = subjects_folder(receipt), read_json(atlas)
     records, files = {}, []
     stamps: dict[str, float] = {}
-    for subject, listed in scans.items():
-        runs = [Scan(**scan) for scan in listed]
+    for subject, runs in scans.items():
         stamps |= {file: os.path.getmtime(file) for scan in runs for file in scan.files()}
-        record = _series(
-            root / subject, runs, Path(atlas), described, settings, _forced("series", receipt)
-        )
+        record = _series(root / subject, runs, Path(atlas), described, settings)
         if record["reason"]:
             log.info("%s is excluded: %s", subject, record["reason"])
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
-        files += [f"{subject}/{name}" for name in (QC, *record["files"])]
+        files += [f"{subject}/{name}" for name in (stored.QC, *record["files"])]
     write_json(receipt, {"files": files, "modified": stamps, "subjects": records})
 
 
 def _current(folder: Path, identity: str) -> dict[str, Any] | None:
     try:
-        record = read_json(folder / QC)
+        record = read_json(folder / stored.QC)
         files = record["files"].items()
         same = record["identity"] == identity and all(checksum(folder / n) == c for n, c in files)
     except (FileNotFoundError, ValueError, KeyError):
@@ -73,25 +67,21 @@ def _series(
     folder: Path,
     scans: list[Scan],
     atlas: Path,
-    described: Settings,
-    settings: Settings,
-    force: bool,
+    described: dict[str, Any],
+    settings: SeriesSettings,
 ) -> dict[str, Any]:
     """Build one subject unless it is current, and judge it by today's thresholds."""
-    regions, limits = Regions.from_json(described["regions"]), settings["qc"]
+    regions, limits = Regions.from_json(described["regions"]), settings.qc
     inputs = [{Path(file).name: checksum(file) for file in scan.files()} for scan in scans]
-    shaping = {**settings, "qc": [limits["min_coverage"], limits["min_overlap"]]}
+    shaping: dict[str, Any] = {"layout": settings.layout, "version": VERSIONS.series}
     if all(scan.kind == "series" for scan in scans):
-        shaping = {
-            "layout": settings["layout"],
-            "version": settings["version"],
-            "names": regions.names,
-        }
+        shaping["names"] = regions.names
     else:
-        shaping["atlas"] = described
+        thresholds = [limits.min_coverage, limits.min_overlap]
+        shaping |= plain(settings) | {"qc": thresholds, "atlas": described}
     sources = [(scan.kind, scan.tr, list(sums.values())) for scan, sums in zip(scans, inputs)]
     identity = fingerprint(shaping, sources)
-    before = None if force else _current(folder, identity)
+    before = _current(folder, identity)
     record = dict(
         before or {"format": store.FORMAT_VERSION, "identity": identity, "inputs": inputs}
     )
@@ -105,17 +95,17 @@ def _series(
     reason = record.get("unusable") or qc.reason_to_exclude(record, len(regions), limits)
     record |= {"status": "excluded" if reason else "included", "reason": reason}
     if record != before:
-        write_json(folder / QC, record)
+        write_json(folder / stored.QC, record)
     return record
 
 
 def _extract(
-    folder: Path, scans: list[Scan], regions: Regions, atlas: Path, settings: Settings
+    folder: Path, scans: list[Scan], regions: Regions, atlas: Path, settings: SeriesSettings
 ) -> dict[str, Any]:
     runs, extractions = [], []
     for scan in scans:
         if scan.kind == "series":
-            runs.append(read_values(scan.path, regions, settings["layout"])[0])
+            runs.append(read_values(scan.path, regions, settings.layout)[0])
         else:
             from mvhoib.imaging.atlas import prepared
             from mvhoib.imaging.extract import extract
@@ -132,7 +122,7 @@ def _extract(
         from mvhoib.series import image_qc
 
         quality |= image_qc.measure(extractions, regions.names)
-        panels = image_qc.panels(extractions, settings["qc"]["min_coverage"]) + panels
+        panels = image_qc.panels(extractions, settings.qc.min_coverage) + panels
         image_qc.write_confounds(folder, extractions)
         names.append(image_qc.CONFOUNDS)
     source = stored.save_series(folder, series, regions.names)
@@ -150,24 +140,22 @@ def build_views(
     receipt: str,
     order: int,
     device: str,
-    limits: str,
-    settings: Settings,
+    limits: WorkLimits,
+    estimator: Estimator,
 ) -> None:
     root, names, files = subjects_folder(receipt), read_json(atlas)["regions"]["names"], []
-    memory_gb, max_tuples, max_hours = limits.split()
-    force = _forced("graph" if order == 2 else "tensors", receipt)
     log.info("Device: %s.", device := choose_device(device))
     for subject, record in read_json(series_receipt)["subjects"].items():
         if record["reason"]:
             continue
         path, source = (
-            views.view_path(root / subject, order, settings["estimator"]),
+            views.view_path(root / subject, order, estimator.estimator),
             record["files"][stored.NAME],
         )
         files.append(path.relative_to(root).as_posix())
-        if not force and path.exists():
+        if path.exists():
             try:
-                views.open_view(path, settings, source)
+                views.open_view(path, estimator, source)
                 continue
             except InputError as error:
                 damaged = isinstance(error, store.DamagedFile)
@@ -178,16 +166,7 @@ def build_views(
                 )
         log.info("Building %s.", path)
         series = stored.load_series(root / subject, source)
-        interactions = measures.of_order(
-            series,
-            names,
-            order,
-            settings,
-            device,
-            float(memory_gb),
-            int(max_tuples),
-            float(max_hours),
-        )
+        interactions = measures.of_order(series, names, order, estimator, device, limits)
         if interactions.error:
             log.info("Error against exact values: %s", interactions.error)
         views.save_view(path, interactions, source)
@@ -196,11 +175,11 @@ def build_views(
 
 def build_batch(plan: Plan, atlas: str, batch: str) -> None:
     """All of a batch's jobs in turn, in this process."""
-    receipts = {stage: plan.path(f"work/batches/{stage}/{batch}.json") for stage in plan.stages()}
+    receipts = {stage: plan.receipt(stage, batch) for stage in plan.stages()}
     series = receipts.pop("series")
     build_series(atlas, series, plan.scans(batch), plan.series_settings())
     for stage, receipt in receipts.items():
-        estimator, _, order = stage.partition("/order")
-        settings = plan.view_settings(estimator) if order else plan.graph_settings()
-        device = plan.settings["device"] if order else "cpu"
-        build_views(atlas, series, receipt, int(order or 2), device, plan.limits(), settings)
+        name, _, order = stage.partition("/order")
+        estimator = plan.estimator(name) if order else plan.graph_estimator
+        device = plan.settings.device if order else "cpu"
+        build_views(atlas, series, receipt, int(order or 2), device, plan.limits, estimator)

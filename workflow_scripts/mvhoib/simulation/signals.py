@@ -1,4 +1,4 @@
-"""Simulated cohorts with a known answer."""
+"""Region series with a planted interaction."""
 
 from collections.abc import Sequence
 

@@ -5,17 +5,21 @@ import operator
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import yaml
 from jsonschema import Draft202012Validator
 
 from mvhoib import tables
-from mvhoib.cohort.config import Settings, converted, schema
-from mvhoib.cohort.scans import ScanFinder, column_key
-from mvhoib.cohort.subject import Subject
 from mvhoib.errors import InputError, suggestion
+from mvhoib.home import HOME
+from mvhoib.inputs.scans import ScanFinder, column_key
+from mvhoib.inputs.subject import Subject
+from mvhoib.settings.reading import converted
+from mvhoib.settings.sections import Settings, Sheet
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +36,17 @@ _NUMERIC = ("age", "motion", "tr", "fold")
 Cells = dict[str, str]  # a row by `column_key`
 
 
+@cache
+def _row_schema() -> dict[str, Any]:
+    text = (HOME / "config" / "schemas" / "samples.schema.yaml").read_text(encoding="utf-8")
+    return yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
 def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject], list[str]]:
     """The subjects, and every problem found. Subjects to predict need not be `labelled`."""
-    path, options = settings["samples"], settings["sheet"]
+    path, options = settings.samples or "", settings.sheet
     if not Path(path).is_file():
-        fetch = " Or fetch it with the target `download`." if settings["download"] else ""
+        fetch = " Or fetch it with the target `download`." if settings.download else ""
         return [], [f"The sample sheet {path} is no file. Check `samples`.{fetch}"]
     try:
         rows, problems = _rows(path, options)
@@ -46,14 +56,15 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     columns, filters = _columns(header, options), []
     finder = ScanFinder(settings)
     needed = ["subject"] + ["label"] * labelled + ["path"] * finder.needs_path
-    for role in dict.fromkeys([*needed, *options["columns"]]):
+    named = {str(role): name for role, name in options.columns.items()}
+    for role in dict.fromkeys([*needed, *named]):
         if role not in columns and (labelled or role in needed):
-            name = options["columns"].get(role, role)
+            name = named.get(role, role)
             problems.append(
                 f"{path} has no column '{name}'.{suggestion(name, header)} "
                 f"Add it, or name yours in sheet.columns.{role}."
             )
-    for text in options["filters"] if labelled else ():
+    for text in options.filters if labelled else ():
         try:
             filters.append((text, _parse_filter(text, header)))
         except InputError as error:
@@ -64,9 +75,9 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
 
     subjects: dict[str, Subject] = {}
     runs: dict[tuple[str, ...], int] = {}
-    validator = Draft202012Validator(schema("samples"))
+    validator = Draft202012Validator(_row_schema())
     for line, cells in rows:
-        row = _typed(cells, columns, options["label_names"])
+        row = _typed(cells, columns, options.label_names)
         failed = next((text for text, keeps in filters if not keeps(cells)), None)
         left_out = f"filtered out: does not meet {failed}" if failed else ""
         if labelled and not left_out and "label" not in row:
@@ -86,17 +97,17 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
             faults += _add(subjects, subject)
         problems += [f"{path}, line {line}: {fault}" for fault in faults]
     everyone = list(subjects.values())
-    if options["runs"] == "first":
+    if options.runs == "first":
         for subject in everyone:
             del subject.scans[1:]
-    _unify_case(everyone, settings["positive_label"])
+    _unify_case(everyone, settings.positive_label)
     return everyone, problems + [f"{path}: {problem}" for problem in _same_people(everyone)]
 
 
-def _rows(path: str, options: Settings) -> tuple[list[tuple[int, Cells]], list[str]]:
+def _rows(path: str, options: Sheet) -> tuple[list[tuple[int, Cells]], list[str]]:
     """Rows by column. The header is the first row that names the subject column."""
-    rows = tables.read_rows(path, options["encoding"])
-    wanted = {column_key(options["columns"].get("subject", "subject")), "participant_id"}
+    rows = tables.read_rows(path, options.encoding)
+    wanted = {column_key(options.columns.get("subject", "subject")), "participant_id"}
     width = tables.usual_width(rows)
     naming = (n for n, (_, cells) in enumerate(rows) if wanted & set(map(column_key, cells)))
     wide = (n for n, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= width - 1)
@@ -119,14 +130,14 @@ def _rows(path: str, options: Settings) -> tuple[list[tuple[int, Cells]], list[s
     return body, problems
 
 
-def _columns(header: list[str], options: Settings) -> dict[str, str]:
+def _columns(header: list[str], options: Sheet) -> dict[str, str]:
     """The sheet's column for each role that it has."""
-    names = {role: role for role in schema("samples")["properties"]}
+    names = {role: role for role in _row_schema()["properties"]}
     if "subject" not in header:
         names["subject"] = "participant_id"
-    names |= {role: column_key(name) for role, name in options["columns"].items()}
+    names |= {role: column_key(name) for role, name in options.columns.items()}
     if (
-        "site" not in options["columns"]
+        "site" not in options.columns
         and "site" not in header
         and (hint := suggestion("site", header))
     ):
@@ -162,7 +173,7 @@ def _parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
     )
 
 
-def _typed(cells: Cells, columns: dict[str, str], label_names: dict[str, str]) -> dict[str, Any]:
+def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for role, column in columns.items():
         text = cells[column]
@@ -171,7 +182,7 @@ def _typed(cells: Cells, columns: dict[str, str], label_names: dict[str, str]) -
         absent = ("", "n/a") if role in ("subject", "site") else (*tables.MISSING, "-9999")
         if text.casefold() not in absent:
             typed = role in _NUMERIC or role == "kind"
-            row[role] = converted(text, schema("samples")["properties"][role]) if typed else text
+            row[role] = converted(text, _row_schema()["properties"][role]) if typed else text
     if "label" in row:
         code = re.sub(r"^(-?\d+)[.,]0+$", r"\1", row["label"])
         row["label"] = label_names.get(row["label"], label_names.get(code, code))
@@ -184,7 +195,7 @@ def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
         if error.validator == "required":
             faults.append("the subject is empty. Give an id.")
         else:
-            expected = schema("samples")["properties"][error.path[0]]["description"]
+            expected = _row_schema()["properties"][error.path[0]]["description"]
             faults.append(f"{error.path[0]} is {error.instance!r}. Give {expected}.")
     for role in ("subject", "label", "site"):
         if tables.is_formula(row.get(role, "")):

@@ -1,0 +1,1 @@
+"""What the user describes: the sample sheet, its scans, and the regions."""

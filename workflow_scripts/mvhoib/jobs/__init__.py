@@ -1,0 +1,1 @@
+"""What the rules run: a function for each kind of job."""

@@ -1,0 +1,47 @@
+"""The job that writes the simulated cohort."""
+
+import os
+
+import numpy as np
+
+from mvhoib import tables
+from mvhoib.files import atomic
+from mvhoib.inputs.subject import Subject
+from mvhoib.settings.sections import Simulation
+from mvhoib.simulation import volumes
+from mvhoib.simulation.signals import simulate_series
+
+
+def simulate(
+    sheet: str,
+    rows: list[Subject],
+    atlas: list[str],
+    simulation: Simulation,
+) -> None:
+    planted, listed = [region - 1 for region in simulation.planted], []
+    shape, labels = (
+        (simulation.frames, simulation.regions),
+        volumes.toy_labels(simulation.regions),
+    )
+    if simulation.images:
+        volumes.write_atlas(atlas[0], atlas[1], labels)
+    for number, row in enumerate(rows):
+        files = row.scans[0].files()  # the series, or the image and its confounds
+        generator = np.random.default_rng([7, number])
+        series = simulate_series(generator, *shape, planted, row.label == "patient")
+        if simulation.images:
+            volumes.write_run(files[0], files[1], series, labels, generator)
+        else:
+            with atomic(files[0]) as scratch:
+                np.savetxt(scratch, series, "%.5f", "\t")
+        paths = dict(zip(("path", "confounds"), map(os.path.basename, files)))
+        listed.append(
+            {
+                "subject": row.id,
+                "label": row.label,
+                "site": row.site,
+                **row.covariates,
+                **paths,
+            }
+        )
+    tables.write_table(sheet, listed, list(listed[0]))

@@ -1,0 +1,46 @@
+"""Between dataclasses and the plain values that YAML, JSON and Snakemake's params hold."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from mvhoib.settings.sections import UNSET
+
+Config = dict[str, Any]  # settings as users write them, not yet checked
+T = TypeVar("T")
+
+_hints: Any = cache(get_type_hints)
+
+
+def plain(value: Any) -> Any:
+    """Dataclasses as dicts without their unset fields, and tuples as lists."""
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items() if item is not UNSET}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def typed(kind: type[T], value: Any) -> T:
+    """The reverse of `plain`, for values that are known to be valid."""
+    return _typed(kind, value)
+
+
+def _typed(hint: Any, value: Any) -> Any:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if is_dataclass(hint):
+        return hint(**{key: _typed(_hints(hint)[key], item) for key, item in value.items()})  # type: ignore[operator]
+    if origin in (Union, UnionType) and arguments[1:] == (NoneType,) and value is not None:
+        return _typed(arguments[0], value)
+    if origin in (list, tuple):
+        return origin(_typed(arguments[0], item) for item in value)
+    if origin in (dict, Mapping):
+        return {key: _typed(arguments[1], item) for key, item in value.items()}
+    return value
+
+
+def part_of(whole: Any, kind: type[T]) -> T:
+    """Those of a section's settings that `kind` has."""
+    return kind(**{name: getattr(whole, name) for name in _hints(kind)})

@@ -1,0 +1,60 @@
+"""What each stage depends on, and nothing else. A change in one of these runs that stage again."""
+
+from dataclasses import dataclass, field
+
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import (
+    QC,
+    Architecture,
+    AtlasChoice,
+    Denoise,
+    EstimatorName,
+    Folds,
+    Information,
+    Layout,
+    MapsMethod,
+    ScanLimits,
+    SliceOrder,
+    Training,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtlasSource(AtlasChoice):
+    """`peeked` are series files that show the regions, where nothing else does."""
+
+    for_images: bool = False
+    peeked: tuple[str, ...] = ()
+    layout: Layout = "auto"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSettings:
+    layout: Layout = "auto"
+    qc: ScanLimits = field(default_factory=ScanLimits)
+    denoise: Denoise = field(default_factory=Denoise)
+    method: MapsMethod = AtlasChoice.method
+    tr: float | None = None
+    slice_order: SliceOrder | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    """`graph` and `tensors` are the views' estimators. A pairwise model ignores `tensors`."""
+
+    folds: Folds = field(default_factory=Folds)
+    network: Architecture = field(default_factory=Architecture)
+    training: Training = field(default_factory=Training)
+    graph: Estimator = field(default_factory=lambda: Estimator(Information.pairwise))
+    tensors: Estimator = field(default_factory=Estimator)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preparation:
+    """How a scan becomes views: what new subjects must share with a model's own."""
+
+    estimator: EstimatorName
+    information: Information
+    atlas: AtlasSource
+    denoise: Denoise
+    qc: QC

@@ -1,0 +1,155 @@
+"""A model: a network per inner part, a linear path, and weights for their scores.
+
+`fit` is given the training subjects only, and `predict` treats each subject alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import torch
+
+from mvhoib.files import fingerprint
+from mvhoib.information import connectivity
+from mvhoib.models.batch import Batch, TupleBatch
+from mvhoib.models.network import Network, network_class
+from mvhoib.models.registry import METHODS, Method
+from mvhoib.settings.plain import plain
+from mvhoib.settings.stages import ModelSettings
+from mvhoib.training import trainer
+from mvhoib.training.cohort import Participant, class_weights, labels_of
+from mvhoib.training.features import Features, Inputs
+from mvhoib.training.linear import Ridge, Weighing
+from mvhoib.training.part import Part
+from mvhoib.training.splits import Split
+
+
+@dataclass(frozen=True)
+class Member:
+    """One inner part's trained network."""
+
+    state: trainer.State
+    curve: list[trainer.Epoch]
+
+
+@dataclass(eq=False, repr=False)
+class Ensemble(Part):
+    """`name` is a key of `METHODS`. `score_names` say what `weighing` weighs, in its order."""
+
+    name: str
+    settings: ModelSettings
+    regions: Sequence[str]
+    features: Features
+    device: str = "cpu"
+    ridge: Ridge | None = field(init=False)
+    members: list[Member] = field(init=False)
+    score_names: list[str] = field(init=False)
+    weighing: Weighing = field(init=False)
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.name]
+
+    def with_settings(self, settings: ModelSettings) -> "Ensemble":
+        """An unfitted model on the same features."""
+        return Ensemble(self.name, settings, self.regions, self.features, self.device)
+
+    def fit(self, split: Split, checkpoints: Path | None = None) -> Self:
+        return self.fit_on(self.features.fit_transform(split.training), split, checkpoints)
+
+    def fit_on(self, inputs: Inputs, split: Split, checkpoints: Path | None = None) -> Self:
+        """`fit`, for a caller who has fitted the features to `split.training` already."""
+        options, labels = self.settings.training, labels_of(split.training)
+        weights = class_weights(labels, options.balance_classes)
+        targets = [torch.tensor(values, dtype=torch.float32) for values in (labels, weights)]
+        scores: dict[str, np.ndarray] = {}
+        self.ridge, members = None, []
+        linear = self.settings.network.weigh_views and network_class(self.method).has_linear_path
+        if linear and inputs.pairs:
+            self.ridge = Ridge().fit(inputs.pairs.tangent, labels, weights)
+            scores["linear"] = self.ridge.held_out
+        identity = self._identity(split)
+        for part, batch in enumerate(self.batches(inputs)):
+            held_out = split.inner == part
+            trainer.seed_torch(split.seed, part, 1 << 20)
+            network = self._network(batch.take(trainer.rows_of(~held_out)))
+            checkpoint = None
+            if checkpoints is not None:
+                checkpoint = trainer.Checkpoint(checkpoints / f"member{part}.safetensors", identity)
+            curve = trainer.train(
+                network,
+                batch,
+                targets[0],
+                targets[1],
+                held_out,
+                options,
+                (split.seed, part),
+                self.device,
+                checkpoint,
+            )
+            members.append(Member(trainer.state_of(network.state_dict()), curve))
+            for name, values in zip(network.score_names, self._score(network, batch, held_out)):
+                scores.setdefault(name, np.zeros(len(labels)))[held_out] = values
+        self.members, self.score_names = members, list(scores)
+        self.weighing = Weighing().fit(np.column_stack(list(scores.values())), labels, weights)
+        return self
+
+    def predict(self, participants: Sequence[Participant]) -> np.ndarray:
+        """The probability of the positive label."""
+        inputs, everyone = self.features.transform(participants), np.ones(len(participants), bool)
+        by_member = [self._score(*trained, everyone) for trained in self.networks(inputs)]
+        scores = list(np.mean(by_member, axis=0))
+        if self.ridge and inputs.pairs:
+            scores.insert(0, self.ridge.score(inputs.pairs.tangent))
+        return self.weighing.predict(np.column_stack(scores))
+
+    def networks(self, inputs: Inputs) -> list[tuple[Network, Batch]]:
+        """Each member's trained network, and its own inputs."""
+        networks = []
+        for member, batch in zip(self.members, self.batches(inputs)):
+            network = self._network(batch.take(torch.arange(1)))
+            trainer.restore(network, member.state)
+            networks.append((network, batch))
+        return networks
+
+    def batches(self, inputs: Inputs) -> list[Batch]:
+        """The inputs of each inner part's network."""
+        kind, unread = network_class(self.method), np.empty((len(inputs.correlations), 0))
+        pairs = (inputs.pairs.nodes, inputs.pairs.graph) if inputs.pairs else (unread, unread)
+        full = connectivity.unpack(inputs.correlations, 1.0) if kind.reads_correlation else unread
+        nodes, graph, correlation, own = map(torch.from_numpy, (*pairs, full, kind.own_input(full)))
+        return [
+            Batch(
+                len(self.regions),
+                nodes,
+                graph,
+                correlation,
+                own,
+                {order: self._tuples(inputs, order, part) for order in inputs.orders},
+            )
+            for part in range(self.settings.folds.inner)
+        ]
+
+    def _tuples(self, inputs: Inputs, order: int, part: int) -> TupleBatch:
+        read, screening = inputs.orders[order], self.features.orders[order].screening
+        values = torch.from_numpy(read.values[:, part if screening else 0])
+        tuples, strength = (
+            (screening.tuples[part], screening.strength[part]) if screening else ([], [])
+        )
+        return TupleBatch(
+            values, torch.from_numpy(read.means), torch.tensor(tuples), torch.tensor(strength)
+        )
+
+    def _network(self, examples: Batch) -> Network:
+        return network_class(self.method)(examples, self.settings, self.method).to(self.device)
+
+    def _identity(self, split: Split) -> str:
+        people = [(p.id, p.positive, p.site, p.covariates, p.source) for p in split.training]
+        model = self.name, plain(self.settings), list(self.regions)
+        return fingerprint(model, split.name, split.inner.tolist(), people)
+
+    def _score(self, network: Network, batch: Batch, chosen: np.ndarray) -> np.ndarray:
+        size, rows = self.settings.training.batch_size, trainer.rows_of(chosen)
+        return trainer.score(network, batch, rows, size, self.device).double().numpy()
