@@ -4,11 +4,12 @@ import sys
 
 sys.path.insert(0, f"{workflow.current_basedir}/workflow_scripts")
 
-from mvhoib.models.registry import MAIN
+from mvhoib.settings.estimator import OPTIONS
 from mvhoib.settings.plain import plain
 from mvhoib.versions import VERSIONS
 from mvhoib.workflow import snakefile
 from mvhoib.workflow.resources import resources
+from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 
 plan = snakefile.load(config)
 settings, out = plan.settings, plan.path
@@ -23,6 +24,7 @@ rule all:
 include: "rules/common.smk"
 include: "rules/cohort.smk"
 include: "rules/subjects.smk"
+include: "rules/passes.smk"
 include: "rules/training.smk"
 include: "rules/explanation.smk"
 include: "rules/experiments.smk"

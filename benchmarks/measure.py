@@ -1,13 +1,18 @@
-"""Time and peak memory of a function, each in a process of its own."""
+"""Time and peak memory of a function or a workflow, each in a process of its own."""
 
 import multiprocessing
 import os
 import platform
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:
@@ -36,6 +41,40 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]
     """The function's result, and the peak memory in GB of a new process that ran it."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, function, *arguments).result()
+
+
+@dataclass(frozen=True)
+class Use:
+    """`peak` is in bytes, of all processes together."""
+
+    seconds: float
+    cpu_seconds: float
+    peak: int
+
+    def cells(self, results: Path) -> tuple[float, ...]:
+        """Minutes, CPU minutes, peak GB, and GB under `results`."""
+        disk = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())
+        return self.seconds / 60, self.cpu_seconds / 60, self.peak / 1e9, disk / 1e9
+
+
+def workflow_use(checkout: Path, folder: Path, arguments: list[str]) -> Use:
+    """Run a checkout's workflow in `folder` on 2 cores. Memory is sampled every second."""
+    command = [sys.executable, "-m", "snakemake", "-s", str(checkout / "Snakefile"), "--cores", "2"]
+    start, before, peak = time.perf_counter(), os.times(), 0
+    with open(folder / "printed.txt", "w") as printed:
+        process = psutil.Popen(command + arguments, cwd=folder, stdout=printed, stderr=printed)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(1)
+    if process.returncode:
+        sys.exit((folder / "printed.txt").read_text()[-3000:])
+    after = os.times()
+    cpu = (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
+    return Use(time.perf_counter() - start, cpu, peak)
 
 
 def machine() -> str:

@@ -37,6 +37,7 @@ if settings.download:
             **resources(plan, "download"),
         params:
             table=plan.sheet,
+            cohort=settings.download,
         script:
             "../workflow_scripts/download.py"
 
@@ -67,7 +68,7 @@ rule cohort:
     """Who is included, and why the others are not."""
     input:
         atlas=ATLAS,
-        receipts=plan.receipts("series"),
+        receipts=plan.receipts(SERIES),
     output:
         table=report(out("subjects.tsv"), category="Cohort"),
         cohort=COHORT,

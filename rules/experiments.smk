@@ -52,8 +52,8 @@ rule sweep_split:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=lambda w: plan.views(MAIN, w.estimator),
-        screenings=lambda w: plan.screenings(w.split, MAIN, w.estimator),
+        views=lambda w: plan.views(plan.main, w.estimator),
+        shortlists=shortlists,
     output:
         out("runs/{split}/{estimator}/sweep.json"),
     log:
@@ -67,6 +67,7 @@ rule sweep_split:
         device=unwatched(settings.device),
         settings=lambda w: plain(plan.model_settings(w.estimator)),
         stage_version=VERSIONS.training,
+        model=plan.main,
         betas=plain(settings.protocol.betas),
         sigmas=plain(settings.protocol.sigmas),
     script:
@@ -100,7 +101,7 @@ rule permute:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=plan.all_receipts(),
+        views=plan.read_receipts(),
     output:
         out("runs/permutations/{permutation}.json"),
     log:
@@ -145,7 +146,7 @@ rule final_model:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        model=plan.run(plan.split("all"), MAIN, "model.safetensors"),
+        model=plan.run(plan.split("all"), plan.main, "model.safetensors"),
     output:
         out("model.safetensors"),
     log:

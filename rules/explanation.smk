@@ -1,32 +1,9 @@
-rule explain:
-    """Grad-CAM and element gradients on a split's held-out subjects."""
-    input:
-        atlas=ATLAS,
-        cohort=COHORT,
-        model=out("runs/{split}/{estimator}/mvhoib/model.safetensors"),
-        views=lambda wildcards: plan.views(MAIN, wildcards.estimator),
-    output:
-        out("runs/{split}/{estimator}/mvhoib/explanation.safetensors"),
-    log:
-        out("logs/explain/{split}-{estimator}.log"),
-    benchmark:
-        out("benchmarks/explain/{split}-{estimator}.tsv")
-    threads: 1
-    resources:
-        **resources(plan, "explain"),
-    params:
-        device=unwatched(settings.device),
-        stage_version=VERSIONS.explanation,
-    script:
-        "../workflow_scripts/explain.py"
-
-
 rule interactions:
     """The top triplets and quadruplets over folds, their tests, and relevance by region."""
     input:
         cohort=COHORT,
-        folds=[plan.run(split, MAIN, "explanation.safetensors") for split in plan.splits()],
-        half=plan.run(plan.split("half"), MAIN, "explanation.safetensors"),
+        folds=[plan.run(split, plan.main, "explanation.safetensors") for split in plan.splits()],
+        half=plan.run(plan.split("half"), plan.main, "explanation.safetensors"),
     output:
         interactions=report(out("interactions.tsv"), category="Explanation"),
         confirmation=report(out("confirmation.tsv"), category="Explanation"),

@@ -5,7 +5,7 @@ rule report:
         cohort=COHORT,
         runs=plan.evaluated(),
         accuracy=rules.evaluate.output,
-        explanation=rules.interactions.output if MAIN in plan.models else [],
+        explanation=rules.interactions.output if plan.explained else [],
         experiments=plan.experiment_outputs(),
     output:
         page=report(out("report.html"), category="Report"),

@@ -36,6 +36,7 @@ rule graph:
     resources:
         **resources(plan, "graph"),
     params:
+        stage=plain(GRAPH),
         device="cpu",
         limits=unwatched(plan.limits),
         estimator=plain(plan.graph_estimator),
@@ -44,11 +45,59 @@ rule graph:
         "../workflow_scripts/views.py"
 
 
+rule summaries:
+    """What a batch's Gaussian tuples are computed from, with their mean, SD and pair means."""
+    input:
+        atlas=ATLAS,
+        series=snakefile.batch_inputs(workflow, plan, "{estimator}/summary{order}"),
+    output:
+        out("work/batches/{estimator}/summary{order}/{batch}.json"),
+    log:
+        out("logs/summaries/{estimator}-order{order}-{batch}.log"),
+    benchmark:
+        out("benchmarks/summaries/{estimator}-order{order}-{batch}.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "summaries"),
+    params:
+        stage=lambda w: plain(Stage("summaries", w.estimator, int(w.order))),
+        device=unwatched(settings.device),
+        limits=unwatched(plan.limits),
+        estimator=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
+        stage_version=VERSIONS.views,
+    script:
+        "../workflow_scripts/views.py"
+
+
+rule storage:
+    """Whether Gaussian tensors are written out."""
+    input:
+        atlas=ATLAS,
+    output:
+        STORAGE,
+    log:
+        out("logs/storage.log"),
+    benchmark:
+        out("benchmarks/storage.tsv")
+    localrule: True
+    threads: 1
+    resources:
+        **resources(plan, "storage"),
+    params:
+        choice=settings.store_tensors,
+        stages=plain(plan.optional_stages()),
+        subjects=[subject.id for subject in plan.used],
+        max_tuples=plan.limits.max_tuples,
+    script:
+        "../workflow_scripts/storage.py"
+
+
 rule tensors:
     """O-information of every triplet, or every quadruplet, for a batch."""
     input:
         atlas=ATLAS,
         series=snakefile.batch_inputs(workflow, plan, "{estimator}/order{order}"),
+        storage=lambda w: [ancient(STORAGE)] if may_be_left_out(w) else [],
     output:
         out("work/batches/{estimator}/order{order}/{batch}.json"),
     log:
@@ -59,9 +108,11 @@ rule tensors:
     resources:
         **resources(plan, "tensors"),
     params:
+        stage=lambda w: plain(Stage("tensors", w.estimator, int(w.order))),
         device=unwatched(settings.device),
         limits=unwatched(plan.limits),
         estimator=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
+        stage_choice=lambda w: may_be_left_out(w) and settings.store_tensors,
         stage_version=VERSIONS.views,
     script:
         "../workflow_scripts/views.py"

@@ -1,37 +1,14 @@
-rule screen:
-    """The tuples that differ most between the groups of a split's training subjects."""
-    input:
-        atlas=ATLAS,
-        cohort=COHORT,
-        views=lambda w: plan.receipts(f"{w.estimator}/order{w.order}"),
-    output:
-        out("runs/{split}/{estimator}/order{order}.safetensors"),
-    log:
-        out("logs/screen/{split}-{estimator}-order{order}.log"),
-    benchmark:
-        out("benchmarks/screen/{split}-{estimator}-order{order}.tsv")
-    threads: 1
-    resources:
-        **resources(plan, "screen"),
-    params:
-        folds=plain(settings.folds),
-        keep=settings.network.tuples,
-        tensors=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
-        stage_version=VERSIONS.training,
-    script:
-        "../workflow_scripts/screen.py"
-
-
 rule train:
-    """Fit a network model on a split, and predict its held-out subjects."""
+    """Fit a network model on a split, and predict and explain its held-out subjects."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
         views=lambda w: plan.views(w.model, w.estimator),
-        screenings=lambda w: plan.screenings(w.split, w.model, w.estimator),
+        shortlists=shortlists,
     output:
         model=out("runs/{split}/{estimator}/{model}/model.safetensors"),
         predictions=out("runs/{split}/{estimator}/{model}/predictions.json"),
+        explanation=out("runs/{split}/{estimator}/{model}/explanation.safetensors"),
     log:
         out("logs/train/{split}-{estimator}-{model}.log"),
     benchmark:
@@ -42,6 +19,8 @@ rule train:
     params:
         device=unwatched(settings.device),
         settings=lambda w: plain(plan.model_settings(w.estimator)),
+        explained=lambda w: plan.explains(w.split, w.model),
+        with_twin=lambda w: plan.with_twin(w.split, w.model),
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/train.py"

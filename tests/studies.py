@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from mvhoib.jobs import gather, parcels, subjects
+from mvhoib.jobs import gather, parcels, subject_views
 from mvhoib.jobs.fitting import screen_and_fit, start_torch
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.reading import merged
@@ -18,6 +18,7 @@ from mvhoib.simulation.signals import simulate_series
 from mvhoib.training.cohort import Cohort, labels_of
 from mvhoib.training.splits import make_split
 from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import SERIES
 
 ROOT = Path(__file__).parents[1]
 QUICK = {"folds": {"count": 2, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
@@ -52,11 +53,11 @@ class Study:
         self.results, described = Path(plan.results), plan.path("work/atlas.json")
         parcels.build_atlas(described, plan.path("regions.tsv"), plan.atlas_source())
         for batch in plan.batches:
-            subjects.build_batch(plan, described, batch)
+            subject_views.build_batch(plan, described, batch)
         cohort = plan.path("work/cohort.json")
         gather.gather(
             described,
-            plan.receipts("series"),
+            plan.receipts(SERIES),
             plan.path("subjects.tsv"),
             cohort,
             plan.sheet_rows(),
@@ -69,21 +70,22 @@ class Study:
     def split(self, name="seed0-fold1", cohort=None):
         return make_split(cohort or self.cohort, name, self.plan.settings.folds)
 
-    def fit(self, model, split, checkpoints=None, **changes):
+    def fits(self, model, names, cohort=None, checkpoints=None, **changes):
         start_torch("cpu")
         own = plain(self.plan.model_settings(self.plan.estimator_of(model)))
         settings = typed(ModelSettings, merged(own, changes))
-        return screen_and_fit(model, split, self.cohort.regions.names, settings, "cpu", checkpoints)
+        return screen_and_fit(model, cohort or self.cohort, names, settings, "cpu", checkpoints)
+
+    def fit(self, model, split, checkpoints=None, **changes):
+        return next(self.fits(model, [split.name], None, checkpoints, **changes))[0]
 
     def held_out(self, model, cohort=None, **changes):
-        folds = []
-        for name in self.plan.splits():
-            split = self.split(name, cohort)
-            probability = self.fit(model, split, **changes).predict(split.test)
-            folds.append(
-                pd.DataFrame({"positive": labels_of(split.test), "probability": probability})
+        return pd.concat(
+            pd.DataFrame(
+                {"positive": labels_of(split.test), "probability": fitted.predict(split.test)}
             )
-        return pd.concat(folds)
+            for fitted, split in self.fits(model, self.plan.splits(), cohort, **changes)
+        )
 
 
 def table(path):

@@ -1,15 +1,16 @@
 from typing import Any
 
-from mvhoib.jobs.fitting import screen_split
+from mvhoib.jobs.passes import run_share
 from mvhoib.jobs.runner import run
 
 snakemake: Any
 
 run(
     snakemake,
-    screen_split,
+    run_share,
     snakemake.input.cohort,
     snakemake.output[0],
-    snakemake.wildcards.split,
     int(snakemake.wildcards.order),
+    int(snakemake.wildcards.share),
+    int(snakemake.wildcards.shares),
 )

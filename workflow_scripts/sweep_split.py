@@ -9,7 +9,7 @@ run(
     snakemake,
     sweep_split,
     snakemake.input.cohort,
-    list(snakemake.input.screenings),
+    list(snakemake.input.shortlists),
     snakemake.output[0],
     snakemake.wildcards.split,
 )

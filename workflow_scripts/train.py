@@ -9,9 +9,10 @@ run(
     snakemake,
     fit_network,
     snakemake.input.cohort,
-    list(snakemake.input.screenings),
+    list(snakemake.input.shortlists),
     snakemake.output.model,
     snakemake.output.predictions,
+    snakemake.output.explanation,
     snakemake.wildcards.split,
     snakemake.wildcards.model,
 )

@@ -1,7 +1,7 @@
 from typing import Any
 
 from mvhoib.jobs.runner import run
-from mvhoib.jobs.subjects import build_views
+from mvhoib.jobs.subject_views import build_views
 
 snakemake: Any
 
@@ -10,6 +10,6 @@ run(
     build_views,
     snakemake.input.atlas,
     snakemake.input.series,
+    list(snakemake.input.get("storage", ())),
     snakemake.output[0],
-    int(snakemake.wildcards.get("order", 2)),
 )

@@ -1,3 +1,5 @@
+from math import comb
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,7 +124,12 @@ def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
     study = Study(write_cohort(tmp_path, 60, 9, planted=(), patients=3))
     tensors, errors = Estimator(), []
     values = {
-        o: np.array([p.view(o, tensors).nats(slice(None)) for p in study.cohort.participants])
+        o: np.array(
+            [
+                p.view(o, tensors).nats(packing.Chosen(np.arange(comb(9, o)), o, 9))
+                for p in study.cohort.participants
+            ]
+        )
         for o in (3, 4)
     }
     everything, row = (
@@ -141,7 +148,7 @@ def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
         circular = comparison.holm(np.sort(p)[:20])
         errors.append(
             [
-                ranking.corrected_for_every_tuple(pd.Series(p), 9).min(),
+                ranking.corrected_for_every_tuple(pd.Series(p), 9, (3, 4)).min(),
                 confirmed.min(),
                 circular.min(),
             ]

@@ -112,12 +112,27 @@ def test_label_tables(tmp_path, text):
     assert read_labels(tmp_path / "labels") == Regions(("Left_A", "Right_A"), (1, 2))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ROI number, volume,x,y,z\n1,10,-1.5,2,3\n2,20,4,5,-6\n",
+        'ROI number, volume, center of mass,AAL\n1, 10, (-1.5;2.0;3.0),["A": 0.5]["B": 0.2]\n'
+        '2, 20, (4.0;5.0;-6.0),["C": 0.9]\n',
+    ],
+)
+def test_craddocks_tables_give_coordinates(tmp_path, text):
+    (tmp_path / "labels.csv").write_text(text)
+    expected = Regions(("1", "2"), (1, 2), ((-1.5, 2, 3), (4, 5, -6)))
+    assert read_labels(tmp_path / "labels.csv") == expected
+
+
 def test_neuromarks_table(real_data):
     names = read_labels(real_data / "samples/Neuromark_fMRI_2.2_modelorder-multi.txt").names
     assert (len(names), names[0], names[13], names[-1]) == (105, "CB 1", "VI-OT 14", "TN-SA 105")
 
 
-def test_abide_is_fetched_where_its_preset_looks(tmp_path, monkeypatch):
+@pytest.mark.parametrize("preset", ["abide", "abide_cc200"])
+def test_abide_is_fetched_where_its_preset_looks(tmp_path, monkeypatch, preset):
     """nilearn runs for real, but for the transfer itself."""
     from nilearn.datasets import func
 
@@ -134,8 +149,8 @@ def test_abide_is_fetched_where_its_preset_looks(tmp_path, monkeypatch):
 
     monkeypatch.setattr(func, "fetch_files", transfer)
     monkeypatch.chdir(tmp_path)
-    waiting = Plan({"preset": "abide"})
+    waiting = Plan({"preset": preset})
     with pytest.raises(InputError, match="target `download`"):
         waiting.targets()
-    download.fetch_abide(waiting.sheet)
-    assert len(Plan({"preset": "abide"}).used) == 20
+    download.fetch_abide(waiting.sheet, waiting.settings.download)
+    assert len(Plan({"preset": preset}).used) == 20

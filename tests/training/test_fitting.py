@@ -3,21 +3,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+import torch
 from sklearn.linear_model import Ridge
 
-import mvhoib
 from mvhoib import store
-from mvhoib.information import packing
 from mvhoib.jobs.fitting import unfitted
-from mvhoib.settings.estimator import Estimator
 from mvhoib.training import linear, trainer
+from mvhoib.training.adam import Adam
 from mvhoib.training.cohort import class_weights, labels_of
 from mvhoib.training.design import Nuisance
 from mvhoib.training.part import NotFitted
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.training.scaling import Scaler
-from mvhoib.training.screening import screen
 from mvhoib.training.tangent import Baseline
 from studies import QUICK, Study, learned, write_cohort
 
@@ -60,7 +57,8 @@ def test_the_seed_fixes_everything_and_a_saved_model_is_the_same(study, tmp_path
     split = study.split()
     first, again = study.fit("mvhoib", split), study.fit("mvhoib", split)
     assert same(first, again)
-    assert not same(first, study.fit("mvhoib", replace(split, seed=1)))
+    reseeded = first.with_settings(first.settings).fit(replace(split, seed=1))
+    assert not same(first, reseeded)
     save_model(tmp_path / "model", first)
     assert np.array_equal(
         load_model(tmp_path / "model")[0].predict(split.test), first.predict(split.test)
@@ -96,7 +94,7 @@ def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, capl
 def test_an_unfitted_model_refuses_to_predict(study):
     settings, names = study.plan.model_settings("pairwise"), study.cohort.regions.names
     for model in (
-        unfitted("mvhoib_pairs", names, settings, {}, "cpu"),
+        unfitted("mvhoib_pairs", study.split(), names, settings, {}, "cpu"),
         Baseline(settings.training),
     ):
         with pytest.raises(NotFitted, match="not fitted"):
@@ -115,26 +113,6 @@ def test_folds_are_stratified_by_label_and_site(tmp_path):
     assert {p.site for p in study.split("seed0-site2").test} == {"B"}
 
 
-@pytest.mark.parametrize("order", [3, 4])
-def test_screening_is_students_t_on_the_other_parts(study, order):
-    split = study.split()
-    found, labels = (
-        screen(split, order, 8, Estimator(), 10),
-        labels_of(split.training),
-    )
-    files = (p.folder / "gaussian" / f"{packing.NAMES[order]}.safetensors" for p in split.training)
-    values = stats.zscore([mvhoib.load(file).values for file in files], axis=1)
-    for part in range(2):
-        others = split.inner != part
-        t = stats.ttest_ind(values[others & labels], values[others & ~labels]).statistic
-        best = np.argsort(-np.abs(t))
-        strength = (t[best[:10]] - np.sign(t[best[:10]]) * abs(t[best[10]])) ** 3
-        assert np.array_equal(packing.rank(found.tuples[part]), best[:10])
-        np.testing.assert_allclose(
-            found.strength[part], strength / np.linalg.norm(strength), atol=1e-3
-        )
-
-
 @pytest.mark.parametrize("width", [5, 60])
 def test_ridge_scores_are_those_of_refits_without_the_subject(rng, width):
     features, labels = rng.standard_normal((24, width)), np.arange(24) < 8
@@ -150,6 +128,17 @@ def test_ridge_scores_are_those_of_refits_without_the_subject(rng, width):
         rest = np.arange(24) != row
         refit = chosen.fit(features[rest], targets[rest], weights[rest])
         assert fitted.held_out[row] == pytest.approx(refit.predict(features[[row]])[0])
+
+
+def test_adam_is_torchs():
+    ours, theirs = (torch.arange(4.0).requires_grad_() for _ in range(2))
+    adam, reference = Adam([ours], 0.1), torch.optim.Adam([theirs], 0.05, weight_decay=0.1)
+    for _ in range(5):
+        adam.minimise(ours.sin().sum(), 0.05)
+        reference.zero_grad()
+        theirs.sin().sum().backward()
+        reference.step()
+    torch.testing.assert_close(ours, theirs)
 
 
 def test_weighing_trusts_only_what_predicts(rng):
@@ -204,4 +193,4 @@ def test_the_published_model_runs_on_a_small_atlas(tmp_path):
         study = Study(config, network=network)
         fitted = study.fit("mvhoib", split := study.split())
         assert fitted.score_names == ["fusion"]
-        assert explain(fitted, split.test)[4].gradcam.max() > 0
+        assert explain(fitted, fitted.features.transform(split.test))[4].gradcam.max() > 0

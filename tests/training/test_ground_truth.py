@@ -35,10 +35,13 @@ def test_the_element_gradient_is_the_models_own(tmp_path, order):
     """Against a finite difference through the stored file."""
     from mvhoib import store
 
-    study = Study(write_cohort(tmp_path, 40) | QUICK)
+    study = Study(write_cohort(tmp_path, 40) | QUICK, estimator="renyi")
     fitted, person = study.fit("mvhoib", split := study.split()), split.test[0]
     fitted.weighing.slopes[:] = 1.0
-    found, path = explain(fitted, [person]), views.view_path(person.folder, order, "gaussian")
+    found, path = (
+        explain(fitted, fitted.features.transform([person])),
+        views.view_path(person.folder, order, "renyi"),
+    )
     best = found[order].gradient.argmax()
     position, (arrays, details) = (
         found[order].positions[best],

@@ -54,7 +54,7 @@ def test_init_check_and_plain_snakemake(tmp_path, monkeypatch, capsys):
     assert "out/report.html" in execute(
         [sys.executable, "-m", "mvhoib", "run", "-n", "--config", "results=out"], tmp_path
     )
-    assert main(["check", "--config", "information={max_tuples: 60}"]) == 1
+    assert main(["check", "--config", "information={max_computed_tuples: 60}"]) == 1
     assert "Up to 7 regions would fit" in capsys.readouterr().err
 
 

@@ -49,7 +49,7 @@ def test_a_full_disk_is_named_and_the_old_file_kept(tmp_path):
 
 
 def test_damaged_subject_files_are_rebuilt_alone(tmp_path):
-    config = write_cohort(tmp_path)
+    config = write_cohort(tmp_path) | {"store_tensors": True}
     subjects = Study(config).results / "subjects"
     damaged = [
         subjects / "001/series.tsv",

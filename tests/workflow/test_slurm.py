@@ -16,8 +16,8 @@ from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
 from studies import ROOT, environment, execute, table, write_cohort
 
-GPU_RULES = {"tensors", "train", "explain"}
-CPU_RULES = {"series", "graph", "screen", "tangent", "evaluate", "interactions", "report"}
+GPU_RULES = {"tensors", "screen", "train"}
+CPU_RULES = {"series", "graph", "tangent", "evaluate", "interactions", "report"}
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_one_setting_picks_the_gpus_form(cluster, expected):
     plan = Plan({"cluster": cluster})
     sent = {k: v for k, v in resources(plan, "train").items() if k.startswith(("g", "slurm"))}
     assert sent == expected
-    assert not {"gpu", "gres", "gpu_model"} & set(resources(plan, "screen"))
+    assert not {"gpu", "gres", "gpu_model"} & set(resources(plan, "tangent"))
 
 
 def test_requests_grow_with_the_input_and_on_retry(tmp_path):
@@ -49,11 +49,11 @@ def test_requests_grow_with_the_input_and_on_retry(tmp_path):
         )
         inputs, wildcards = (
             SimpleNamespace(atlas=tmp_path / "atlas.json"),
-            SimpleNamespace(order="4"),
+            {"model": "mvhoib"},
         )
-        return resources(Plan({}), "screen")["mem_mb"](wildcards, inputs, attempt)
+        return resources(Plan({}), "train")["mem_mb"](wildcards, inputs, attempt)
 
-    assert memory(200, 1) > 3 * memory(116, 1)
+    assert memory(1000, 1) > 3 * memory(116, 1)
     assert memory(116, 2) == pytest.approx(2 * memory(116, 1), abs=1)
 
 

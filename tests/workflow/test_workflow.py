@@ -56,7 +56,8 @@ def rebuilt(folder, config, *arguments):
     }
 
 
-SCREENED = "out dir/runs/seed0-fold1/gaussian/order4.safetensors"
+SCREENED = "out dir/work/passes/gaussian/order4/folds-1of1.safetensors"
+STORED = [f"out dir/work/batches/gaussian/order4/batch000{n}.json" for n in (1, 2, 3)]
 
 
 def test_outputs(finished):
@@ -134,7 +135,7 @@ def test_moving_to_a_cluster_with_a_fresh_clone_rebuilds_nothing(study, tmp_path
 def test_a_training_setting_rebuilds_no_tensor(study):
     folder, config = study
     rules = planned(folder, config, "--config", "training={learning_rate: 0.01}")
-    assert rules == {"train", "explain", "interactions", "evaluate", "report", "all"}
+    assert rules == {"train", "interactions", "evaluate", "report", "all"}
 
 
 def test_one_changed_added_or_deleted_subject_rebuilds_no_other(study, rng):
@@ -145,7 +146,7 @@ def test_one_changed_added_or_deleted_subject_rebuilds_no_other(study, rng):
     (folder / "out dir/subjects/021/gaussian/quadruplets.safetensors").unlink()
     header, *rows = (folder / "cohort.tsv").read_text().splitlines()
     (folder / "cohort.tsv").write_text("\n".join([header, "new\tASD\tA\t30\tnew.npy", *rows]))
-    assert rebuilt(folder, config, SCREENED) == {"003", "new", "021"}
+    assert rebuilt(folder, config, SCREENED, *STORED) == {"003", "new", "021"}
 
 
 def test_a_file_replaced_by_an_older_one_is_noticed(study, rng):
@@ -189,9 +190,9 @@ def test_a_forced_rule_really_runs(study):
     }
 
 
-def test_a_corrupt_tensor_is_named_and_never_used(study):
+def test_a_corrupt_view_is_named_and_never_used(study):
     folder, config = study
-    for tensor in folder.glob("out dir/subjects/*/gaussian/quadruplets.safetensors"):
+    for tensor in folder.glob("out dir/work/summaries/*/gaussian-quadruplets.safetensors"):
         tensor.write_bytes(tensor.read_bytes()[:-1] + b"\x55")
     printed = snakemake(folder, config, SCREENED, "--force", succeeds=False)
     assert "quadruplets.safetensors is damaged" in printed.split("mvhoib stopped")[1]
@@ -237,7 +238,17 @@ def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
 
 def test_experiments_reuse_the_tensors(study):
     experiments = ["loso", "repeated", "ablation", "sweep", "permutation", "final_model"]
-    assert not planned(*study, *experiments) & {"series", "graph", "tensors", "cohort"}
+    assert not planned(*study, *experiments) & {"series", "graph", "tensors", "summaries", "cohort"}
+
+
+def test_listing_an_experiment_or_storing_nothing_trains_no_fold_again(study):
+    folder, config = study
+    assert planned(folder, config | {"store_tensors": False, "pass_jobs": 1}) == set()
+    assert "seed0-fold" not in "".join(
+        line
+        for line in snakemake(folder, config | {"experiments": ["loso"]}, "-n").splitlines()
+        if "wildcards:" in line
+    )
 
 
 def test_run_names_the_report_only_if_that_was_the_target(study, monkeypatch, capsys):

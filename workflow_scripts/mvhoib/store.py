@@ -69,6 +69,13 @@ def load(path: AnyPath, kind: str) -> tuple[Arrays, dict[str, Any]]:
     return arrays, header["details"]
 
 
+def offset_of(path: AnyPath, name: str) -> int:
+    """The byte at which an array starts, in a file that `load` has checked."""
+    with open(path, "rb") as stream:
+        length = int.from_bytes(stream.read(8), "little")
+        return 8 + length + json.loads(stream.read(length))[name]["data_offsets"][0]
+
+
 def _view(content: mmap.mmap, start: int, entry: dict[str, Any]) -> np.ndarray:
     offset, shape = start + entry["data_offsets"][0], entry["shape"]
     return np.frombuffer(content, _TYPES[entry["dtype"]], math.prod(shape), offset).reshape(shape)

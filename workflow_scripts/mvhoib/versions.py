@@ -8,9 +8,9 @@ class Versions:
     atlas: int = 1
     series: int = 1
     views: int = 1
-    training: int = 1
-    explanation: int = 1
-    report: int = 1
+    training: int = 2
+    explanation: int = 2
+    report: int = 2
 
 
 VERSIONS = Versions()

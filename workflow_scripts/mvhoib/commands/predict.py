@@ -15,7 +15,7 @@ from mvhoib.imaging.strategies import strategy_of
 from mvhoib.jobs import gather
 from mvhoib.jobs.fitting import start_torch
 from mvhoib.jobs.parcels import build_atlas
-from mvhoib.jobs.subjects import build_batch
+from mvhoib.jobs.subject_views import build_batch
 from mvhoib.series import stored
 from mvhoib.settings.plain import Config, plain
 from mvhoib.settings.reading import merged
@@ -23,6 +23,7 @@ from mvhoib.training.cohort import Participant
 from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.saved import Origin, load_model
 from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import SERIES
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,9 @@ def _plan(path: str, model: Ensemble, origin: Origin, config: Config) -> Plan:
     """The model's own preparation under the user's settings, which must not contradict it."""
     study, own = origin.settings, model.settings
     inherited = plain(study) | {"atlas": {"method": study.atlas.method}}
-    plan = Plan(merged(inherited, config) | {"models": [model.name], "only": []}, labelled=False)
+    fixed: Config = {"models": [model.name], "only": []}
+    fixed |= {"store_tensors": True} if own.reads_stored else {}
+    plan = Plan(merged(inherited, config) | fixed, labelled=False)
     wanted = {
         "tensors": (own.tensors, plan.estimator(plan.settings.estimator)),
         "graph": (own.graph, plan.graph_estimator),
@@ -94,7 +97,7 @@ def predict(path: str, config: Config) -> int:
     atlas = _settle_atlas(path, study, plan)
     for batch in plan.batches:
         build_batch(plan, atlas, batch)
-    records = gather.records_of(plan.receipts("series"))
+    records = gather.records_of(plan.receipts(SERIES))
     listed, included = gather.statuses(plan.subjects, records)
     tables.write_table(plan.path("subjects.tsv"), listed, gather.COLUMNS)
     if not included:

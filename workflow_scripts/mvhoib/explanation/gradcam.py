@@ -1,6 +1,5 @@
 """One fold's relevance of each tuple, from its held-out subjects. Their labels are not used."""
 
-from collections.abc import Sequence
 from itertools import islice
 from math import comb
 from typing import Any, NamedTuple
@@ -12,7 +11,6 @@ from torch import Tensor
 from mvhoib.explanation.relevance import Explanation, Relevance
 from mvhoib.information import packing
 from mvhoib.models.batch import Batch
-from mvhoib.training.cohort import Participant
 from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.features import Inputs
 
@@ -86,8 +84,8 @@ def _gathered(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> n
     return np.array([np.bincount(where, row[positions >= 0], len(among)) for row in values])
 
 
-def explain(model: Ensemble, participants: Sequence[Participant]) -> Explanation:
-    inputs, regions, result = model.features.transform(participants), len(model.regions), {}
+def explain(model: Ensemble, inputs: Inputs) -> Explanation:
+    regions, result = len(model.regions), {}
     real, shuffled = (_over_members(model, inputs, randomised) for randomised in (False, True))
     for order, features in model.features.orders.items():
         read, screening = features.positions(), features.screening

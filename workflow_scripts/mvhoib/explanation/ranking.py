@@ -16,7 +16,6 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Listing
 from mvhoib.training.cohort import Participant, labels_of
 
-ORDERS = (3, 4)
 COLUMNS = [
     *("order", "rank", "regions", "names", "positive_mean", "positive_sd", "negative_mean"),
     *("negative_sd", "difference", "kind", "folds", "gradcam", "gradient", "p_corrected"),
@@ -47,13 +46,14 @@ def top_interactions(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The table, with uncorrected `p`, and its rows' values (subjects, rows) in these subjects."""
     tables, columns = [], []
-    for order in ORDERS:
+    for order in folds[0]:
         best = pooled(folds, order, options.top, options.rank_by).head(options.top)
         positions = best.index.to_numpy()
+        chosen = packing.Chosen(positions, order, len(names))
         described = describe(packing.unrank(positions, order, len(names)), list(names))
         tables.append(best.assign(order=order, rank=np.arange(1, len(best) + 1), **described))
         columns.append(
-            [participant.view(order, tensors).nats(positions) for participant in participants]
+            [participant.view(order, tensors).nats(chosen) for participant in participants]
         )
     values, labels = np.hstack(columns), labels_of(participants)
     table = pd.concat(tables, ignore_index=True)
@@ -65,15 +65,15 @@ def top_interactions(
     return table, values
 
 
-def corrected_for_every_tuple(p: pd.Series, regions: int) -> pd.Series:
+def corrected_for_every_tuple(p: pd.Series, regions: int, orders: Sequence[int]) -> pd.Series:
     """Bonferroni over all tuples that could have been chosen, so that the choice cannot matter."""
-    return (p * sum(comb(regions, order) for order in ORDERS)).clip(upper=1.0)
+    return (p * sum(comb(regions, order) for order in orders)).clip(upper=1.0)
 
 
 def region_relevance(folds: Sequence[Explanation], regions: int) -> pd.DataFrame:
     """Each region's share of the Grad-CAM of the tuples that hold it: by order, and in all."""
     sums = {}
-    for order in ORDERS:
+    for order in folds[0]:
         table = pooled(folds, order, 1, "gradcam")
         members = packing.unrank(table.index.to_numpy(), order, regions).ravel()
         each = np.repeat(table["logits"].to_numpy() / order, order)
@@ -85,7 +85,7 @@ def region_relevance(folds: Sequence[Explanation], regions: int) -> pd.DataFrame
 def randomisation_check(folds: Sequence[Explanation], top: int) -> list[dict[str, Any]]:
     """How much of each order's explanation survives shuffling the weights, averaged over folds."""
     rows = []
-    for order in ORDERS:
+    for order in folds[0]:
         agreement = []
         for fold in folds:
             real, shuffled = fold[order].gradcam, fold[order].randomised

@@ -21,6 +21,11 @@ class Backend:
 
             self.xp = torch
 
+    @classmethod
+    def on(cls, device: str) -> "Backend":
+        """NumPy for the CPU, and torch for a GPU."""
+        return cls(None if device == "cpu" else device)
+
     def put(self, array: np.ndarray) -> Array:
         """Move a NumPy array to the device."""
         return self.xp.tensor(array, device=self.device) if self.on_torch else array

@@ -8,7 +8,6 @@ import numpy as np
 
 from mvhoib.information import combine, gaussian, packing, renyi, renyi_products, renyi_randomized
 from mvhoib.information.backend import Array, Backend
-from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
@@ -27,10 +26,8 @@ def on_device(
 ) -> Array:
     """float32 values from z-scored series, left on the backend's device."""
     frames, regions = scores.shape
-    if options.estimator in ("gaussian", "copula"):
-        if options.estimator == "copula":
-            scores = z_scores(gaussian.normal_scores(scores))
-        matrix = gaussian.correlation(scores, options.shrinkage)
+    if options.from_correlations:
+        matrix = gaussian.matrix_of(scores, options)
         if tuples is None:
             values = gaussian.every_tuple(matrix, order, measure, backend)
         else:

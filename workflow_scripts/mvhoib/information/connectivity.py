@@ -1,10 +1,12 @@
 """Signed pairwise connectivity: correlation matrices, and their tangent-space embedding."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from mvhoib.information.gaussian import correlation
+from mvhoib.information.packing import regions_of
 from mvhoib.series.scores import z_scores
 
 NAME, KIND = "correlations.safetensors", "correlations"
@@ -23,18 +25,29 @@ def correlations(series: np.ndarray) -> np.ndarray:
     return np.array(packed, np.float32)
 
 
+@lru_cache(maxsize=2)
+def _lower(regions: int) -> tuple[np.ndarray, ...]:
+    return np.tril_indices(regions, -1)
+
+
+@lru_cache(maxsize=2)
+def _places(pairs: int) -> np.ndarray:
+    """Each element's packed position. The diagonal's is one past the end."""
+    regions = regions_of(pairs)
+    places, (lower, upper) = np.full((regions, regions), pairs), _lower(regions)
+    places[lower, upper] = places[upper, lower] = np.arange(pairs)
+    return places
+
+
 def pack(matrices: np.ndarray) -> np.ndarray:
-    return matrices[(..., *np.tril_indices(matrices.shape[-1], -1))]
+    rows, columns = _lower(matrices.shape[-1])
+    return matrices[..., rows, columns]
 
 
 def unpack(pairs: np.ndarray, diagonal: float = 0.0) -> np.ndarray:
     """(..., pairs) -> symmetric (..., regions, regions)."""
-    regions = round((1 + (1 + 8 * pairs.shape[-1]) ** 0.5) / 2)
-    where = np.full((regions, regions), pairs.shape[-1])
-    lower, upper = np.tril_indices(regions, -1)
-    where[lower, upper] = where[upper, lower] = np.arange(len(lower))
     filler = np.full((*pairs.shape[:-1], 1), diagonal, pairs.dtype)
-    return np.take(np.concatenate([pairs, filler], -1), where, axis=-1)
+    return np.take(np.concatenate([pairs, filler], -1), _places(pairs.shape[-1]), axis=-1)
 
 
 def _of_spectrum(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -66,7 +79,9 @@ def strongest_edges(pairs: np.ndarray, share: float) -> np.ndarray:
     count = max(1, round(share * pairs.shape[-1]))
     kept = np.zeros(pairs.shape, np.float32)
     for row, weights in zip(kept, pairs):
-        strongest = np.argsort(-weights, kind="stable")[:count]
+        least = np.partition(weights, -count)[-count]
+        above = np.flatnonzero(weights > least)
+        strongest = np.r_[above, np.flatnonzero(weights == least)[: count - len(above)]]
         row[strongest] = weights[strongest].clip(0)
     graph = unpack(kept)
     graph /= graph.sum(-1).mean(-1).clip(1e-12)[:, None, None]

@@ -37,7 +37,7 @@ def size(count: float) -> str:
 
 def _seconds_per_entropy(options: Estimator, frames: int) -> float:
     """Fitted to benchmarks/estimators.py."""
-    if options.estimator in ("gaussian", "copula"):
+    if options.from_correlations:
         return 5e-7
     gram = 4e-9 * frames**2
     if options.estimator == "renyi_randomized":
@@ -60,7 +60,7 @@ def of_request(
     if listed is not None:
         entropies = listed + min(order * listed, comb(regions, order - 1)) + regions
         seconds, memory = entropies * _seconds_per_entropy(options, frames), 500 * listed + 5e7
-    elif options.estimator in ("gaussian", "copula"):
+    elif options.from_correlations:
         seconds, memory = 2e-9 * tuples, 4 * tuples + tables
     elif options.estimator == "renyi" and options.alpha == 2:
         flops = {2: 1e9, 3: 2e10, 4: 8e10}[order]
@@ -70,6 +70,22 @@ def of_request(
         seconds = (tuples + comb(regions, order - 1)) * _seconds_per_entropy(options, frames)
         memory = 4 * tuples + tables + 5e7
     return Cost(tuples, seconds, int(memory + 50 * frames**2), 4 * tuples)
+
+
+def of_pass(subjects: int, tuples: int, rows: int) -> float:
+    """Seconds of a pass over a cohort that multiplies each block by so many rows of weights."""
+    return tuples * (subjects * (2e-9 + 3e-11 * rows) + 1e-9 * rows)
+
+
+def refuse_computed(regions: int, order: int, limits: WorkLimits) -> None:
+    """Raise, saying what would fit, if a pass over this order's tuples is past the limit."""
+    if (tuples := comb(regions, order)) > (limit := limits.max_computed_tuples):
+        most = next(count for count in range(regions, 0, -1) if comb(count, order) <= limit)
+        raise InputError(
+            f"{regions} regions at order {order} are {tuples:,} tuples a subject. That is past the "
+            f"limit max_computed_tuples = {limit:,}. Up to {most} regions would fit. Use fewer "
+            "regions, or raise the limit."
+        )
 
 
 def refuse_excess(

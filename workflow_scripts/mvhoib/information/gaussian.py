@@ -6,6 +6,9 @@ import numpy as np
 
 from mvhoib.information import combine, packing
 from mvhoib.information.backend import Array, Backend
+from mvhoib.information.gaussian_blocks import GaussianBlocks
+from mvhoib.series.scores import z_scores
+from mvhoib.settings.estimator import Estimator
 
 # The least shrinkage. It keeps duplicate regions finite, and moves other values by under 1e-6.
 RIDGE = 1e-10
@@ -28,6 +31,13 @@ def normal_scores(series: np.ndarray) -> np.ndarray:
         for known, values in zip(ordered.T, series.T)
     ]
     return ndtri(np.column_stack(ranks) / (2 * (len(series) + 1)))
+
+
+def matrix_of(scores: np.ndarray, options: Estimator) -> np.ndarray:
+    """The correlations that a Gaussian or copula estimator takes from z-scored series."""
+    if options.estimator == "copula":
+        scores = z_scores(normal_scores(scores))
+    return correlation(scores, options.shrinkage)
 
 
 def bias(measure: str, order: int, frames: int) -> float:
@@ -54,10 +64,9 @@ def entropy(matrix: np.ndarray, backend: Backend) -> combine.Entropy:
 
 def every_tuple(matrix: np.ndarray, order: int, measure: str, backend: Backend) -> Array:
     """The measure for every tuple, packed."""
-    if measure == "o" and order > 2 and not backend.on_torch:
-        from mvhoib.information import gaussian_kernel
-
-        return gaussian_kernel.oinfo(matrix, order)
+    if measure == "o" and order > 2:
+        pairs = matrix[np.tril_indices(len(matrix), -1)]
+        return GaussianBlocks(pairs[None], order, backend).tensors()[0]
     xp, regions, full = backend.xp, len(matrix), backend.put(matrix)
     heads = {k: backend.put(packing.all_tuples(regions, k - 1)) for k in {max(order - 1, 2), order}}
 

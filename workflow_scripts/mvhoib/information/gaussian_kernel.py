@@ -1,90 +1,140 @@
-"""Compiled Gaussian O-information: one logarithm per tuple.
+"""Compiled Gaussian O-information of a run of packed tuples: one logarithm per tuple.
 
 With D the determinant of a block of the correlation matrix,
 
     O3 = log(D_ijk / (D_ij D_ik D_jk)) / 2        O4 = log(D_ijkl^2 / (D_ijk D_ijl D_ikl D_jkl)) / 2
 
 Determinants are float64 and come from conditioning on the largest regions first, which stays
-accurate for nearly equal regions. The loops write the ratios, and NumPy's vector logarithm
-finishes each block while it is in the cache.
-"""
+accurate for nearly equal regions. They need no table beyond the packed correlations.
 
-from math import comb
+A row is the tuples that share all but their smallest region. Rows are padded to whole vectors, and
+the next one overwrites what a row writes past its end. Indices are unsigned where that spares the
+check for negative ones, which would stop vectorisation.
+"""
 
 import numpy as np
 from numba import njit
 
-from mvhoib.information import packing
-
 _compiled = njit(cache=True, fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
-_LANES = 16
+LANES = 16
 _LEAST = 1e-30
+_ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2) as a float32
 
 
 @_compiled
-def _triplets(matrix: np.ndarray, ratios: np.ndarray, inverses: np.ndarray) -> None:
-    pairs = 1.0 - matrix * matrix
-    at = 0
-    for k in range(len(matrix)):
-        row_k, pair_k = matrix[k], pairs[k]
-        for j in range(k):
-            row_j, pair_j = matrix[j], pairs[j]
-            ratio, inverse = ratios[at : at + j], inverses[at : at + j]
-            for i in range(j):
-                given = row_j[i] - row_k[i] * row_k[j]
-                determinant = max(pair_k[i] * pair_k[j] - given * given, _LEAST)
-                inverse[i] = 1.0 / determinant
-                ratio[i] = determinant / (pair_j[i] * pair_k[i] * pair_k[j])
-            at += j
+def _triplets(pairs: np.ndarray, first: np.ndarray, count: int, ratios: np.ndarray) -> None:
+    j, k, at = first[1], first[2], 0
+    while at < count:
+        with_j, with_k, out = np.uint64(j * (j - 1) // 2), k * (k - 1) // 2, np.uint64(at)
+        jk = pairs[with_k + j]
+        rest_j = 1.0 - jk * jk
+        for i in range(np.uint64((j + LANES - 1) // LANES * LANES)):
+            ij, ik = pairs[with_j + i], pairs[np.uint64(with_k) + i]
+            given, rests = ij - ik * jk, (1.0 - ik * ik) * rest_j
+            ratios[out + i] = max(rests - given * given, _LEAST) / (rests * (1.0 - ij * ij))
+        at += j
+        j, k = (j + 1, k) if j + 1 < k else (1, k + 1)
 
 
 @_compiled
-def _quadruplets(matrix: np.ndarray, inverses: np.ndarray, last: int, ratios: np.ndarray) -> None:
-    """Rows are padded to whole vectors; the next row overwrites what one writes past its end."""
-    given = np.zeros((last, last + _LANES))
-    for j in range(last):
-        for i in range(last):
-            given[j, i] = matrix[j, i] - matrix[last, j] * matrix[last, i]
-    loading, rest, weight = np.zeros((3, last + _LANES))
-    with_last = inverses[last * (last - 1) * (last - 2) // 6 :]
-    at = 0
-    for k in range(2, last):
-        scale = 1.0 / np.sqrt(given[k, k])
-        for i in range(k):
-            loading[i] = given[k, i] * scale
-            rest[i] = given[i, i] - loading[i] * loading[i]
-            weight[i] = with_last[k * (k - 1) // 2 + i] * given[k, k]
-        with_k = inverses[k * (k - 1) * (k - 2) // 6 :]
-        pair = 0
-        for j in range(1, k):
-            loading_j, rest_j, weight_j = loading[j], rest[j], weight[j]
-            # Unsigned indices spare the check for negative ones, which would stop vectorisation.
-            first, out = np.uint64(pair), np.uint64(at)
-            for n in range(np.uint64((j + _LANES - 1) // _LANES * _LANES)):
-                shared = given[j, n] - loading[n] * loading_j
-                determinant = rest[n] * rest_j - shared * shared
-                ratio = determinant * determinant * (weight[n] * weight_j)
-                ratios[out + n] = max(ratio * (with_k[first + n] * with_last[first + n]), _LEAST)
-            pair += j
+def _quadruplets(
+    pairs: np.ndarray, first: np.ndarray, count: int, ratios: np.ndarray, scratch: np.ndarray
+) -> None:
+    start, k, last, at = first[1], first[2], first[3], 0
+    rest_k, rest_l, loading, rest = scratch[0], scratch[1], scratch[2], scratch[3]
+    while at < count:
+        on_k, on_l = pairs[k * (k - 1) // 2 :], pairs[last * (last - 1) // 2 :]
+        kl = on_l[k]
+        scale = 1.0 / np.sqrt(1.0 - kl * kl)
+        for n in range(np.uint64(k)):
+            rest_k[n], rest_l[n] = 1.0 - on_k[n] * on_k[n], 1.0 - on_l[n] * on_l[n]
+            loading[n] = (on_k[n] - on_l[n] * kl) * scale
+            rest[n] = rest_l[n] - loading[n] * loading[n]
+        for j in range(start, k):
+            with_j, out = np.uint64(j * (j - 1) // 2), np.uint64(at)
+            jk, jl, loading_j = on_k[j], on_l[j], loading[j]
+            rest_jk, rest_jl, rest_j = rest_k[j], rest_l[j], rest[j]
+            for i in range(np.uint64((j + LANES - 1) // LANES * LANES)):
+                given_k = pairs[with_j + i] - on_k[i] * jk
+                given_l = pairs[with_j + i] - on_l[i] * jl
+                ijk = rest_k[i] * rest_jk - given_k * given_k
+                ijl = rest_l[i] * rest_jl - given_l * given_l
+                given, rests = given_l - loading[i] * loading_j, rest[i] * rest_j
+                whole = rests - given * given
+                ratios[out + i] = whole * whole / max(rests * ijk * ijl, _LEAST**3)
             at += j
+            if at >= count:
+                return
+        start = 1
+        k, last = (k + 1, last) if k + 1 < last else (2, last + 1)
 
 
-def oinfo(matrix: np.ndarray, order: int) -> np.ndarray:
-    """Packed O-information of order 3 or 4 from a positive definite correlation matrix."""
-    regions, count = len(matrix), comb(len(matrix), order)
-    triplets = np.empty(comb(regions, 3), np.float32)
-    inverses = np.zeros(len(triplets) + _LANES)
-    _triplets(matrix, triplets, inverses)
-    if order == 3:
-        return _half_log(triplets)
-    values = np.empty(count + _LANES, np.float32)
-    for last in range(3, regions):
-        _quadruplets(matrix, inverses, last, values[comb(last, 4) :])
-        _half_log(values[packing.block(last, 4)])
-    return values[:count]
+@_compiled
+def _half_log(ratios: np.ndarray, shift: np.float32, scale: np.float32) -> None:
+    """(log(ratio) / 2 - shift) * scale in place, by the series of atanh on the mantissa."""
+    one, half_log2 = np.float32(1), np.float32(np.log(2) / 2)
+    for at in range(np.uint64(len(ratios))):
+        bits = np.float32(max(ratios[at], np.float32(_LEAST))).view(np.int32)
+        exponent = np.int32(np.int32(bits - _ROOT_HALF) >> 23)
+        mantissa = np.int32(bits - np.int32(exponent << 23)).view(np.float32)
+        z = (mantissa - one) / (mantissa + one)
+        s = z * z
+        tail = np.float32(1 / 5) + s * (np.float32(1 / 7) + s * np.float32(1 / 9))
+        value = z + z * s * (np.float32(1 / 3) + s * tail) + np.float32(exponent) * half_log2
+        ratios[at] = (value - shift) * scale
 
 
-def _half_log(ratios: np.ndarray) -> np.ndarray:
-    np.log(ratios, out=ratios)
-    ratios *= np.float32(0.5)
-    return ratios
+@_compiled
+def fill(
+    pairs: np.ndarray,
+    first: np.ndarray,
+    count: int,
+    shifts: np.ndarray,
+    scales: np.ndarray,
+    values: np.ndarray,
+    regions: int,
+) -> None:
+    """Write (O - shift) * scale for `count` tuples from the start of the row that holds `first`.
+
+    `pairs` (subjects, pairs + LANES) are packed correlations. `values` (subjects, width) needs room
+    for a further `regions + LANES`.
+    """
+    scratch = np.ones((4, regions + LANES))
+    for subject in range(len(pairs)):
+        if len(first) == 3:
+            _triplets(pairs[subject], first, count, values[subject])
+        else:
+            _quadruplets(pairs[subject], first, count, values[subject], scratch)
+        _half_log(values[subject, :count], shifts[subject], scales[subject])
+
+
+@njit(cache=True, fastmath=True)
+def add_to_pairs(values: np.ndarray, first: np.ndarray, sums: np.ndarray) -> float:
+    """Add each of a run of values to its tuple's pairs, and return their sum of squares.
+
+    `sums` is (regions, regions), with the larger region first.
+    """
+    quadruplets, squares, at = len(first) == 4, 0.0, 0
+    low, j, k, last = first[0], first[1], first[2], first[-1]
+    heads = np.zeros(len(sums))  # by smallest or second region, since k or `last` changed
+    while at < len(values):
+        row, total = values[at : at + j - low], 0.0
+        with_j, with_rest = sums[j, low:], heads[low:]
+        for i in range(np.uint64(len(row))):
+            value = np.float64(row[i])
+            with_j[i] += value
+            with_rest[i] += value
+            total += value
+            squares += value * value
+        heads[j] += total
+        at, low, j = at + len(row), 0, j + 1
+        if j == k or at == len(values):
+            sums[k, :k] += heads[:k]
+            if quadruplets:
+                sums[last, :k] += heads[:k]
+                sums[last, k] += heads.sum() / 2
+            heads[:] = 0.0
+            j, k = 1, k + 1
+            if quadruplets and k == last:
+                k, last = 2, last + 1
+    return squares

@@ -139,7 +139,7 @@ def _run(
     if not memory_gb > 0:
         raise InputError(f"memory_gb is {memory_gb!r}. It must be positive.")
     device = choose_device(device)
-    backend = Backend(None if device == "cpu" else device)
+    backend = Backend.on(device)
     listed = None if tuples is None else len(tuples)
     needs = cost.of_request(options, len(names), len(scores), order, listed, memory_gb)
     log.log(logging.WARNING if needs.seconds > 60 else logging.DEBUG, "%s", needs)

@@ -4,8 +4,12 @@ The tuple i < j < k < l sits at C(i,1) + C(j,2) + C(k,3) + C(l,4). So the tuples
 region is l are contiguous, and list the tuples of one order less in their own packed order.
 """
 
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +21,11 @@ def _binomial(n: np.ndarray, k: int) -> np.ndarray:
     for step in range(k):
         result = result * (n - step) // (step + 1)
     return result
+
+
+def regions_of(pairs: int) -> int:
+    """How many regions have this many pairs."""
+    return round((1 + (1 + 8 * pairs) ** 0.5) / 2)
 
 
 def rank(tuples: np.ndarray) -> np.ndarray:
@@ -58,6 +67,25 @@ def faces(tuples: np.ndarray) -> np.ndarray:
 def face_ranks(regions: int, order: int) -> np.ndarray:
     """(order, tuples): the packed positions of the faces of every tuple."""
     return rank(faces(all_tuples(regions, order)))
+
+
+def pair_ranks(members: Sequence[Any]) -> list[Any]:
+    """From ascending tuples, one array a member, to the packed positions of their pairs."""
+    return [high * (high - 1) // 2 + low for low, high in combinations(members, 2)]
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """Packed `positions` of any shape, to be looked up in one subject after another."""
+
+    positions: np.ndarray
+    order: int
+    regions: int
+
+    @cached_property
+    def pairs(self) -> list[np.ndarray]:
+        tuples = unrank(self.positions.clip(0), self.order, self.regions)
+        return pair_ranks(list(np.moveaxis(tuples, -1, 0)))
 
 
 def block(last: int, order: int) -> slice:

@@ -1,17 +1,26 @@
-"""A subject's three views on disk: building them, and opening them only if they are current."""
+"""A subject's views on disk: saving them, and opening them only if they are current.
+
+A stored view holds every tuple. A Gaussian one holds the correlations, and computes what is asked.
+"""
 
 from dataclasses import dataclass
 from math import comb
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mvhoib import store
 from mvhoib.errors import InputError
 from mvhoib.information import packing
+from mvhoib.information.backend import Backend
+from mvhoib.information.gaussian_blocks import Summary, from_correlations
 from mvhoib.information.interactions import KIND, Interactions, details_of, quantise
+from mvhoib.information.packing import Chosen
 from mvhoib.settings.estimator import Estimator
 from mvhoib.versions import VERSIONS
+
+_SUMMARY = "summary"
 
 
 def view_path(folder: Path, order: int, estimator: str) -> Path:
@@ -19,10 +28,17 @@ def view_path(folder: Path, order: int, estimator: str) -> Path:
     return folder / (estimator if order > 2 else "") / f"{packing.NAMES[order]}.safetensors"
 
 
-@dataclass(frozen=True)
-class View:
-    """One stored order. Models see (code - centre) * scale: standardised within the subject."""
+def summary_path(folder: Path, order: int, estimator: str) -> Path:
+    """Of a Gaussian view. It is bookkeeping, so it lies under `work`."""
+    name = f"{estimator}-{packing.NAMES[order]}.safetensors"
+    return folder.parents[1] / "work" / "summaries" / folder.name / name
 
+
+@dataclass(frozen=True)
+class StoredView:
+    """16-bit codes. Models see (code - centre) * scale: standardised within the subject."""
+
+    path: Path
     codes: np.ndarray
     centre: float
     scale: float
@@ -30,11 +46,37 @@ class View:
     step: float
     pair_means: np.ndarray
 
-    def standardised(self, positions: np.ndarray) -> np.ndarray:
-        return (self.codes[positions] - np.float32(self.centre)) * np.float32(self.scale)
+    @property
+    def summary(self) -> Summary:
+        mean = self.centre * self.step + self.offset
+        return Summary(mean, self.scale / self.step, self.pair_means)
 
-    def nats(self, positions: np.ndarray | slice) -> np.ndarray:
-        return self.codes[positions] * self.step + self.offset
+    def standardised(self, chosen: Chosen) -> np.ndarray:
+        return (self.codes[chosen.positions] - np.float32(self.centre)) * np.float32(self.scale)
+
+    def nats(self, chosen: Chosen) -> np.ndarray:
+        return self.codes[chosen.positions] * self.step + self.offset
+
+
+@dataclass(frozen=True)
+class GaussianView:
+    """`pairs` are packed correlations. `bias` is taken from every value, but not from `summary`."""
+
+    pairs: np.ndarray
+    bias: float
+    summary: Summary
+
+    def standardised(self, chosen: Chosen) -> np.ndarray:
+        return (self._values(chosen) - self.summary.mean) * self.summary.scale
+
+    def nats(self, chosen: Chosen) -> np.ndarray:
+        return self._values(chosen) - self.bias
+
+    def _values(self, chosen: Chosen) -> np.ndarray:
+        return from_correlations([self.pairs.take(rank) for rank in chosen.pairs], Backend())
+
+
+View = StoredView | GaussianView
 
 
 def save_view(path: Path, interactions: Interactions, source: str) -> None:
@@ -53,11 +95,33 @@ def save_view(path: Path, interactions: Interactions, source: str) -> None:
     store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})
 
 
-def open_view(path: Path, estimator: Estimator, source: str) -> View:
-    """Open a view whose checksum, settings and source series are the expected ones."""
+def save_summary(path: Path, view: GaussianView, estimator: Estimator, source: str) -> None:
+    summary = view.summary
+    details = {"mean": summary.mean, "scale": summary.scale, "bias": view.bias}
+    details_of_origin = {"settings": estimator.settings(), "source": source}
+    arrays = {"pairs": view.pairs, "pair_means": summary.pair_means}
+    store.save(path, _SUMMARY, arrays, {**details, **details_of_origin, "version": VERSIONS.views})
+
+
+def open_view(path: Path, estimator: Estimator, source: str) -> StoredView:
+    arrays, details = _load_current(path, KIND, estimator, source)
+    centre, scale, offset, step = (details[name] for name in ("centre", "scale", "offset", "step"))
+    return StoredView(path, arrays["codes"], centre, scale, offset, step, arrays["pair_means"])
+
+
+def open_summary(path: Path, estimator: Estimator, source: str) -> GaussianView:
+    arrays, details = _load_current(path, _SUMMARY, estimator, source)
+    summary = Summary(details["mean"], details["scale"], arrays["pair_means"])
+    return GaussianView(arrays["pairs"], details["bias"], summary)
+
+
+def _load_current(
+    path: Path, kind: str, estimator: Estimator, source: str
+) -> tuple[store.Arrays, dict[str, Any]]:
+    """A file whose checksum, settings and source series are the expected ones."""
     again = "Delete it and run the workflow again."
     try:
-        arrays, details = store.load(path, KIND)
+        arrays, details = store.load(path, kind)
     except FileNotFoundError as error:
         raise InputError(f"{path} is missing. Run the workflow again to build it.") from error
     for name, wanted in estimator.settings().items():
@@ -65,5 +129,4 @@ def open_view(path: Path, estimator: Estimator, source: str) -> View:
             raise InputError(f"{path} was built with {name} = {found}, not {wanted}. {again}")
     if details.get("source") != source or details.get("version") != VERSIONS.views:
         raise InputError(f"{path} was not built from this subject's current series. {again}")
-    numbers = (details[name] for name in ("centre", "scale", "offset", "step"))
-    return View(arrays["codes"], *numbers, pair_means=arrays["pair_means"])  # type: ignore[misc]
+    return arrays, details

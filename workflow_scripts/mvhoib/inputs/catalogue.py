@@ -1,4 +1,4 @@
-"""The label atlases that nilearn fetches, by name."""
+"""The label atlases that nilearn fetches, by name, and what is known of them unfetched."""
 
 from typing import Any
 
@@ -21,6 +21,17 @@ ATLASES: dict[str, tuple[str, dict[str, Any]]] = {
         for n in range(100, 1001, 100)
     },
 }
+
+# Craddock's 200 regions, which ABIDE's series come in. The first of these tables that lies beside
+# the sample sheet gives their coordinates.
+CC200, CC200_TABLES = "cc200", ("cc200_regions.csv", "CC200_ROI_labels.csv")
+
+
+def known_size(name: str) -> int | None:
+    """An atlas's number of regions, where its name tells."""
+    family, _, number = name.partition("_")
+    numbered = int(number) if family in ("basc", "schaefer", "yeo") and number.isdecimal() else None
+    return {"aal": 116, CC200: 200}.get(name, numbered)
 
 
 def nilearn_call(name: str) -> tuple[str, dict[str, Any]]:

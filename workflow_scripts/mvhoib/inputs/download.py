@@ -5,10 +5,11 @@ from pathlib import Path
 from mvhoib.errors import InputError
 
 TABLE = Path("ABIDE_pcp/Phenotypic_V1_0b_preprocessed1.csv")
+_SERIES = {"abide": "rois_aal", "abide_cc200": "rois_cc200"}
 
 
-def fetch_abide(table: str) -> None:
-    """Fetch the table to this path, and beside it the C-PAC `filt_noglobal` AAL series."""
+def fetch_abide(table: str, cohort: str) -> None:
+    """Fetch the table to this path, and beside it the C-PAC `filt_noglobal` series."""
     from nilearn.datasets import fetch_abide_pcp
 
     if Path(table).parts[-2:] != TABLE.parts:
@@ -19,7 +20,7 @@ def fetch_abide(table: str) -> None:
             pipeline="cpac",
             band_pass_filtering=True,
             global_signal_regression=False,
-            derivatives=["rois_aal"],
+            derivatives=[_SERIES[cohort]],
             quality_checked=False,
         )
     except OSError as error:

@@ -10,7 +10,7 @@ from mvhoib.errors import InputError
 from mvhoib.files import AnyPath
 from mvhoib.inputs import aal
 
-_CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number")
+_CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber")
 _NAME_COLUMNS = ("name", "labelname", "roiname", "region", "label", "roi")
 
 
@@ -65,11 +65,15 @@ def read_labels(path: AnyPath) -> Regions:
     content = tables.read_bytes(path)
     if content.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
         return labelled(_xml_labels(content, path), path)
+    if b"center of mass" in content[:200]:  # its (x;y;z) would pass for the delimiter
+        content = b"sep=,\n" + content.removeprefix(b"\xef\xbb\xbf")
     rows = [
         (line, [re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split())) for cell in cells])
         for line, cells in tables.rows_of(content, path)
         if not cells[0].startswith("#")
     ]
+    if rows and "centerofmass" in map(key, rows[0][1]):
+        rows = _with_centres_apart(rows)
     if grouped := _grouped(rows):
         return labelled(grouped, path)
     if not any(cell.isdecimal() for _, cells in rows for cell in cells[:3]):
@@ -110,6 +114,19 @@ def read_labels(path: AnyPath) -> Regions:
             raise InputError(f"{path}, line {line}: x, y and z must be numbers (MNI mm).")
         points[int(cells[code])] = tuple(value or 0.0 for value in point)
     return Regions(regions.names, regions.codes, tuple(points[c] for c in regions.codes or ()))
+
+
+def _with_centres_apart(rows: list[tables.Row]) -> list[tables.Row]:
+    """The form of Craddock's atlases: a number, a volume, `(x;y;z)`, and overlaps with others."""
+    (first, header), *body = rows
+    at = list(map(key, header)).index("centerofmass")
+    return [
+        (first, ["index", *"xyz"]),
+        *(
+            (line, [cells[0], *"".join(cells[at : at + 1]).strip("()").split(";")])
+            for line, cells in body
+        ),
+    ]
 
 
 def _grouped(rows: list[tables.Row]) -> list[tuple[int, str]]:

@@ -9,13 +9,13 @@ from mvhoib.evaluation import comparison, metrics
 from mvhoib.files import read_json, write_json
 from mvhoib.jobs.fitting import (
     held_out_record,
-    read_screenings,
     screen_and_fit,
     start_torch,
     unfitted,
 )
+from mvhoib.jobs.passes import read_shortlists
 from mvhoib.jobs.results import PREDICTIONS, held_out, metrics_by, write_frame
-from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS
+from mvhoib.models.registry import BASELINE, WITHOUT_HIGHER_ORDERS
 from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.splits import make_split
@@ -29,7 +29,7 @@ def tabulate(
     """Metrics of each variant, and its paired test against the experiment's reference."""
     held = held_out(Cohort.read(cohort), map(read_json, runs))
     write_frame(predictions, held, [*PREDICTIONS, "estimator", "seed"])
-    model = {"ablation": WITHOUT_HIGHER_ORDERS, "estimators": MAIN}.get(name, BASELINE)
+    model = {"ablation": WITHOUT_HIGHER_ORDERS, "estimators": held["model"][0]}.get(name, BASELINE)
     held["fold"] = held["seed"].astype(str) + "-" + held["fold"].astype(str)
     variants = dict(list(held.groupby(["model", "estimator"], sort=False)))
     reference, rows = next(key for key in variants if key[0] == model), []
@@ -52,9 +52,10 @@ def tabulate(
 
 def sweep_split(
     cohort: str,
-    screenings: list[str],
+    shortlists: list[str],
     output: str,
     split: str,
+    model: str,
     device: str,
     settings: ModelSettings,
     betas: list[float],
@@ -64,7 +65,8 @@ def sweep_split(
     device = start_torch(device)
     people = Cohort.read(cohort)
     parts = make_split(people, split, settings.folds)
-    base = unfitted(MAIN, people.regions.names, settings, read_screenings(screenings), device)
+    found = read_shortlists(shortlists, split)
+    base = unfitted(model, parts, people.regions.names, settings, found, device)
     inputs, tried, best = base.features.fit_transform(parts.training), [], base
 
     def attempt(swept: str, triple: tuple[float, ...], sigma: float | str) -> None:
@@ -106,13 +108,13 @@ def permute(
 ) -> None:
     """The whole cross-validation again, screening included, with labels permuted within sites."""
     device = start_torch(device)
-    people, records = Cohort.read(cohort).shuffled(seed, permutation), []
-    folds, names = models[BASELINE].folds, people.regions.names
-    for number in range(1, folds.count + 1):
-        parts = make_split(people, f"seed{seed}-fold{number}", folds)
-        for model, settings in models.items():
-            fitted = screen_and_fit(model, parts, names, settings, device)
-            records.append(held_out_record(fitted, parts))
+    people = Cohort.read(cohort).shuffled(seed, permutation)
+    names = [f"seed{seed}-fold{n + 1}" for n in range(models[BASELINE].folds.count)]
+    records = [
+        held_out_record(*fitted)
+        for model, settings in models.items()
+        for fitted in screen_and_fit(model, people, names, settings, device)
+    ]
     write_json(
         output,
         {model: metrics.rates(own) for model, own in held_out(people, records).groupby("model")},

@@ -1,23 +1,25 @@
-"""Per-fold jobs: screening, fitting, and explaining. Each imports only what it uses."""
+"""Per-fold jobs: fitting, predicting and explaining. Each imports only what it uses."""
 
 import logging
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mvhoib import store
+import numpy as np
+
 from mvhoib.devices import choose_device
 from mvhoib.files import write_json
+from mvhoib.jobs.passes import Shortlists, read_shortlists, shortlist
 from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of, plain
 from mvhoib.settings.sections import Adjustment, Folds
-from mvhoib.settings.stages import ModelSettings
+from mvhoib.settings.stages import ModelSettings, ScreeningSettings
 from mvhoib.training.cohort import Cohort
-from mvhoib.training.features import Features, Screening
+from mvhoib.training.features import Features
+from mvhoib.training.screening import choose
 from mvhoib.training.splits import Split, make_split
 from mvhoib.training.tangent import Baseline
 
@@ -40,68 +42,65 @@ def start_torch(device: str) -> str:
     return device
 
 
-def screen_split(
-    cohort: str,
-    screening: str,
-    split: str,
-    order: int,
-    folds: Folds,
-    keep: int,
-    tensors: Estimator,
-) -> None:
-    from mvhoib.training.screening import screen
-
-    people = Cohort.read(cohort)
-    found = screen(make_split(people, split, folds), order, len(people.regions), tensors, keep)
-    store.save(screening, "screening", vars(found), {"order": order})
-
-
-def read_screenings(paths: list[str]) -> dict[int, Screening]:
-    loaded = (store.load(path, "screening") for path in paths)
-    return {details["order"]: Screening(**arrays) for arrays, details in loaded}
-
-
 def unfitted(
     model: str,
+    split: Split,
     regions: Sequence[str],
     settings: ModelSettings,
-    screenings: dict[int, Screening],
+    shortlists: Shortlists,
     device: str,
 ) -> "Ensemble":
+    """A model with its tuples chosen on the split's training subjects."""
     from mvhoib.training.ensemble import Ensemble
 
+    count, keep = len(regions), settings.network.tuples
     for order in METHODS[model].higher_orders:
-        refuse_dense(len(regions), order, settings)
-    features = Features(METHODS[model], settings, len(regions), screenings)
+        refuse_dense(count, order, settings)
+    screenings = {
+        order: choose(shortlist, split, order, count, settings.tensors, settings.training, keep)
+        for order, shortlist in shortlists.items()
+    }
+    features = Features(METHODS[model], settings, count, screenings)
     return Ensemble(model, settings, regions, features, device)
 
 
 def screen_and_fit(
     model: str,
-    split: Split,
-    regions: Sequence[str],
+    people: Cohort,
+    names: Sequence[str],
     settings: ModelSettings,
     device: str,
     checkpoints: Path | None = None,
-) -> "Ensemble | Baseline":
-    """Any model on a split, in one go: what the rules `screen` and `train`, or `tangent`, do."""
-    from mvhoib.training.screening import screen
-
+) -> Iterator[tuple["Ensemble | Baseline", Split]]:
+    """Any model on the named splits: what the rules `screen` and `train`, or `tangent`, do."""
+    adjustment = part_of(settings.training, Adjustment)
+    splits = (make_split(people, name, settings.folds) for name in names)
     if model == BASELINE:
-        return Baseline(part_of(settings.training, Adjustment)).fit(split)
-    screenings = {
-        order: screen(split, order, len(regions), settings.tensors, settings.network.tuples)
-        for order in METHODS[model].screened_orders(settings.network.encoder)
-    }
-    return unfitted(model, regions, settings, screenings, device).fit(split, checkpoints)
+        yield from ((Baseline(adjustment).fit(split), split) for split in splits)
+        return
+    screening = ScreeningSettings(
+        splits=tuple(names),
+        folds=settings.folds,
+        adjustment=adjustment,
+        keep=settings.network.tuples,
+    )
+    orders = METHODS[model].screened_orders(settings.network.encoder)
+    found = shortlist(people, orders, device, settings.tensors, screening)
+    for split in splits:
+        fresh = unfitted(model, split, people.regions.names, settings, found[split.name], device)
+        yield fresh.fit(split, checkpoints), split
 
 
-def held_out_record(fitted: "Ensemble | Baseline", split: Split) -> dict[str, Any]:
+def held_out_record(
+    fitted: "Ensemble | Baseline", split: Split, probability: np.ndarray | None = None
+) -> dict[str, Any]:
     """A split's predictions, and how the model was fitted."""
+    if probability is None:
+        probability = fitted.predict(split.test) if split.test else np.empty(0)
     record = {
         "split": split.name,
         "subjects": [participant.id for participant in split.test],
-        "probability": fitted.predict(split.test).tolist() if split.test else [],
+        "probability": probability.tolist(),
         "validation": plain(fitted.weighing.validation),
         "estimator": "pairwise",
     }
@@ -119,40 +118,41 @@ def fit_baseline(
 ) -> None:
     parts = make_split(Cohort.read(cohort), split, folds)
     fitted = Baseline(adjustment).fit(parts)
-    log.info("Shrinkage %s was chosen.", fitted.space.shrinkage)
     write_json(predictions, held_out_record(fitted, parts))
 
 
 def fit_network(
     cohort: str,
-    screenings: list[str],
+    shortlists: list[str],
     saved: str,
     predictions: str,
+    explanation: str,
     split: str,
     model: str,
     device: str,
     settings: ModelSettings,
+    explained: bool,
+    with_twin: bool,
 ) -> None:
-    device = start_torch(device)
-    from mvhoib.training.saved import save_model
-
-    people, checkpoints = Cohort.read(cohort), Path(saved).with_name("checkpoints")
-    parts = make_split(people, split, settings.folds)
-    fitted = unfitted(model, people.regions.names, settings, read_screenings(screenings), device)
-    fitted.fit(parts, checkpoints)
-    log.info("Inner validation: %s", fitted.weighing.validation)
-    record = held_out_record(fitted, parts)
-    save_model(saved, fitted)
-    write_json(predictions, record)
-    shutil.rmtree(checkpoints, ignore_errors=True)
-
-
-def explain_split(cohort: str, saved: str, explanation: str, split: str, device: str) -> None:
+    """The twin is the model without higher orders. Its record goes inside the model's own."""
     device = start_torch(device)
     from mvhoib.explanation.gradcam import explain
     from mvhoib.explanation.relevance import save_explanation
-    from mvhoib.training.saved import load_model
+    from mvhoib.training.saved import save_model
 
-    fitted, _ = load_model(saved, device)
-    parts = make_split(Cohort.read(cohort), split, fitted.settings.folds)
-    save_explanation(explanation, explain(fitted, parts.test))
+    people, checkpoints = Cohort.read(cohort), Path(saved).with_name("checkpoints")
+    parts, found = make_split(people, split, settings.folds), read_shortlists(shortlists, split)
+    fitted = unfitted(model, parts, people.regions.names, settings, found, device)
+    seen = fitted.features.fit_transform(parts.training)
+    unseen = fitted.features.transform(parts.test) if parts.test else None
+    fitted.fit_on(seen, parts, checkpoints)
+    log.info("Inner validation: %s", fitted.weighing.validation)
+    record = held_out_record(fitted, parts, fitted.predict_on(unseen) if unseen else None)
+    if with_twin and unseen:
+        twin = fitted.without_higher_orders().fit_on(seen, parts, checkpoints)
+        record["twin"] = held_out_record(twin, parts, twin.predict_on(unseen))
+    del seen
+    save_explanation(explanation, explain(fitted, unseen) if explained and unseen else {})
+    save_model(saved, fitted)
+    write_json(predictions, record)
+    shutil.rmtree(checkpoints, ignore_errors=True)

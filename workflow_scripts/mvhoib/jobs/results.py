@@ -11,7 +11,7 @@ from mvhoib import tables
 from mvhoib.evaluation import comparison, metrics
 from mvhoib.explanation.relevance import load_explanation
 from mvhoib.files import read_json, write_json
-from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS
+from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS, explained_among
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Folds, Listing
 from mvhoib.training.cohort import Cohort
@@ -61,7 +61,10 @@ def evaluate(
     from mvhoib.evaluation.confounds import predictiveness
 
     people = Cohort.read(cohort)
-    table = held_out(people, map(read_json, runs))
+    records = [read_json(run) for run in runs]
+    if WITHOUT_HIGHER_ORDERS not in models:
+        records += [record["twin"] for record in records if "twin" in record]
+    table, lead = held_out(people, records), explained_among(models) or MAIN
     reported = table[table["model"].isin([*models, BASELINE])]
     write_frame(outputs.predictions, reported, PREDICTIONS)
     write_frame(
@@ -73,7 +76,7 @@ def evaluate(
     groups = dict(list(table.groupby(["model", "scheme"], sort=False)))
     pairs = [(model, BASELINE) for model in models]
     pairs += [
-        (MAIN, other) for other in dict.fromkeys([WITHOUT_HIGHER_ORDERS, *models]) if other != MAIN
+        (lead, other) for other in dict.fromkeys([WITHOUT_HIGHER_ORDERS, *models]) if other != lead
     ]
     tested = []
     for scheme in table["scheme"].unique():
@@ -122,7 +125,9 @@ def rank_interactions(
         [load_explanation(path) for path in explanations],
     )
     table, values = ranking.top_interactions(by_fold, people.participants, names, tensors, options)
-    table["p_corrected"] = ranking.corrected_for_every_tuple(table["p"], len(names))
+    table["p_corrected"] = ranking.corrected_for_every_tuple(
+        table["p"], len(names), list(by_fold[0])
+    )
     write_frame(outputs.interactions, table, ranking.COLUMNS)
     write_json(outputs.distributions, values.T.round(8).tolist())
 

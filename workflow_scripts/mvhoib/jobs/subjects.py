@@ -1,4 +1,4 @@
-"""Per-subject jobs. Each takes a batch, and builds only those subjects that are out of date.
+"""The job that turns a batch of scans into series, for the subjects that are out of date.
 
 A job's declared output is a receipt, which lists its subjects' files. A subject's files carry the
 checksums of what they were built from, so neither paths nor timestamps cause a rebuild.
@@ -11,36 +11,32 @@ from pathlib import Path
 from typing import Any
 
 from mvhoib import store
-from mvhoib.devices import choose_device
-from mvhoib.errors import InputError, UnusableScan
+from mvhoib.errors import UnusableScan
 from mvhoib.files import checksum, fingerprint, read_json, write_json
-from mvhoib.information import connectivity, measures, views
+from mvhoib.information import connectivity
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Scan
 from mvhoib.series import picture, qc, stored
 from mvhoib.series.read import read_values
-from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import plain
-from mvhoib.settings.sections import WorkLimits
 from mvhoib.settings.stages import SeriesSettings
 from mvhoib.versions import VERSIONS
-from mvhoib.workflow.plan import Plan
 
 log = logging.getLogger(__name__)
 
 
-def subjects_folder(receipt: str) -> Path:
+def results_folder(receipt: str) -> Path:
     parents = list(Path(receipt).parents)
     batches = next(
         n for n, p in enumerate(parents) if p.name == "batches" and p.parent.name == "work"
     )
-    return parents[batches + 2] / "subjects"
+    return parents[batches + 2]
 
 
 def build_series(
     atlas: str, receipt: str, scans: dict[str, list[Scan]], settings: SeriesSettings
 ) -> None:
-    root, described = subjects_folder(receipt), read_json(atlas)
+    root, described = results_folder(receipt) / "subjects", read_json(atlas)
     records, files = {}, []
     stamps: dict[str, float] = {}
     for subject, runs in scans.items():
@@ -49,7 +45,7 @@ def build_series(
         if record["reason"]:
             log.info("%s is excluded: %s", subject, record["reason"])
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
-        files += [f"{subject}/{name}" for name in (stored.QC, *record["files"])]
+        files += [f"subjects/{subject}/{name}" for name in (stored.QC, *record["files"])]
     write_json(receipt, {"files": files, "modified": stamps, "subjects": records})
 
 
@@ -132,54 +128,3 @@ def _extract(
         store.save(folder / connectivity.NAME, connectivity.KIND, arrays, {"source": source})
         names.append(connectivity.NAME)
     return quality | {"files": {name: checksum(folder / name) for name in names}}
-
-
-def build_views(
-    atlas: str,
-    series_receipt: str,
-    receipt: str,
-    order: int,
-    device: str,
-    limits: WorkLimits,
-    estimator: Estimator,
-) -> None:
-    root, names, files = subjects_folder(receipt), read_json(atlas)["regions"]["names"], []
-    log.info("Device: %s.", device := choose_device(device))
-    for subject, record in read_json(series_receipt)["subjects"].items():
-        if record["reason"]:
-            continue
-        path, source = (
-            views.view_path(root / subject, order, estimator.estimator),
-            record["files"][stored.NAME],
-        )
-        files.append(path.relative_to(root).as_posix())
-        if path.exists():
-            try:
-                views.open_view(path, estimator, source)
-                continue
-            except InputError as error:
-                damaged = isinstance(error, store.DamagedFile)
-                log.log(
-                    logging.WARNING if damaged else logging.INFO,
-                    "%s is damaged or out of date.",
-                    path,
-                )
-        log.info("Building %s.", path)
-        series = stored.load_series(root / subject, source)
-        interactions = measures.of_order(series, names, order, estimator, device, limits)
-        if interactions.error:
-            log.info("Error against exact values: %s", interactions.error)
-        views.save_view(path, interactions, source)
-    write_json(receipt, {"files": files})
-
-
-def build_batch(plan: Plan, atlas: str, batch: str) -> None:
-    """All of a batch's jobs in turn, in this process."""
-    receipts = {stage: plan.receipt(stage, batch) for stage in plan.stages()}
-    series = receipts.pop("series")
-    build_series(atlas, series, plan.scans(batch), plan.series_settings())
-    for stage, receipt in receipts.items():
-        name, _, order = stage.partition("/order")
-        estimator = plan.estimator(name) if order else plan.graph_estimator
-        device = plan.settings.device if order else "cpu"
-        build_views(atlas, series, receipt, int(order or 2), device, plan.limits, estimator)

@@ -3,10 +3,24 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import torch
 from torch import Tensor, nn
-from torch_geometric.nn import DenseGINConv
 
 from mvhoib.models.readout import NodeNorm, RegionReadout
+
+
+class GINLayer(nn.Module):
+    """MLP((1 + eps) h + A h), as torch-geometric's DenseGINConv, which takes seconds to import."""
+
+    eps: Tensor
+
+    def __init__(self, mlp: nn.Sequential) -> None:
+        super().__init__()
+        self.nn = mlp
+        self.register_buffer("eps", torch.zeros(1))
+
+    def forward(self, nodes: Tensor, graph: Tensor) -> Tensor:
+        return self.nn((1 + self.eps) * nodes + graph @ nodes)
 
 
 class GIN(nn.Module):
@@ -19,7 +33,7 @@ class GIN(nn.Module):
         super().__init__()
         self.project = nn.Linear(regions, widths[0])
         self.layers = nn.ModuleList(
-            DenseGINConv(
+            GINLayer(
                 nn.Sequential(nn.Linear(a, b), nn.ReLU(), nn.Linear(b, b), NodeNorm(b), nn.ReLU())
             )
             for a, b in pairwise([widths[0], *widths])

@@ -9,6 +9,7 @@ from mvhoib.information.packing import NAMES
 from mvhoib.models import bottleneck
 from mvhoib.models.batch import Batch
 from mvhoib.models.dense import DenseEncoder
+from mvhoib.models.gin import GIN
 from mvhoib.models.network import Criterion, Network
 from mvhoib.models.registry import Method
 from mvhoib.models.sparse import SparseEncoder
@@ -36,8 +37,6 @@ class MultiView(Network):
         self.encoders: Any = nn.ModuleDict()
         for order in self.orders:
             if order == 2:
-                from mvhoib.models.gin import GIN  # torch-geometric takes seconds to import
-
                 encoder: nn.Module = GIN(regions, shape.graph_widths, size, dropout)
             elif shape.encoder == "dense":
                 encoder = DenseEncoder(order, regions, shape)

@@ -1,5 +1,6 @@
 """Every model by name. Plain data: the Snakefile imports it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -21,12 +22,13 @@ class Method:
 
 
 MAIN, BASELINE, WITHOUT_HIGHER_ORDERS = "mvhoib", "tangent", "mvhoib_pairs"
+UP_TO_TRIPLETS = "mvhoib_pairs_triplets"
 _OURS = "multiview.MultiView"
 
 METHODS = {
     MAIN: Method(_OURS, (2, 3, 4)),
     "mvhoib_no_ib": Method(_OURS, (2, 3, 4), bottleneck=False),
-    "mvhoib_pairs_triplets": Method(_OURS, (2, 3)),
+    UP_TO_TRIPLETS: Method(_OURS, (2, 3)),
     "mvhoib_pairs_triplets_no_ib": Method(_OURS, (2, 3), bottleneck=False),
     WITHOUT_HIGHER_ORDERS: Method(_OURS, (2,)),
     "mvhoib_triplets": Method(_OURS, (3,)),
@@ -45,5 +47,10 @@ METHODS = {
 }
 ABLATION = (
     *(WITHOUT_HIGHER_ORDERS, "mvhoib_triplets", "mvhoib_quadruplets"),
-    *("mvhoib_pairs_triplets_no_ib", "mvhoib_pairs_triplets", "mvhoib_no_ib", MAIN),
+    *("mvhoib_pairs_triplets_no_ib", UP_TO_TRIPLETS, "mvhoib_no_ib", MAIN),
 )
+
+
+def explained_among(models: Sequence[str]) -> str | None:
+    """The model whose tuples a study's report explains, if it has one."""
+    return next((model for model in (MAIN, UP_TO_TRIPLETS) if model in models), None)

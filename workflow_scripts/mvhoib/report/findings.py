@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from mvhoib.files import read_json
-from mvhoib.models.registry import BASELINE, MAIN
+from mvhoib.information.packing import NAMES
+from mvhoib.models.registry import BASELINE, METHODS, explained_among
 from mvhoib.settings.sections import Settings
 from mvhoib.training.cohort import Cohort
 
@@ -57,8 +58,16 @@ class Findings:
     @cached_property
     def lead(self) -> str:
         """The model that the verdict is about."""
-        models = self.settings.models
-        return MAIN if MAIN in models else next(iter(models), BASELINE)
+        return self.explained or next(iter(self.settings.models), BASELINE)
+
+    @property
+    def explained(self) -> str | None:
+        return explained_among(self.settings.models)
+
+    @property
+    def higher_orders(self) -> str:
+        """Those of the explained model, in words."""
+        return " and ".join(NAMES[order] for order in METHODS[self.lead].higher_orders)
 
     @property
     def simulated(self) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from mvhoib import __version__
-from mvhoib.models.registry import BASELINE, MAIN
+from mvhoib.models.registry import BASELINE
 from mvhoib.report.findings import Findings
 from mvhoib.settings.sections import EstimatorOptions
 
@@ -68,7 +68,7 @@ def _model(found: Findings) -> list[str]:
     where = f"at the {shape.tuples} tuples of each order with the largest t in training subjects"
     ranked = {"gradcam": "Grad-CAM (Selvaraju et al. 2017)", "gradient": "their gradient"}
     return [
-        "The O-information (Rosas et al. 2019) of every triplet and quadruplet of regions was "
+        f"The O-information (Rosas et al. 2019) of all {found.higher_orders} of regions was "
         f"obtained with {_estimator(settings.estimator, information)}. The pairwise graph kept "
         f"the top {shape.edge_share:.0%} of edges by mutual information, from "
         f"{_estimator(information.pairwise, information)}.",
@@ -94,7 +94,7 @@ def _validation(found: Findings) -> list[str]:
     settings = found.settings
     folds, training = settings.folds, settings.training
     fixed = found.cohort.participants[0].fold is not None
-    others = [model for model in settings.models if model not in (MAIN, BASELINE)]
+    others = [model for model in settings.models if model not in (found.explained, BASELINE)]
     by_site = " and by leaving one site out" * ("loso" in settings.experiments)
     removed = ", ".join(training.remove_confounds)
     return [
@@ -119,7 +119,7 @@ def _validation(found: Findings) -> list[str]:
 
 def methods(found: Findings) -> tuple[list[str], list[str]]:
     """The paragraphs, and the references that they cite."""
-    parts = [_data(found), _model(found) if found.lead == MAIN else [], _validation(found)]
+    parts = [_data(found), _model(found) if found.explained else [], _validation(found)]
     paragraphs = [" ".join(filter(None, sentences)) for sentences in parts if sentences]
     known = yaml.safe_load(REFERENCES.read_text(encoding="utf-8"))
     cited = [text for name, text in known.items() if name in " ".join(paragraphs)]

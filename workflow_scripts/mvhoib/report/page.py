@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from mvhoib.files import atomic, read_json, write_json, write_text
 from mvhoib.information.packing import NAMES
-from mvhoib.models.registry import BASELINE, MAIN
+from mvhoib.models.registry import BASELINE
 from mvhoib.report import charts, style, verdict
 from mvhoib.report.findings import Findings
 from mvhoib.report.methods import methods
@@ -64,7 +64,7 @@ def _figures(found: Findings) -> dict[str, Figure]:
         figures["sites"] = charts.sites(found.table("sites"), pair)
     if len(swept := found.table("experiments/sweep")):
         figures["sweep"] = charts.sweep(swept)
-    return figures | (_explanation_figures(found) if found.lead == MAIN else {})
+    return figures | (_explanation_figures(found) if found.explained else {})
 
 
 def _template() -> jinja2.Template:

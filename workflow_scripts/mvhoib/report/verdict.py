@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS
+from mvhoib.models.registry import BASELINE, WITHOUT_HIGHER_ORDERS
 from mvhoib.report.findings import Findings
 
 LEVEL = 0.05
@@ -89,11 +89,11 @@ def _confounds(found: Findings) -> Answer:
 
 def verdict(found: Findings) -> list[Answer]:
     answers = [_against_chance(found)]
-    if found.lead == MAIN:
+    if found.explained:
         answers.append(
             _compared(
-                "Do triplets and quadruplets add anything?",
-                found.comparison(MAIN, WITHOUT_HIGHER_ORDERS),
+                f"Do {found.higher_orders} add anything?",
+                found.comparison(found.lead, WITHOUT_HIGHER_ORDERS),
                 "the same model on pairs alone",
                 ("Yes", "No gain shown", "No, they do harm"),
             )
@@ -108,6 +108,6 @@ def verdict(found: Findings) -> list[Answer]:
                 ("Yes", "No difference shown", "No, it is worse"),
             )
         )
-    if found.lead == MAIN:
+    if found.explained:
         answers.append(_interactions(found))
     return [*answers, _confounds(found)]

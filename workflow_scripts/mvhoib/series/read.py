@@ -9,6 +9,7 @@ import numpy as np
 
 from mvhoib.errors import InputError, UnusableScan, suggestion
 from mvhoib.files import AnyPath
+from mvhoib.inputs.catalogue import CC200
 from mvhoib.inputs.regions import Regions, key, read_labels
 from mvhoib.series.formats import read_grid
 from mvhoib.series.layout import counted_prefix, frames_are_rows
@@ -149,4 +150,6 @@ def regions_without_image(source: AtlasSource) -> Regions | None:
         return None
     if source.labels:
         return read_labels(source.labels)
+    if source.name == CC200:
+        return Regions.numbered(200)
     return Regions.aal() if source.name == "aal" else None

@@ -51,6 +51,11 @@ class Estimator(EstimatorOptions):
         if name == "renyi_randomized" and self.alpha == 1:
             raise InputError("renyi_randomized cannot take alpha = 1. Use 1.01, or renyi.")
 
+    @property
+    def from_correlations(self) -> bool:
+        """Whether its values are functions of a correlation matrix, and so cheap to compute."""
+        return self.estimator in ("gaussian", "copula")
+
     @classmethod
     def among(cls, name: str, options: EstimatorOptions) -> "Estimator":
         """The named estimator, with those of the options that apply to it."""

@@ -70,6 +70,10 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Config:
     return result
 
 
+def _spelt(choice: object) -> str:
+    return "null" if choice is None else str(choice).lower()
+
+
 def converted(value: Any, node: dict[str, Any]) -> Any:
     """The value in the schema's type, where that is clear: `--config` passes much as text."""
     kinds = node.get("type", [])
@@ -87,7 +91,8 @@ def converted(value: Any, node: dict[str, Any]) -> Any:
         return value
     text = "null" if value is None else str(value).strip()
     if "enum" in node:
-        names = {"null" if choice is None else str(choice): choice for choice in node["enum"]}
+        names = {_spelt(choice): choice for choice in node["enum"]}
+        names |= {word: truth for word, truth in _BOOLEANS.items() if _spelt(truth) in names}
         return names.get(text.lower() if text not in ("", "~") else "null", value)
     if value is None or ("null" in kinds and text in ("", "~", "null", "None")):
         return None
@@ -116,7 +121,7 @@ def _explained(error: ValidationError) -> Iterator[str]:
             name = f"{where}.{key}" if where else key
             yield f"'{name}' is no setting.{hint or ' See docs/configuration.md.'}"
     elif error.validator == "enum":
-        choices = ["null" if choice is None else str(choice) for choice in node["enum"]]
+        choices = map(_spelt, node["enum"])
         yield f"{where} has {value!r}. Use one of {', '.join(choices)}."
     elif error.validator == "type":
         kinds = [node["type"]] if isinstance(node["type"], str) else node["type"]

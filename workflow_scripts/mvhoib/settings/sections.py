@@ -39,6 +39,7 @@ Experiment = Literal[
 Layout = Literal["auto", "frames_by_regions", "regions_by_frames"]
 MapsMethod = Literal["constrained_ica", "dual_regression"]
 SliceOrder = Literal["ascending", "descending", "interleaved", "interleaved_even_first"]
+StoreTensors = Literal["auto", True, False]
 Role = Literal[
     "subject", "label", "path", "site", "session", "run", "fold", "age", "sex", "motion",
     "kind", "tr", "t1", "confounds", "mask",
@@ -127,6 +128,7 @@ class WorkLimits:
 
     memory_gb: Positive = 0.5
     max_tuples: Count = 250_000_000
+    max_computed_tuples: Count = 3_000_000_000
     max_hours: Positive = 24.0
 
 
@@ -206,7 +208,7 @@ class Cluster:
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
     subjects: Natural = 0
-    regions: Annotated[int, limits(minimum=4, maximum=116)] = 30
+    regions: Annotated[int, limits(minimum=4)] = 30
     frames: Annotated[int, limits(minimum=10)] = 200
     planted: Annotated[tuple[Count, ...], limits(maxItems=4)] = ()
     images: bool = False
@@ -225,9 +227,11 @@ class Settings:
     device: Literal["auto", "cpu", "cuda"] = "auto"
     only: tuple[str, ...] = ()
     batch_size: Count | None = None
+    pass_jobs: Count | None = None
+    store_tensors: StoreTensors = "auto"
     input: Literal["auto", "series", "preprocessed", "raw"] = "auto"
     layout: Layout = "auto"
-    download: Literal["abide"] | None = None
+    download: Literal["abide", "abide_cc200"] | None = None
     sheet: Sheet = field(default_factory=Sheet)
     images: Images = field(default_factory=Images)
     atlas: AtlasChoice = field(default_factory=AtlasChoice)
@@ -243,4 +247,5 @@ class Settings:
     simulation: Simulation = field(default_factory=Simulation)
 
 
-WHERE_AND_HOW = ("device", "cluster", "only", "batch_size", "results")  # they change no result
+# These change no result.
+WHERE_AND_HOW = ("device", "cluster", "only", "batch_size", "pass_jobs", "store_tensors", "results")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import (
     QC,
+    Adjustment,
     Architecture,
     AtlasChoice,
     Denoise,
@@ -40,13 +41,26 @@ class SeriesSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
-    """`graph` and `tensors` are the views' estimators. A pairwise model ignores `tensors`."""
+    """`graph` and `tensors` are the views' estimators. A pairwise model ignores `tensors`.
+
+    `reads_stored` marks a model of format 1. It learned from 16-bit tensors whatever its estimator,
+    and so predicts from them.
+    """
 
     folds: Folds = field(default_factory=Folds)
     network: Architecture = field(default_factory=Architecture)
     training: Training = field(default_factory=Training)
     graph: Estimator = field(default_factory=lambda: Estimator(Information.pairwise))
     tensors: Estimator = field(default_factory=Estimator)
+    reads_stored: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScreeningSettings:
+    splits: tuple[str, ...]
+    folds: Folds
+    adjustment: Adjustment
+    keep: int
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,14 @@ from mvhoib import store
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath, read_json
 from mvhoib.information import connectivity
-from mvhoib.information.views import View, open_view, view_path
+from mvhoib.information.views import (
+    StoredView,
+    View,
+    open_summary,
+    open_view,
+    summary_path,
+    view_path,
+)
 from mvhoib.inputs.regions import Regions
 from mvhoib.settings.estimator import Estimator
 
@@ -29,6 +36,13 @@ class Participant:
     folder: Path
 
     def view(self, order: int, estimator: Estimator) -> View:
+        """Gaussian tuples are computed when asked for, whether or not their tensor is stored."""
+        if order > 2 and estimator.from_correlations:
+            path = summary_path(self.folder, order, estimator.estimator)
+            return open_summary(path, estimator, self.source)
+        return self.stored_view(order, estimator)
+
+    def stored_view(self, order: int, estimator: Estimator) -> StoredView:
         return open_view(view_path(self.folder, order, estimator.estimator), estimator, self.source)
 
     def correlations(self) -> np.ndarray:

@@ -34,6 +34,10 @@ class Nuisance:
     covariates: np.ndarray
     sites: np.ndarray
 
+    def columns(self) -> np.ndarray:
+        """With a constant, as a linear model takes them."""
+        return np.hstack([np.ones((len(self.sites), 1)), self.covariates, self.sites])
+
 
 @dataclass(eq=False, repr=False)
 class Design(Part):
@@ -66,3 +70,16 @@ def _columns(participants: Sequence[Participant], name: str) -> list[Column]:
     if known and np.std(known) > 0:
         return [Column(name, None, float(np.mean(known)), float(np.std(known)))]
     return []
+
+
+def orthonormal(columns: np.ndarray) -> np.ndarray:
+    """A basis of the columns' span, (subjects, rank)."""
+    basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, sizes > 1e-6 * sizes[0]]
+
+
+def unit_residual(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """What the basis leaves of (..., subjects), at unit length; zero if it leaves nothing."""
+    residual = values - values @ basis @ basis.T
+    length = np.linalg.norm(residual, axis=-1, keepdims=True)
+    return residual / np.where(length > 1e-5, length, np.inf)

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -15,7 +16,7 @@ from mvhoib.files import fingerprint
 from mvhoib.information import connectivity
 from mvhoib.models.batch import Batch, TupleBatch
 from mvhoib.models.network import Network, network_class
-from mvhoib.models.registry import METHODS, Method
+from mvhoib.models.registry import METHODS, WITHOUT_HIGHER_ORDERS, Method
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
@@ -24,6 +25,7 @@ from mvhoib.training.features import Features, Inputs
 from mvhoib.training.linear import Ridge, Weighing
 from mvhoib.training.part import Part
 from mvhoib.training.splits import Split
+from mvhoib.versions import VERSIONS
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,12 @@ class Ensemble(Part):
         """An unfitted model on the same features."""
         return Ensemble(self.name, settings, self.regions, self.features, self.device)
 
+    def without_higher_orders(self) -> "Ensemble":
+        """The unfitted model of pairs alone, on this one's features of them."""
+        features = copy(self.features)
+        features.orders = {}
+        return Ensemble(WITHOUT_HIGHER_ORDERS, self.settings, self.regions, features, self.device)
+
     def fit(self, split: Split, checkpoints: Path | None = None) -> Self:
         return self.fit_on(self.features.fit_transform(split.training), split, checkpoints)
 
@@ -77,7 +85,9 @@ class Ensemble(Part):
             network = self._network(batch.take(trainer.rows_of(~held_out)))
             checkpoint = None
             if checkpoints is not None:
-                checkpoint = trainer.Checkpoint(checkpoints / f"member{part}.safetensors", identity)
+                checkpoint = trainer.Checkpoint(
+                    checkpoints / f"{self.name}{part}.safetensors", identity
+                )
             curve = trainer.train(
                 network,
                 batch,
@@ -98,7 +108,11 @@ class Ensemble(Part):
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:
         """The probability of the positive label."""
-        inputs, everyone = self.features.transform(participants), np.ones(len(participants), bool)
+        return self.predict_on(self.features.transform(participants))
+
+    def predict_on(self, inputs: Inputs) -> np.ndarray:
+        """`predict`, for a caller who has the subjects' inputs already."""
+        everyone = np.ones(len(inputs.correlations), bool)
         by_member = [self._score(*trained, everyone) for trained in self.networks(inputs)]
         scores = list(np.mean(by_member, axis=0))
         if self.ridge and inputs.pairs:
@@ -127,7 +141,7 @@ class Ensemble(Part):
                 graph,
                 correlation,
                 own,
-                {order: self._tuples(inputs, order, part) for order in inputs.orders},
+                {order: self._tuples(inputs, order, part) for order in self.features.orders},
             )
             for part in range(self.settings.folds.inner)
         ]
@@ -147,7 +161,7 @@ class Ensemble(Part):
 
     def _identity(self, split: Split) -> str:
         people = [(p.id, p.positive, p.site, p.covariates, p.source) for p in split.training]
-        model = self.name, plain(self.settings), list(self.regions)
+        model = self.name, VERSIONS.training, plain(self.settings), list(self.regions)
         return fingerprint(model, split.name, split.inner.tolist(), people)
 
     def _score(self, network: Network, batch: Batch, chosen: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from math import comb
 import numpy as np
 
 from mvhoib.information import connectivity
+from mvhoib.information.packing import Chosen
 from mvhoib.models import cross
 from mvhoib.models.registry import Method
 from mvhoib.settings.stages import ModelSettings
@@ -14,15 +15,8 @@ from mvhoib.training.cohort import Participant, correlations_of
 from mvhoib.training.design import Design, Nuisance
 from mvhoib.training.part import Part
 from mvhoib.training.scaling import Scaler
+from mvhoib.training.screening import Screening
 from mvhoib.training.tangent import TangentSpace
-
-
-@dataclass(frozen=True)
-class Screening:
-    """Each inner part's `tuples` (parts, keep, order), and their `strength` (parts, keep)."""
-
-    tuples: np.ndarray
-    strength: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -94,11 +88,12 @@ class TupleFeatures(Part):
         positions = self.positions()
         values = np.empty((len(people), *positions.shape), np.float32)
         means = np.empty((len(people), comb(self.regions, 2)), np.float32)
-        per_nat = np.empty(len(people))
+        per_nat, chosen = np.empty(len(people)), Chosen(positions, self.order, self.regions)
+        opened = Participant.stored_view if self.settings.reads_stored else Participant.view
         for at, participant in enumerate(people):
-            view = participant.view(self.order, self.settings.tensors)
-            values[at], means[at] = view.standardised(positions), view.pair_means
-            per_nat[at] = view.scale / view.step
+            view = opened(participant, self.order, self.settings.tensors)
+            values[at], means[at] = view.standardised(chosen), view.summary.pair_means
+            per_nat[at] = view.summary.scale
         values[:, positions < 0] = 0.0
         return TupleInputs(values, means, per_nat)
 
@@ -113,7 +108,7 @@ class Features:
         regions: int,
         screenings: Mapping[int, Screening],
     ) -> None:
-        self.settings = settings
+        self.settings, self.regions = settings, regions
         self.design = Design(settings.training.remove_confounds, settings.training.harmonise)
         self.space = TangentSpace() if 2 in method.orders else None
         screened = method.screened_orders(settings.network.encoder)
@@ -145,6 +140,7 @@ class Features:
         )
 
     def _pairs(self, people: Sequence[Participant], tangent: np.ndarray) -> PairInputs:
-        information = np.array([p.view(2, self.settings.graph).nats(slice(None)) for p in people])
+        every = Chosen(np.arange(tangent.shape[-1]), 2, self.regions)
+        information = np.array([p.view(2, self.settings.graph).nats(every) for p in people])
         graph = connectivity.strongest_edges(information, self.settings.network.edge_share)
         return PairInputs(tangent, connectivity.unpack(tangent.mean(1)), graph)

@@ -1,5 +1,6 @@
 """The linear pieces: ridge with leave-one-out scores, and the weighing of held-out scores."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -16,11 +17,28 @@ _LEAST_FIRST_WEIGHT = 0.05
 _LARGE_COHORT = 600
 
 
+def _spectra(features: np.ndarray) -> Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]:
+    """The eigenvalues and vectors of X X', with X the first time scale, then the first two, ..."""
+    subjects, gram = len(features), 0.0
+    for scales, own in enumerate(features.swapaxes(0, 1), 1):
+        if subjects <= own.shape[1]:
+            gram = gram + (own @ own.T).astype(np.float64)
+            spectrum, basis = np.linalg.eigh(gram)
+            yield scales, (spectrum.clip(0), basis)
+        else:
+            flat = features[:, :scales].reshape(subjects, -1).astype(np.float64)
+            spectrum, right = np.linalg.eigh(flat.T @ flat)
+            kept = spectrum > 1e-10 * spectrum[-1]
+            yield scales, (spectrum[kept], flat @ right[:, kept] / np.sqrt(spectrum[kept]))
+
+
 @dataclass(eq=False, repr=False)
 class Ridge(Part):
     """Ridge on (subjects, time scales, pairs), with the slower scales only where they help.
 
-    `held_out` is each training subject's score with that subject left out.
+    `held_out` is each training subject's score with that subject left out. The penalty and
+    the scales are those whose held-out scores correlate best with the labels. Their squared error
+    would also judge their scale, which `Weighing` sets anyway, and pick too small a penalty.
     """
 
     coefficients: np.ndarray = field(init=False)
@@ -28,17 +46,26 @@ class Ridge(Part):
     held_out: np.ndarray = field(init=False)
 
     def fit(self, features: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Self:
-        from sklearn.linear_model import RidgeCV
-
-        targets, least = np.where(labels, 1.0, -1.0), np.inf
-        for chosen in (features.reshape(len(features), -1), features[:, 0]):
-            penalties = _PENALTIES * max(chosen.var(0, dtype=np.float64).sum(), 1e-12)
-            ridge = RidgeCV(penalties, scoring="neg_mean_squared_error", store_cv_results=True)
-            ridge.fit(chosen.astype(np.float64), targets, sample_weight=weights)
-            scores = ridge.cv_results_[:, np.argmin(np.abs(penalties - ridge.alpha_))]
-            if (error := float(np.average((scores - targets) ** 2, weights=weights))) < least:
-                self.coefficients = np.pad(ridge.coef_, (0, features[0].size - chosen.shape[1]))
-                self.intercept, self.held_out, least = np.array(ridge.intercept_), scores, error
+        targets, roots, best = np.where(labels, 1.0, -1.0), np.sqrt(weights), -np.inf
+        level, centre = np.average(targets, weights=weights), np.average(features, 0, weights)
+        scaled = (features - centre.astype(features.dtype)) * roots.astype(features.dtype)[
+            :, None, None
+        ]
+        wanted, variances = roots * (targets - level), features.var(0).sum(1, dtype=np.float64)
+        constant = roots[:, None] / np.linalg.norm(roots)  # the intercept, which pays no penalty
+        for scales, (spectrum, basis) in _spectra(scaled):
+            basis, along = np.hstack([constant, basis]), basis.T @ wanted
+            for penalty in _PENALTIES * max(variances[:scales].sum(), 1e-12):
+                kept = spectrum / (spectrum + penalty)
+                residuals = wanted - basis[:, 1:] @ (kept * along)
+                scores = targets - residuals / (1 - np.square(basis) @ np.r_[1.0, kept]) / roots
+                spread = roots * (scores - np.average(scores, weights=weights))
+                if (fit := spread @ wanted / max(np.linalg.norm(spread), 1e-12)) > best:
+                    best, used, dual, self.held_out = fit, scales, residuals / penalty, scores
+        coefficients = np.tensordot(dual.astype(scaled.dtype), scaled, 1).astype(np.float64)
+        coefficients[used:] = 0.0
+        self.coefficients = coefficients.ravel()
+        self.intercept = np.array(level - self.coefficients @ centre.ravel())
         return self
 
     def score(self, features: np.ndarray) -> np.ndarray:

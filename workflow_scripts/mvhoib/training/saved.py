@@ -11,9 +11,10 @@ from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.store import Arrays, nested, section
 from mvhoib.training.design import Column
 from mvhoib.training.ensemble import Ensemble, Member
-from mvhoib.training.features import Features, Screening
+from mvhoib.training.features import Features
 from mvhoib.training.linear import Ridge, Validation, Weighing
 from mvhoib.training.scaling import Scaler
+from mvhoib.training.screening import Screening
 from mvhoib.training.trainer import Epoch
 
 KIND = "model"
@@ -84,7 +85,7 @@ def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | N
     arrays, details = store.load(path, KIND)
     name, regions, summary = details["model"], details["regions"], details["summary"]
     stored = {key: value for key, value in details["settings"].items() if key != "version"}
-    settings, method = typed(ModelSettings, stored), METHODS[name]
+    settings, method = typed(ModelSettings, {"reads_stored": True} | stored), METHODS[name]
     screenings = {
         order: Screening(**section(f"screening{order}", arrays))
         for order in method.screened_orders(settings.network.encoder)

@@ -1,74 +1,125 @@
-"""Choosing the tuples that the sparse encoder evaluates, in one pass over the training subjects.
+"""Choosing the tuples that the sparse encoder evaluates.
 
-Each inner part gets its own tuples, from the other parts alone, so its scores are unbiased.
-Memory is a few sums per tuple, however many subjects there are.
+One pass over the cohort shortlists tuples for every split at once. Each inner part gets its own,
+from the other parts alone, so its scores are unbiased: everyone else has a weight of exactly zero.
+The fold then ranks its shortlist in float64, so the choice is the same however the pass was cut.
 """
 
-from math import comb
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from mvhoib.information import packing
+from mvhoib.information.backend import Array, Backend
+from mvhoib.information.cohort_pass import Best
 from mvhoib.settings.estimator import Estimator
-from mvhoib.training.cohort import labels_of
-from mvhoib.training.features import Screening
+from mvhoib.settings.sections import Adjustment
+from mvhoib.training.cohort import Participant, labels_of
+from mvhoib.training.design import Design, orthonormal, unit_residual
 from mvhoib.training.splits import Split
 
-_TOGETHER = 16  # subjects whose values are added while a block of sums is in the cache
-_BLOCK = 1 << 16
+_SPARE = 64  # shortlisted beyond those kept, against the rounding of float32
+_LEAST_VARIANCE = 1e-4
 
 
-@njit(cache=True, fastmath={"contract"})
-def _add(
-    codes: np.ndarray, centre: float, scale: float, sums: np.ndarray, squares: np.ndarray
-) -> None:
-    for at in range(len(codes)):
-        value = (np.float32(codes[at]) - np.float32(centre)) * np.float32(scale)
-        sums[at] += value
-        squares[at] += value * value
-
-
-def t_statistics(sums: np.ndarray, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Student's t of positive minus negative, from sums (2, tuples), squares and counts (2,)."""
-    negative, positive = (np.float32(count) for count in counts)
-    means = sums[0] / negative, sums[1] / positive
-    within = (squares - sums[0] * means[0] - sums[1] * means[1]) / max(negative + positive - 2, 1)
-    return (means[1] - means[0]) / np.sqrt(np.maximum(within, 1e-4) * (1 / negative + 1 / positive))
-
-
-def screen(split: Split, order: int, regions: int, view: Estimator, keep: int) -> Screening:
-    """`tuples` (parts, keep, order) with the largest |t|, and their `strength` (parts, keep).
+@dataclass(frozen=True)
+class Screening:
+    """Each inner part's `tuples` (parts, keep, order), and their `strength` (parts, keep).
 
     Strength is the cube of t's excess over the best tuple left out, scaled to unit length. Tuples
     that chance put near the threshold are many and correlated; the cube lets one real one win.
     """
-    count, parts, labels = comb(regions, order), split.inner.max() + 1, labels_of(split.training)
-    sums, squares = np.zeros((parts, 2, count), np.float32), np.zeros((parts, count), np.float32)
-    sizes = np.zeros((parts, 2))
-    blocks = [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
-    for part, label in np.ndindex(parts, 2):
-        group = np.flatnonzero((split.inner == part) & (labels == label))
-        sizes[part, label] = len(group)
-        for start in range(0, len(group), _TOGETHER):
-            views = [
-                split.training[at].view(order, view) for at in group[start : start + _TOGETHER]
-            ]
-            for block in blocks:
-                into = sums[part, label, block], squares[part, block]
-                for opened in views:
-                    _add(opened.codes[block], opened.centre, opened.scale, *into)
-            del views
+
+    tuples: np.ndarray
+    strength: np.ndarray
+
+
+class Contrasts:
+    """Student's t of positive minus negative for each inner part of some splits, as products.
+
+    With `adjustment`'s confounds or sites it is the t of the label in a linear model with them.
+    """
+
+    def __init__(
+        self,
+        everyone: Sequence[Participant],
+        splits: Sequence[Split],
+        adjustment: Adjustment,
+        backend: Backend,
+        dtype: str,
+    ) -> None:
+        place = {participant.id: at for at, participant in enumerate(everyone)}
+        groups = [
+            [participant for participant, own in zip(split.training, split.inner) if own != part]
+            for split in splits
+            for part in range(split.inner.max() + 1)
+        ]
+        bases = []
+        for people in groups:
+            design = Design(adjustment.remove_confounds, adjustment.harmonise).fit(people)
+            bases.append(orthonormal(design.transform(people).columns()))
+        self.rows, self.backend = len(groups), backend
+        weights = np.zeros((1 + max(basis.shape[1] for basis in bases), self.rows, len(everyone)))
+        members, freedom = np.zeros(weights.shape[1:]), np.empty((self.rows, 1))
+        for row, (people, basis) in enumerate(zip(groups, bases)):
+            where = [place[participant.id] for participant in people]
+            weights[0, row, where] = unit_residual(labels_of(people), basis)
+            weights[1 : 1 + basis.shape[1], row, where] = basis.T
+            members[row, where], freedom[row] = 1.0, max(len(people) - basis.shape[1] - 1, 1)
+        self.weights, self.members, self.freedom = (
+            backend.put(array.astype(dtype))
+            for array in (weights.reshape(-1, len(everyone)), members, freedom)
+        )
+
+    def t(self, values: Array) -> Array:
+        """(subjects, tuples) -> (splits x parts, tuples)."""
+        products = (self.weights @ values).reshape(-1, self.rows, values.shape[1])
+        within = self.members @ (values * values)
+        for product in products:
+            within -= product * product
+        within /= self.freedom
+        return products[0] / self.backend.xp.sqrt(within.clip(_LEAST_VARIANCE, None))
+
+
+class Shortlister:
+    """The reader of a pass that keeps each inner part's largest |t|."""
+
+    def __init__(
+        self,
+        everyone: Sequence[Participant],
+        splits: Sequence[Split],
+        adjustment: Adjustment,
+        keep: int,
+        backend: Backend,
+    ) -> None:
+        self.contrasts = Contrasts(everyone, splits, adjustment, backend, "float32")
+        self.best = Best(self.contrasts.rows, keep + _SPARE, backend)
+
+    def read(self, start: int, block: Array) -> None:
+        self.best.offer(start, abs(self.contrasts.t(block)))
+
+
+def choose(
+    shortlist: np.ndarray,
+    split: Split,
+    order: int,
+    regions: int,
+    estimator: Estimator,
+    adjustment: Adjustment,
+    keep: int,
+) -> Screening:
+    """From a split's shortlisted positions (parts, many), padded with -1."""
+    chosen = packing.Chosen(np.unique(shortlist[shortlist >= 0]), order, regions)
+    values = np.array(
+        [p.view(order, estimator).standardised(chosen) for p in split.training], float
+    )
+    contrasts = Contrasts(split.training, [split], adjustment, Backend(), "float64")
     tuples, strengths = [], []
-    t = np.empty(count, np.float32)
-    for part in range(parts):
-        others = np.arange(parts) != part
-        for block in blocks:
-            totals = sums[others, :, block].sum(0), squares[others, block].sum(0)
-            t[block] = t_statistics(*totals, sizes[others].sum(0))
-        ranked = packing.largest(np.abs(t), keep + 1)
-        threshold = abs(t[ranked[keep]]) if count > keep else 0.0
-        strength = (t[ranked[:keep]] - np.sign(t[ranked[:keep]]) * threshold).astype(float) ** 3
-        tuples.append(packing.unrank(ranked[:keep], order, regions))
+    for t in contrasts.t(values):
+        ranked = np.argsort(-np.abs(t), kind="stable")
+        best, threshold = ranked[:keep], abs(t[ranked[keep]]) if len(t) > keep else 0.0
+        strength = (t[best] - np.sign(t[best]) * threshold) ** 3
+        tuples.append(packing.unrank(chosen.positions[best], order, regions))
         strengths.append(strength / max(np.linalg.norm(strength), 1e-12))
     return Screening(np.array(tuples), np.array(strengths, np.float32))

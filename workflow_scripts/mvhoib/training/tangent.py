@@ -15,34 +15,34 @@ from mvhoib.training.part import Part
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.splits import Split
 
-SHRINKAGES = (0.1, 0.3, 0.6)
+# Not chosen by leave-one-out: the mean and the scaling have seen the subject left out, and with
+# far more features than subjects that choice favours shrinkages that do worse on new subjects.
+SHRINKAGE = 0.3
 
 
 @dataclass(eq=False, repr=False)
 class TangentSpace(Part):
     """Correlations (subjects, time scales, pairs) at the training subjects' mean, standardised."""
 
-    shrinkage: float = 0.3
     whitening: np.ndarray = field(init=False)
     scaler: Scaler = field(init=False)
 
     def fit_transform(self, pairs: np.ndarray, nuisance: Nuisance) -> np.ndarray:
-        self.whitening = connectivity.whitener(pairs, self.shrinkage)
-        embedded = connectivity.tangent(pairs, self.shrinkage, self.whitening)
+        self.whitening = connectivity.whitener(pairs, SHRINKAGE)
+        embedded = connectivity.tangent(pairs, SHRINKAGE, self.whitening)
         self.scaler = Scaler().fit(embedded, nuisance)
         return self.scaler.transform(embedded, nuisance)
 
     def transform(self, pairs: np.ndarray, nuisance: Nuisance) -> np.ndarray:
-        embedded = connectivity.tangent(pairs, self.shrinkage, self.whitening)
+        embedded = connectivity.tangent(pairs, SHRINKAGE, self.whitening)
         return self.scaler.transform(embedded, nuisance)
 
 
 @dataclass(eq=False, repr=False)
 class Baseline(Part):
-    """The model `tangent`, tuned by leave-one-out.
+    """The model `tangent`: the main model's linear path, alone.
 
-    It may use the slower time scale just as the main model's linear path may, so that a difference
-    between the two is the networks' doing.
+    So a difference between the two is the networks' doing.
     """
 
     adjustment: Adjustment
@@ -56,16 +56,10 @@ class Baseline(Part):
         labels, pairs = labels_of(people), correlations_of(people)
         weights = class_weights(labels, options.balance_classes)
         self.design = Design(options.remove_confounds, options.harmonise).fit(people)
-        nuisance = self.design.transform(people)
-
-        def fitted_at(shrinkage: float) -> tuple[TangentSpace, Ridge, Weighing]:
-            space = TangentSpace(shrinkage)
-            ridge = Ridge().fit(space.fit_transform(pairs, nuisance), labels, weights)
-            return space, ridge, Weighing().fit(ridge.held_out[:, None], labels, weights)
-
-        self.space, self.ridge, self.weighing = min(
-            map(fitted_at, SHRINKAGES), key=lambda parts: parts[2].validation.loss
-        )
+        self.space = TangentSpace()
+        features = self.space.fit_transform(pairs, self.design.transform(people))
+        self.ridge = Ridge().fit(features, labels, weights)
+        self.weighing = Weighing().fit(self.ridge.held_out[:, None], labels, weights)
         return self
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:

@@ -16,6 +16,7 @@ from mvhoib.models.batch import Batch
 from mvhoib.models.network import Criterion, Network
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.sections import Training
+from mvhoib.training.adam import Adam
 
 log = logging.getLogger(__name__)
 
@@ -94,9 +95,7 @@ def train(
 ) -> list[Epoch]:
     """Train on the rows not `held_out`, keep the epoch that is best on those, return the curve."""
     fitting, checking = rows_of(~held_out), rows_of(held_out)
-    optimiser = torch.optim.Adam(
-        network.parameters(), weight_decay=options.weight_decay, fused=True
-    )
+    optimiser = Adam(network.parameters(), options.weight_decay)
     curve: list[Epoch] = []
     best = state_of(network.state_dict())
     if checkpoint and (saved := checkpoint.load()):
@@ -112,16 +111,12 @@ def train(
     while len(curve) < options.epochs and epochs_since_best() < patience:
         epoch, total = len(curve), 0.0
         seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
-        optimiser.param_groups[0]["lr"] = options.learning_rate / 2 ** (
-            epoch // options.halve_every
-        )
+        rate = options.learning_rate / 2 ** (epoch // options.halve_every)
         network.train()
         for rows in fitting[torch.randperm(len(fitting))].tensor_split(steps):
             criterion = _criterion(labels[rows].to(device), weights[rows].to(device))
             loss = network.loss(inputs.take(rows, device), criterion, epoch)
-            optimiser.zero_grad()
-            loss.backward()
-            optimiser.step()
+            optimiser.minimise(loss, rate)
             total += loss.item() / steps
         logits = score(network, inputs, checking, options.batch_size, device)
         # Views overfit at their own pace, so an epoch is judged by the network's best score.
@@ -143,18 +138,13 @@ def train(
     return curve
 
 
-def _snapshot(network: Network, optimiser: torch.optim.Adam, best: store.Arrays) -> store.Arrays:
+def _snapshot(network: Network, optimiser: Adam, best: store.Arrays) -> store.Arrays:
     arrays = store.nested("best", best) | store.nested("last", state_of(network.state_dict()))
-    for index, moments in optimiser.state_dict()["state"].items():
-        arrays |= store.nested(f"adam/{index}", state_of(moments))
-    return arrays
+    return arrays | store.nested("adam", state_of(optimiser.state()))
 
 
-def _resume(network: Network, optimiser: torch.optim.Adam, arrays: store.Arrays) -> store.Arrays:
+def _resume(network: Network, optimiser: Adam, arrays: store.Arrays) -> store.Arrays:
     restore(network, store.section("last", arrays))
-    state: dict[int, dict[str, Tensor]] = {}
-    for name, array in store.section("adam", arrays).items():
-        index, moment = name.split("/")
-        state.setdefault(int(index), {})[moment] = torch.tensor(array)
-    optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+    for name, tensor in optimiser.state().items():
+        tensor.copy_(torch.tensor(arrays[f"adam/{name}"]))
     return {name: array.copy() for name, array in store.section("best", arrays).items()}

@@ -1,25 +1,66 @@
 """A study as the Snakefile sees it: on top of its subjects, the models' runs and the targets."""
 
+import os
 from dataclasses import replace
+from functools import cached_property
+from math import ceil, comb
 
 from mvhoib.errors import InputError, raise_together
-from mvhoib.models.registry import ABLATION, BASELINE, MAIN, METHODS, WITHOUT_HIGHER_ORDERS
+from mvhoib.information import cost
+from mvhoib.models.registry import (
+    ABLATION,
+    BASELINE,
+    MAIN,
+    METHODS,
+    explained_among,
+)
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.sections import WHERE_AND_HOW, Adjustment, Settings
-from mvhoib.settings.stages import ModelSettings, Preparation
+from mvhoib.settings.stages import ModelSettings, Preparation, ScreeningSettings
+from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 from mvhoib.workflow.subject_plan import SubjectPlan
+
+_SHARE_SECONDS = 120
+_MOST_SHARES = 64
+_MOST_GUESSED_SHARES = 8
+_MOST_STORED_SHARES = 4  # each share checks all the files that it reads
 
 
 class Plan(SubjectPlan):
-    def view_stages(self, model: str, estimator: str) -> list[str]:
-        orders = METHODS[model].orders
-        return ["graph" if order == 2 else f"{estimator}/order{order}" for order in orders]
+    @cached_property
+    def explained(self) -> str | None:
+        return explained_among(self.models)
 
-    def stages(self) -> list[str]:
+    @property
+    def main(self) -> str:
+        """The model of the sweep and the final model."""
+        return self.explained or MAIN
+
+    def tuple_stage(self, estimator: str, order: int) -> Stage:
+        """Where an order's values come from."""
+        computed = self.estimator(estimator).from_correlations
+        return Stage("summaries" if computed else "tensors", estimator, order)
+
+    def view_stages(self, model: str, estimator: str) -> list[Stage]:
+        orders = METHODS[model].orders
+        return [GRAPH if order == 2 else self.tuple_stage(estimator, order) for order in orders]
+
+    def read_stages(self) -> list[Stage]:
         """The per-subject stages that the chosen models read."""
         stages = (self.view_stages(model, self.estimator_of(model)) for model in self.models)
-        return list(dict.fromkeys(["series", *(stage for listed in stages for stage in listed)]))
+        return list(dict.fromkeys([SERIES, *(stage for listed in stages for stage in listed)]))
+
+    def optional_stages(self) -> list[Stage]:
+        """The tensors that nothing reads, and that `store_tensors` may ask for."""
+        computed = [stage for stage in self.read_stages() if stage.rule == "summaries"]
+        return [replace(stage, rule="tensors") for stage in computed if self.settings.store_tensors]
+
+    def stages(self) -> list[Stage]:
+        return self.read_stages() + self.optional_stages()
+
+    def read_receipts(self) -> list[str]:
+        return [receipt for stage in self.read_stages() for receipt in self.receipts(stage)]
 
     def all_receipts(self) -> list[str]:
         return [receipt for stage in self.stages() for receipt in self.receipts(stage)]
@@ -54,9 +95,65 @@ class Plan(SubjectPlan):
             file for stage in self.view_stages(model, estimator) for file in self.receipts(stage)
         ]
 
-    def screenings(self, split: str, model: str, estimator: str) -> list[str]:
+    def group_of(self, split: str) -> str:
+        """Splits are shortlisted in three groups: `folds`, `loso` and `repeated`."""
+        if "-site" in split:
+            return "loso"
+        return "folds" if split.startswith(self.split("")) else "repeated"
+
+    def splits_of(self, group: str) -> list[str]:
+        if group == "folds":
+            return [*self.splits(), self.split("half"), self.split("all")]
+        repeats = range(1, self.settings.protocol.repeats)
+        repeated = [split for repeat in repeats for split in self.splits(repeat=repeat)]
+        return self.splits("loso") if group == "loso" else repeated
+
+    def pass_of(self, group: str) -> str:
+        """One pass screens all that the settings ask for. An experiment that is only named as a
+        target is not known in time, and gets a pass of its own."""
+        return "folds" if group in self.settings.experiments else group
+
+    def screening_settings(self, name: str) -> ScreeningSettings:
+        """Of the pass with this name."""
+        groups = [group for group in ("folds", "loso", "repeated") if self.pass_of(group) == name]
+        return ScreeningSettings(
+            splits=tuple(split for group in groups for split in self.splits_of(group)),
+            folds=self.settings.folds,
+            adjustment=self.adjustment(),
+            keep=self.settings.network.tuples,
+        )
+
+    def pass_seconds(self, name: str, regions: int, order: int) -> float:
+        screening, adjustment = self.screening_settings(name), self.adjustment()
+        columns = 3 + len(adjustment.remove_confounds) + len(self.sites) * adjustment.harmonise
+        rows = len(screening.splits) * screening.folds.inner * columns
+        return cost.of_pass(len(self.used), comb(regions, order), rows)
+
+    def shares(self, name: str, estimator: str, order: int) -> list[str]:
+        """The files of a pass's jobs. Their number changes no result, so it may rest on a guess."""
+        count, regions, most = self.settings.pass_jobs, self.known_regions, _MOST_SHARES
+        if regions is None:  # a series file takes about a kilobyte a region
+            path, most = self.used[0].scans[0].path, _MOST_GUESSED_SHARES
+            regions = os.path.getsize(path) // 1000 if self.kinds == {"series"} else 200
+        if not self.estimator(estimator).from_correlations:
+            most = _MOST_STORED_SHARES
+        if count is None:
+            seconds = self.pass_seconds(name, regions, order)
+            count = 1 if seconds < 20 else min(2 * ceil(seconds / _SHARE_SECONDS / 2), most)
+        folder = self.path(f"work/passes/{estimator}/order{order}")
+        return [f"{folder}/{name}-{share}of{count}.safetensors" for share in range(1, count + 1)]
+
+    def shortlists(self, split: str, model: str, estimator: str) -> list[str]:
         orders = METHODS[model].screened_orders(self.settings.network.encoder)
-        return [self.path(f"runs/{split}/{estimator}/order{order}.safetensors") for order in orders]
+        name = f"{self.group_of(split)}.safetensors"
+        return [self.path(f"work/shortlists/{estimator}/order{order}/{name}") for order in orders]
+
+    def explains(self, split: str, model: str) -> bool:
+        return model == self.explained and split in (*self.splits(), self.split("half"))
+
+    def with_twin(self, split: str, model: str) -> bool:
+        """Whether this run also fits the model without higher orders, on the same features."""
+        return model == self.explained and split in self.splits()
 
     def model_settings(self, estimator: str) -> ModelSettings:
         """For the models whose runs are in this estimator's folder."""
@@ -77,21 +174,13 @@ class Plan(SubjectPlan):
     def preparation(self) -> Preparation:
         return replace(part_of(self.settings, Preparation), atlas=self.atlas_source())
 
-    def compared(self) -> list[str]:
-        """The models that are reported, and the one that the verdict on higher orders needs."""
-        return list(
-            dict.fromkeys(
-                [*self.models, BASELINE, *[WITHOUT_HIGHER_ORDERS] * (MAIN in self.models)]
-            )
-        )
-
     def schemes(self) -> list[str]:
         return ["kfold", "loso"] if "loso" in self.settings.experiments else ["kfold"]
 
     def evaluated(self) -> list[str]:
         reported = self.reported()
         loso = self.predictions(reported, self.splits("loso")) if "loso" in self.schemes() else []
-        return self.predictions(self.compared(), self.splits()) + loso
+        return self.predictions(reported, self.splits()) + loso
 
     def experiment(self, name: str) -> list[str]:
         """The runs that an experiment's table is made of."""
@@ -105,7 +194,9 @@ class Plan(SubjectPlan):
             return self.predictions(reported, [s for r in repeats for s in self.splits(repeat=r)])
         if name == "ablation":
             return self.predictions(list(ABLATION), self.splits())
-        return [f for e in protocol.estimators for f in self.predictions([MAIN], self.splits(), e)]
+        return [
+            f for e in protocol.estimators for f in self.predictions([self.main], self.splits(), e)
+        ]
 
     def experiment_outputs(self) -> list[str]:
         files = {"final_model": "model.safetensors"}

@@ -7,6 +7,7 @@ from typing import Any
 
 from mvhoib.files import read_json
 from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import Stage
 
 _CLOCK_STEP = 2.0  # seconds: some file systems and archives round dates
 
@@ -22,10 +23,10 @@ def _holds(receipt: str, plan: Plan) -> bool:
         now = os.path.getmtime(path) if os.path.exists(path) else seen
         if now <= written and abs(now - seen) > _CLOCK_STEP:
             return False
-    return all(os.path.exists(plan.path(f"subjects/{file}")) for file in content["files"])
+    return all(os.path.exists(plan.path(file)) for file in content["files"])
 
 
-def force_if_stale(workflow: Any, plan: Plan, stage: str, batch: str) -> None:
+def force_if_stale(workflow: Any, plan: Plan, stage: Stage, batch: str) -> None:
     """Force a batch's job, as `--forcerun RECEIPT` would, if its receipt no longer holds.
 
     Snakemake sees neither the subjects' files nor a date that went backwards. None is opened here.
@@ -46,18 +47,11 @@ def discard_forced(workflow: Any, plan: Plan) -> None:
     for job in dag.needrun_jobs():
         batch = job.wildcards_dict.get("batch")
         if batch and (batch == plan.named or job.rule in dag.forcerules or job.output[0] in named):
-            stage = os.path.relpath(os.path.dirname(job.output[0]), plan.path("work/batches"))
+            stage = Stage.of(
+                Path(job.output[0]).parent.relative_to(plan.path("work/batches")).as_posix()
+            )
             for subject in plan.members(batch):
-                _proof(Path(plan.path("subjects")) / subject.id, stage).unlink(missing_ok=True)
-
-
-def _proof(folder: Path, stage: str) -> Path:
-    """The file by which a stage's job knows that a subject is current."""
-    from mvhoib.information.views import view_path
-    from mvhoib.series.stored import QC
-
-    estimator, _, order = stage.partition("/order")
-    return folder / QC if stage == "series" else view_path(folder, int(order or 2), estimator)
+                stage.file(Path(plan.path("subjects")) / subject.id).unlink(missing_ok=True)
 
 
 def failures(plan: Plan, since: float) -> list[str]:

@@ -12,7 +12,7 @@ from mvhoib.models.registry import METHODS
 from mvhoib.models.sizes import dense_bytes
 from mvhoib.workflow.plan import Plan
 
-GPU_RULES = ("tensors", "train", "explain", "sweep_split", "permute")
+GPU_RULES = ("tensors", "summaries", "screen", "train", "sweep_split", "permute")
 _MARGIN = 3  # on time, for slower nodes and shared file systems
 Needs = tuple[float, float]  # bytes and seconds
 
@@ -32,7 +32,7 @@ def _image_needs(plan: Plan, batch: str) -> Needs:
     return 4e8 + memory, seconds
 
 
-def _view_needs(plan: Plan, wildcards: Any, inputs: Any, regions: int) -> Needs:
+def _view_needs(plan: Plan, rule: str, wildcards: Any, inputs: Any, regions: int) -> Needs:
     order = int(wildcards.get("order", 2))
     estimator = plan.estimator(wildcards.estimator) if order > 2 else plan.graph_estimator
     records = read_json(inputs.series)["subjects"].values()
@@ -42,6 +42,10 @@ def _view_needs(plan: Plan, wildcards: Any, inputs: Any, regions: int) -> Needs:
         for record in records
         if not record["reason"]
     ]
+    if rule == "summaries":
+        return 6e8 + 40 * len(costs) * regions**2, 2 * sum(c.seconds for c in costs)
+    if rule == "tensors" and inputs.storage and not read_json(inputs.storage[0])["stored"]:
+        return 6e8, 0
     memory = max((c.memory + 2 * c.disk for c in costs), default=0)
     return 6e8 + memory, sum(c.seconds + c.disk / 1e8 for c in costs)
 
@@ -58,6 +62,7 @@ def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Nee
     seconds = subjects * regions**3 * 1e-8 + 4e-10 * subjects * min(subjects, features) ** 2
     if model is None:
         return 5e8 + memory, seconds
+    computed = plan.estimator(METHODS[model].estimator or plan.settings.estimator).from_correlations
     widths = sum(shape.graph_widths)
     per_subject = 5e-4 + 3e-10 * regions * widths * (regions + widths)
     memory += 200 * training.batch_size * regions * (regions + widths)
@@ -72,36 +77,39 @@ def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Nee
         else:
             memory += 20 * subjects * parts * shape.tuples * (2 * order * shape.radius + 1)
             per_subject += 2e-8 * shape.tuples * sum(shape.channels)
-        seconds += subjects * comb(regions, order) * 2 / 1e9
+        seconds += subjects * (5e-3 if computed else comb(regions, order) * 2 / 1e9)
     return 1e9 + memory, seconds + per_subject * subjects * (parts - 1) * training.epochs
 
 
-def _screen_needs(plan: Plan, regions: int, order: int) -> Needs:
-    tuples, parts = comb(regions, order), plan.settings.folds.inner
-    return 7e8 + tuples * (12 * parts + 20 + 32), len(plan.used) * tuples * 2 / 5e8
+def pass_needs(plan: Plan, name: str, regions: int, order: int) -> Needs:
+    """Of a whole pass. It holds each subject's correlations, and one block."""
+    return 8e8 + len(plan.used) * (12 * regions**2 + 2e4), plan.pass_seconds(name, regions, order)
 
 
 def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
     subjects, folds = len(plan.used), plan.settings.folds.count
     if rule == "series":
         return _image_needs(plan, wildcards.batch)
-    if rule not in (*GPU_RULES, "graph", "screen", "tangent"):
+    if rule not in (*GPU_RULES, "graph", "tangent"):
         return 1.2e9 + 5e4 * subjects, 60 + 0.1 * subjects
     regions = len(read_json(inputs.atlas)["regions"]["names"])
-    if rule in ("graph", "tensors"):
-        return _view_needs(plan, wildcards, inputs, regions)
+    if rule in ("graph", "tensors", "summaries"):
+        return _view_needs(plan, rule, wildcards, inputs, regions)
     if rule == "screen":
-        return _screen_needs(plan, regions, int(wildcards.order))
-    model = None if rule == "tangent" else wildcards.get("model", "mvhoib")
+        memory, seconds = pass_needs(plan, wildcards.name, regions, int(wildcards.order))
+        stored = not plan.estimator(wildcards.estimator).from_correlations
+        checking = stored * subjects * comb(regions, int(wildcards.order)) * 2 / 5e8
+        return memory, seconds / int(wildcards.shares) + checking
+    model = None if rule == "tangent" else wildcards.get("model", plan.main)
     memory, seconds = fit_needs(plan, regions, model, subjects)
-    if rule == "explain":
-        return memory, seconds / folds
+    if rule == "train" and model == plan.explained:
+        return memory, 2 * seconds  # with its twin and its explanation
     if rule == "sweep_split":
         protocol = plan.settings.protocol
         return memory, seconds * (len(protocol.betas) ** 3 + len(protocol.sigmas))
     if rule == "permute":
-        screening = _screen_needs(plan, regions, 4)
-        return memory + screening[0], folds * (seconds * (len(plan.models) + 1) + screening[1])
+        screening = pass_needs(plan, "folds", regions, max(METHODS[plan.main].orders))
+        return memory + screening[0], folds * seconds * (len(plan.models) + 1) + screening[1]
     return memory, seconds
 
 

@@ -13,6 +13,7 @@ from mvhoib.settings.plain import Config
 from mvhoib.settings.reading import merged, read_config
 from mvhoib.workflow import reruns, slurm
 from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import SERIES, Stage
 
 STARTED = time.time()
 
@@ -53,14 +54,14 @@ def checked(plan: Plan, files: Callable[..., list[str]]) -> Callable[[Any], list
     return listed
 
 
-def batch_inputs(workflow: Any, plan: Plan, stage: str) -> Callable[[Any], list[str] | str]:
-    """The input function of a per-subject rule. `stage` may hold wildcards."""
+def batch_inputs(workflow: Any, plan: Plan, folder: str) -> Callable[[Any], list[str] | str]:
+    """The input function of a per-subject rule. `folder` is its stage's, with wildcards."""
 
     def files(wildcards: Any) -> list[str] | str:
-        reruns.force_if_stale(workflow, plan, stage.format(**wildcards), wildcards.batch)
-        if stage == "series":
+        reruns.force_if_stale(workflow, plan, Stage.of(folder.format(**wildcards)), wildcards.batch)
+        if folder == SERIES.folder:
             return plan.files(wildcards.batch)
-        return plan.receipt("series", wildcards.batch)
+        return plan.receipt(SERIES, wildcards.batch)
 
     return files
 

@@ -6,11 +6,15 @@ Every cluster job builds this again, so it imports nothing heavy and opens no su
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from mvhoib.errors import raise_together
 from mvhoib.files import fingerprint
+from mvhoib.inputs.catalogue import CC200, CC200_TABLES, known_size
 from mvhoib.inputs.checks import cohort_problems, column_problems
+from mvhoib.inputs.regions import read_labels
 from mvhoib.inputs.sheet import read_sheet
 from mvhoib.inputs.subject import Scan, Subject
 from mvhoib.models.registry import BASELINE
@@ -20,6 +24,7 @@ from mvhoib.settings.reading import resolve
 from mvhoib.settings.sections import ScanLimits, WorkLimits
 from mvhoib.settings.stages import AtlasSource, SeriesSettings
 from mvhoib.simulation.roster import simulated_subjects
+from mvhoib.workflow.stages import Stage
 from mvhoib.workflow.validation import setting_problems
 
 _BATCH_SIZES = {"series": 100, "preprocessed": 30, "raw": 6}
@@ -67,6 +72,9 @@ class SubjectPlan:
     def path(self, name: str) -> str:
         return os.path.join(self.results, name)
 
+    def folders(self) -> list[Path]:
+        return [Path(self.path("subjects")) / subject.id for subject in self.used]
+
     def members(self, batch: str) -> list[Subject]:
         return self._named if batch == self.named else self.batches[batch]
 
@@ -94,6 +102,9 @@ class SubjectPlan:
         atlas, images = self.settings.atlas, self.kinds != {"series"}
         if simulated := self.simulated_atlas():
             atlas = replace(atlas, image=simulated[0], labels=simulated[1])
+        if atlas.name == CC200 and not atlas.files:
+            beside = (os.path.join(os.path.dirname(self.sheet), name) for name in CC200_TABLES)
+            atlas = replace(atlas, labels=next(filter(os.path.isfile, beside), None))
         known = atlas.name or atlas.files or images
         peeked = () if known else tuple(s.scans[0].path for s in self.used[:_PEEKED])
         return AtlasSource(
@@ -120,9 +131,18 @@ class SubjectPlan:
     def estimator(self, name: str) -> Estimator:
         return Estimator.among(name, self.settings.information)
 
-    def receipt(self, stage: str, batch: str) -> str:
-        """`stage` is `series`, `graph` or `<estimator>/order<N>`."""
-        return self.path(f"work/batches/{stage}/{batch}.json")
+    def receipt(self, stage: Stage, batch: str) -> str:
+        return self.path(f"work/batches/{stage.folder}/{batch}.json")
 
-    def receipts(self, stage: str) -> list[str]:
+    def receipts(self, stage: Stage) -> list[str]:
         return [self.receipt(stage, batch) for batch in self.batches]
+
+    @cached_property
+    def known_regions(self) -> int | None:
+        """Their number, where the settings tell it. No subject's file and no image is opened."""
+        source = self.atlas_source()
+        if self.simulated:
+            return self.settings.simulation.regions
+        if source.labels:
+            return len(read_labels(source.labels))
+        return None if source.files or source.peeked else known_size(source.name or "aal")

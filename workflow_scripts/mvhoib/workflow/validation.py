@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from mvhoib.errors import InputError, suggestion
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.inputs import bids
-from mvhoib.inputs.catalogue import ATLASES
+from mvhoib.inputs.catalogue import ATLASES, CC200
 from mvhoib.inputs.subject import Subject
 from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.settings.estimator import Estimator
@@ -26,8 +26,10 @@ def _of_atlas(atlas: AtlasChoice, has_images: bool) -> Iterator[str]:
         yield "atlas has both image and maps. Keep one."
     if has_images and atlas.labels and not (atlas.image or atlas.maps):
         yield "atlas.labels needs atlas.image or atlas.maps for images."
-    if atlas.name and atlas.name not in ATLASES:
-        yield _unknown("atlas", atlas.name, ATLASES)
+    if atlas.name == CC200 and has_images and not atlas.image:
+        yield "we cannot fetch the image of cc200. Give it in atlas.image."
+    if atlas.name and atlas.name not in (*ATLASES, CC200):
+        yield _unknown("atlas", atlas.name, [*ATLASES, CC200])
 
 
 def _of_steps(settings: Settings) -> Iterator[str]:
@@ -54,6 +56,8 @@ def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
                 f"{bids.near_match(name, ids)} On the command line, write only=[id,id]."
             )
     planted, regions = settings.simulation.planted, settings.simulation.regions
+    if settings.simulation.images and regions > 116:
+        yield "simulation.images takes up to 116 regions. Simulate series for more."
     if len(set(planted)) < len(planted) or max(planted, default=0) > regions:
         yield f"simulation.planted must be distinct regions of 1 to {regions}."
 

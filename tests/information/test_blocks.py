@@ -1,0 +1,83 @@
+"""Gaussian tuples by the block, against log-determinants."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from devices import OneDevice
+from equations import colex, gaussian_entropy, measure, mixed_series
+from mvhoib.information import connectivity, gaussian, packing
+from mvhoib.information.backend import Backend
+from mvhoib.information.cohort_pass import Best, best_of
+from mvhoib.information.gaussian_blocks import GaussianBlocks
+from mvhoib.series.scores import z_scores
+
+BACKENDS = [None, "cpu"]
+
+
+def cohort(rng, regions, order):
+    scans = [mixed_series(rng, 40, regions) for _ in range(3)]
+    pairs = np.array([connectivity.pack(gaussian.correlation(z_scores(scan))) for scan in scans])
+    values = [[measure(s, t, gaussian_entropy) for t in colex(regions, order)] for s in scans]
+    return pairs, np.array(values)
+
+
+@pytest.mark.parametrize("device", BACKENDS)
+@pytest.mark.parametrize("order", [3, 4])
+def test_any_run_of_tuples_in_any_width(rng, order, device):
+    (pairs, expected), backend = cohort(rng, 9, order), Backend(device)
+    source = GaussianBlocks(pairs, order, backend)
+    shifts, scales = rng.standard_normal((2, 3))
+    for _ in range(20):
+        run = range(*np.sort(rng.choice(source.count + 1, 2, replace=False)))
+        blocks = source.blocks(run, rng.integers(1, 40), shifts, scales)
+        found = np.hstack([backend.get(block).copy() for _, block in blocks])
+        np.testing.assert_allclose(found, ((expected[:, run].T - shifts) * scales).T, atol=2e-6)
+
+
+@pytest.mark.parametrize("device", BACKENDS)
+@pytest.mark.parametrize("width", [1, 7, 1000])
+@pytest.mark.parametrize("order", [3, 4])
+def test_summaries_are_the_mean_the_sd_and_the_means_by_pair(
+    rng, monkeypatch, order, width, device
+):
+    pairs, expected = cohort(rng, 7, order)
+    monkeypatch.setattr(GaussianBlocks, "_width", lambda self: width)
+    holds = [[pair in combinations(t, 2) for t in colex(7, order)] for pair in colex(7, 2)]
+    for summary, values in zip(GaussianBlocks(pairs, order, Backend(device)).summaries(), expected):
+        assert (summary.mean, 1 / summary.scale) == pytest.approx(
+            (values.mean(), values.std()), 1e-5
+        )
+        standard = (values - values.mean()) / values.std()
+        np.testing.assert_allclose(
+            summary.pair_means, [standard[h].mean() for h in holds], atol=1e-5
+        )
+
+
+def test_rows_longer_than_a_vector_agree_with_torch(rng):
+    pairs = connectivity.pack(gaussian.correlation(z_scores(mixed_series(rng, 200, 41))))[None]
+    compiled, plain = (GaussianBlocks(pairs, 4, Backend(device)).tensors() for device in BACKENDS)
+    np.testing.assert_allclose(compiled, plain, atol=1e-6)
+
+
+def test_nothing_is_left_on_another_device(rng):
+    with OneDevice():
+        assert GaussianBlocks(cohort(rng, 6, 4)[0], 4, Backend("meta")).pair_sums()[0].is_meta
+
+
+@pytest.mark.parametrize("device", BACKENDS)
+def test_the_best_of_shares_are_the_best_of_all(rng, device):
+    scores, backend, shares = rng.integers(50, size=(3, 900)).astype("f4"), Backend(device), []
+    for start, stop in ((0, 4), (4, 500), (500, 900)):
+        best = Best(3, 25, backend)
+        for at in range(start, stop, 4):
+            best.offer(at, backend.put(scores[:, at : at + 4]))
+        shares.append(best.result())
+    assert np.array_equal(best_of(shares), np.argsort(-scores, kind="stable")[:, :25])
+
+
+def test_pair_ranks_are_those_of_each_pair():
+    tuples = packing.all_tuples(8, 4)
+    expected = [packing.rank(tuples[:, pair]) for pair in combinations(range(4), 2)]
+    assert np.array_equal(packing.pair_ranks(tuples.T), expected)

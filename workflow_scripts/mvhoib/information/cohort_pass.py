@@ -1,0 +1,131 @@
+"""One pass over a cohort's tuples: a block at a time, for all subjects at once.
+
+Whatever a cohort needs of its tuples is a product with a block. Blocks are independent, so shares
+of a pass run as separate jobs, and memory does not grow with the number of tuples.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from math import comb
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from mvhoib import store
+from mvhoib.information.backend import Array, Backend
+from mvhoib.information.gaussian_blocks import GaussianBlocks
+from mvhoib.information.views import GaussianView, View
+
+_VALUES = {False: 1 << 21, True: 1 << 24}  # of a block, by `on_torch`: a CPU's stays in its cache
+_LEAST_WIDTH = 256
+_READ_BYTES = 1 << 27
+
+
+class Reader(Protocol):
+    def read(self, start: int, block: Array) -> None:
+        """`block` is (subjects, tuples) from the packed position `start`, standardised."""
+
+
+class CohortTuples:
+    """One order of a cohort. A value in nats is its standardised one times `spreads` plus `means`.
+
+    Gaussian values are computed. Stored ones are read from files whose checksums `views` checked.
+    """
+
+    def __init__(self, views: Iterable[View], order: int, regions: int, backend: Backend) -> None:
+        self.count, self.backend = comb(regions, order), backend
+        self._files: list[tuple[Path, int]] = []
+        pairs, numbers = [], []
+        for view in views:  # one at a time, since each holds its file open
+            summary = view.summary
+            if isinstance(view, GaussianView):
+                pairs.append(view.pairs.copy())
+                numbers.append(
+                    (summary.mean, summary.scale, summary.mean - view.bias, summary.scale)
+                )
+            else:
+                self._files.append((view.path, store.offset_of(view.path, "codes")))
+                numbers.append((view.centre, view.scale, summary.mean, summary.scale))
+        self._shifts, self._scales, self.means, per_nat = np.array(numbers).T
+        self.spreads = np.divide(1, per_nat, out=np.zeros(len(per_nat)), where=per_nat > 0)
+        self._gaussian = GaussianBlocks(np.array(pairs), order, backend) if pairs else None
+
+    def share(self, number: int, shares: int) -> range:
+        """The packed positions of one of so many equal shares, counted from 0."""
+        return range(self.count * number // shares, self.count * (number + 1) // shares)
+
+    def feed(self, readers: Sequence[Reader], run: range, width: int | None = None) -> None:
+        width = width or max(_VALUES[self.backend.on_torch] // len(self.means), _LEAST_WIDTH)
+        if self._gaussian:
+            blocks = self._gaussian.blocks(run, width, self._shifts, self._scales)
+        else:
+            blocks = self._stored_blocks(run, width)
+        with self.backend.full_precision():
+            for start, block in blocks:
+                for reader in readers:
+                    reader.read(start, block)
+
+    def _stored_blocks(self, run: range, width: int) -> Iterator[tuple[int, Array]]:
+        """Files are read in long stretches, and closed in between."""
+        backend, stretch = (
+            self.backend,
+            width * max(_READ_BYTES // (2 * width * len(self.means)), 1),
+        )
+        shifts, scales = (
+            backend.put(numbers.astype(np.float32)[:, None])
+            for numbers in (self._shifts, self._scales)
+        )
+        for first in range(run.start, run.stop, stretch):
+            codes = np.empty((len(self._files), min(stretch, run.stop - first)), np.int16)
+            for row, (path, offset) in zip(codes, self._files):
+                row[:] = np.fromfile(path, "<i2", len(row), offset=offset + 2 * first)
+            for at in range(0, codes.shape[1], width):
+                block = backend.cast(backend.put(codes[:, at : at + width]), "float32")
+                block -= shifts
+                block *= scales
+                yield first + at, block
+
+
+class Best:
+    """The `keep` largest scores of each row so far, with their packed positions."""
+
+    def __init__(self, rows: int, keep: int, backend: Backend, least: float = -np.inf) -> None:
+        self.keep, self.backend = keep, backend
+        self._floors = np.full((rows, 1), least, np.float32)
+        self._positions = np.empty((rows, 0), np.int64)
+        self._scores = np.empty((rows, 0), np.float32)
+        self._pending: list[tuple[np.ndarray, ...]] = []
+        self._waiting = 0
+
+    def offer(self, start: int, scores: Array) -> None:
+        """`scores` are (rows, tuples). Only those that could be kept leave the device."""
+        backend, width = self.backend, scores.shape[1]
+        (passing,) = backend.xp.where((scores > backend.put(self._floors)).reshape(-1))
+        rows, columns = np.divmod(backend.get(passing), width)
+        self._pending.append((rows, start + columns, backend.get(scores.reshape(-1)[passing])))
+        self._waiting += len(rows)
+        if self._waiting > self.keep * len(self._floors) or len(self._pending) > 256:
+            self.result()
+
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        """Positions and scores (rows, keep), best first. A row that is not full ends in -1."""
+        held = np.nonzero(self._positions >= 0)
+        known = (held[0], self._positions[held], self._scores[held])
+        rows, positions, scores = map(np.concatenate, zip(known, *self._pending))
+        ranked = np.lexsort((positions, -scores, rows))
+        places = np.arange(len(rows)) - np.searchsorted(rows[ranked], rows[ranked])
+        ranked, places = ranked[places < self.keep], places[places < self.keep]
+        self._positions = np.full((len(self._floors), self.keep), -1)
+        self._scores = np.full(self._positions.shape, -np.inf, np.float32)
+        self._positions[rows[ranked], places] = positions[ranked]
+        self._scores[rows[ranked], places] = scores[ranked]
+        self._floors = np.maximum(self._floors, self._scores[:, -1:])
+        self._pending, self._waiting = [], 0
+        return self._positions, self._scores
+
+
+def best_of(shares: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The positions that one `Best` would have kept, from the results of a pass's shares."""
+    positions, scores = map(np.hstack, zip(*shares))
+    ranked = np.lexsort((positions, -scores))[:, : shares[0][0].shape[1]]
+    return np.take_along_axis(positions, ranked, 1)

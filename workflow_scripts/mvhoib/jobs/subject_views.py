@@ -1,0 +1,172 @@
+"""Jobs that turn a batch's series into views. Like `subjects`, they keep what is current."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from math import comb
+from pathlib import Path
+
+import numpy as np
+
+from mvhoib import store
+from mvhoib.devices import choose_device
+from mvhoib.errors import InputError
+from mvhoib.files import read_json, write_json
+from mvhoib.information import connectivity, cost, gaussian, measures, views
+from mvhoib.information.backend import Backend
+from mvhoib.information.gaussian_blocks import GaussianBlocks
+from mvhoib.information.interactions import Interactions
+from mvhoib.jobs.subjects import build_series, results_folder
+from mvhoib.series import stored
+from mvhoib.series.scores import z_scores
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import StoreTensors, WorkLimits
+from mvhoib.workflow import storage
+from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import GRAPH, SERIES, Stage
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """A file to build, from the series in `folder` whose checksum is `source`."""
+
+    path: Path
+    folder: Path
+    source: str
+
+    def series(self) -> np.ndarray:
+        log.info("Building %s.", self.path)
+        return stored.load_series(self.folder, self.source)
+
+
+def decide_storage(
+    atlas: str,
+    decision: str,
+    choice: StoreTensors,
+    stages: list[Stage],
+    subjects: list[str],
+    max_tuples: int,
+) -> None:
+    """Once for the study, so that its batches agree."""
+    folders = [Path(decision).parents[1] / "subjects" / subject for subject in subjects]
+    regions = len(read_json(atlas)["regions"]["names"])
+    fits = storage.stores_tensors(choice, stages, folders, regions, max_tuples)
+    write_json(decision, {"stored": fits})
+
+
+def build_views(
+    atlas: str,
+    series_receipt: str,
+    decisions: list[str],
+    receipt: str,
+    stage: Stage,
+    device: str,
+    limits: WorkLimits,
+    estimator: Estimator,
+) -> None:
+    """`decisions` are those of `decide_storage`, for a tensor that is optional."""
+    results, names = results_folder(receipt), read_json(atlas)["regions"]["names"]
+    records = read_json(series_receipt)["subjects"]
+    if not all(read_json(path)["stored"] for path in decisions):
+        records = {}
+    folders = {name: results / "subjects" / name for name in records if not records[name]["reason"]}
+    files = [
+        _Wanted(stage.file(folder), folder, records[name]["files"][stored.NAME])
+        for name, folder in folders.items()
+    ]
+    opened = views.open_summary if stage.rule == "summaries" else views.open_view
+    wanted = [file for file in files if not _is_current(file, opened, estimator)]
+    log.info("Device: %s.", device := choose_device(device))
+    if stage.rule == "summaries":
+        _summaries(wanted, len(names), stage.order, estimator, device, limits)
+    elif stage.rule == "tensors" and estimator.from_correlations:
+        _gaussian_tensors(wanted, names, stage.order, estimator, device, limits)
+    else:
+        for file in wanted:
+            found = measures.of_order(file.series(), names, stage.order, estimator, device, limits)
+            if found.error:
+                log.info("Error against exact values: %s", found.error)
+            views.save_view(file.path, found, file.source)
+    write_json(receipt, {"files": [file.path.relative_to(results).as_posix() for file in files]})
+
+
+def _is_current(
+    file: _Wanted, opened: Callable[[Path, Estimator, str], object], estimator: Estimator
+) -> bool:
+    if not file.path.exists():
+        return False
+    try:
+        opened(file.path, estimator, file.source)
+    except InputError as error:
+        level = logging.WARNING if isinstance(error, store.DamagedFile) else logging.INFO
+        log.log(level, "%s is damaged or out of date.", file.path)
+        return False
+    return True
+
+
+def _groups(
+    wanted: Sequence[_Wanted], most: int, device: str, estimator: Estimator
+) -> Iterator[tuple[Sequence[_Wanted], np.ndarray, list[int], Backend]]:
+    """Subjects with their packed correlations and frames. A GPU takes many at once."""
+    backend = Backend.on(device)
+    size = max(most, 1) if backend.on_torch else 1
+    for start in range(0, len(wanted), size):
+        group = wanted[start : start + size]
+        scores = [z_scores(file.series()) for file in group]
+        pairs = [connectivity.pack(gaussian.matrix_of(own, estimator)) for own in scores]
+        yield group, np.array(pairs), list(map(len, scores)), backend
+
+
+def _bias(estimator: Estimator, order: int, frames: int) -> float:
+    return gaussian.bias("o", order, frames) if estimator.bias_correction else 0.0
+
+
+def _summaries(
+    wanted: Sequence[_Wanted],
+    regions: int,
+    order: int,
+    estimator: Estimator,
+    device: str,
+    limits: WorkLimits,
+) -> None:
+    cost.refuse_computed(regions, order, limits)
+    for group, pairs, frames, backend in _groups(wanted, 128, device, estimator):
+        summaries = GaussianBlocks(pairs, order, backend).summaries()
+        for file, own, length, summary in zip(group, pairs, frames, summaries):
+            view = views.GaussianView(own, _bias(estimator, order, length), summary)
+            views.save_summary(file.path, view, estimator, file.source)
+
+
+def _gaussian_tensors(
+    wanted: Sequence[_Wanted],
+    names: list[str],
+    order: int,
+    estimator: Estimator,
+    device: str,
+    limits: WorkLimits,
+) -> None:
+    most = int(limits.memory_gb * 1e9 / (4 * comb(len(names), order)))
+    for group, pairs, frames, backend in _groups(wanted, most, device, estimator):
+        cost.refuse_excess(estimator, len(names), max(frames), order, limits)
+        tensors = backend.get(GaussianBlocks(pairs, order, backend).tensors())
+        for file, values, length in zip(group, tensors, frames):
+            values -= _bias(estimator, order, length)
+            settings = {"measure": "o", **estimator.settings(), "frames": length}
+            views.save_view(
+                file.path, Interactions(values, order, tuple(names), settings), file.source
+            )
+
+
+def build_batch(plan: Plan, atlas: str, batch: str) -> None:
+    """A batch's jobs in turn, in this process. Optional tensors need `store_tensors: true`."""
+    series = plan.receipt(SERIES, batch)
+    build_series(atlas, series, plan.scans(batch), plan.series_settings())
+    for stage in (plan.stages() if plan.settings.store_tensors is True else plan.read_stages())[1:]:
+        estimator = plan.graph_estimator if stage == GRAPH else plan.estimator(stage.estimator)
+        device, receipt = (
+            "cpu" if stage == GRAPH else plan.settings.device,
+            plan.receipt(stage, batch),
+        )
+        build_views(atlas, series, [], receipt, stage, device, plan.limits, estimator)
