@@ -2,7 +2,7 @@
 # Patients differ only by a parity of three regions, which no pair of regions shows.
 results: results/demo
 positive_label: patient
-estimator: renyi
+estimator: renyi_excess
 simulation:
   subjects: 120
   regions: 30

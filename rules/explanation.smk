@@ -1,7 +1,9 @@
 rule interactions:
     """The top triplets and quadruplets over folds, their tests, and relevance by region."""
     input:
+        atlas=ATLAS,
         cohort=COHORT,
+        judge=rules.effects.output.judge,
         folds=[plan.run(split, plan.main, "explanation.safetensors") for split in plan.splits()],
         half=plan.run(plan.split("half"), plan.main, "explanation.safetensors"),
     output:

@@ -1,5 +1,5 @@
 rule screen:
-    """A share of the pass over the cohort: each split's best tuples among some of an order."""
+    """A share of the pass over the cohort: each split's best tuples, and the test of all."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
@@ -16,7 +16,8 @@ rule screen:
     params:
         device=unwatched(settings.device),
         estimator=lambda w: plain(plan.estimator(w.estimator)),
-        screening=lambda w: plain(plan.screening_settings(w.name)),
+        screening=lambda w: plain(plan.screening_of(w.name, w.estimator)),
+        effects=lambda w: plain(plan.effects_of(w.name, w.estimator, int(w.order))),
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/screen.py"
@@ -40,3 +41,28 @@ rule shortlist:
         splits=lambda w: plan.splits_of(w.group),
     script:
         "../workflow_scripts/shortlist.py"
+
+
+rule effects:
+    """The pairs, triplets and quadruplets that differ between the groups. It trains nothing."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+        shares=snakefile.checked(plan, plan.tested_shares),
+    output:
+        table=report(out("effects.tsv"), category="Explanation"),
+        judge=out("work/judge.safetensors"),
+        account=out("work/effects.json"),
+    log:
+        out("logs/effects.log"),
+    benchmark:
+        out("benchmarks/effects.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "effects"),
+    params:
+        tested=plain(plan.tested),
+        effects=plain(plan.effect_settings()),
+        stage_version=VERSIONS.explanation,
+    script:
+        "../workflow_scripts/effects.py"

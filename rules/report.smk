@@ -6,9 +6,11 @@ rule report:
         runs=plan.evaluated(),
         accuracy=rules.evaluate.output,
         explanation=rules.interactions.output if plan.explained else [],
+        effects=rules.effects.output if plan.explained else [],
         experiments=plan.experiment_outputs(),
     output:
         page=report(out("report.html"), category="Report"),
+        verdicts=report(out("verdicts.tsv"), category="Report"),
         figures=directory(out("figures")),
         provenance=out("provenance.json"),
     log:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from mvhoib.jobs import gather, parcels, subject_views
 from mvhoib.jobs.fitting import screen_and_fit, start_torch
+from mvhoib.jobs.in_process import build_cohort
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.reading import merged
 from mvhoib.settings.stages import ModelSettings
@@ -18,7 +18,6 @@ from mvhoib.simulation.signals import simulate_series
 from mvhoib.training.cohort import Cohort, labels_of
 from mvhoib.training.splits import make_split
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.stages import SERIES
 
 ROOT = Path(__file__).parents[1]
 QUICK = {"folds": {"count": 2, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
@@ -50,22 +49,8 @@ class Study:
     def __init__(self, config, **more):
         self.config = merged(config, more)
         self.plan = plan = Plan(self.config)
-        self.results, described = Path(plan.results), plan.path("work/atlas.json")
-        parcels.build_atlas(described, plan.path("regions.tsv"), plan.atlas_source())
-        for batch in plan.batches:
-            subject_views.build_batch(plan, described, batch)
-        cohort = plan.path("work/cohort.json")
-        gather.gather(
-            described,
-            plan.receipts(SERIES),
-            plan.path("subjects.tsv"),
-            cohort,
-            plan.sheet_rows(),
-            plan.settings.positive_label,
-            plan.settings.folds,
-            plan.settings.qc.max_excluded_share,
-        )
-        self.cohort = Cohort.read(cohort)
+        self.results = Path(plan.results)
+        self.cohort = Cohort.read(build_cohort(plan))
 
     def split(self, name="seed0-fold1", cohort=None):
         return make_split(cohort or self.cohort, name, self.plan.settings.folds)

@@ -11,5 +11,6 @@ run(
     snakemake.input.cohort,
     list(snakemake.input.folds),
     snakemake.input.half,
+    snakemake.input.judge,
     snakemake.output,
 )

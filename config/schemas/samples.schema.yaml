@@ -11,6 +11,7 @@ properties:
     description: an id that can name a folder, with no slash, line break or leading dot
   label: &text {type: string}
   site: *text
+  family: *text
   session: *text
   run: *text
   sex: *text

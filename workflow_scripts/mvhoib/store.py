@@ -13,7 +13,7 @@ import xxhash
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath, atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest. Only models have changed since 1.
 Arrays = dict[str, np.ndarray]
 _TYPES = {"F64": "<f8", "F32": "<f4", "I64": "<i8", "I32": "<i4", "I16": "<i2", "BOOL": "?"}
 _TYPES["U8"] = "u1"
@@ -31,11 +31,13 @@ def _digest(arrays: Mapping[str, np.ndarray], details: Any) -> str:
     return digest.hexdigest()
 
 
-def save(path: AnyPath, kind: str, arrays: Mapping[str, Any], details: dict[str, Any]) -> None:
+def save(
+    path: AnyPath, kind: str, arrays: Mapping[str, Any], details: dict[str, Any], version: int = 1
+) -> None:
     """Write atomically. The same content gives the same bytes."""
     dense = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     details = json.loads(json.dumps(details))
-    header = {"format": FORMAT_VERSION, "kind": kind, "details": details}
+    header = {"format": version, "kind": kind, "details": details}
     header["checksum"] = _digest(dense, details)
     with atomic(path) as scratch:
         scratch.write_bytes(safetensors.numpy.save(dense, {"mvhoib": json.dumps(header)}))

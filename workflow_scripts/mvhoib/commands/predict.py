@@ -19,7 +19,7 @@ from mvhoib.jobs.subject_views import build_batch
 from mvhoib.series import stored
 from mvhoib.settings.plain import Config, plain
 from mvhoib.settings.reading import merged
-from mvhoib.training.cohort import Participant
+from mvhoib.training.cohort import Participant, families_of
 from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.saved import Origin, load_model
 from mvhoib.workflow.plan import Plan
@@ -114,6 +114,7 @@ def predict(path: str, config: Config) -> int:
             s.covariates,
             records[s.id]["files"][stored.NAME],
             Path(plan.path("subjects")) / s.id,
+            s.family,
         )
         for s in included
     ]
@@ -127,6 +128,7 @@ def predict(path: str, config: Config) -> int:
         }
         for s, p in zip(included, people)
     )
+    table["family"] = families_of(people)
     chunks = (people[start : start + _AT_ONCE] for start in range(0, len(people), _AT_ONCE))
     table["probability"] = [p for chunk in chunks for p in model.predict(chunk).round(8).tolist()]
     table["predicted"] = [study.labels[p > 0.5] for p in table["probability"]]

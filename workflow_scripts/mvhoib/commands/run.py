@@ -39,7 +39,7 @@ def run(config: Config, arguments: list[str]) -> int:
         [*command, "--configfile", configfile], env=os.environ | {"PATH": path}
     )
     experiments = get_args(Experiment)
-    leaves_report = plan.settings.only or set(arguments) & {*experiments, "download"}
+    leaves_report = plan.settings.only or set(arguments) & {*experiments, "download", "effects"}
     if status == 0 and not leaves_report and os.path.exists(report := plan.path("report.html")):
         print(f"The report is {report}")
     return status

@@ -1,15 +1,13 @@
-"""How well site, age, sex, motion and scan length predict the label with no brain data."""
+"""How well the site and each covariate predict the label with no brain data."""
 
 import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from mvhoib.evaluation.metrics import summarise
-from mvhoib.training.cohort import labels_of
-from mvhoib.training.design import Design
+from mvhoib.training.cohort import families_of, labels_of
+from mvhoib.training.design import Design, covariate_names
 from mvhoib.training.splits import Split
-
-NAMES = ("site", "age", "sex", "motion", "frames")
 
 
 def _held_out(splits: list[Split], names: tuple[str, ...]) -> pd.DataFrame | None:
@@ -31,11 +29,13 @@ def _held_out(splits: list[Split], names: tuple[str, ...]) -> pd.DataFrame | Non
                 {"fold": split.name, "positive": labels_of(split.test), "probability": probability}
             )
         )
-    return pd.concat(folds, ignore_index=True) if informative else None
+    families = families_of([participant for split in splits for participant in split.test])
+    return pd.concat(folds, ignore_index=True).assign(family=families) if informative else None
 
 
 def predictiveness(splits: list[Split]) -> list[dict[str, object]]:
     """A row of metrics for each confound that varies, and one for all together."""
-    choices = {name: (name,) for name in NAMES} | {"all": NAMES}
+    names = ("site", *covariate_names(splits[0].training + splits[0].test))
+    choices = {name: (name,) for name in names} | {"all": names}
     held_out = {name: _held_out(splits, names) for name, names in choices.items()}
     return [{"confound": name, **summarise(t)} for name, t in held_out.items() if t is not None]

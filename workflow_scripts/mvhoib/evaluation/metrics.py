@@ -1,6 +1,7 @@
 """Accuracy and its kin, with confidence intervals, from held-out predictions.
 
-A table of predictions has `fold`, `subject`, `positive` (the truth) and `probability`.
+A table of predictions has `fold`, `subject`, `positive` (the truth) and `probability`, and
+may have `family` (a number) and `site`.
 """
 
 from typing import Any
@@ -12,6 +13,9 @@ from scipy import stats
 from mvhoib.training.cohort import class_weights
 
 RESAMPLES = 2000
+# In cross-validation each of two subjects trains the model that scores the other. That makes their
+# errors alike, and up to doubles the variance of a pooled score.
+_SHARED_TRAINING = 2.0
 _WITH_INTERVAL = ("accuracy", "balanced_accuracy", "auc", "sensitivity", "specificity")
 COLUMNS = [
     *_WITH_INTERVAL,
@@ -61,11 +65,46 @@ def reliability(table: pd.DataFrame, balance: bool, bins: int = 8) -> pd.DataFra
     )
 
 
+def inflation(table: pd.DataFrame, terms: np.ndarray) -> float:
+    """The variance of the sum of these rows' centred terms, over that for independent subjects."""
+    factor = _SHARED_TRAINING if table["fold"].nunique() > 1 else 1.0
+    if "family" not in table:
+        return factor
+    by_family = np.bincount(table["family"], terms)
+    if not terms.any():  # nothing shows how alike relatives are
+        return factor * len(table) / table["family"].nunique()
+    return factor * max(float(by_family @ by_family / (terms @ terms)), 1.0)
+
+
+def _wilson(share: float, count: float) -> np.ndarray:
+    weight = stats.norm.ppf(0.975) ** 2 / count
+    margin = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return ((share + weight / 2 + margin * np.array([-1, 1])) / (1 + weight)).clip(0, 1)
+
+
+def within_sites(table: pd.DataFrame) -> tuple[float, float]:
+    """The AUC among subjects of one site, and its one-sided p by van Elteren's rank-sum test."""
+    terms, pairs, variance = np.zeros(len(table)), 0.0, 0.0
+    truth, probability = table["positive"].to_numpy(bool), table["probability"].to_numpy()
+    for own in table.groupby("site").indices.values():
+        count, chosen = len(own), truth[own].sum()
+        if 0 < chosen < count:
+            ranks = stats.rankdata(probability[own]) / (count + 1) - 0.5
+            terms[own] = ranks * (truth[own] - chosen / count)
+            pairs += chosen * (count - chosen) / (count + 1)
+            variance += chosen * (count - chosen) / (count - 1) * ranks.var()
+    if not variance:
+        return 0.5, 1.0
+    z = terms.sum() / np.sqrt(variance * inflation(table, terms - terms.mean()))
+    return 0.5 + float(terms.sum() / pairs), float(stats.norm.sf(z))
+
+
 def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
     """All of `COLUMNS`, pooled over folds.
 
     The 95% intervals are Wilson's, with the two groups' margins added in quadrature for balanced
-    accuracy. The AUC's comes from resampling subjects within each label.
+    accuracy. The AUC's comes from resampling subjects within each label. All are widened for
+    relatives, and for folds that share their training subjects.
     """
     truth, probability = table["positive"].to_numpy(bool), table["probability"].to_numpy()
     summary, right = rates(table), correct(table)
@@ -74,12 +113,17 @@ def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
         _rates(*(generator.choice(group, (100, len(group))) for group in groups))
         for _ in range(RESAMPLES // 100)
     ]
-    intervals = {"auc": np.quantile([draw["auc"] for draw in draws], [0.025, 0.975])}
-    among = {"accuracy": right, "sensitivity": right[truth], "specificity": right[~truth]}
-    for name, hits in among.items():
-        intervals[name] = np.array(
-            stats.binomtest(int(hits.sum()), len(hits)).proportion_ci(method="wilson")
-        )
+    centred = stats.rankdata(probability)  # becomes the count of the other group that lies below
+    for group in (truth, ~truth):
+        centred[group] -= stats.rankdata(probability[group])
+        centred[group] -= centred[group].mean()
+    margins = np.quantile([draw["auc"] for draw in draws], [0.025, 0.975]) - summary["auc"]
+    widened = margins * np.sqrt(inflation(table, np.where(truth, centred, -centred)))
+    intervals = {"auc": (summary["auc"] + widened).clip(0, 1)}
+    among = {"accuracy": np.ones_like(truth), "sensitivity": truth, "specificity": ~truth}
+    for name, rows in among.items():
+        errors = right.to_numpy()[rows] - summary[name]
+        intervals[name] = _wilson(summary[name], rows.sum() / inflation(table[rows], errors))
     margins = (
         np.hypot(*(intervals[name] - summary[name] for name in ("sensitivity", "specificity"))) / 2
     )

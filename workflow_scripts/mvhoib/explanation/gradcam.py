@@ -30,19 +30,18 @@ def attribute(network: Any, batch: Batch, slopes: Tensor) -> dict[int, Attributi
     average training subject's map.
     """
     network.eval()
-    for own in batch.orders.values():
+    higher = {order: own for order, own in batch.orders.items() if order > 2}
+    for own in higher.values():
         own.values.requires_grad_()
         own.means.requires_grad_()
     maps = network.maps(batch)
     logit = (slopes @ network.scores(network.embeddings(batch, maps))).sum()
-    sources = [
-        s for order, own in batch.orders.items() for s in (maps[order], own.values, own.means)
-    ]
+    sources = [s for order, own in higher.items() for s in (maps[order], own.values, own.means)]
     gradients = iter(torch.autograd.grad(logit, sources, materialize_grads=True))
     found = {}
     with torch.no_grad():
         average = network.maps(batch.map(lambda tensor: torch.zeros_like(tensor[:1])))
-        for order in batch.orders:
+        for order in higher:
             of_maps, of_values, of_means = islice(gradients, 3)
             encoder = network.encoders[packing.NAMES[order]]
             cam = encoder.per_tuple(of_maps * (maps[order] - average[order]))
@@ -51,11 +50,10 @@ def attribute(network: Any, batch: Batch, slopes: Tensor) -> dict[int, Attributi
 
 
 def _randomise(network: Any, seed: int) -> None:
-    """Shuffle the elements of every fitted weight, the screening's strengths included."""
+    """Shuffle the elements of every trained weight. What is left is the screening's doing."""
     generator = torch.Generator().manual_seed(seed)
-    strengths = [buffer for name, buffer in network.named_buffers() if name.endswith("strength")]
     with torch.no_grad():
-        for weight in (*network.parameters(), *strengths):
+        for weight in network.parameters():
             order = torch.randperm(weight.numel(), generator=generator).to(weight.device)
             weight.copy_(weight.flatten()[order].view_as(weight))
 
@@ -74,7 +72,7 @@ def _over_members(model: Ensemble, inputs: Inputs, randomised: bool) -> dict[int
     def joined(order: int, field: int) -> np.ndarray:
         return np.stack([np.concatenate([p[order][field] for p in own]) for own in pieces], 1)
 
-    return {order: Attribution(*(joined(order, n) for n in range(3))) for order in inputs.orders}
+    return {order: Attribution(*(joined(order, n) for n in range(3))) for order in pieces[0][0]}
 
 
 def _gathered(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -87,7 +85,8 @@ def _gathered(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> n
 def explain(model: Ensemble, inputs: Inputs) -> Explanation:
     regions, result = len(model.regions), {}
     real, shuffled = (_over_members(model, inputs, randomised) for randomised in (False, True))
-    for order, features in model.features.orders.items():
+    for order in real:
+        features = model.features.orders[order]
         read, screening = features.positions(), features.screening
         centres = packing.rank(screening.tuples) if screening else read[:, 0]
         positions = np.union1d(read[read >= 0], centres)

@@ -124,8 +124,8 @@ class Best:
         return self._positions, self._scores
 
 
-def best_of(shares: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """The positions that one `Best` would have kept, from the results of a pass's shares."""
+def best_of(shares: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """What one `Best` would have kept, from the results of a pass's shares."""
     positions, scores = map(np.hstack, zip(*shares))
     ranked = np.lexsort((positions, -scores))[:, : shares[0][0].shape[1]]
-    return np.take_along_axis(positions, ranked, 1)
+    return np.take_along_axis(positions, ranked, 1), np.take_along_axis(scores, ranked, 1)

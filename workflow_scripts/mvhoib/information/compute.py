@@ -6,8 +6,17 @@ from math import comb
 
 import numpy as np
 
-from mvhoib.information import combine, gaussian, packing, renyi, renyi_products, renyi_randomized
+from mvhoib.information import (
+    combine,
+    excess,
+    gaussian,
+    packing,
+    renyi,
+    renyi_products,
+    renyi_randomized,
+)
 from mvhoib.information.backend import Array, Backend
+from mvhoib.information.frame_pairs import Kernels
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
@@ -37,11 +46,15 @@ def on_device(
             values -= gaussian.bias(measure, order, frames)
         return values
 
+    if options.estimator == "renyi_excess":
+        ranked = excess.Ranked.of(scores, options.sigma)
+        return excess.values(ranked, order, measure, tuples, backend, memory, advance)
+
     scaled = renyi.in_kernel_widths(scores, options.sigma)
     if options.estimator == "renyi_randomized":
         reduce = renyi_randomized.probed(options, frames, backend)
     elif options.alpha == 2 and tuples is None:
-        return renyi_products.every_tuple(scaled, order, measure, backend, memory, advance)
+        return renyi_products.every_tuple(Kernels(scaled, backend, memory), order, measure, advance)
     else:
         reduce = renyi.exact(options.alpha, backend)
     count = comb(regions, order) if tuples is None else len(tuples)

@@ -62,7 +62,7 @@ def of_request(
         seconds, memory = entropies * _seconds_per_entropy(options, frames), 500 * listed + 5e7
     elif options.from_correlations:
         seconds, memory = 2e-9 * tuples, 4 * tuples + tables
-    elif options.estimator == "renyi" and options.alpha == 2:
+    elif options.estimator in ("renyi", "renyi_excess") and options.alpha == 2:
         flops = {2: 1e9, 3: 2e10, 4: 8e10}[order]
         seconds = tuples * frames**2 / flops + 3e-8 * tuples
         memory = 16 * tuples + tables + min(memory_gb * 1e9, 8200 * regions**2)

@@ -67,8 +67,11 @@ def every_tuple(matrix: np.ndarray, order: int, measure: str, backend: Backend) 
     if measure == "o" and order > 2:
         pairs = matrix[np.tril_indices(len(matrix), -1)]
         return GaussianBlocks(pairs[None], order, backend).tensors()[0]
+    if order == 2:
+        squares = backend.put(matrix[np.tril_indices(len(matrix), -1)] ** 2)
+        return backend.cast(-backend.xp.log((1 - squares).clip(RIDGE / 100, None)) / 2, "float32")
     xp, regions, full = backend.xp, len(matrix), backend.put(matrix)
-    heads = {k: backend.put(packing.all_tuples(regions, k - 1)) for k in {max(order - 1, 2), order}}
+    heads = {k: backend.put(packing.all_tuples(regions, k - 1)) for k in (order - 1, order)}
 
     def joint(last: int, size: int = order) -> Array:
         """Condition on the largest region, then on the next, until a 1 x 1 or 2 x 2 is left."""
@@ -84,7 +87,6 @@ def every_tuple(matrix: np.ndarray, order: int, measure: str, backend: Backend) 
             determinant = determinant * (ii * jj - (given[i, j] - ik * jk / determinant) ** 2)
         return xp.log(determinant.clip(RIDGE ** (size - 1) / 100, None)) / 2
 
-    lower = singles = backend.zeros(regions, "float64")
-    if order > 2:
-        lower = xp.concatenate([joint(last, order - 1) for last in range(order - 2, regions)])
+    singles = backend.zeros(regions, "float64")
+    lower = xp.concatenate([joint(last, order - 1) for last in range(order - 2, regions)])
     return combine.every_tuple(measure, order, singles, lower, joint, backend)

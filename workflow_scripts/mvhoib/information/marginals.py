@@ -47,6 +47,4 @@ def _moments(codes: np.ndarray) -> tuple[int, int]:
 
 def summarise(codes: np.ndarray, regions: int, order: int) -> tuple[int, int, np.ndarray]:
     """The sum of the codes, of their squares, and over the tuples that hold each (packed) pair."""
-    if order == 2:
-        return *_moments(codes), codes.astype(np.int64)
     return *_moments(codes), _pair_sums(codes, regions, order)[np.tril_indices(regions, -1)]

@@ -9,8 +9,9 @@ from tqdm.auto import tqdm
 
 from mvhoib.devices import choose_device
 from mvhoib.errors import InputError
-from mvhoib.information import compute, cost, packing
+from mvhoib.information import compute, cost, packing, renyi
 from mvhoib.information.backend import Backend
+from mvhoib.information.frame_pairs import Kernels
 from mvhoib.information.interactions import Interactions, region_index
 from mvhoib.series.scores import without_blank_frames, z_scores
 from mvhoib.settings.estimator import Estimator
@@ -41,7 +42,7 @@ def oinfo(
     Args:
         series: frames x regions, as a DataFrame or an array.
         order: 3 or 4. The default is the length of the listed tuples, or else 3.
-        estimator: `gaussian`, `copula`, `renyi` or `renyi_randomized`.
+        estimator: `gaussian`, `copula`, `renyi`, `renyi_excess` or `renyi_randomized`.
         measure: `o`, `tc` (total correlation) or `dtc` (dual total correlation).
         tuples: compute only these, given by 0-based index or by name.
         device: `auto`, `cpu` or `cuda`.
@@ -50,7 +51,7 @@ def oinfo(
         progress: show a bar. The default shows one on a terminal, once work passes 2 s.
         **options: the estimator's own.
             `shrinkage` (0) and `bias_correction` (False) for `gaussian` and `copula`;
-            `alpha` (2) and `sigma` (1, or "median") for both Renyi estimators;
+            `sigma` (1, or "median") for the Renyi estimators, and `alpha` (2) but for the excess;
             `probes` (30), `variance_reduction` (True) and `seed` (0) for `renyi_randomized`.
     """
     chosen = Estimator(estimator, **options)
@@ -178,8 +179,15 @@ def of_order(
     device: str,
     limits: WorkLimits,
 ) -> Interactions:
-    """The workflow's view of an order: mutual information at 2, O-information above."""
+    """The workflow's view of an order: mutual information at 2, O-information above.
+
+    At 1 it is each region's Renyi entropy, since a z-scored region's Gaussian entropy is constant.
+    """
     measure, scores = "tc" if order == 2 else "o", z_scores(series)
+    if order == 1:
+        scaled = renyi.in_kernel_widths(scores, options.sigma)
+        entropies = Kernels(scaled, Backend(), limits.memory_gb * 1e9).of_regions()
+        return Interactions(entropies.astype(np.float32), 1, tuple(names), options.settings())
     cost.refuse_excess(options, len(names), len(series), order, limits)
     return _run(
         scores, tuple(names), order, options, measure, None, device, limits.memory_gb, False

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-NAMES = {2: "pairs", 3: "triplets", 4: "quadruplets"}
+NAMES = {1: "regions", 2: "pairs", 3: "triplets", 4: "quadruplets"}
 
 
 def _binomial(n: np.ndarray, k: int) -> np.ndarray:

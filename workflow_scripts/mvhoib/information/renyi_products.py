@@ -14,11 +14,10 @@ from math import comb
 import numpy as np
 
 from mvhoib.information import combine, packing
-from mvhoib.information.backend import Array, Backend
-from mvhoib.information.renyi import LOG_FLOOR
+from mvhoib.information.backend import Array
+from mvhoib.information.frame_pairs import Kernels
 
 _NARROWEST = 4  # blocks of fewer regions gain less than their thin products cost
-_WIDEST_CPU_CHUNK = 2048
 
 
 def _rectangles(low: int, high: int) -> Iterator[tuple[range, range]]:
@@ -32,42 +31,11 @@ def _rectangles(low: int, high: int) -> Iterator[tuple[range, range]]:
         yield range(low, high - 1), range(low + 1, high)
 
 
-class _Kernels:
-    """Each region's squared kernel over the pairs of distinct frames, a chunk at a time."""
-
-    def __init__(self, scaled: np.ndarray, width: int, backend: Backend) -> None:
-        self.backend, self.frames = backend, len(scaled)
-        self.regions = backend.put(np.ascontiguousarray(scaled.T))
-        self.first, self.second = (backend.put(i) for i in np.triu_indices(self.frames, 1))
-        self.count = comb(self.frames, 2)
-        self.width = -(-self.count // -(-self.count // width))  # equal chunks
-
-    def __iter__(self) -> Iterator[Array]:
-        for start in range(0, self.count, self.width):
-            part = slice(start, start + self.width)
-            distance = self.regions[:, self.first[part]] - self.regions[:, self.second[part]]
-            yield self.backend.xp.exp((-distance * distance).clip(LOG_FLOOR, None))
-
-    def entropy(self, sums: Array) -> Array:
-        """From sums over the pairs of distinct frames; each frame with itself adds 1."""
-        return -self.backend.xp.log((self.frames + 2 * sums) / self.frames**2)
-
-
 def every_tuple(
-    scaled: np.ndarray,
-    order: int,
-    measure: str,
-    backend: Backend,
-    memory: float,
-    advance: Callable[[float], object],
+    kernels: Kernels, order: int, measure: str, advance: Callable[[float], object]
 ) -> Array:
     """The measure for every tuple, packed. `advance` receives shares of the work that sum to 1."""
-    regions = scaled.shape[1]
-    width = max(16, int(memory / (4 * regions**2 + 64 * regions)))
-    if backend.device == "cpu":
-        width = min(width, _WIDEST_CPU_CHUNK)
-    kernels = _Kernels(scaled, width, backend)
-
+    regions, backend = kernels.regions, kernels.backend
     single_sums = backend.zeros(regions, "float64")
     pair_sums = backend.zeros((regions, regions), "float64")
     for chunk in kernels:
@@ -106,7 +74,7 @@ def every_tuple(
 
 
 def _triplet_products(
-    kernels: _Kernels, means: Array, regions: int, advance: Callable[[float], object]
+    kernels: Kernels, means: Array, regions: int, advance: Callable[[float], object]
 ) -> Array:
     """Packed sums over frame pairs of kernel i times kernel j times the centred kernel k."""
     backend, middles = kernels.backend, range(1, regions - 1)
@@ -128,7 +96,7 @@ def _triplet_products(
 
 
 def _quadruplet_products(
-    kernels: _Kernels, means: Array, regions: int, advance: Callable[[float], object]
+    kernels: Kernels, means: Array, regions: int, advance: Callable[[float], object]
 ) -> Array:
     """Dot products of centred (i, j) rows with (k, l) rows: packed quadruplets, then triplets."""
     backend, xp = kernels.backend, kernels.backend.xp

@@ -25,11 +25,13 @@ _SUMMARY = "summary"
 
 def view_path(folder: Path, order: int, estimator: str) -> Path:
     """Tensors of several estimators can stand side by side. There is one graph."""
+    if order == 1:
+        return summary_path(folder, order, "entropy")
     return folder / (estimator if order > 2 else "") / f"{packing.NAMES[order]}.safetensors"
 
 
 def summary_path(folder: Path, order: int, estimator: str) -> Path:
-    """Of a Gaussian view. It is bookkeeping, so it lies under `work`."""
+    """Of a view that is bookkeeping, and so lies under `work`."""
     name = f"{estimator}-{packing.NAMES[order]}.safetensors"
     return folder.parents[1] / "work" / "summaries" / folder.name / name
 
@@ -81,15 +83,23 @@ View = StoredView | GaussianView
 
 def save_view(path: Path, interactions: Interactions, source: str) -> None:
     """Store 16-bit codes, which `mvhoib.load` opens too. `source` identifies the series."""
-    from mvhoib.information.marginals import summarise
-
     codes, scaling = quantise(interactions.values)
     regions, order = len(interactions.regions), interactions.order
-    total, squares, pair_sums = summarise(codes, regions, order)
+    if order > 2:
+        from mvhoib.information.marginals import summarise
+
+        total, squares, pair_sums = summarise(codes, regions, order)
+    else:
+        wide = codes.astype(np.int64)
+        total, squares, pair_sums = (
+            int(wide.sum()),
+            int(wide @ wide),
+            wide if order == 2 else wide[:0],
+        )
     centre = total / len(codes)
     spread = max(squares / len(codes) - centre**2, 0.0) ** 0.5
     scale = 1 / spread if spread > 1e-3 else 0.0
-    pair_means = (pair_sums / comb(regions - 2, order - 2) - centre) * scale
+    pair_means = (pair_sums / comb(regions - 2, max(order - 2, 0)) - centre) * scale
     details = {**details_of(interactions), **scaling, "centre": centre, "scale": scale}
     arrays = {"codes": codes, "pair_means": pair_means.astype(np.float32)}
     store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})

@@ -3,7 +3,8 @@
 from collections import Counter
 
 from mvhoib.errors import suggestion
-from mvhoib.inputs.subject import Subject
+from mvhoib.inputs.scans import column_key
+from mvhoib.inputs.subject import MEASURED, Subject
 from mvhoib.settings.sections import Folds, Settings
 
 
@@ -23,6 +24,7 @@ def cohort_problems(
             f"config: positive_label is '{positive}', but the labels in {source} are {listed}."
             f"{suggestion(positive, counts)}"
         )
+    families = {(subject.label, subject.family or (subject.id,)) for subject in subjects}
     least = 2 * folds.inner + 2
     if len(counts) != 2:
         problems.append(
@@ -33,6 +35,19 @@ def cohort_problems(
         problems.append(
             f"{source} has {listed}. Cross-validation needs {least} of each label and "
             f"{folds.count} in all. Add subjects, or lower folds.inner or folds.count."
+        )
+    elif min(Counter(label for label, _ in families).values()) < least or (
+        len({family for _, family in families}) < folds.count
+    ):
+        problems.append(
+            f"{source} has too few families. Cross-validation needs {least} with each label and "
+            f"{folds.count} in all. Check the column family, or lower folds.inner or folds.count."
+        )
+    fold_of: dict[str, int | None] = {}
+    parted = [s for s in subjects if s.family and fold_of.setdefault(s.family, s.fold) != s.fold]
+    if parted:
+        problems.append(
+            f"{source}: the column fold parts the family '{parted[0].family}'. Give it one fold."
         )
     fixed = {subject.fold for subject in subjects}
     if fixed - {None} and fixed != set(range(1, folds.count + 1)):
@@ -52,8 +67,11 @@ def column_problems(subjects: list[Subject], settings: Settings, source: str) ->
         problems.append(f"{source}: subject '{first}' has no site, though others do. Give one.")
     if len(sites) < 2 and ("loso" in settings.experiments or settings.training.harmonise):
         problems.append(f"{source} has one site. loso and training.harmonise need a `site` column.")
-    for name in set(settings.training.remove_confounds) - {"frames"}:
+    for name in sorted(set(map(column_key, settings.training.remove_confounds)) - set(MEASURED)):
         measured = name == "motion" and any(s.kind != "series" for p in subjects for s in p.scans)
         if not measured and not any(name in subject.covariates for subject in subjects):
-            problems.append(f"{source} has no column {name}, which remove_confounds names. Add it.")
+            problems.append(
+                f"{source} has no column {name}, which remove_confounds names. Add it. A column "
+                "other than age, sex and motion must be under `covariates` too."
+            )
     return problems

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from mvhoib import tables
@@ -14,6 +15,7 @@ _CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roin
 _NAME_COLUMNS = ("name", "labelname", "roiname", "region", "label", "roi")
 
 
+@lru_cache(maxsize=1 << 14)
 def key(label: str) -> str:
     """A region's label without case, punctuation or leading zeros."""
     plain = re.sub(r"[\W_]", "", label.casefold()) or label

@@ -16,6 +16,7 @@ from jsonschema import Draft202012Validator
 from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
+from mvhoib.inputs.covariates import read_covariates
 from mvhoib.inputs.scans import ScanFinder, column_key
 from mvhoib.inputs.subject import Subject
 from mvhoib.settings.reading import converted
@@ -76,6 +77,9 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     subjects: dict[str, Subject] = {}
     runs: dict[tuple[str, ...], int] = {}
     validator = Draft202012Validator(_row_schema())
+    kept = {line: cells for line, cells in rows if all(keeps(cells) for _, keeps in filters)}
+    named_here = [name for name in settings.covariates if labelled or column_key(name) in header]
+    further, problems = read_covariates(kept, named_here, columns, path)
     for line, cells in rows:
         row = _typed(cells, columns, options.label_names)
         failed = next((text for text, keeps in filters if not keeps(cells)), None)
@@ -85,6 +89,7 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
         faults = [] if left_out else _faults(row, validator)
         if not faults and "subject" in row:
             subject = _subject(row, left_out)
+            subject.covariates |= further.get(line, {})
             if not left_out:
                 run = (subject.id.casefold(), row.get("session", ""), row.get("run", ""))
                 if runs.setdefault(run, line) != line:
@@ -177,7 +182,7 @@ def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]
     row: dict[str, Any] = {}
     for role, column in columns.items():
         text = cells[column]
-        if role in ("subject", "label", "site"):
+        if role in ("subject", "label", "site", "family"):
             text = unicodedata.normalize("NFC", " ".join(text.split()))
         absent = ("", "n/a") if role in ("subject", "site") else (*tables.MISSING, "-9999")
         if text.casefold() not in absent:
@@ -211,7 +216,8 @@ def _subject(row: dict[str, Any], left_out: str) -> Subject:
         role: row[role] for role in ("age", "sex", "motion") if role in row
     }
     label, site = row.get("label", ""), row.get("site", "")
-    return Subject(row["subject"], label, site, row.get("fold"), covariates, left_out=left_out)
+    family = re.sub(r"^(\d+)[.,]0+$", r"\1", row.get("family", "")).casefold()
+    return Subject(row["subject"], label, site, row.get("fold"), covariates, [], left_out, family)
 
 
 def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
@@ -226,7 +232,7 @@ def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
     return [
         f"subject '{subject.id}' has {role} '{getattr(subject, role)}' here and "
         f"'{getattr(known, role)}' above. Give one person one {role}."
-        for role in ("label", "site", "fold")
+        for role in ("label", "site", "fold", "family")
         if str(getattr(known, role)).casefold() != str(getattr(subject, role)).casefold()
     ]
 

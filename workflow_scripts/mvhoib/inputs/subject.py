@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+MEASURED = ("frames", "smoothness", "spikiness")  # covariates that every series has
+
 
 @dataclass
 class Scan:
@@ -31,3 +33,4 @@ class Subject:
     covariates: dict[str, Any] = field(default_factory=dict)
     scans: list[Scan] = field(default_factory=list)
     left_out: str = ""
+    family: str = ""

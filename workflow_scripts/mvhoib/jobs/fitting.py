@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator, Sequence
+from math import comb
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,8 +57,12 @@ def unfitted(
     count, keep = len(regions), settings.network.tuples
     for order in METHODS[model].higher_orders:
         refuse_dense(count, order, settings)
+    lower = METHODS[model].lower_orders(settings.network)
+    shortlists = shortlists | {order: np.arange(comb(count, order)) for order in lower}
     screenings = {
-        order: choose(shortlist, split, order, count, settings.tensors, settings.training, keep)
+        order: choose(
+            shortlist, split, order, count, settings.estimator_of(order), settings.training, keep
+        )
         for order, shortlist in shortlists.items()
     }
     features = Features(METHODS[model], settings, count, screenings)

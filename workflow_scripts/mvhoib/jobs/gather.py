@@ -8,7 +8,7 @@ from mvhoib import tables
 from mvhoib.errors import InputError, raise_together
 from mvhoib.files import read_json, write_json
 from mvhoib.inputs.checks import cohort_problems
-from mvhoib.inputs.subject import Subject
+from mvhoib.inputs.subject import MEASURED, Subject
 from mvhoib.series import stored
 from mvhoib.series.qc import kind_of
 from mvhoib.settings.sections import Folds
@@ -25,6 +25,9 @@ COLUMNS = [
     "frames",
     "dead_regions",
     "motion",
+    "smoothness",
+    "spikiness",
+    "family",
 ]
 
 
@@ -42,15 +45,16 @@ def statuses(
     included: list[Subject] = []
     for subject in subjects:
         record = records.get(subject.id, {"reason": subject.left_out})
-        measured = {"frames": record.get("frames"), "motion": record.get("mean_fd")}
+        measured = {name: record.get(name) for name in MEASURED} | {"motion": record.get("mean_fd")}
         subject.covariates = {
             k: v for k, v in measured.items() if v is not None
         } | subject.covariates
         dead = len(record["dead_regions"]) if "dead_regions" in record else None
         listed.append(
-            {"subject": subject.id, "status": "excluded" if record["reason"] else "included"}
+            subject.covariates
+            | {"subject": subject.id, "status": "excluded" if record["reason"] else "included"}
             | {"reason": record["reason"], "label": subject.label, "site": subject.site}
-            | {"runs": record.get("runs"), "dead_regions": dead, **subject.covariates}
+            | {"runs": record.get("runs"), "dead_regions": dead, "family": subject.family or None}
         )
         included += [] if record["reason"] else [subject]
     return listed, included
@@ -96,7 +100,7 @@ def gather(
     tables.write_table(table, listed, COLUMNS)
     people = [
         {"id": s.id, "positive": s.label == positive, "site": s.site, "fold": s.fold}
-        | {"covariates": s.covariates, "source": sources[s.id]}
+        | {"covariates": s.covariates, "source": sources[s.id], "family": s.family}
         for s in sorted(included, key=lambda subject: subject.id)
     ]
     write_json(

@@ -1,22 +1,27 @@
-"""Jobs of the pass over the cohort: its shares, and the merging of their shortlists."""
+"""Jobs of the pass over the cohort: its shares, and the merging of what they found."""
 
 import logging
 from collections.abc import Sequence
 
 import numpy as np
 
-from mvhoib import store
+from mvhoib import store, tables
 from mvhoib.devices import choose_device
+from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.search import Search, most_listed
+from mvhoib.files import write_json
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import CohortTuples, best_of
 from mvhoib.settings.estimator import Estimator
-from mvhoib.settings.stages import ScreeningSettings
+from mvhoib.settings.stages import EffectSettings, ScreeningSettings
 from mvhoib.training.cohort import Cohort
+from mvhoib.training.design import covariate_names
 from mvhoib.training.screening import Shortlister
 from mvhoib.training.splits import make_split
 
 log = logging.getLogger(__name__)
 
+_BEST = ("positions", "scores")
 Shortlists = dict[int, np.ndarray]  # a split's packed positions (parts, many), by order
 
 
@@ -26,22 +31,33 @@ def _passed(
     share: tuple[int, int],
     backend: Backend,
     estimator: Estimator,
-    screening: ScreeningSettings,
+    screening: ScreeningSettings | None,
+    effects: EffectSettings | None = None,
 ) -> store.Arrays:
-    """A share's findings: under each split's name, its parts' `positions` and `scores`."""
-    everyone, names = people.participants, screening.splits
-    views = (participant.view(order, estimator) for participant in everyone)
-    tuples = CohortTuples(views, order, len(people.regions), backend)
-    splits = [make_split(people, name, screening.folds) for name in names]
-    shortlister = Shortlister(everyone, splits, screening.adjustment, screening.keep, backend)
-    tuples.feed([shortlister], tuples.share(*share))
+    """A share's `positions` and `scores`, under each split's name and under `effects`."""
+    everyone, regions = people.participants, len(people.regions)
+    tuples = CohortTuples((p.view(order, estimator) for p in everyone), order, regions, backend)
+    shortlister, search = None, None
+    if screening:
+        splits = [make_split(people, name, screening.folds) for name in screening.splits]
+        shortlister = Shortlister(everyone, splits, screening.adjustment, screening.keep, backend)
+    if effects:
+        model = LinearModel.of(everyone)
+        permuted = model.permuted_labels(effects.affordable(len(everyone), regions), effects.seed)
+        search = Search(model, permuted, tuples.means, tuples.spreads, backend)
+    tuples.feed([reader for reader in (shortlister, search) if reader], tuples.share(*share))
     found: store.Arrays = {}
-    for name, *best in zip(names, *(np.split(a, len(names)) for a in shortlister.best.result())):
-        found |= store.nested(name, dict(zip(("positions", "scores"), best)))
+    if shortlister:
+        by_split = (np.split(array, len(splits)) for array in shortlister.best.result())
+        for split, *best in zip(splits, *by_split):
+            found |= store.nested(split.name, dict(zip(_BEST, best)))
+    if search:
+        found |= store.nested("effects", dict(zip(_BEST, search.best.result())))
+        found["effects/maxima"] = search.maxima()
     return found
 
 
-def _merged(shares: Sequence[store.Arrays], name: str) -> np.ndarray:
+def _merged(shares: Sequence[store.Arrays], name: str) -> tuple[np.ndarray, np.ndarray]:
     return best_of([(share[f"{name}/positions"], share[f"{name}/scores"]) for share in shares])
 
 
@@ -53,18 +69,64 @@ def run_share(
     shares: int,
     device: str,
     estimator: Estimator,
-    screening: ScreeningSettings,
+    screening: ScreeningSettings | None,
+    effects: EffectSettings | None,
 ) -> None:
     """`share` counts from 1."""
     log.info("Device: %s.", device := choose_device(device))
     people, backend = Cohort.read(cohort), Backend.on(device)
-    found = _passed(people, order, (share - 1, shares), backend, estimator, screening)
+    found = _passed(people, order, (share - 1, shares), backend, estimator, screening, effects)
     store.save(output, "share", found, {"order": order})
 
 
 def merge_shortlists(shares: list[str], output: str, splits: list[str]) -> None:
     found, details = zip(*(store.load(path, "share") for path in shares))
-    store.save(output, "shortlists", {name: _merged(found, name) for name in splits}, details[0])
+    store.save(output, "shortlists", {name: _merged(found, name)[0] for name in splits}, details[0])
+
+
+def tabulate_effects(
+    cohort: str,
+    shares: list[str],
+    table: str,
+    saved: str,
+    account: str,
+    tested: Estimator,
+    effects: EffectSettings,
+) -> None:
+    """`shares` are those of every order. `account` tells the report how the test went."""
+    from mvhoib.effects.judge import COLUMNS, Candidates, find_effects
+
+    people, loaded = Cohort.read(cohort), [store.load(path, "share") for path in shares]
+    everyone, candidates = people.participants, {}
+    for order in effects.orders:
+        own = [arrays for arrays, details in loaded if details["order"] == order]
+        (positions,), (scores,) = _merged(own, "effects")
+        maxima = np.max([arrays["effects/maxima"] for arrays in own], axis=0)
+        candidates[order] = Candidates(positions, scores, maxima)
+    found, judge = find_effects(everyone, people.regions.names, tested, candidates, effects.seed)
+    correction = judge.correction
+    if effects.permutations and not correction.permutations:
+        log.warning(
+            "%d permutations of every tuple would be past effects.max_teraflops = %g, so "
+            "effects.tsv is corrected by Bonferroni instead.",
+            effects.permutations,
+            effects.max_teraflops,
+        )
+    weakest = {
+        o: correction.model.t_of(c.correlations[-1:].clip(0))[0] for o, c in candidates.items()
+    }
+    judge.save(saved)
+    write_json(
+        account,
+        {
+            "permutations": correction.permutations,
+            "adjusted": covariate_names(everyone) + ["site"] * (len(people.sites) > 1),
+            "testable": bool(correction.model.label.any()),
+            "cut_off": [order for order in weakest if weakest[order] > correction.threshold(order)],
+            "most": most_listed(len(everyone)),
+        },
+    )
+    tables.write_table(table, found.to_dict("records"), COLUMNS)
 
 
 def read_shortlists(paths: Sequence[str], split: str) -> Shortlists:
@@ -84,4 +146,4 @@ def shortlist(
         order: [_passed(people, order, (0, 1), Backend.on(device), estimator, screening)]
         for order in orders
     }
-    return {name: {o: _merged(found[o], name) for o in orders} for name in screening.splits}
+    return {name: {o: _merged(found[o], name)[0] for o in orders} for name in screening.splits}

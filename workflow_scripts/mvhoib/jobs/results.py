@@ -14,7 +14,7 @@ from mvhoib.files import read_json, write_json
 from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS, explained_among
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Folds, Listing
-from mvhoib.training.cohort import Cohort
+from mvhoib.training.cohort import Cohort, families_of
 from mvhoib.training.splits import make_split
 
 PREDICTIONS = ["model", "scheme", "fold", "subject", "label", "predicted", "probability"]
@@ -27,6 +27,7 @@ def write_frame(path: str, frame: pd.DataFrame, columns: list[str] | None = None
 def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
     """One row per held-out prediction. Under `loso`, the fold is the site's name."""
     by_id, rows = {participant.id: participant for participant in people.participants}, []
+    family = dict(zip(by_id, families_of(people.participants)))
     for record in records:
         seed, kind, number = re.findall(r"seed(\d+)-([a-z]+)(\d+)", record["split"])[0]
         for subject, probability in zip(record["subjects"], record["probability"]):
@@ -36,6 +37,7 @@ def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
                 {"model": record["model"], "estimator": record["estimator"], "seed": int(seed)}
                 | {"scheme": "loso" if kind == "site" else "kfold", "site": person.site}
                 | {"fold": person.site if kind == "site" else int(number), "subject": subject}
+                | {"family": family[subject]}
                 | {"positive": person.positive, "label": people.labels[person.positive]}
                 | {"predicted": people.labels[probability > 0.5], "probability": probability}
             )
@@ -111,31 +113,29 @@ def rank_interactions(
     cohort: str,
     explanations: list[str],
     half: str,
+    judge: str,
     outputs: Any,
     folds: Folds,
     seed: int,
     tensors: Estimator,
     options: Listing,
 ) -> None:
-    from mvhoib.explanation import ranking
+    from mvhoib.effects.judge import Judge
+    from mvhoib.explanation import listing, ranking
 
     people = Cohort.read(cohort)
     names, by_fold = (
         people.regions.names,
         [load_explanation(path) for path in explanations],
     )
-    table, values = ranking.top_interactions(by_fold, people.participants, names, tensors, options)
-    table["p_corrected"] = ranking.corrected_for_every_tuple(
-        table["p"], len(names), list(by_fold[0])
-    )
-    write_frame(outputs.interactions, table, ranking.COLUMNS)
+    everyone, known = people.participants, Judge.load(judge, people.participants)
+    table, values = listing.top_interactions(by_fold, everyone, names, tensors, options, known)
+    write_frame(outputs.interactions, table, listing.COLUMNS)
     write_json(outputs.distributions, values.T.round(8).tolist())
 
-    found = load_explanation(half)
     unseen = make_split(people, f"seed{seed}-half", folds).test
-    table, _ = ranking.top_interactions([found], unseen, names, tensors, options)
-    table["p_corrected"] = comparison.holm(table["p"].to_numpy())
-    write_frame(outputs.confirmation, table, [name for name in ranking.COLUMNS if name != "folds"])
+    table = listing.confirmation(load_explanation(half), unseen, names, tensors, options)
+    write_frame(outputs.confirmation, table, listing.CONFIRMATION_COLUMNS)
 
     relevance = ranking.region_relevance(by_fold, len(names))
     relevance.insert(0, "name", names)

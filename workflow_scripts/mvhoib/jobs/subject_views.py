@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 from pathlib import Path
 
@@ -33,6 +33,7 @@ class _Wanted:
     """A file to build, from the series in `folder` whose checksum is `source`."""
 
     path: Path
+    order: int
     folder: Path
     source: str
 
@@ -73,7 +74,8 @@ def build_views(
         records = {}
     folders = {name: results / "subjects" / name for name in records if not records[name]["reason"]}
     files = [
-        _Wanted(stage.file(folder), folder, records[name]["files"][stored.NAME])
+        _Wanted(own.file(folder), own.order, folder, records[name]["files"][stored.NAME])
+        for own in ([stage, replace(stage, order=1)] if stage == GRAPH else [stage])
         for name, folder in folders.items()
     ]
     opened = views.open_summary if stage.rule == "summaries" else views.open_view
@@ -85,7 +87,7 @@ def build_views(
         _gaussian_tensors(wanted, names, stage.order, estimator, device, limits)
     else:
         for file in wanted:
-            found = measures.of_order(file.series(), names, stage.order, estimator, device, limits)
+            found = measures.of_order(file.series(), names, file.order, estimator, device, limits)
             if found.error:
                 log.info("Error against exact values: %s", found.error)
             views.save_view(file.path, found, file.source)
@@ -163,7 +165,9 @@ def build_batch(plan: Plan, atlas: str, batch: str) -> None:
     """A batch's jobs in turn, in this process. Optional tensors need `store_tensors: true`."""
     series = plan.receipt(SERIES, batch)
     build_series(atlas, series, plan.scans(batch), plan.series_settings())
-    for stage in (plan.stages() if plan.settings.store_tensors is True else plan.read_stages())[1:]:
+    for stage in (plan.stages() if plan.settings.store_tensors is True else plan.needed_stages())[
+        1:
+    ]:
         estimator = plan.graph_estimator if stage == GRAPH else plan.estimator(stage.estimator)
         device, receipt = (
             "cpu" if stage == GRAPH else plan.settings.device,

@@ -44,6 +44,8 @@ def build_series(
         record = _series(root / subject, runs, Path(atlas), described, settings)
         if record["reason"]:
             log.info("%s is excluded: %s", subject, record["reason"])
+        else:
+            record |= qc.texture(stored.load_series(root / subject, record["files"][stored.NAME]))
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
         files += [f"subjects/{subject}/{name}" for name in (stored.QC, *record["files"])]
     write_json(receipt, {"files": files, "modified": stamps, "subjects": records})
@@ -78,9 +80,7 @@ def _series(
     sources = [(scan.kind, scan.tr, list(sums.values())) for scan, sums in zip(scans, inputs)]
     identity = fingerprint(shaping, sources)
     before = _current(folder, identity)
-    record = dict(
-        before or {"format": store.FORMAT_VERSION, "identity": identity, "inputs": inputs}
-    )
+    record = dict(before or {"format": 1, "identity": identity, "inputs": inputs})
     if before is None:
         log.info("Building %s.", folder.name)
         try:

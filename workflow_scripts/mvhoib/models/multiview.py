@@ -16,6 +16,11 @@ from mvhoib.models.sparse import SparseEncoder
 from mvhoib.settings.stages import ModelSettings
 
 
+def view_name(order: int) -> str:
+    """Of an order that is read as tuples. `pairs` is the graph's view."""
+    return "edges" if order == 2 else NAMES[order]
+
+
 class MultiView(Network):
     """loss = CE(fusion(Z_2, Z_3, Z_4)) + sum over views of beta H(Z).
 
@@ -28,47 +33,49 @@ class MultiView(Network):
     def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
         shape, self.penalty = settings.network, settings.training
-        self.orders, self.bottleneck = method.orders, method.bottleneck
+        self.views = {"pairs": 2} if 2 in method.orders else {}  # each one's order, by name
+        self.views |= {view_name(order): order for order in inputs.orders}
+        self.bottleneck = method.bottleneck
         regions, size, dropout = (
             inputs.regions,
             shape.embedding,
             shape.dropout,
         )
         self.encoders: Any = nn.ModuleDict()
-        for order in self.orders:
-            if order == 2:
+        for name, order in self.views.items():
+            if name == "pairs":
                 encoder: nn.Module = GIN(regions, shape.graph_widths, size, dropout)
             elif shape.encoder == "dense":
                 encoder = DenseEncoder(order, regions, shape)
             else:
                 own = inputs.orders[order]
                 encoder = SparseEncoder(own.tuples, own.strength, own.values, regions, shape)
-            self.encoders[NAMES[order]] = encoder
+            self.encoders[name] = encoder
         first, second = shape.fusion_widths
         self.fusion = nn.Sequential(
-            *(nn.Linear(size * len(self.orders), first), nn.ReLU(), nn.Dropout(dropout)),
+            *(nn.Linear(size * len(self.views), first), nn.ReLU(), nn.Dropout(dropout)),
             *(nn.Linear(first, second), nn.ReLU(), nn.Dropout(dropout)),
             nn.Linear(second, 1),
         )
-        weighed = self.orders if shape.weigh_views else ()
+        weighed = list(self.views) if shape.weigh_views else []
         self.heads = nn.ModuleList(nn.Linear(size, 1) for _ in weighed)
         for head in self.heads.children():
             nn.init.ones_(head.get_parameter("weight")[:, :1])  # see SparseEncoder.total
-        self.score_names = ["fusion", *(NAMES[order] for order in weighed)]
+        self.score_names = ["fusion", *weighed]
 
     def maps(self, batch: Batch) -> dict[int, Tensor]:
-        """The last E2E maps of each higher order."""
-        higher = (order for order in self.orders if order > 2)
+        """The last E2E maps of each order of tuples."""
         return {
-            order: self.encoders[NAMES[order]].maps(batch.orders[order].values) for order in higher
+            order: self.encoders[view_name(order)].maps(own.values)
+            for order, own in batch.orders.items()
         }
 
     def embeddings(self, batch: Batch, maps: dict[int, Tensor]) -> list[Tensor]:
         return [
-            self.encoders[NAMES[order]].embed(maps[order], batch.orders[order].means)
-            if order > 2
-            else self.encoders[NAMES[order]](batch.nodes, batch.graph)
-            for order in self.orders
+            self.encoders[name](batch.nodes, batch.graph)
+            if name == "pairs"
+            else self.encoders[name].embed(maps[order], batch.orders[order].means)
+            for name, order in self.views.items()
         ]
 
     def scores(self, embeddings: list[Tensor]) -> Tensor:
@@ -81,8 +88,8 @@ class MultiView(Network):
     def loss(self, batch: Batch, criterion: Criterion, epoch: int) -> Tensor:
         embeddings = self.embeddings(batch, self.maps(batch))
         total = criterion(self.scores(embeddings)).sum()
-        for order, embedding in zip(self.orders, embeddings):
-            if self.bottleneck and (beta := self.penalty.betas[order - 2]):
+        for order, embedding in zip(self.views.values(), embeddings):
+            if self.bottleneck and (beta := self.penalty.betas[max(order - 2, 0)]):
                 gram = bottleneck.kernel(embedding, self.penalty.sigma)
                 total = total + beta * bottleneck.entropy(gram, self.penalty.alpha)
         return total

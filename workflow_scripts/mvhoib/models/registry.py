@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mvhoib.settings.sections import Architecture
+
 
 @dataclass(frozen=True)
 class Method:
@@ -16,6 +18,12 @@ class Method:
     @property
     def higher_orders(self) -> tuple[int, ...]:
         return tuple(order for order in self.orders if order > 2)
+
+    def lower_orders(self, shape: Architecture) -> tuple[int, ...]:
+        """Regions and edges, which our models screen and read as they do tuples. Without them, a
+        model of pairs would miss what higher orders then find at second hand."""
+        ours = self.network == _OURS and 2 in self.orders
+        return (1, 2) if ours and shape.weigh_views and shape.encoder == "sparse" else ()
 
     def screened_orders(self, encoder: str) -> tuple[int, ...]:
         return self.higher_orders if encoder == "sparse" else ()

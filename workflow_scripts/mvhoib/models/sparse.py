@@ -38,7 +38,7 @@ class SparseEncoder(nn.Module):
 
     `strength` is the screening's signed evidence. The second sum lets every tuple contribute.
     The embedding is the nodes' readout plus the first sum over all regions, which needs no
-    training to carry one strong tuple.
+    training to carry one strong tuple. Edges and single regions have no second sum.
     """
 
     members: Tensor
@@ -52,15 +52,19 @@ class SparseEncoder(nn.Module):
         channels = shape.channels
         members = functional.one_hot(tuples, regions).sum(1).T.float()
         self.register_buffer("members", members, persistent=False)
-        pair_of = torch.tensor(packing.dense_ranks(regions, 2) + 1).flatten()  # 0 reads a padded 0
-        self.register_buffer("pair_of", pair_of, persistent=False)
+        self.higher = tuples.shape[1] > 2
         spread = (values[:, 0] @ strength).square().mean().sqrt()  # on the training subjects
         self.register_buffer("strength", strength / spread.clamp_min(1.0))
-        self.edges = SparseEdgeToEdge(values.shape[1], channels[0], shape.centre_tap)
+        self.edges = SparseEdgeToEdge(
+            values.shape[1], channels[0], shape.centre_tap or not self.higher
+        )
         # A second cross would need neighbours that were not evaluated: later layers are 1 x 1.
         self.pointwise = nn.ModuleList(nn.Conv1d(a, b, 1) for a, b in pairwise(channels))
         self.weight = nn.Parameter(torch.ones(channels[-1], len(tuples)))
-        self.pair_weight = nn.Parameter(torch.zeros(regions, channels[-1], regions))
+        if self.higher:
+            pair_of = torch.tensor(packing.dense_ranks(regions, 2) + 1).flatten()  # 0 reads a pad
+            self.register_buffer("pair_of", pair_of, persistent=False)
+            self.pair_weight = nn.Parameter(torch.zeros(regions, channels[-1], regions))
         self.readout = RegionReadout(regions, [channels[-1]], shape.embedding, shape.dropout)
         self.total = nn.Linear(channels[-1], shape.embedding, bias=False)
         with torch.no_grad():  # the first dimension starts as the screening's own linear score
@@ -76,10 +80,11 @@ class SparseEncoder(nn.Module):
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
         weighted = maps * (self.weight * self.strength)
         nodes = functional.linear(weighted, self.members).mT
-        regions = len(self.members)
-        rows = functional.pad(means, (1, 0)).T.contiguous().index_select(0, self.pair_of)
-        pairs = (self.pair_weight / regions**0.5) @ rows.view(regions, regions, -1)
-        nodes = nodes + pairs.permute(2, 0, 1)
+        if self.higher:
+            regions = len(self.members)
+            rows = functional.pad(means, (1, 0)).T.contiguous().index_select(0, self.pair_of)
+            pairs = (self.pair_weight / regions**0.5) @ rows.view(regions, regions, -1)
+            nodes = nodes + pairs.permute(2, 0, 1)
         return self.readout([functional.leaky_relu(nodes, SLOPE)]) + self.total(weighted.sum(-1))
 
     def per_tuple(self, products: Tensor) -> Tensor:

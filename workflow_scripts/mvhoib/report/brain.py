@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from nilearn import plotting
 
 from mvhoib.inputs.regions import Regions
-from mvhoib.report.style import KINDS
+from mvhoib.report.style import GREY, KINDS
 
 _VOXEL_MM, _RADIUS_MM = 2.0, 8.0
 
@@ -30,12 +30,16 @@ def interactions(table: pd.DataFrame, regions: Regions) -> Figure:
             corners = flat[members]
             corners = corners[np.argsort(np.arctan2(*(corners - corners.mean(0)).T))]
             view.ax.fill(
-                *corners.T, color=KINDS[kind], alpha=0.04 + 0.16 * weight, lw=0, zorder=1000
+                *corners.T,
+                color=KINDS.get(kind, GREY),
+                alpha=0.04 + 0.16 * weight,
+                lw=0,
+                zorder=1000,
             )
             ring = np.vstack([corners, corners[:1]]).T
             view.ax.plot(
                 *ring,
-                color=KINDS[kind],
+                color=KINDS.get(kind, GREY),
                 lw=0.6 + 1.8 * weight,
                 alpha=0.3 + 0.6 * weight,
                 zorder=1001,

@@ -10,8 +10,9 @@ import pandas as pd
 from mvhoib.files import read_json
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, METHODS, explained_among
+from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Settings
-from mvhoib.training.cohort import Cohort
+from mvhoib.training.cohort import Cohort, families_of
 
 _TEXT = (
     "subject",
@@ -21,6 +22,7 @@ _TEXT = (
     "fold",
     "regions",
     "names",
+    "explained_by",
     "name",
     "seed",
     "sigma",
@@ -56,6 +58,27 @@ class Findings:
         return read_json(self.results / "work" / "cohort.json")
 
     @cached_property
+    def account(self) -> dict[str, Any]:
+        """How the test of every tuple went."""
+        return read_json(self.results / "work" / "effects.json")
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        return self.table("effects")
+
+    @property
+    def estimator(self) -> Estimator:
+        return Estimator.among(self.settings.estimator, self.settings.information)
+
+    def held_out(self, scheme: str) -> pd.DataFrame:
+        """The lead model's predictions, with each subject's site and family."""
+        table, people = self.table("predictions"), self.cohort.participants
+        table = table[(table["model"] == self.lead) & (table["scheme"] == scheme)]
+        sites = {participant.id: participant.site for participant in people}
+        families = dict(zip(sites, families_of(people)))
+        return table.assign(site=table["subject"].map(sites), family=table["subject"].map(families))
+
+    @cached_property
     def lead(self) -> str:
         """The model that the verdict is about."""
         return self.explained or next(iter(self.settings.models), BASELINE)
@@ -63,6 +86,10 @@ class Findings:
     @property
     def explained(self) -> str | None:
         return explained_among(self.settings.models)
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        return METHODS[self.lead].orders
 
     @property
     def higher_orders(self) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from mvhoib import __version__
-from mvhoib.models.registry import BASELINE
+from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.report.findings import Findings
 from mvhoib.settings.sections import EstimatorOptions
 
@@ -19,6 +19,12 @@ def _estimator(name: str, options: EstimatorOptions) -> str:
         )
         text += f", shrinkage {options.shrinkage:g}" * bool(options.shrinkage)
         return text + ", bias-corrected" * bool(options.bias_correction)
+    if name == "renyi_excess":
+        return (
+            f"matrix-based Rényi entropy (Yu et al. 2020; alpha 2, sigma {options.sigma}) of "
+            "normal scores over frames far apart in time, less its value for Gaussian data with "
+            "the same covariance"
+        )
     how = (
         "computed exactly" if name == "renyi" else f"estimated from {options.probes} random probes"
     )
@@ -75,6 +81,8 @@ def _model(found: Findings) -> list[str]:
         "Following MvHo-IB++ (Zhang et al.), a graph isomorphism network (Xu et al. 2019) with "
         "tangent-space node features encoded the graph, and cross-shaped convolutions encoded the "
         f"tensors {where if shape.encoder == 'sparse' else 'in full'}.",
+        "Edges' mutual information and regions' entropies were screened and encoded likewise."
+        * bool(METHODS[found.lead].lower_orders(shape)),
         "A three-layer perceptron fused the views. Adam (learning rate "
         f"{training.learning_rate:g}, batches of {training.batch_size}, at most "
         f"{training.epochs} epochs) minimised cross-entropy plus each embedding's Rényi entropy "
@@ -84,8 +92,29 @@ def _model(found: Findings) -> list[str]:
         "were weighed by non-negative logistic regression on inner held-out subjects."
         * shape.weigh_views,
         f"Tuples were ranked on held-out subjects by {ranked[settings.explanation.rank_by]}.",
-        "Their group differences were tested by a site-stratified rank-sum test, "
-        "Bonferroni-corrected for all possible tuples, and again in a held-out half of the cohort "
+    ]
+
+
+def _tests(found: Findings) -> list[str]:
+    account, estimator = found.account, found.estimator
+    families = any(participant.family for participant in found.cohort.participants)
+    correction = (
+        f"the maximum statistic over {account['permutations']} permutations within sites"
+        + ", with relatives moved together" * families
+        if account["permutations"]
+        else "Bonferroni's correction, shared equally among the orders"
+    )
+    return [
+        f"The correlation of every pair, and all {found.higher_orders}, were compared between the "
+        f"groups in a linear model with {', '.join(account['adjusted'])}.",
+        "Tuples were tested on their Rényi O-information in excess of that of Gaussian data with "
+        "the same covariance, and pairs also on their excess mutual information."
+        * (not estimator.from_correlations),
+        "The smaller of the ordinary t and a heteroscedasticity-consistent one was corrected "
+        f"family-wise by {correction}.",
+        "A tuple counted as explained if it was no longer significant given a differing edge or "
+        "triplet that overlapped it.",
+        "The top tuples of a model fitted on one half of the cohort were tested in the other half, "
         "with Holm's correction.",
     ]
 
@@ -104,11 +133,15 @@ def _validation(found: Findings) -> list[str]:
         "All fitting and selection used each fold's training subjects alone, in "
         f"{folds.inner} inner parts.",
         "Classes were weighted equally." * training.balance_classes,
-        f"Within each fold, {removed} were regressed from the features." * bool(removed),
+        "Relatives were kept on one side of every split."
+        * any(participant.family for participant in found.cohort.participants),
+        f"Within each fold, {removed} were linearly regressed from the features, and adjusted for "
+        "in any screening; the graph's edges were left as they were." * bool(removed),
         "Within each fold, sites were harmonised in location and scale." * training.harmonise,
         "The baseline was a ridge classifier on tangent-space connectivity (Varoquaux et al. "
-        "2010), tuned by leave-one-out on the same training subjects. Tangent features came from "
-        "the series and, where that lowered the leave-one-out error, also from the series smoothed "
+        "2010), with its penalty chosen by leave-one-out on the same training subjects. "
+        "Tangent features came from "
+        "the series and, where that improved the leave-one-out fit, also from the series smoothed "
         "over time.",
         f"The comparison models ({', '.join(others)}; see Zhang et al.) were mvhoib's own "
         "implementations. They had the same folds and training settings, and were not tuned one "
@@ -120,6 +153,7 @@ def _validation(found: Findings) -> list[str]:
 def methods(found: Findings) -> tuple[list[str], list[str]]:
     """The paragraphs, and the references that they cite."""
     parts = [_data(found), _model(found) if found.explained else [], _validation(found)]
+    parts += [_tests(found)] if found.explained else []
     paragraphs = [" ".join(filter(None, sentences)) for sentences in parts if sentences]
     known = yaml.safe_load(REFERENCES.read_text(encoding="utf-8"))
     cited = [text for name, text in known.items() if name in " ".join(paragraphs)]

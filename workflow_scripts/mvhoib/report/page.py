@@ -12,11 +12,13 @@ import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
+from mvhoib import tables
 from mvhoib.files import atomic, read_json, write_json, write_text
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE
 from mvhoib.report import charts, style, verdict
 from mvhoib.report.findings import Findings
+from mvhoib.report.folding import folded
 from mvhoib.report.methods import methods
 from mvhoib.report.provenance import provenance
 from mvhoib.series.qc import kind_of
@@ -31,6 +33,7 @@ def _explanation_figures(found: Findings) -> dict[str, Figure]:
     values = np.array(read_json(found.results / "work" / "distributions.json"))
     cohort, figures = found.cohort, {"relevance": charts.relevance(relevance)}
     positive = np.array([participant.positive for participant in cohort.participants])
+    table = table.sort_values("explained_by", key=pd.notna, kind="stable")  # unexplained first
     best = {NAMES[order]: rows.head(_DRAWN) for order, rows in table.groupby("order")}
     for name, rows in best.items():
         figures[name] = charts.distributions(rows, values[rows.index], positive, cohort.labels)
@@ -101,10 +104,13 @@ def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]
             scratch.write_bytes(content)
     record, subjects = provenance(found), found.stored["subjects"]
     write_json(outputs.provenance, record)
+    answers = verdict.verdicts(found)
+    tables.write_table(outputs.verdicts, map(vars, answers), verdict.COLUMNS)
     page = _template().render(
         found=found,
         table=lambda name: found.table(name).to_dict("records"),
-        verdict=verdict.verdict(found),
+        verdicts={own.question: own for own in answers if own.asked},
+        effects=folded(found.effects) if found.explained else {},
         figures={name: base64.b64encode(content).decode() for name, content in drawn.items()},
         subjects=subjects,
         counts=Counter(row["label"] for row in subjects if not row["reason"]),

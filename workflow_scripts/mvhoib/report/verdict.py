@@ -1,20 +1,31 @@
-"""The few sentences at the top of the report. Each follows from a stated rule."""
+"""The six questions at the top of the report. Each answer follows from a stated rule.
 
-from dataclasses import dataclass
-from typing import Any
+`no` means not shown. `unknown` means that this run could not ask.
+"""
 
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from mvhoib.effects.correction import LEVEL
+from mvhoib.evaluation.metrics import within_sites
+from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, WITHOUT_HIGHER_ORDERS
 from mvhoib.report.findings import Findings
 
-LEVEL = 0.05
+COLUMNS = ["question", "answer", "detail"]
+_LEAST_PERMUTATIONS = 19  # for a p of 0.05
 
 
 @dataclass(frozen=True)
-class Answer:
+class Verdict:
+    """`question`, `answer` and `detail` go to verdicts.tsv. The rest is the report's wording."""
+
     question: str
-    answer: str
-    tone: str  # good, neutral or caution
+    answer: Literal["yes", "no", "unknown"]
     detail: str
+    asked: str
+    said: str
+    tone: Literal["good", "neutral", "caution"] = "neutral"
 
 
 def percent(value: float) -> str:
@@ -29,85 +40,141 @@ def _p(p: float) -> str:
     return f"p {p_value(p)}" if p < 0.001 else f"p = {p_value(p)}"
 
 
-def _compared(question: str, test: Any, other: str, answers: tuple[str, str, str]) -> Answer:
+def _decided(question: str, asked: str, shown: bool, detail: str) -> Verdict:
+    if shown:
+        return Verdict(question, "yes", detail, asked, "Yes", "good")
+    return Verdict(question, "no", detail, asked, "Not shown")
+
+
+def _unknown(question: str, asked: str, detail: str) -> Verdict:
+    return Verdict(question, "unknown", detail, asked, "Not known")
+
+
+def _compared(question: str, asked: str, test: Any, other: str) -> Verdict:
     detail = (
         f"Balanced accuracy differs from {other} by {100 * test.difference:+.1f} points "
         f"(95% CI {100 * test.low:+.1f} to {100 * test.high:+.1f}, {_p(test.p)})."
     )
-    if test.p >= LEVEL:
-        return Answer(question, answers[1], "neutral", detail)
-    better = test.difference > 0
-    return Answer(question, answers[0 if better else 2], "good" if better else "caution", detail)
+    if test.p < LEVEL and test.difference < 0:
+        return Verdict(question, "no", detail, asked, "No, it is worse", "caution")
+    return _decided(question, asked, test.p < LEVEL, detail)
 
 
-def _against_chance(found: Findings) -> Answer:
+def _separates(found: Findings) -> Verdict:
     lead, (negative, positive) = found.metrics(found.lead), found.cohort.labels
+    asked, above = f"Can it tell {positive} from {negative}?", lead.balanced_accuracy_low > 0.5
     detail = (
         f"On held-out subjects, {found.lead} has a balanced accuracy of "
         f"{percent(lead.balanced_accuracy)} (95% CI {percent(lead.balanced_accuracy_low)} to "
         f"{percent(lead.balanced_accuracy_high)}; chance is 50%) and an AUC of {lead.auc:.2f}."
     )
-    above = lead.balanced_accuracy_low > 0.5
+    schemes = {"kfold": "Among subjects of one site", "loso": "At sites left out of training"}
+    for scheme, where in schemes.items():
+        if len(found.cohort.sites) > 1 and len(held_out := found.held_out(scheme)):
+            auc, p = within_sites(held_out)
+            detail += f" {where}, the AUC is {auc:.2f} ({_p(p)})."
+            above = above and p < LEVEL
     if len(permuted := found.table("experiments/permutation")):
         test = permuted[permuted["model"] == found.lead].iloc[0]
         detail += f" Against {test.permutations} label permutations, {_p(test.p)}."
-        above = above and test.p <= max(LEVEL, 1 / (test.permutations + 1) + 1e-6)
-    answer, tone = ("Yes, above chance", "good") if above else ("Not shown", "caution")
-    return Answer(f"Can it tell {positive} from {negative}?", answer, tone, detail)
+        if above and test.permutations < _LEAST_PERMUTATIONS:
+            detail += f" That test cannot pass with fewer than {_LEAST_PERMUTATIONS}."
+            return _unknown("separates", asked, detail)
+        above = above and test.p <= LEVEL
+    verdict = _decided("separates", asked, above, detail)
+    return replace(verdict, said="Yes, above chance") if above else replace(verdict, tone="caution")
 
 
-def _interactions(found: Findings) -> Answer:
-    table, confirmed = found.table("interactions"), found.table("confirmation")
-    certain = table[table["p_corrected"] < LEVEL]
-    replicated = int((confirmed["p_corrected"] < LEVEL).sum())
-    detail = (
-        f"{len(certain)} of the top {len(table)} survive correction for every possible tuple, and "
-        f"{replicated} of {len(confirmed)} found in one half of the cohort hold in the other."
+def _beats_baseline(found: Findings) -> Verdict:
+    question = "beats_baseline", "Does it beat the linear baseline?"
+    if found.lead == BASELINE:
+        return _unknown(*question, "Only the baseline was run.")
+    accuracy = percent(found.metrics(BASELINE).balanced_accuracy)
+    return _compared(*question, found.comparison(found.lead, BASELINE), f"{BASELINE} ({accuracy})")
+
+
+def _interactions_differ(found: Findings) -> Verdict:
+    question = "interactions_differ", f"Do any {found.higher_orders} differ between the groups?"
+    effects, account = found.effects, found.account
+    adjusted = ", ".join(account["adjusted"])
+    if not account["testable"]:
+        detail = f"Adjusting for {adjusted} leaves nothing of the label, or too few subjects."
+        return _decided(*question, False, detail)
+    counts = ", ".join(
+        f"{'at least ' * (order in account['cut_off'])}{(effects['order'] == order).sum():,} "
+        f"{NAMES[order]}"
+        for order in found.orders
     )
-    if len(certain):
-        detail += f" The best-ranked survivor is {certain['names'].iloc[0]}."
-    shown = len(certain) or replicated
-    answer, tone = ("Yes", "good") if shown else ("Not shown", "neutral")
-    return Answer("Do the top interactions differ between the groups?", answer, tone, detail)
+    how = f"{account['permutations']:,} permutations" if account["permutations"] else "Bonferroni"
+    detail = f"Of all that were tested, these differ: {counts} (5% family-wise, by {how}; "
+    detail += f"adjusted for {adjusted})."
+    if not found.estimator.from_correlations:
+        detail += " Tuples are tested on their excess over what the correlations imply."
+    return _decided(*question, bool((effects["order"] > 2).any()), detail)
 
 
-def _confounds(found: Findings) -> Answer:
-    question, table = "Do confounds predict the label?", found.table("confounds")
+def _beyond_pairs(found: Findings) -> Verdict:
+    question = "beyond_pairs", "Does any difference lie beyond pairs?"
+    if found.estimator.from_correlations:
+        detail = (
+            f"The {found.settings.estimator} estimator's values are functions of the pairs' "
+            "correlations. The estimator renyi_excess can tell."
+        )
+        return _unknown(*question, detail)
+    tuples = found.effects[found.effects["order"] > 2]
+    own = tuples[tuples["explained_by"].isna()]
+    if len(own):
+        best = own.loc[own["t"].abs().idxmax()]
+        detail = (
+            f"No edge or triplet accounts for {len(own):,} of the {len(tuples):,} tuples that "
+            f"differ. The strongest is {best.names} (t = {best.t:.1f}, {_p(best.p_family)})."
+        )
+    elif len(tuples):
+        detail = f"Pairs that differ account for all {len(tuples):,} tuples that do."
+    else:
+        detail = "No tuple differs in its excess over what the correlations imply."
+    return _decided(*question, len(own) > 0, detail)
+
+
+def _higher_orders_add(found: Findings, support: Verdict) -> Verdict:
+    """A gain counts only with the `support` of a tuple: a model can also gain by reading a
+    confound, or one edge, better through the tuples that it moves."""
+    test = found.comparison(found.lead, WITHOUT_HIGHER_ORDERS)
+    asked = f"Do {found.higher_orders} add anything?"
+    verdict = _compared("higher_orders_add", asked, test, "the same model on pairs alone")
+    if verdict.answer == "yes" and support.answer != "yes":
+        doubt = " But no tuple bears it out, so the gain may come from a confound or from pairs."
+        return _decided(verdict.question, asked, False, verdict.detail + doubt)
+    return verdict
+
+
+def _confounds(found: Findings) -> Verdict:
+    question, asked, table = (
+        "confounds",
+        "Do confounds predict the label?",
+        found.table("confounds"),
+    )
     if not len(table):
-        return Answer(question, "Not known", "neutral", "The sheet gives no confound that varies.")
-    together = table[table["confound"] == "all"].iloc[0]
-    alone = table[table["confound"] != "all"]
+        return _unknown(question, asked, "No confound varies.")
+    together = table[table["confound"] == "all"].iloc[-1]
+    alone = table.drop(together.name)
     strongest = alone.loc[alone["auc"].idxmax()]
     detail = (
-        f"With no brain data, {', '.join(alone['confound'])} reach an AUC of {together.auc:.2f} "
+        f"With no connectivity, {', '.join(alone['confound'])} reach an AUC of {together.auc:.2f} "
         f"together. The strongest alone is {strongest.confound} ({strongest.auc:.2f})."
     )
     if max(together.auc_low, strongest.auc_low) > 0.5:
-        return Answer(question, "Yes: take care", "caution", detail)
-    return Answer(question, "No sign of it", "good", detail)
+        return Verdict(question, "yes", detail, asked, "Yes: take care", "caution")
+    return Verdict(question, "no", detail, asked, "No sign of it", "good")
 
 
-def verdict(found: Findings) -> list[Answer]:
-    answers = [_against_chance(found)]
+def verdicts(found: Findings) -> list[Verdict]:
     if found.explained:
-        answers.append(
-            _compared(
-                f"Do {found.higher_orders} add anything?",
-                found.comparison(found.lead, WITHOUT_HIGHER_ORDERS),
-                "the same model on pairs alone",
-                ("Yes", "No gain shown", "No, they do harm"),
-            )
+        differ, beyond = _interactions_differ(found), _beyond_pairs(found)
+        add = _higher_orders_add(found, differ if beyond.answer == "unknown" else beyond)
+    else:
+        add, differ, beyond = (
+            _unknown(question, "", "No model with explained higher orders was run.")
+            for question in ("higher_orders_add", "interactions_differ", "beyond_pairs")
         )
-    if found.lead != BASELINE:
-        accuracy = percent(found.metrics(BASELINE).balanced_accuracy)
-        answers.append(
-            _compared(
-                "Does it beat the linear baseline?",
-                found.comparison(found.lead, BASELINE),
-                f"{BASELINE} ({accuracy})",
-                ("Yes", "No difference shown", "No, it is worse"),
-            )
-        )
-    if found.explained:
-        answers.append(_interactions(found))
-    return [*answers, _confounds(found)]
+    return [_separates(found), add, _beats_baseline(found), differ, beyond, _confounds(found)]

@@ -30,6 +30,21 @@ def measure(series: np.ndarray, names: tuple[str, ...]) -> dict[str, Any]:
     }
 
 
+def texture(series: np.ndarray) -> dict[str, float]:
+    """Two confounds of any measure of dependence.
+
+    `smoothness` is the median region's autocorrelation at one frame. `spikiness` is the logarithm
+    of the largest kurtosis of a region, over the 3 of a Gaussian.
+    """
+    live = z_scores(series)[:, ~dead_regions(series)]
+    if not live.size:
+        return {}
+    return {
+        "smoothness": round(float(np.median((live[1:] * live[:-1]).mean(0))), 6),
+        "spikiness": round(float(np.log(np.square(live * live).mean(0).max() / 3)), 6),
+    }
+
+
 def reason_to_exclude(quality: dict[str, Any], regions: int, limits: ScanLimits) -> str:
     """`<kind>: <detail>`, or nothing for a usable scan."""
     dead, motion = len(quality["dead_regions"]), quality.get("mean_fd")

@@ -12,6 +12,7 @@ OPTIONS = {
     "gaussian": ("shrinkage", "bias_correction"),
     "copula": ("shrinkage", "bias_correction"),
     "renyi": ("alpha", "sigma"),
+    "renyi_excess": ("sigma",),
     "renyi_randomized": ("alpha", "sigma", "probes", "variance_reduction", "seed"),
 }
 
@@ -55,6 +56,12 @@ class Estimator(EstimatorOptions):
     def from_correlations(self) -> bool:
         """Whether its values are functions of a correlation matrix, and so cheap to compute."""
         return self.estimator in ("gaussian", "copula")
+
+    @property
+    def tested(self) -> "Estimator":
+        """The one whose values are compared between groups. Plain Renyi values would differ with
+        the scans' length, smoothness and spikes."""
+        return self if self.from_correlations else Estimator("renyi_excess", sigma=self.sigma)
 
     @classmethod
     def among(cls, name: str, options: EstimatorOptions) -> "Estimator":

@@ -83,7 +83,7 @@ def converted(value: Any, node: dict[str, Any]) -> Any:
         known = node.get("properties", {})
         return {str(key): converted(item, known.get(key, rest)) for key, item in value.items()}
     if "array" in kinds:
-        if isinstance(value, str) and "enum" in node["items"]:
+        if isinstance(value, str) and ("enum" in node["items"] or node.get("title") == "columns"):
             value = value.split(",")
         items = value if isinstance(value, list | tuple) else [] if value in (None, "") else [value]
         return [converted(item, node["items"]) for item in items]

@@ -30,9 +30,10 @@ Weight = Annotated[float, limits(minimum=0)]
 Share = Annotated[float, limits(minimum=0, maximum=1)]
 BelowOne = Annotated[float, limits(minimum=0, exclusiveMaximum=1)]
 Sigma = Annotated[float | str, limits(exclusiveMinimum=0, pattern="^median$")]
+Columns = Annotated[tuple[str, ...], limits(title="columns")]  # they may be written as a,b
 Widths = Annotated[tuple[Count, ...], limits(minItems=1)]
 
-EstimatorName = Literal["gaussian", "copula", "renyi", "renyi_randomized"]
+EstimatorName = Literal["gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"]
 Experiment = Literal[
     "loso", "repeated", "ablation", "estimators", "sweep", "permutation", "final_model"
 ]
@@ -42,7 +43,7 @@ SliceOrder = Literal["ascending", "descending", "interleaved", "interleaved_even
 StoreTensors = Literal["auto", True, False]
 Role = Literal[
     "subject", "label", "path", "site", "session", "run", "fold", "age", "sex", "motion",
-    "kind", "tr", "t1", "confounds", "mask",
+    "family", "kind", "tr", "t1", "confounds", "mask",
 ]  # fmt: skip
 
 
@@ -165,7 +166,7 @@ class Adjustment:
 
     balance_classes: bool = True
     harmonise: bool = False
-    remove_confounds: tuple[Literal["age", "sex", "motion", "frames"], ...] = ()
+    remove_confounds: Columns = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,6 +186,12 @@ class Training(Adjustment):
 class Listing:
     top: Count = 10
     rank_by: Literal["gradcam", "gradient"] = "gradcam"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inference:
+    permutations: Natural = 1000
+    max_teraflops: Positive = 25.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,6 +236,7 @@ class Settings:
     batch_size: Count | None = None
     pass_jobs: Count | None = None
     store_tensors: StoreTensors = "auto"
+    covariates: Columns = ()
     input: Literal["auto", "series", "preprocessed", "raw"] = "auto"
     layout: Layout = "auto"
     download: Literal["abide", "abide_cc200"] | None = None
@@ -242,6 +250,7 @@ class Settings:
     network: Architecture = field(default_factory=Architecture)
     training: Training = field(default_factory=Training)
     explanation: Listing = field(default_factory=Listing)
+    effects: Inference = field(default_factory=Inference)
     protocol: Protocol = field(default_factory=Protocol)
     cluster: Cluster = field(default_factory=Cluster)
     simulation: Simulation = field(default_factory=Simulation)

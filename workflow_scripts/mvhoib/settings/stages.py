@@ -1,6 +1,7 @@
 """What each stage depends on, and nothing else. A change in one of these runs that stage again."""
 
 from dataclasses import dataclass, field
+from math import comb
 
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import (
@@ -11,6 +12,7 @@ from mvhoib.settings.sections import (
     Denoise,
     EstimatorName,
     Folds,
+    Inference,
     Information,
     Layout,
     MapsMethod,
@@ -54,6 +56,9 @@ class ModelSettings:
     tensors: Estimator = field(default_factory=Estimator)
     reads_stored: bool = False
 
+    def estimator_of(self, order: int) -> Estimator:
+        return self.tensors if order > 2 else self.graph
+
 
 @dataclass(frozen=True, kw_only=True)
 class ScreeningSettings:
@@ -61,6 +66,20 @@ class ScreeningSettings:
     folds: Folds
     adjustment: Adjustment
     keep: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffectSettings(Inference):
+    """Of the tests of every tuple. `orders` are those above pairs."""
+
+    seed: int
+    orders: tuple[int, ...]
+
+    def affordable(self, subjects: int, regions: int) -> int:
+        """The permutations asked for, or none where their products would be past the limit."""
+        tuples = sum(comb(regions, order) for order in self.orders)
+        fits = 2 * subjects * tuples * self.permutations <= self.max_teraflops * 1e12
+        return self.permutations if fits else 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,3 +91,4 @@ class Preparation:
     atlas: AtlasSource
     denoise: Denoise
     qc: QC
+    covariates: tuple[str, ...] = ()

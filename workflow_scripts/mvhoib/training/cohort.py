@@ -11,6 +11,7 @@ from mvhoib import store
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath, read_json
 from mvhoib.information import connectivity
+from mvhoib.information.packing import Chosen
 from mvhoib.information.views import (
     StoredView,
     View,
@@ -20,7 +21,9 @@ from mvhoib.information.views import (
     view_path,
 )
 from mvhoib.inputs.regions import Regions
+from mvhoib.series.stored import load_series
 from mvhoib.settings.estimator import Estimator
+from mvhoib.training.families import exchanges, numbered
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Participant:
     covariates: dict[str, Any]
     source: str
     folder: Path
+    family: str = ""
 
     def view(self, order: int, estimator: Estimator) -> View:
         """Gaussian tuples are computed when asked for, whether or not their tensor is stored."""
@@ -44,6 +48,9 @@ class Participant:
 
     def stored_view(self, order: int, estimator: Estimator) -> StoredView:
         return open_view(view_path(self.folder, order, estimator.estimator), estimator, self.source)
+
+    def series(self) -> np.ndarray:
+        return load_series(self.folder, self.source)
 
     def correlations(self) -> np.ndarray:
         path = self.folder / connectivity.NAME
@@ -71,17 +78,31 @@ class Cohort:
         )
 
     def shuffled(self, seed: int, permutation: int) -> "Cohort":
-        """The cohort with its labels permuted within each site."""
+        """The cohort with its labels permuted within each site, and by whole families."""
         generator = np.random.default_rng([seed, 1, permutation])
-        labels, sites = labels_of(self.participants), np.array([p.site for p in self.participants])
-        for site in np.unique(sites):
-            labels[sites == site] = generator.permutation(labels[sites == site])
+        sites, families = [p.site for p in self.participants], families_of(self.participants)
+        labels = labels_of(self.participants)[exchanges(families, sites, generator, 1)[0]]
         people = [replace(p, positive=bool(label)) for p, label in zip(self.participants, labels)]
         return replace(self, participants=people)
 
 
 def labels_of(participants: Sequence[Participant]) -> np.ndarray:
     return np.array([participant.positive for participant in participants], dtype=bool)
+
+
+def families_of(participants: Sequence[Participant]) -> np.ndarray:
+    """Each subject's family by number. One without relatives is a family of one."""
+    return numbered(p.family or (p.id,) for p in participants)
+
+
+def nats_of(
+    participants: Sequence[Participant], chosen: Chosen, estimator: Estimator
+) -> np.ndarray:
+    """(subjects, tuples), in float32."""
+    values = np.empty((len(participants), len(chosen.positions)), np.float32)
+    for row, participant in zip(values, participants if len(chosen.positions) else ()):
+        row[:] = participant.view(chosen.order, estimator).nats(chosen)
+    return values
 
 
 def correlations_of(participants: Sequence[Participant]) -> np.ndarray:

@@ -6,6 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.errors import InputError
+from mvhoib.inputs.scans import column_key
+from mvhoib.inputs.subject import MEASURED
 from mvhoib.training.cohort import Participant
 from mvhoib.training.part import Part
 
@@ -23,7 +26,10 @@ class Column:
         """Centred and scaled. A missing value is the mean."""
         if (value := participant.covariates.get(self.name)) is None:
             return 0.0
-        value = value if self.level is None else value.casefold() == self.level
+        if self.level is not None:  # another sheet's codes may all look like numbers
+            value = (value.casefold() if isinstance(value, str) else f"{value:g}") == self.level
+        elif isinstance(value, str):
+            raise InputError(f"'{participant.id}' has {self.name} '{value}'. Give a number.")
         return (value - self.mean) / self.sd
 
 
@@ -49,7 +55,11 @@ class Design(Part):
     sites: list[str] = field(init=False)
 
     def fit(self, participants: Sequence[Participant]) -> Self:
-        self.columns = [column for name in self.names for column in _columns(participants, name)]
+        self.columns = [
+            column
+            for name in map(column_key, self.names)
+            for column in _columns(participants, name)
+        ]
         self.sites = sorted({p.site for p in participants}) if self.with_sites else []
         return self
 
@@ -57,6 +67,13 @@ class Design(Part):
         covariates = [[column.of(p) for column in self.columns] for p in participants]
         sites = [[p.site == site for site in self.sites] for p in participants]
         return Nuisance(np.array(covariates, np.float32), np.array(sites, np.float32))
+
+
+def covariate_names(participants: Sequence[Participant]) -> list[str]:
+    """All that anyone has: the sheet's, and those measured from the series."""
+    usual = ["age", "sex", "motion", *MEASURED]
+    known = {name for participant in participants for name in participant.covariates}
+    return [name for name in usual if name in known] + sorted(known - set(usual))
 
 
 def _columns(participants: Sequence[Participant], name: str) -> list[Column]:

@@ -20,7 +20,7 @@ from mvhoib.models.registry import METHODS, WITHOUT_HIGHER_ORDERS, Method
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
-from mvhoib.training.cohort import Participant, class_weights, labels_of
+from mvhoib.training.cohort import Participant, class_weights, families_of, labels_of
 from mvhoib.training.features import Features, Inputs
 from mvhoib.training.linear import Ridge, Weighing
 from mvhoib.training.part import Part
@@ -61,7 +61,7 @@ class Ensemble(Part):
     def without_higher_orders(self) -> "Ensemble":
         """The unfitted model of pairs alone, on this one's features of them."""
         features = copy(self.features)
-        features.orders = {}
+        features.orders = {order: own for order, own in features.orders.items() if order <= 2}
         return Ensemble(WITHOUT_HIGHER_ORDERS, self.settings, self.regions, features, self.device)
 
     def fit(self, split: Split, checkpoints: Path | None = None) -> Self:
@@ -76,7 +76,8 @@ class Ensemble(Part):
         self.ridge, members = None, []
         linear = self.settings.network.weigh_views and network_class(self.method).has_linear_path
         if linear and inputs.pairs:
-            self.ridge = Ridge().fit(inputs.pairs.tangent, labels, weights)
+            adjusted = inputs.nuisance.columns(), families_of(split.training)
+            self.ridge = Ridge().fit(inputs.pairs.tangent, labels, weights, *adjusted)
             scores["linear"] = self.ridge.held_out
         identity = self._identity(split)
         for part, batch in enumerate(self.batches(inputs)):

@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from mvhoib.information import connectivity
+from mvhoib.information import connectivity, packing
 from mvhoib.information.packing import Chosen
 from mvhoib.models import cross
 from mvhoib.models.registry import Method
@@ -68,6 +68,8 @@ class TupleFeatures(Part):
         """(parts, taps, tuples): the packed positions that the encoder reads; -1 for a zero."""
         if self.screening is None:
             return np.arange(comb(self.regions, self.order))[None, None]
+        if self.order <= 2:
+            return packing.rank(self.screening.tuples)[:, None]
         shape = self.settings.network
         return cross.neighbours(self.screening.tuples, self.regions, shape.radius, shape.centre_tap)
 
@@ -87,12 +89,13 @@ class TupleFeatures(Part):
     def _read(self, people: Sequence[Participant]) -> TupleInputs:
         positions = self.positions()
         values = np.empty((len(people), *positions.shape), np.float32)
-        means = np.empty((len(people), comb(self.regions, 2)), np.float32)
+        means = np.empty((len(people), comb(self.regions, 2) * (self.order > 2)), np.float32)
         per_nat, chosen = np.empty(len(people)), Chosen(positions, self.order, self.regions)
         opened = Participant.stored_view if self.settings.reads_stored else Participant.view
         for at, participant in enumerate(people):
-            view = opened(participant, self.order, self.settings.tensors)
-            values[at], means[at] = view.standardised(chosen), view.summary.pair_means
+            view = opened(participant, self.order, self.settings.estimator_of(self.order))
+            values[at] = view.standardised(chosen)
+            means[at] = view.summary.pair_means[: means.shape[1]]
             per_nat[at] = view.summary.scale
         values[:, positions < 0] = 0.0
         return TupleInputs(values, means, per_nat)
@@ -111,12 +114,9 @@ class Features:
         self.settings, self.regions = settings, regions
         self.design = Design(settings.training.remove_confounds, settings.training.harmonise)
         self.space = TangentSpace() if 2 in method.orders else None
-        screened = method.screened_orders(settings.network.encoder)
         self.orders = {
-            order: TupleFeatures(
-                order, regions, settings, screenings[order] if order in screened else None
-            )
-            for order in method.higher_orders
+            order: TupleFeatures(order, regions, settings, screenings.get(order))
+            for order in sorted({*method.higher_orders, *screenings})
         }
 
     def fit_transform(self, training: Sequence[Participant]) -> Inputs:

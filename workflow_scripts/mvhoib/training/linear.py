@@ -8,6 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from mvhoib.training.design import orthonormal
+from mvhoib.training.families import members_of
 from mvhoib.training.part import Part
 
 _PENALTIES = np.logspace(-2, 1.5, 8)  # times the features' total variance
@@ -17,6 +19,24 @@ _LEAST_FIRST_WEIGHT = 0.05
 _LARGE_COHORT = 600
 
 
+def _by_size(families: np.ndarray) -> list[np.ndarray]:
+    """For each size of family, the members (families, size)."""
+    members = members_of(families)
+    return [np.array([m for m in members if len(m) == size]) for size in set(map(len, members))]
+
+
+def _left_out(
+    residuals: np.ndarray, basis: np.ndarray, kept: np.ndarray, groups: list[np.ndarray]
+) -> np.ndarray:
+    """The residuals of refits without each family, for the hat matrix B diag(kept) B'."""
+    errors = np.empty(len(residuals))
+    for members in groups:
+        rows = basis[members]
+        rest = (1 + 1e-9) * np.eye(members.shape[1]) - (rows * kept) @ rows.mT
+        errors[members] = np.linalg.solve(rest, residuals[members, None])[..., 0]
+    return errors
+
+
 def _spectra(features: np.ndarray) -> Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]:
     """The eigenvalues and vectors of X X', with X the first time scale, then the first two, ..."""
     subjects, gram = len(features), 0.0
@@ -24,7 +44,8 @@ def _spectra(features: np.ndarray) -> Iterator[tuple[int, tuple[np.ndarray, np.n
         if subjects <= own.shape[1]:
             gram = gram + (own @ own.T).astype(np.float64)
             spectrum, basis = np.linalg.eigh(gram)
-            yield scales, (spectrum.clip(0), basis)
+            kept = spectrum > 1e-6 * spectrum[-1]  # the rest is the rounding of float32
+            yield scales, (spectrum[kept], basis[:, kept])
         else:
             flat = features[:, :scales].reshape(subjects, -1).astype(np.float64)
             spectrum, right = np.linalg.eigh(flat.T @ flat)
@@ -36,7 +57,7 @@ def _spectra(features: np.ndarray) -> Iterator[tuple[int, tuple[np.ndarray, np.n
 class Ridge(Part):
     """Ridge on (subjects, time scales, pairs), with the slower scales only where they help.
 
-    `held_out` is each training subject's score with that subject left out. The penalty and
+    `held_out` is each training subject's score with their family left out. The penalty and
     the scales are those whose held-out scores correlate best with the labels. Their squared error
     would also judge their scale, which `Weighing` sets anyway, and pick too small a penalty.
     """
@@ -45,27 +66,47 @@ class Ridge(Part):
     intercept: np.ndarray = field(init=False)
     held_out: np.ndarray = field(init=False)
 
-    def fit(self, features: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Self:
-        targets, roots, best = np.where(labels, 1.0, -1.0), np.sqrt(weights), -np.inf
-        level, centre = np.average(targets, weights=weights), np.average(features, 0, weights)
-        scaled = (features - centre.astype(features.dtype)) * roots.astype(features.dtype)[
-            :, None, None
-        ]
-        wanted, variances = roots * (targets - level), features.var(0).sum(1, dtype=np.float64)
-        constant = roots[:, None] / np.linalg.norm(roots)  # the intercept, which pays no penalty
-        for scales, (spectrum, basis) in _spectra(scaled):
-            basis, along = np.hstack([constant, basis]), basis.T @ wanted
-            for penalty in _PENALTIES * max(variances[:scales].sum(), 1e-12):
+    def fit(
+        self,
+        features: np.ndarray,
+        labels: np.ndarray,
+        weights: np.ndarray,
+        nuisance: np.ndarray | None = None,
+        families: np.ndarray | None = None,
+    ) -> Self:
+        """`nuisance` (subjects, columns) holds a constant and what was removed from the features.
+
+        Its columns are fitted without a penalty, and their part is left out of the scores.
+        Otherwise a held-out subject would still be in the site's mean that was taken from it.
+        """
+        count, roots, best = len(labels), np.sqrt(weights), -np.inf
+        free = orthonormal(roots[:, None] * (np.ones((count, 1)) if nuisance is None else nuisance))
+        groups = _by_size(np.arange(count) if families is None else families)
+        flat, narrow = features.reshape(count, -1), free.astype(features.dtype)
+        scaled = flat * roots.astype(features.dtype)[:, None]
+        scaled -= narrow @ (narrow.T @ scaled)
+        wanted = roots * np.where(labels, 1.0, -1.0)
+        wanted -= free @ (free.T @ wanted)
+        unexplained = _left_out(wanted, free, np.ones(free.shape[1]), groups)
+        for scales, (spectrum, basis) in _spectra(scaled.reshape(features.shape)):
+            both, along = np.hstack([free, basis]), basis.T @ wanted
+            for penalty in _PENALTIES * max(spectrum.sum() / count, 1e-12):
                 kept = spectrum / (spectrum + penalty)
-                residuals = wanted - basis[:, 1:] @ (kept * along)
-                scores = targets - residuals / (1 - np.square(basis) @ np.r_[1.0, kept]) / roots
-                spread = roots * (scores - np.average(scores, weights=weights))
-                if (fit := spread @ wanted / max(np.linalg.norm(spread), 1e-12)) > best:
-                    best, used, dual, self.held_out = fit, scales, residuals / penalty, scores
-        coefficients = np.tensordot(dual.astype(scaled.dtype), scaled, 1).astype(np.float64)
-        coefficients[used:] = 0.0
-        self.coefficients = coefficients.ravel()
-        self.intercept = np.array(level - self.coefficients @ centre.ravel())
+                residuals = wanted - basis @ (kept * along)
+                errors = _left_out(residuals, both, np.r_[np.ones(free.shape[1]), kept], groups)
+                scores = unexplained - errors
+                if (fit := scores @ wanted / max(np.linalg.norm(scores), 1e-12)) > best:
+                    best, used, dual, self.held_out = (
+                        fit,
+                        scales,
+                        residuals / penalty,
+                        scores / roots,
+                    )
+        self.coefficients = (dual.astype(scaled.dtype) @ scaled).astype(np.float64)
+        self.coefficients[used * features.shape[2] :] = 0.0
+        self.intercept = np.array(
+            -self.coefficients @ (weights.astype(flat.dtype) @ flat) / weights.sum()
+        )
         return self
 
     def score(self, features: np.ndarray) -> np.ndarray:

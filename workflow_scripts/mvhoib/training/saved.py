@@ -77,7 +77,9 @@ def save_model(path: AnyPath, model: Ensemble, origin: Origin | None = None) -> 
         "design": {"columns": plain(features.design.columns), "sites": features.design.sites},
         "summary": summary_of(model),
     }
-    store.save(path, KIND, arrays, details | ({"study": plain(origin)} if origin else {}))
+    store.save(
+        path, KIND, arrays, details | ({"study": plain(origin)} if origin else {}), version=2
+    )
 
 
 def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | None]:
@@ -88,7 +90,8 @@ def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | N
     settings, method = typed(ModelSettings, {"reads_stored": True} | stored), METHODS[name]
     screenings = {
         order: Screening(**section(f"screening{order}", arrays))
-        for order in method.screened_orders(settings.network.encoder)
+        for order in (1, 2, 3, 4)
+        if section(f"screening{order}", arrays)
     }
     features = Features(method, settings, len(regions), screenings)
     features.design.columns = typed(list[Column], details["design"]["columns"])

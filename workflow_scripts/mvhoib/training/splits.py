@@ -12,7 +12,8 @@ import numpy as np
 
 from mvhoib.errors import InputError
 from mvhoib.settings.sections import Folds
-from mvhoib.training.cohort import Cohort, Participant, labels_of
+from mvhoib.training.cohort import Cohort, Participant, families_of, labels_of
+from mvhoib.training.families import members_of
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,23 @@ class Split:
 
 
 def stratified(participants: Sequence[Participant], parts: int, *seed: int) -> np.ndarray:
-    """A part for each subject, dealt in turn within label and site, whatever the sheet's order."""
-    by_id = sorted(range(len(participants)), key=lambda at: participants[at].id)
-    shuffled = np.random.default_rng(seed).permutation(by_id)
-    dealt = sorted(shuffled, key=lambda at: (participants[at].positive, participants[at].site))
-    assigned = np.empty(len(participants), np.int64)
-    assigned[dealt] = np.arange(len(participants)) % parts
+    """A part for each subject, whatever the sheet's order.
+
+    Families are dealt whole, the largest first and then by label and site, each to the part that
+    has the fewest subjects.
+    """
+    by_id = np.array(sorted(range(len(participants)), key=lambda at: participants[at].id))
+    families = [by_id[own] for own in members_of(families_of([participants[at] for at in by_id]))]
+    shuffled = [families[at] for at in np.random.default_rng(seed).permutation(len(families))]
+
+    def stratum(family: np.ndarray) -> tuple[int, int, str]:
+        positives = sum(participants[at].positive for at in family)
+        return -len(family), positives, participants[family[0]].site
+
+    assigned, sizes = np.empty(len(participants), np.int64), [0] * parts
+    for family in sorted(shuffled, key=stratum):
+        assigned[family] = part = sizes.index(min(sizes))
+        sizes[part] += len(family)
     return assigned
 
 
@@ -50,12 +62,14 @@ def make_split(cohort: Cohort, name: str, folds: Folds) -> Split:
         held = [participant.site == cohort.sites[number - 1] for participant in people]
     else:
         held = list(stratified(people, 2, seed, 3) == (1 if kind == "half" else -1))
-    training = [participant for participant, out in zip(people, held) if not out]
     test = [participant for participant, out in zip(people, held) if out]
-    if np.bincount(labels_of(training), minlength=2).min() < folds.inner:
+    related = {participant.family for participant in test} - {""}  # they may be at other sites
+    training = [p for p, out in zip(people, held) if not out and p.family not in related]
+    families = set(zip(labels_of(training), families_of(training)))
+    if np.bincount([label for label, _ in families], minlength=2).min() < folds.inner:
         what = f"Without site '{cohort.sites[number - 1]}'" if kind == "site" else f"In {name}"
         raise InputError(
-            f"{what}, a label has fewer than {folds.inner} subjects to train on. "
+            f"{what}, a label has fewer than {folds.inner} unrelated subjects to train on. "
             "Each label needs subjects in several sites and folds."
         )
     return Split(name, seed, training, stratified(training, folds.inner, seed, 4), test)

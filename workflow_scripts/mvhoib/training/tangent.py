@@ -8,7 +8,13 @@ import numpy as np
 
 from mvhoib.information import connectivity
 from mvhoib.settings.sections import Adjustment
-from mvhoib.training.cohort import Participant, class_weights, correlations_of, labels_of
+from mvhoib.training.cohort import (
+    Participant,
+    class_weights,
+    correlations_of,
+    families_of,
+    labels_of,
+)
 from mvhoib.training.design import Design, Nuisance
 from mvhoib.training.linear import Ridge, Weighing
 from mvhoib.training.part import Part
@@ -57,8 +63,9 @@ class Baseline(Part):
         weights = class_weights(labels, options.balance_classes)
         self.design = Design(options.remove_confounds, options.harmonise).fit(people)
         self.space = TangentSpace()
-        features = self.space.fit_transform(pairs, self.design.transform(people))
-        self.ridge = Ridge().fit(features, labels, weights)
+        nuisance = self.design.transform(people)
+        features = self.space.fit_transform(pairs, nuisance)
+        self.ridge = Ridge().fit(features, labels, weights, nuisance.columns(), families_of(people))
         self.weighing = Weighing().fit(self.ridge.held_out[:, None], labels, weights)
         return self
 

@@ -75,7 +75,7 @@ def describe_cost(plan: Plan) -> str:
     stored = storage.stores_tensors(
         plan.settings.store_tensors, optional, folders, regions, limits.max_tuples
     )
-    stages = [stage for stage in plan.read_stages() if stage.order > 2] + optional * stored
+    stages = [stage for stage in plan.needed_stages() if stage.order > 2] + optional * stored
     _refuse(plan, stages, regions, frames)
     lines = [
         f"{subjects:,} subjects, {regions} regions, about {frames} frames. From "
@@ -89,7 +89,7 @@ def describe_cost(plan: Plan) -> str:
         if stage.rule == "tensors":
             disk, seconds = disk + subjects * each.disk / 2, seconds + subjects * each.disk / 5e8
         if stage not in optional:
-            needs = pass_needs(plan, "folds", regions, stage.order)
+            needs = pass_needs(plan, "folds", stage.estimator, regions, stage.order)
             seconds += needs[1]
             memory = needs[0] if stage.rule == "summaries" else max(memory, needs[0])
         lines.append(
@@ -99,6 +99,9 @@ def describe_cost(plan: Plan) -> str:
         )
     if optional and not stored:
         lines.append("  the tensors would not fit, and are not stored. No result depends on them.")
+    effects = plan.effect_settings()
+    if plan.explained and effects.permutations and not effects.affordable(subjects, regions):
+        lines.append("  permutations are past effects.max_teraflops, so tests will use Bonferroni.")
     fits = [
         fit_needs(plan, regions, m if m in METHODS else None, subjects) for m in plan.reported()
     ]

@@ -17,7 +17,7 @@ from mvhoib.models.registry import (
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.sections import WHERE_AND_HOW, Adjustment, Settings
-from mvhoib.settings.stages import ModelSettings, Preparation, ScreeningSettings
+from mvhoib.settings.stages import EffectSettings, ModelSettings, Preparation, ScreeningSettings
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 from mvhoib.workflow.subject_plan import SubjectPlan
 
@@ -37,6 +37,17 @@ class Plan(SubjectPlan):
         """The model of the sweep and the final model."""
         return self.explained or MAIN
 
+    @property
+    def tested(self) -> Estimator:
+        return self.estimator(self.settings.estimator).tested
+
+    def effect_settings(self) -> EffectSettings:
+        orders = METHODS[self.main].higher_orders
+        return EffectSettings(**vars(self.settings.effects), seed=self.settings.seed, orders=orders)
+
+    def tested_stages(self) -> list[Stage]:
+        return [self.tuple_stage(self.tested.estimator, o) for o in self.effect_settings().orders]
+
     def tuple_stage(self, estimator: str, order: int) -> Stage:
         """Where an order's values come from."""
         computed = self.estimator(estimator).from_correlations
@@ -51,13 +62,18 @@ class Plan(SubjectPlan):
         stages = (self.view_stages(model, self.estimator_of(model)) for model in self.models)
         return list(dict.fromkeys([SERIES, *(stage for listed in stages for stage in listed)]))
 
+    def needed_stages(self) -> list[Stage]:
+        """With those that the tests of every tuple read."""
+        tested = self.tested_stages() if self.explained and self.labelled else []
+        return list(dict.fromkeys(self.read_stages() + tested))
+
     def optional_stages(self) -> list[Stage]:
         """The tensors that nothing reads, and that `store_tensors` may ask for."""
         computed = [stage for stage in self.read_stages() if stage.rule == "summaries"]
         return [replace(stage, rule="tensors") for stage in computed if self.settings.store_tensors]
 
     def stages(self) -> list[Stage]:
-        return self.read_stages() + self.optional_stages()
+        return self.needed_stages() + self.optional_stages()
 
     def read_receipts(self) -> list[str]:
         return [receipt for stage in self.read_stages() for receipt in self.receipts(stage)]
@@ -123,11 +139,31 @@ class Plan(SubjectPlan):
             keep=self.settings.network.tuples,
         )
 
-    def pass_seconds(self, name: str, regions: int, order: int) -> float:
-        screening, adjustment = self.screening_settings(name), self.adjustment()
-        columns = 3 + len(adjustment.remove_confounds) + len(self.sites) * adjustment.harmonise
-        rows = len(screening.splits) * screening.folds.inner * columns
-        return cost.of_pass(len(self.used), comb(regions, order), rows)
+    def screening_of(self, name: str, estimator: str) -> ScreeningSettings | None:
+        """What a pass screens. The excess that only tests a `renyi` study screens nothing."""
+        trained = (self.settings.estimator, *self.settings.protocol.estimators)
+        only_tests = estimator == self.tested.estimator and estimator not in trained
+        return None if only_tests else self.screening_settings(name)
+
+    def effects_of(self, name: str, estimator: str, order: int) -> EffectSettings | None:
+        """What a pass tests."""
+        effects = self.effect_settings()
+        tests = name == "folds" and estimator == self.tested.estimator and order in effects.orders
+        return effects if tests else None
+
+    def pass_seconds(self, name: str, estimator: str, regions: int, order: int) -> float:
+        subjects, rows = len(self.used), 0
+        if screening := self.screening_of(name, estimator):
+            removed = len(screening.adjustment.remove_confounds)
+            columns = 3 + removed + len(self.sites) * screening.adjustment.harmonise
+            rows += len(screening.splits) * screening.folds.inner * columns
+        if effects := self.effects_of(name, estimator, order):
+            rows += effects.affordable(subjects, regions) + len(self.sites) + 15
+        return cost.of_pass(subjects, comb(regions, order), rows)
+
+    def tested_shares(self) -> list[str]:
+        orders = self.effect_settings().orders
+        return [file for o in orders for file in self.shares("folds", self.tested.estimator, o)]
 
     def shares(self, name: str, estimator: str, order: int) -> list[str]:
         """The files of a pass's jobs. Their number changes no result, so it may rest on a guess."""
@@ -138,7 +174,7 @@ class Plan(SubjectPlan):
         if not self.estimator(estimator).from_correlations:
             most = _MOST_STORED_SHARES
         if count is None:
-            seconds = self.pass_seconds(name, regions, order)
+            seconds = self.pass_seconds(name, estimator, regions, order)
             count = 1 if seconds < 20 else min(2 * ceil(seconds / _SHARE_SECONDS / 2), most)
         folder = self.path(f"work/passes/{estimator}/order{order}")
         return [f"{folder}/{name}-{share}of{count}.safetensors" for share in range(1, count + 1)]

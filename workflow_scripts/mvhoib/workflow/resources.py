@@ -81,22 +81,31 @@ def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Nee
     return 1e9 + memory, seconds + per_subject * subjects * (parts - 1) * training.epochs
 
 
-def pass_needs(plan: Plan, name: str, regions: int, order: int) -> Needs:
+def pass_needs(plan: Plan, name: str, estimator: str, regions: int, order: int) -> Needs:
     """Of a whole pass. It holds each subject's correlations, and one block."""
-    return 8e8 + len(plan.used) * (12 * regions**2 + 2e4), plan.pass_seconds(name, regions, order)
+    return 8e8 + len(plan.used) * (12 * regions**2 + 2e4), plan.pass_seconds(
+        name, estimator, regions, order
+    )
 
 
 def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
     subjects, folds = len(plan.used), plan.settings.folds.count
     if rule == "series":
         return _image_needs(plan, wildcards.batch)
-    if rule not in (*GPU_RULES, "graph", "tangent"):
+    if rule not in (*GPU_RULES, "graph", "tangent", "effects", "interactions"):
         return 1.2e9 + 5e4 * subjects, 60 + 0.1 * subjects
     regions = len(read_json(inputs.atlas)["regions"]["names"])
     if rule in ("graph", "tensors", "summaries"):
         return _view_needs(plan, rule, wildcards, inputs, regions)
+    if rule in ("effects", "interactions"):  # they read each subject's series, and listed tuples
+        reading = 0 if plan.tested.from_correlations else 4 * comb(regions, 4) / 5e8
+        return 3e9 + 20 * subjects * regions**2, 120 + subjects * (
+            0.1 + 5e-6 * regions**2 + reading
+        )
     if rule == "screen":
-        memory, seconds = pass_needs(plan, wildcards.name, regions, int(wildcards.order))
+        memory, seconds = pass_needs(
+            plan, wildcards.name, wildcards.estimator, regions, int(wildcards.order)
+        )
         stored = not plan.estimator(wildcards.estimator).from_correlations
         checking = stored * subjects * comb(regions, int(wildcards.order)) * 2 / 5e8
         return memory, seconds / int(wildcards.shares) + checking
@@ -108,7 +117,9 @@ def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
         protocol = plan.settings.protocol
         return memory, seconds * (len(protocol.betas) ** 3 + len(protocol.sigmas))
     if rule == "permute":
-        screening = pass_needs(plan, "folds", regions, max(METHODS[plan.main].orders))
+        screening = pass_needs(
+            plan, "folds", plan.settings.estimator, regions, max(METHODS[plan.main].orders)
+        )
         return memory + screening[0], folds * seconds * (len(plan.models) + 1) + screening[1]
     return memory, seconds
 

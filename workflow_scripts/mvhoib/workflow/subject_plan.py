@@ -36,7 +36,7 @@ class SubjectPlan:
 
     def __init__(self, config: Mapping[str, Any], labelled: bool = True) -> None:
         self.settings, problems = resolve(config)
-        settings = self.settings
+        settings, self.labelled = self.settings, labelled
         self.results = os.path.normpath(os.path.expanduser(settings.results))
         self.simulated = not settings.samples
         self.sheet = settings.samples or self.path("simulated/samples.tsv")

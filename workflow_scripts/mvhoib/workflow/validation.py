@@ -55,6 +55,8 @@ def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
                 f"only names '{name}', who is not among the sheet's subjects in use."
                 f"{bids.near_match(name, ids)} On the command line, write only=[id,id]."
             )
+    if 0 < settings.effects.permutations < 100:
+        yield "effects.permutations is too few for a 5% test. Use 100 or more, or 0 for Bonferroni."
     planted, regions = settings.simulation.planted, settings.simulation.regions
     if settings.simulation.images and regions > 116:
         yield "simulation.images takes up to 116 regions. Simulate series for more."

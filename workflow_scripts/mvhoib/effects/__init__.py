@@ -1,0 +1,1 @@
+"""Which pairs and tuples differ between the groups, from a test of every one."""

@@ -1,0 +1,95 @@
+"""A study's jobs in turn, in this process: for validations and tests that run many studies."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+from mvhoib.files import read_json
+from mvhoib.jobs import fitting, gather, parcels, passes, results, subject_views
+from mvhoib.models.registry import BASELINE
+from mvhoib.report.findings import Findings
+from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import SERIES
+
+
+def build_cohort(plan: Plan) -> str:
+    """The subjects' files, and the path of `cohort.json`."""
+    atlas, cohort, settings = (
+        plan.path("work/atlas.json"),
+        plan.path("work/cohort.json"),
+        plan.settings,
+    )
+    parcels.build_atlas(atlas, plan.path("regions.tsv"), plan.atlas_source())
+    for batch in plan.batches:
+        subject_views.build_batch(plan, atlas, batch)
+    gather.gather(
+        atlas,
+        plan.receipts(SERIES),
+        plan.path("subjects.tsv"),
+        cohort,
+        plan.sheet_rows(),
+        settings.positive_label,
+        settings.folds,
+        settings.qc.max_excluded_share,
+    )
+    return cohort
+
+
+def _whole_pass(plan: Plan, cohort: str, estimator: str, order: int) -> str:
+    path = plan.path(f"work/passes/{estimator}/order{order}/whole.safetensors")
+    screening, effects = (
+        plan.screening_of("folds", estimator),
+        plan.effects_of("folds", estimator, order),
+    )
+    passes.run_share(
+        cohort, path, order, 1, 1, "cpu", plan.estimator(estimator), screening, effects
+    )
+    return path
+
+
+def find_effects(plan: Plan, cohort: str) -> str:
+    """The target `effects`. Returns the table's path."""
+    settings = plan.effect_settings()
+    shares = [_whole_pass(plan, cohort, plan.tested.estimator, o) for o in settings.orders]
+    table, judge, account = map(
+        plan.path, ("effects.tsv", "work/judge.safetensors", "work/effects.json")
+    )
+    passes.tabulate_effects(cohort, shares, table, judge, account, plan.tested, settings)
+    return table
+
+
+def find_all(plan: Plan) -> Findings:
+    """All that the verdicts rest on, for the main model and the baseline."""
+    cohort, settings, model = build_cohort(plan), plan.settings, plan.main
+    effects, splits, estimator = find_effects(plan, cohort), plan.splits(), settings.estimator
+    shortlists = plan.shortlists(splits[0], model, estimator)
+    for order, path in zip(plan.effect_settings().orders, shortlists):
+        passes.merge_shortlists([_whole_pass(plan, cohort, estimator, order)], path, splits)
+    own = plan.model_settings(estimator)
+    for split in splits:
+        saved, predictions, explanation = (
+            plan.run(split, model, name)
+            for name in ("model.safetensors", "predictions.json", "explanation.safetensors")
+        )
+        fitting.fit_network(
+            cohort,
+            shortlists,
+            saved,
+            predictions,
+            explanation,
+            split,
+            model,
+            "cpu",
+            own,
+            False,
+            True,
+        )
+        (predictions,) = plan.predictions([BASELINE], [split])
+        fitting.fit_baseline(cohort, predictions, split, settings.folds, plan.adjustment())
+    names = ("predictions", "metrics", "comparisons", "sites", "confounds")
+    outputs, runs = {name: plan.path(f"{name}.tsv") for name in names}, plan.evaluated()
+    balance = settings.training.balance_classes
+    results.evaluate(
+        cohort, runs, SimpleNamespace(**outputs), [model], settings.folds, settings.seed, balance
+    )
+    files = set(map(Path, [effects, *outputs.values()]))
+    return Findings(Path(plan.results), files, list(map(read_json, runs)), settings, ["series"])
