@@ -74,7 +74,7 @@ def test_the_best_of_shares_are_the_best_of_all(rng, device):
         for at in range(start, stop, 4):
             best.offer(at, backend.put(scores[:, at : at + 4]))
         shares.append(best.result())
-    assert np.array_equal(best_of(shares), np.argsort(-scores, kind="stable")[:, :25])
+    assert np.array_equal(best_of(shares)[0], np.argsort(-scores, kind="stable")[:, :25])
 
 
 def test_pair_ranks_are_those_of_each_pair():

@@ -77,6 +77,7 @@ def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, capl
 
     with monkeypatch.context() as patch, caplog.at_level(logging.INFO):
         patch.setattr(trainer.store, "save", save_then_die)
+        patch.setattr(trainer, "_SECONDS_BETWEEN_SAVES", 0)
         for _ in range(6):
             with pytest.raises(KeyboardInterrupt):
                 study.fit(model, split, tmp_path / "checkpoints")

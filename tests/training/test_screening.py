@@ -44,7 +44,7 @@ def screened(study, order, backend, shares, adjustment):
         for share in range(shares)
     ]
     for split in map(study.split, settings.splits):
-        listed = passes._merged(found, split.name)
+        listed = passes._merged(found, split.name)[0]
         yield split, screening.choose(listed, split, order, 12, estimator, adjustment, KEEP)
 
 

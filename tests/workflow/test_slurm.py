@@ -17,7 +17,7 @@ from mvhoib.workflow.resources import resources
 from studies import ROOT, environment, execute, table, write_cohort
 
 GPU_RULES = {"tensors", "screen", "train"}
-CPU_RULES = {"series", "graph", "tangent", "evaluate", "interactions", "report"}
+CPU_RULES = {"series", "graph", "effects", "evaluate", "interactions", "report"}
 
 
 @pytest.mark.parametrize(

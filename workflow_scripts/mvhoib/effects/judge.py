@@ -66,18 +66,20 @@ class Judge:
         return [
             cause
             for some in _chunks(len(tuples))
-            for cause in self.causes.explain(
-                model, tuples[some], model.residuals(values[:, some]), needed[some]
-            )
+            for cause in self.causes.explain(model, tuples[some], values[:, some], needed[some])
         ]
 
-    def with_causes(self, tuples: np.ndarray, values: np.ndarray) -> "Judge":
+    def with_causes(self, tuples: np.ndarray, values: np.ndarray, in_nats: np.ndarray) -> "Judge":
         """With the first of these, the strongest, as further causes."""
         tuples, known = tuples[: causes.MOST], self.causes
         members = np.zeros((len(tuples), known.members.shape[1]), np.int16)
         np.put_along_axis(members, tuples, 1, 1)
-        residuals = self.correction.model.residuals(values[:, : causes.MOST])
-        more = Causes(np.vstack([known.members, members]), np.hstack([known.residuals, residuals]))
+        model, values = self.correction.model, values[:, : causes.MOST]
+        more = Causes(
+            np.vstack([known.members, members]),
+            np.hstack([known.residuals, model.residuals(values)]),
+            np.r_[known.slopes, np.abs(model.label @ values) * in_nats[: causes.MOST]],
+        )
         return replace(self, causes=more)
 
     def save(self, path: AnyPath) -> None:
@@ -91,7 +93,7 @@ class Judge:
         counts = dict(details["counts"])
         maxima = {order: arrays[f"maxima{order}"] for order in counts}
         correction = Correction(LinearModel.of(participants), counts, maxima)
-        return cls(correction, Causes(arrays["members"], arrays["residuals"]))
+        return cls(correction, Causes(arrays["members"], arrays["residuals"], arrays["slopes"]))
 
 
 def _chunks(count: int) -> list[slice]:
@@ -123,7 +125,9 @@ def find_effects(
     candidates = {2: _searched(model, permuted, pairs), **candidates}
     counts = {order: comb(regions, order) for order in candidates} | {2: pairs.shape[1]}
     maxima = {order: model.t_of(own.maxima.astype(float)) for order, own in candidates.items()}
-    nothing = Causes(np.empty((0, regions), np.int16), np.empty((len(participants), 0)))
+    nothing = Causes(
+        np.empty((0, regions), np.int16), np.empty((len(participants), 0)), np.empty(0)
+    )
     judge, tables = Judge(Correction(model, counts, maxima), nothing), []
     for order, own in candidates.items():
         rough = model.t_of(own.correlations.clip(0).astype(float))
@@ -140,7 +144,8 @@ def find_effects(
             packing.unrank(positions[table.index], order, regions),
             values[:, table.index],
         )
-        judge = judge.with_causes(tuples, values) if order < 4 else judge
+        if order < 4:
+            judge = judge.with_causes(tuples, values, table["measure"].to_numpy() != "correlation")
         table["explained_by"] = judge.explained_by(tuples, values, table) if order > 2 else None
         tables.append(table.assign(**describe(tuples, list(names))).drop_duplicates("regions"))
     return pd.concat(tables, ignore_index=True)[COLUMNS], judge

@@ -16,7 +16,7 @@ from mvhoib.information.backend import Array, Backend
 from mvhoib.information.gaussian_blocks import GaussianBlocks
 from mvhoib.information.views import GaussianView, View
 
-_VALUES = {False: 1 << 21, True: 1 << 24}  # of a block, by `on_torch`: a CPU's stays in its cache
+_VALUES = {False: 1 << 22, True: 1 << 24}  # of a block, by `on_torch`
 _LEAST_WIDTH = 256
 _READ_BYTES = 1 << 27
 

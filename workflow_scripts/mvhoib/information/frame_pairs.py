@@ -34,7 +34,7 @@ class Kernels:
         xp, lag, first = self.backend.xp, (self.window or 0) + 1, 0
         for start in range(0, self.count, self.width):
             width, filled = min(self.width, self.count - start), 0
-            chunk = self.backend.empty((self.regions, width), "float64")
+            chunk = self.backend.empty((self.regions, width), "float32")
             while filled < width:
                 taken = min(self.frames - lag - first, width - filled)
                 earlier, later = (self.series[:, at : at + taken] for at in (first, first + lag))
@@ -44,7 +44,8 @@ class Kernels:
                     lag, first = lag + 1, 0
             chunk *= chunk
             chunk *= -1
-            yield xp.exp(xp.clip(chunk, LOG_FLOOR, None, out=chunk), out=chunk)
+            xp.exp(xp.clip(chunk, LOG_FLOOR, None, out=chunk), out=chunk)
+            yield self.backend.cast(chunk, "float64")  # so that all sums are of the same kernel
 
     def entropy(self, sums: Array) -> Array:
         """From sums over the pairs that were yielded."""

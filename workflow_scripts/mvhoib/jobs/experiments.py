@@ -14,7 +14,7 @@ from mvhoib.jobs.fitting import (
     unfitted,
 )
 from mvhoib.jobs.passes import read_shortlists
-from mvhoib.jobs.results import PREDICTIONS, held_out, metrics_by, write_frame
+from mvhoib.jobs.results import PREDICTIONS, held_out, metrics_by, read_records, write_frame
 from mvhoib.models.registry import BASELINE, WITHOUT_HIGHER_ORDERS
 from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.training.cohort import Cohort
@@ -27,7 +27,8 @@ def tabulate(
     cohort: str, runs: list[str], table: str, predictions: str, name: str, balance: bool
 ) -> None:
     """Metrics of each variant, and its paired test against the experiment's reference."""
-    held = held_out(Cohort.read(cohort), map(read_json, runs))
+    inside = ["baseline"] * (name in ("loso", "repeated"))
+    held = held_out(Cohort.read(cohort), read_records(runs, *inside))
     write_frame(predictions, held, [*PREDICTIONS, "estimator", "seed"])
     model = {"ablation": WITHOUT_HIGHER_ORDERS, "estimators": held["model"][0]}.get(name, BASELINE)
     held["fold"] = held["seed"].astype(str) + "-" + held["fold"].astype(str)
@@ -123,7 +124,7 @@ def permute(
 
 def tabulate_permutations(cohort: str, runs: list[str], permuted: list[str], table: str) -> None:
     nulls, rows = [read_json(path) for path in permuted], []
-    for model, own in held_out(Cohort.read(cohort), map(read_json, runs)).groupby(
+    for model, own in held_out(Cohort.read(cohort), read_records(runs, "baseline")).groupby(
         "model", sort=False
     ):
         observed = metrics.rates(own)["balanced_accuracy"]

@@ -20,9 +20,10 @@ from mvhoib.settings.sections import Adjustment, Folds
 from mvhoib.settings.stages import ModelSettings, ScreeningSettings
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.features import Features
+from mvhoib.training.linear import Weighing
 from mvhoib.training.screening import choose
 from mvhoib.training.splits import Split, make_split
-from mvhoib.training.tangent import Baseline
+from mvhoib.training.tangent import Baseline, calibrated
 
 if TYPE_CHECKING:
     from mvhoib.training.ensemble import Ensemble
@@ -96,21 +97,27 @@ def screen_and_fit(
         yield fresh.fit(split, checkpoints), split
 
 
+def _record(split: Split, weighing: Weighing, probability: np.ndarray) -> dict[str, Any]:
+    return {
+        "split": split.name,
+        "subjects": [participant.id for participant in split.test],
+        "probability": probability.tolist(),
+        "validation": plain(weighing.validation),
+        "model": BASELINE,
+        "estimator": "pairwise",
+        "device": "cpu",
+    }
+
+
 def held_out_record(
     fitted: "Ensemble | Baseline", split: Split, probability: np.ndarray | None = None
 ) -> dict[str, Any]:
     """A split's predictions, and how the model was fitted."""
     if probability is None:
         probability = fitted.predict(split.test) if split.test else np.empty(0)
-    record = {
-        "split": split.name,
-        "subjects": [participant.id for participant in split.test],
-        "probability": probability.tolist(),
-        "validation": plain(fitted.weighing.validation),
-        "estimator": "pairwise",
-    }
+    record = _record(split, fitted.weighing, probability)
     if isinstance(fitted, Baseline):
-        return record | {"model": BASELINE, "device": "cpu"}
+        return record
     from mvhoib.training.saved import summary_of
 
     if fitted.method.higher_orders:
@@ -139,7 +146,10 @@ def fit_network(
     explained: bool,
     with_twin: bool,
 ) -> None:
-    """The twin is the model without higher orders. Its record goes inside the model's own."""
+    """The twin is the model without higher orders, and the baseline is the linear path alone.
+
+    Their records go inside the model's own.
+    """
     device = start_torch(device)
     from mvhoib.explanation.gradcam import explain
     from mvhoib.explanation.relevance import save_explanation
@@ -153,6 +163,10 @@ def fit_network(
     fitted.fit_on(seen, parts, checkpoints)
     log.info("Inner validation: %s", fitted.weighing.validation)
     record = held_out_record(fitted, parts, fitted.predict_on(unseen) if unseen else None)
+    if fitted.ridge and unseen and unseen.pairs:
+        alone = calibrated(fitted.ridge, parts, settings.training)
+        scores = fitted.ridge.score(unseen.pairs.tangent)[:, None]
+        record["baseline"] = _record(parts, alone, alone.predict(scores))
     if with_twin and unseen:
         twin = fitted.without_higher_orders().fit_on(seen, parts, checkpoints)
         record["twin"] = held_out_record(twin, parts, twin.predict_on(unseen))

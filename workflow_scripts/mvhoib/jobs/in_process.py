@@ -1,11 +1,12 @@
 """A study's jobs in turn, in this process: for validations and tests that run many studies."""
 
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 
 from mvhoib.files import read_json
 from mvhoib.jobs import fitting, gather, parcels, passes, results, subject_views
-from mvhoib.models.registry import BASELINE
+from mvhoib.models.registry import WITHOUT_HIGHER_ORDERS
 from mvhoib.report.findings import Findings
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.stages import SERIES
@@ -58,38 +59,45 @@ def find_effects(plan: Plan, cohort: str) -> str:
 
 
 def find_all(plan: Plan) -> Findings:
-    """All that the verdicts rest on, for the main model and the baseline."""
+    """All that the verdicts rest on, for the default model.
+
+    Runs that are in `results` already are kept, unchecked. So studies that differ only in their
+    estimator can share a folder, and the models of pairs.
+    """
     cohort, settings, model = build_cohort(plan), plan.settings, plan.main
     effects, splits, estimator = find_effects(plan, cohort), plan.splits(), settings.estimator
     shortlists = plan.shortlists(splits[0], model, estimator)
     for order, path in zip(plan.effect_settings().orders, shortlists):
         passes.merge_shortlists([_whole_pass(plan, cohort, estimator, order)], path, splits)
-    own = plan.model_settings(estimator)
-    for split in splits:
+    models = [model, WITHOUT_HIGHER_ORDERS]
+    for split, name in product(splits, models):
         saved, predictions, explanation = (
-            plan.run(split, model, name)
-            for name in ("model.safetensors", "predictions.json", "explanation.safetensors")
+            plan.run(split, name, file)
+            for file in ("model.safetensors", "predictions.json", "explanation.safetensors")
         )
-        fitting.fit_network(
-            cohort,
-            shortlists,
-            saved,
-            predictions,
-            explanation,
-            split,
-            model,
-            "cpu",
-            own,
-            False,
-            True,
-        )
-        (predictions,) = plan.predictions([BASELINE], [split])
-        fitting.fit_baseline(cohort, predictions, split, settings.folds, plan.adjustment())
+        if not Path(predictions).exists():
+            own, lists = plan.model_settings(plan.estimator_of(name)), shortlists * (name == model)
+            fitting.fit_network(
+                cohort,
+                lists,
+                saved,
+                predictions,
+                explanation,
+                split,
+                name,
+                "cpu",
+                own,
+                False,
+                False,
+            )
     names = ("predictions", "metrics", "comparisons", "sites", "confounds")
-    outputs, runs = {name: plan.path(f"{name}.tsv") for name in names}, plan.evaluated()
+    outputs, runs = (
+        {name: plan.path(f"{name}.tsv") for name in names},
+        plan.predictions(models, splits),
+    )
     balance = settings.training.balance_classes
     results.evaluate(
-        cohort, runs, SimpleNamespace(**outputs), [model], settings.folds, settings.seed, balance
+        cohort, runs, SimpleNamespace(**outputs), models, settings.folds, settings.seed, balance
     )
     files = set(map(Path, [effects, *outputs.values()]))
     return Findings(Path(plan.results), files, list(map(read_json, runs)), settings, ["series"])

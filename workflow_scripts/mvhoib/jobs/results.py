@@ -24,6 +24,14 @@ def write_frame(path: str, frame: pd.DataFrame, columns: list[str] | None = None
     tables.write_table(path, frame.to_dict("records"), columns or list(frame.columns))
 
 
+def read_records(runs: Iterable[str], *inside: str) -> list[dict[str, Any]]:
+    """The runs' records, then those that they hold under the keys `inside`: each fit once."""
+    own, found = [read_json(run) for run in runs], dict[tuple[str, ...], dict[str, Any]]()
+    for record in own + [record[key] for key in inside for record in own if key in record]:
+        found.setdefault((record["model"], record["estimator"], record["split"]), record)
+    return list(found.values())
+
+
 def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
     """One row per held-out prediction. Under `loso`, the fold is the site's name."""
     by_id, rows = {participant.id: participant for participant in people.participants}, []
@@ -63,9 +71,7 @@ def evaluate(
     from mvhoib.evaluation.confounds import predictiveness
 
     people = Cohort.read(cohort)
-    records = [read_json(run) for run in runs]
-    if WITHOUT_HIGHER_ORDERS not in models:
-        records += [record["twin"] for record in records if "twin" in record]
+    records = read_records(runs, "baseline", "twin")
     table, lead = held_out(people, records), explained_among(models) or MAIN
     reported = table[table["model"].isin([*models, BASELINE])]
     write_frame(outputs.predictions, reported, PREDICTIONS)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import comb
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 
 log = logging.getLogger(__name__)
+_last_series = lru_cache(maxsize=1)(stored.load_series)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class _Wanted:
 
     def series(self) -> np.ndarray:
         log.info("Building %s.", self.path)
-        return stored.load_series(self.folder, self.source)
+        return _last_series(self.folder, self.source)
 
 
 def decide_storage(
@@ -75,8 +77,8 @@ def build_views(
     folders = {name: results / "subjects" / name for name in records if not records[name]["reason"]}
     files = [
         _Wanted(own.file(folder), own.order, folder, records[name]["files"][stored.NAME])
-        for own in ([stage, replace(stage, order=1)] if stage == GRAPH else [stage])
         for name, folder in folders.items()
+        for own in ([stage, replace(stage, order=1)] if stage == GRAPH else [stage])
     ]
     opened = views.open_summary if stage.rule == "summaries" else views.open_view
     wanted = [file for file in files if not _is_current(file, opened, estimator)]

@@ -5,28 +5,28 @@ from torch import Tensor
 
 
 def kernel(embeddings: Tensor, sigma: float | str) -> Tensor:
-    """exp(-|z_a - z_b|^2 / 2 sigma^2), (batch, batch). `median` is the batch's median distance."""
+    """exp(-|z_a - z_b|^2 / 2 sigma^2), (..., batch, batch). `median` is the median distance."""
     points = embeddings.double()
-    squared = (
-        (points[:, None] - points[None]).square().sum(-1)
-    )  # no root: its slope at 0 is infinite
+    # No root: its slope at 0 is infinite.
+    squared = (points.unsqueeze(-2) - points.unsqueeze(-3)).square().sum(-1)
+    count = squared.shape[-1]
     if sigma != "median":
         return torch.exp(-squared / (2 * float(sigma) ** 2))
-    if len(points) < 2:
+    if count < 2:
         return torch.exp(-squared)
-    first, second = torch.triu_indices(len(points), len(points), 1, device=points.device)
+    first, second = torch.triu_indices(count, count, 1, device=points.device)
     # The width keeps its gradient. The entropy is then blind to scale, and so is its gradient;
     # otherwise the penalty would shrink the embeddings without ever falling.
-    width = squared[first, second].sort().values[(len(first) - 1) // 2]
+    width = squared[..., first, second].sort().values[..., (len(first) - 1) // 2, None, None]
     return torch.exp(-squared / (2 * width.clamp_min(1e-8)))
 
 
 def entropy(gram: Tensor, alpha: float) -> Tensor:
     """log(tr G^alpha) / (1 - alpha) in nats, where G is the kernel matrix over its trace."""
-    spectrum = torch.linalg.eigvalsh(gram / len(gram)).clamp_min(1e-15)
+    spectrum = torch.linalg.eigvalsh(gram / gram.shape[-1]).clamp_min(1e-15)
     if alpha == 1:
-        return -(spectrum * spectrum.log()).sum().float()
-    return (spectrum.pow(alpha).sum().log() / (1 - alpha)).float()
+        return -(spectrum * spectrum.log()).sum(-1).float()
+    return (spectrum.pow(alpha).sum(-1).log() / (1 - alpha)).float()
 
 
 def mutual_information(first: Tensor, second: Tensor, alpha: float, sigma: float | str) -> Tensor:

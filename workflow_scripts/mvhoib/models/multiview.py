@@ -88,8 +88,9 @@ class MultiView(Network):
     def loss(self, batch: Batch, criterion: Criterion, epoch: int) -> Tensor:
         embeddings = self.embeddings(batch, self.maps(batch))
         total = criterion(self.scores(embeddings)).sum()
-        for order, embedding in zip(self.views.values(), embeddings):
-            if self.bottleneck and (beta := self.penalty.betas[max(order - 2, 0)]):
-                gram = bottleneck.kernel(embedding, self.penalty.sigma)
-                total = total + beta * bottleneck.entropy(gram, self.penalty.alpha)
+        betas = [self.penalty.betas[max(order - 2, 0)] for order in self.views.values()]
+        if self.bottleneck and any(betas):
+            grams = bottleneck.kernel(torch.stack(embeddings), self.penalty.sigma)
+            entropies = bottleneck.entropy(grams, self.penalty.alpha)
+            total = total + sum(beta * entropy for beta, entropy in zip(betas, entropies))
         return total

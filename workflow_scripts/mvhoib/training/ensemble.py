@@ -149,7 +149,7 @@ class Ensemble(Part):
 
     def _tuples(self, inputs: Inputs, order: int, part: int) -> TupleBatch:
         read, screening = inputs.orders[order], self.features.orders[order].screening
-        values = torch.from_numpy(read.values[:, part if screening else 0])
+        values = torch.from_numpy(read.values[:, part if screening else 0]).contiguous()
         tuples, strength = (
             (screening.tuples[part], screening.strength[part]) if screening else ([], [])
         )

@@ -5,7 +5,7 @@ from the other parts alone, so its scores are unbiased: everyone else has a weig
 The fold then ranks its shortlist in float64, so the choice is the same however the pass was cut.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,11 +93,27 @@ class Shortlister:
         keep: int,
         backend: Backend,
     ) -> None:
-        self.contrasts = Contrasts(everyone, splits, adjustment, backend, "float32")
-        self.best = Best(self.contrasts.rows, keep + _SPARE, backend)
+        self.best = Best(sum(split.inner.max() + 1 for split in splits), keep + _SPARE, backend)
+        self.absolute_t: Callable[[Array], Array]
+        if backend.on_torch or adjustment.harmonise or adjustment.remove_confounds:
+            contrasts = Contrasts(everyone, splits, adjustment, backend, "float32")
+            self.absolute_t = lambda block: abs(contrasts.t(block))
+        else:
+            from mvhoib.training.screening_kernel import Cells
+
+            place = {participant.id: at for at, participant in enumerate(everyone)}
+            cells = Cells([_cells_of(split, place) for split in splits], len(everyone))
+            self.absolute_t = lambda block: cells.absolute_t(block, _LEAST_VARIANCE)
 
     def read(self, start: int, block: Array) -> None:
-        self.best.offer(start, abs(self.contrasts.t(block)))
+        self.best.offer(start, self.absolute_t(block))
+
+
+def _cells_of(split: Split, place: dict[str, int]) -> list[list[list[int]]]:
+    cells: list[list[list[int]]] = [[[], []] for _ in range(split.inner.max() + 1)]
+    for participant, part in zip(split.training, split.inner):
+        cells[part][participant.positive].append(place[participant.id])
+    return cells
 
 
 def choose(

@@ -34,7 +34,7 @@ class TangentSpace(Part):
     scaler: Scaler = field(init=False)
 
     def fit_transform(self, pairs: np.ndarray, nuisance: Nuisance) -> np.ndarray:
-        self.whitening = connectivity.whitener(pairs, SHRINKAGE)
+        self.whitening = connectivity.whitener(pairs, SHRINKAGE).astype(np.float32)
         embedded = connectivity.tangent(pairs, SHRINKAGE, self.whitening)
         self.scaler = Scaler().fit(embedded, nuisance)
         return self.scaler.transform(embedded, nuisance)
@@ -42,6 +42,13 @@ class TangentSpace(Part):
     def transform(self, pairs: np.ndarray, nuisance: Nuisance) -> np.ndarray:
         embedded = connectivity.tangent(pairs, SHRINKAGE, self.whitening)
         return self.scaler.transform(embedded, nuisance)
+
+
+def calibrated(ridge: Ridge, split: Split, adjustment: Adjustment) -> Weighing:
+    """From the ridge's score alone to a probability."""
+    labels = labels_of(split.training)
+    weights = class_weights(labels, adjustment.balance_classes)
+    return Weighing().fit(ridge.held_out[:, None], labels, weights)
 
 
 @dataclass(eq=False, repr=False)
@@ -66,7 +73,7 @@ class Baseline(Part):
         nuisance = self.design.transform(people)
         features = self.space.fit_transform(pairs, nuisance)
         self.ridge = Ridge().fit(features, labels, weights, nuisance.columns(), families_of(people))
-        self.weighing = Weighing().fit(self.ridge.held_out[:, None], labels, weights)
+        self.weighing = calibrated(self.ridge, split, options)
         return self
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:

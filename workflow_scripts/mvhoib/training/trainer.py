@@ -1,6 +1,7 @@
-"""One network's training, with early stopping. It resumes exactly, from its last finished epoch."""
+"""One network's training, with early stopping. It resumes exactly, from its last saved epoch."""
 
 import logging
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from mvhoib.training.adam import Adam
 log = logging.getLogger(__name__)
 
 _LEAST_PATIENCE_STEPS = 30  # an epoch of a small cohort is only a step or two
+_LEAST_GAIN = 0.005  # of the validation loss, for which training goes on
+_SECONDS_BETWEEN_SAVES = 5.0
 State = dict[str, np.ndarray]  # a network's weights, under torch's names
 
 
@@ -102,13 +105,17 @@ def train(
         curve, best = typed(list[Epoch], saved[1]["curve"]), _resume(network, optimiser, saved[0])
         log.info("Resuming from %s after epoch %d.", checkpoint.path, len(curve))
 
-    def epochs_since_best() -> int:
-        losses = [point.validation for point in curve]
-        return len(losses) - 1 - int(np.argmin(losses)) if losses else 0
+    def epochs_without_gain() -> int:
+        waited, level = 0, np.inf
+        for point in curve:
+            gained = point.validation < level - _LEAST_GAIN
+            waited, level = (0, point.validation) if gained else (waited + 1, level)
+        return waited
 
+    saved_at = time.monotonic()
     steps = -(-len(fitting) // options.batch_size)
     patience = max(options.patience, _LEAST_PATIENCE_STEPS // steps)
-    while len(curve) < options.epochs and epochs_since_best() < patience:
+    while len(curve) < options.epochs and epochs_without_gain() < patience:
         epoch, total = len(curve), 0.0
         seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
         rate = options.learning_rate / 2 ** (epoch // options.halve_every)
@@ -124,10 +131,10 @@ def train(
         if not np.isfinite([total, validation]).all():
             raise InputError("Training diverged. Lower training.learning_rate.")
         curve.append(Epoch(total, validation))
-        if epochs_since_best() == 0:
+        if all(validation < point.validation for point in curve[:-1]):
             best = state_of(network.state_dict())
-        if checkpoint:
-            arrays = _snapshot(network, optimiser, best)
+        if checkpoint and time.monotonic() - saved_at >= _SECONDS_BETWEEN_SAVES:
+            saved_at, arrays = time.monotonic(), _snapshot(network, optimiser, best)
             store.save(
                 checkpoint.path,
                 "checkpoint",

@@ -102,6 +102,9 @@ class Plan(SubjectPlan):
     def predictions(
         self, models: list[str], splits: list[str], estimator: str | None = None
     ) -> list[str]:
+        """The baseline needs no run beside a model whose linear path it is."""
+        if self.explained in models and self.settings.network.weigh_views:
+            models = [model for model in models if model != BASELINE]
         return [
             self.run(s, model, "predictions.json", estimator) for model in models for s in splits
         ]

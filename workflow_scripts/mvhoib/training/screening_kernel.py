@@ -1,0 +1,115 @@
+"""Compiled Student's t for many splits at once.
+
+A split deals its subjects into cells, one for each inner part and label. So a value is added to
+just one sum a split, where a product with rows of weights would multiply it nine times.
+"""
+
+import numpy as np
+from numba import njit
+
+_ROWS = 8  # added in one sweep of a tile
+_TILE_BYTES = 1 << 19  # of all subjects' values, so that it stays in the cache
+
+_compiled = njit(cache=True, fastmath=True, error_model="numpy")
+
+
+@_compiled
+def _add(
+    tile: np.ndarray, rows: np.ndarray, count: int, sums: np.ndarray, squares: np.ndarray
+) -> None:
+    for row in range(0, count, _ROWS):
+        p, q, r, s = tile[rows[row]], tile[rows[row + 1]], tile[rows[row + 2]], tile[rows[row + 3]]
+        t, u, v, w = (
+            tile[rows[row + 4]],
+            tile[rows[row + 5]],
+            tile[rows[row + 6]],
+            tile[rows[row + 7]],
+        )
+        for at in range(len(sums)):
+            a, b, c, d, e, f, g, h = p[at], q[at], r[at], s[at], t[at], u[at], v[at], w[at]
+            sums[at] += a + b + c + d + e + f + g + h
+            squares[at] += a * a + b * b + c * c + d * d + e * e + f * f + g * g + h * h
+
+
+@_compiled
+def _accumulate(total: np.ndarray, more: np.ndarray) -> None:
+    for at in range(len(more)):
+        total[at] += more[at]
+
+
+@_compiled
+def _student(
+    totals: np.ndarray,
+    negatives: np.float32,
+    positives: np.float32,
+    least: np.float32,
+    out: np.ndarray,
+) -> None:
+    """From the two groups' sums, and the sum of all squares."""
+    one, (of_negatives, of_positives, squares) = np.float32(1), (totals[0], totals[1], totals[2])
+    per_negative, per_positive = one / negatives, one / positives
+    per_freedom = one / max(negatives + positives - one - one, one)
+    for at in range(len(out)):
+        low, high = of_negatives[at] * per_negative, of_positives[at] * per_positive
+        within = (squares[at] - of_negatives[at] * low - of_positives[at] * high) * per_freedom
+        out[at] = abs(high - low) / np.sqrt(max(within, least) * (per_negative + per_positive))
+
+
+@_compiled
+def _absolute_t(
+    values: np.ndarray,
+    cells: np.ndarray,
+    sizes: np.ndarray,
+    width: int,
+    least_variance: np.float32,
+    found: np.ndarray,
+) -> None:
+    parts, subjects = cells.shape[1], len(values)
+    tile = np.zeros((subjects + 1, width), np.float32)  # the last row pads the cells
+    sums, squares = np.empty((parts, 2, width), np.float32), np.empty((parts, width), np.float32)
+    totals = np.empty((3, width), np.float32)
+    for start in range(0, values.shape[1], width):
+        stop = min(start + width, values.shape[1])
+        for subject in range(subjects):
+            source, target = values[subject, start:stop], tile[subject]
+            for at in range(len(source)):
+                target[at] = source[at]
+        for split in range(len(cells)):
+            sums.fill(0)
+            squares.fill(0)
+            for part in range(parts):
+                for label in range(2):
+                    rows, count = cells[split, part, label], int(sizes[split, part, label])
+                    _add(tile, rows, count, sums[part, label], squares[part])
+            for left_out in range(parts):
+                totals.fill(0)
+                negatives = positives = np.float32(0)
+                for part in range(parts):
+                    if part != left_out:
+                        negatives += sizes[split, part, 0]
+                        positives += sizes[split, part, 1]
+                        _accumulate(totals[0], sums[part, 0])
+                        _accumulate(totals[1], sums[part, 1])
+                        _accumulate(totals[2], squares[part])
+                out = found[split * parts + left_out, start:stop]
+                _student(totals, negatives, positives, least_variance, out)
+
+
+class Cells:
+    """`members[split][part][label]` are the rows of a block that belong to each cell."""
+
+    def __init__(self, members: list[list[list[list[int]]]], subjects: int) -> None:
+        self.sizes = np.array([[list(map(len, part)) for part in split] for split in members], "f4")
+        self.cells = np.full(
+            (*self.sizes.shape, int(self.sizes.max()) + _ROWS), subjects, np.uint64
+        )
+        for split, part, label in np.ndindex(self.sizes.shape):
+            rows = members[split][part][label]
+            self.cells[split, part, label, : len(rows)] = rows
+        self.width = int(np.clip(_TILE_BYTES // (4 * subjects) // 64 * 64, 256, 1024))
+
+    def absolute_t(self, block: np.ndarray, least_variance: float) -> np.ndarray:
+        """(subjects, tuples) -> (splits x parts, tuples), each from the split's other parts."""
+        found = np.empty((self.sizes[..., 0].size, block.shape[1]), np.float32)
+        _absolute_t(block, self.cells, self.sizes, self.width, np.float32(least_variance), found)
+        return found
