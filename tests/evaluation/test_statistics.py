@@ -6,11 +6,10 @@ import pytest
 from scipy import stats
 from sklearn import metrics as sklearns
 
+from mvhoib.effects.linear_model import LinearModel
 from mvhoib.evaluation import comparison, confounds, metrics
-from mvhoib.explanation import group_tests, ranking
 from mvhoib.information import packing
 from mvhoib.settings.estimator import Estimator
-from mvhoib.training.cohort import labels_of
 from studies import Study, write_cohort
 
 
@@ -46,7 +45,7 @@ def test_metrics_equal_scikit_learns(rng):
 
 
 def test_intervals_cover_the_truth(rng):
-    summaries = pd.DataFrame(metrics.summarise(predictions(rng)) for _ in range(80))
+    summaries = pd.DataFrame(metrics.summarise(predictions(rng).assign(fold=1)) for _ in range(80))
     for name, truth in (
         ("auc", stats.norm.cdf(0.5**0.5)),
         ("balanced_accuracy", stats.norm.cdf(0.5)),
@@ -56,6 +55,32 @@ def test_intervals_cover_the_truth(rng):
             <= ((summaries[f"{name}_low"] < truth) & (truth < summaries[f"{name}_high"])).mean()
             < 1
         )
+
+
+def test_intervals_cover_chance_for_a_classifier_that_is_cross_validated_on_noise(rng, monkeypatch):
+    monkeypatch.setattr(metrics, "RESAMPLES", 200)
+    positive, folds, covered, lost = np.arange(120) % 2 == 0, np.arange(120) // 12, [], []
+    for _ in range(250):
+        features = rng.standard_normal((120, 100))
+        likeness = features @ features.T * (folds[:, None] != folds)
+        probability = 1 / (1 + np.exp(-likeness @ (positive - 0.5) / 100))
+        table = pd.DataFrame({"fold": folds, "positive": positive, "probability": probability})
+        for results, own in ((covered, table), (lost, table.assign(fold=1))):
+            found = metrics.summarise(own)
+            results.append(
+                [found[f"{n}_low"] < 0.5 < found[f"{n}_high"] for n in ("auc", "balanced_accuracy")]
+            )
+    assert np.mean(covered, 0).min() >= 0.92 > np.mean(lost, 0).max()
+
+
+def test_relatives_who_are_alike_widen_the_intervals(rng):
+    once = predictions(rng).assign(family=range(100))
+    alone, twice = (
+        metrics.summarise(once),
+        metrics.summarise(pd.concat([once, once], ignore_index=True)),
+    )
+    for name in ("accuracy_low", "balanced_accuracy_high", "auc_low"):
+        assert twice[name] == pytest.approx(alone[name], abs=0.015)
 
 
 def test_calibration_error_tells_calibrated_from_overconfident(rng):
@@ -81,7 +106,15 @@ def test_the_paired_test_is_nadeau_and_bengios(rng):
     assert (found["difference"], found["p"]) == pytest.approx(
         (gain.mean(), 2 * stats.t.sf(abs(t), 9))
     )
-    assert comparison.paired_test(first, first)["p"] == 1
+    same = comparison.paired_test(first, first)
+    assert (same["p"], same["high"] > 0.02) == (1, True)
+
+
+def test_folds_that_agree_by_chance_prove_nothing(rng):
+    right = predictions(rng, 40).assign(fold=np.arange(40) % 2, positive=np.arange(40) < 20)
+    right["probability"] = right["positive"] * 1.0
+    one_wrong_a_fold = right.assign(probability=np.r_[0, 0, right["probability"][2:]])
+    assert comparison.paired_test(right, one_wrong_a_fold)["p"] > 0.2
 
 
 def test_a_confounded_site_shows(tmp_path):
@@ -97,20 +130,21 @@ def test_a_confounded_site_shows(tmp_path):
         for name in study.plan.splits()
     ]
     auc = {row["confound"]: row["auc"] for row in confounds.predictiveness(splits)}
-    assert set(auc) == {"site", "age", "all"}
+    assert set(auc) == {"site", "age", "smoothness", "spikiness", "all"}
     assert auc["site"] > 0.8 > 0.65 > auc["age"]
 
 
-def test_the_rank_test_is_mann_whitneys_at_one_site_and_ignores_site_effects(rng):
-    values, labels = rng.standard_normal((60, 4)).round(1), np.arange(60) < 20
-    expected = stats.mannwhitneyu(
-        values[labels], values[~labels], use_continuity=False, method="asymptotic"
+def test_the_auc_within_sites_is_mann_whitneys_and_ignores_the_site(rng):
+    table = predictions(rng).assign(site="A", fold=1)
+    groups = (table["probability"][table["positive"] == label] for label in (True, False))
+    test = stats.mannwhitneyu(
+        *groups, use_continuity=False, alternative="greater", method="asymptotic"
     )
-    np.testing.assert_allclose(group_tests.rank_test(values, labels, np.zeros(60)), expected.pvalue)
-    sites = np.arange(400) < 200
-    labels = rng.random(400) < np.where(sites, 0.8, 0.2)
-    p = group_tests.rank_test(rng.exponential(size=(400, 4000)) + sites[:, None], labels, sites)
-    assert (p < 0.05).mean() == pytest.approx(0.05, abs=0.012)
+    assert metrics.within_sites(table) == pytest.approx((metrics.rates(table)["auc"], test.pvalue))
+    table["site"] = table["positive"] ^ (table["subject"] % 7 == 0)
+    table["probability"] = (table["site"] + rng.random(100)) / 2
+    assert metrics.rates(table)["auc"] > 0.8
+    assert metrics.within_sites(table)[1] > 0.05
 
 
 def test_holm():
@@ -138,21 +172,17 @@ def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
     )
 
     def p_of(people):
-        own = everything[[row[p.id] for p in people]]
-        return group_tests.rank_test(own, labels_of(people), np.array([p.site for p in people]))
+        model = LinearModel.of(people)
+        residuals = model.residuals(everything[[row[p.id] for p in people]])
+        return model.p(model.cautious_t(residuals, by_family=True))
 
     for permutation in range(300):
         cohort = study.cohort.shuffled(0, permutation)
         half, p = study.split("seed0-half", cohort), p_of(cohort.participants)
         confirmed = comparison.holm(p_of(half.test)[packing.largest(-p_of(half.training), 20)])
-        circular = comparison.holm(np.sort(p)[:20])
-        errors.append(
-            [
-                ranking.corrected_for_every_tuple(pd.Series(p), 9, (3, 4)).min(),
-                confirmed.min(),
-                circular.min(),
-            ]
-        )
+        errors.append([p.min() * len(p), confirmed.min(), comparison.holm(np.sort(p)[:20]).min()])
     every_tuple, held_out_half, circular = (np.array(errors) < 0.05).mean(0)
     assert max(every_tuple, held_out_half) <= 0.07
-    assert circular > 0.1  # what correcting for the shown tuples alone would give
+    assert (
+        circular > 2 * every_tuple + 0.02
+    )  # what correcting for the shown tuples alone would give

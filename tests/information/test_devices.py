@@ -19,6 +19,7 @@ ESTIMATORS = [
     Estimator("gaussian", shrinkage=0.1),
     Estimator("copula", bias_correction=True),
     Estimator("renyi"),
+    Estimator("renyi_excess"),
     Estimator("renyi", alpha=1.01),
     Estimator("renyi_randomized"),
     Estimator("renyi_randomized", alpha=1.5),

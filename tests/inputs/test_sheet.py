@@ -155,6 +155,33 @@ def test_braces_in_a_path_are_refused_by_name(plan, tmp_path):
         plan(changed("path", "{x}.txt"))
 
 
+def test_covariates_are_numbers_or_categories(plan):
+    frame = SHEET.assign(**{"Full IQ": ["101,5", "n/a", -9999, 90] * 5, "hand": ["L", "r"] * 10})
+    made = plan(frame, covariates="full iq,hand,age", training={"remove_confounds": "hand"})
+    assert made.used[0].covariates == {"age": 20.5, "full_iq": 101.5, "hand": "L"}
+    assert set(made.used[1].covariates) == set(made.used[2].covariates) == {"age", "hand"}
+
+
+@pytest.mark.parametrize(
+    ("frame", "config", "message"),
+    [
+        (SHEET.assign(iq=[">140", *range(19)]), {"covariates": "iq"}, "line 2: iq is '>140'"),
+        (SHEET.assign(hand="L"), {"covariates": "hands"}, "Did you mean 'hand'"),
+        (SHEET, {"covariates": "label"}, "no confound"),
+        (SHEET.assign(iq=100), {"training": {"remove_confounds": "iq"}}, "under `covariates`"),
+        (SHEET.assign(family=["a", "b"] * 10), {}, "too few families"),
+        (
+            SHEET.assign(family=["1", "1.0", *[""] * 18], fold=[1, 2] * 10),
+            {"folds": {"count": 2}},
+            "parts the family '1'",
+        ),
+    ],
+)
+def test_faults_of_covariates_and_families(plan, frame, config, message):
+    with pytest.raises(InputError, match=message):
+        plan(frame, **config)
+
+
 def test_abide(real_data):
     made = Plan(
         {"preset": "abide", "samples": str(real_data / "abide1/Phenotypic_V1_0b_preprocessed1.csv")}

@@ -61,8 +61,10 @@ def test_the_final_model_predicts_the_same(tmp_path):
 
 def accepts_as_much(now, then):
     """Whether a schema takes all that an earlier one did."""
+    if isinstance(then, dict) and now == {"type": "string"}:
+        return then == now or all(isinstance(choice, str) for choice in then["enum"])
     if isinstance(then, dict):
-        limits = set(now) - {"default"}
+        limits = set(now) - {"default", "title"}
         kept = all(accepts_as_much(now[key], then[key]) for key in limits & set(then))
         return kept and limits <= set(then)
     return set(then) <= set(now) if isinstance(then, list) else now == then

@@ -92,6 +92,19 @@ def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, capl
     )
 
 
+def test_the_baseline_and_the_twin_inside_a_run_are_those_fitted_alone(study, tmp_path):
+    split, settings = study.split(), study.plan.model_settings("gaussian")
+    fitted = study.fit("mvhoib", split)
+    twin = fitted.without_higher_orders().fit_on(
+        fitted.features.fit_transform(split.training), split
+    )
+    assert np.array_equal(
+        twin.predict(split.test), study.fit("mvhoib_pairs", split).predict(split.test)
+    )
+    assert twin.score_names == ["linear", "fusion", "pairs", "regions", "edges"]
+    assert same(fitted.ridge, Baseline(settings.training).fit(split).ridge)
+
+
 def test_an_unfitted_model_refuses_to_predict(study):
     settings, names = study.plan.model_settings("pairwise"), study.cohort.regions.names
     for model in (
@@ -120,15 +133,16 @@ def test_ridge_scores_are_those_of_refits_without_the_subject(rng, width):
     features[labels, :3] += 1
     weights, targets = class_weights(labels), np.where(labels, 1.0, -1.0)
     fitted = linear.Ridge().fit(features[:, None], labels, weights)
-    fits = (
-        Ridge(alpha).fit(features, targets, weights)
-        for alpha in linear._PENALTIES * features.var(0).sum()
-    )
+    penalties = linear._PENALTIES * np.diag(np.cov(features.T, aweights=weights, ddof=0)).sum()
+    fits = (Ridge(alpha).fit(features, targets, weights) for alpha in penalties)
     chosen = next(fit for fit in fits if np.allclose(fit.coef_, fitted.coefficients))
     for row in range(24):
         rest = np.arange(24) != row
         refit = chosen.fit(features[rest], targets[rest], weights[rest])
-        assert fitted.held_out[row] == pytest.approx(refit.predict(features[[row]])[0])
+        level = np.average(targets[rest], weights=weights[rest])
+        assert fitted.held_out[row] == pytest.approx(
+            refit.predict(features[[row]])[0] - level, abs=1e-6
+        )
 
 
 def test_adam_is_torchs():

@@ -5,6 +5,7 @@ import pytest
 
 from mvhoib.evaluation.metrics import rates
 from mvhoib.explanation.gradcam import explain
+from mvhoib.explanation.ranking import randomisation_check
 from mvhoib.information import packing, views
 from mvhoib.information.interactions import load
 from mvhoib.models.registry import METHODS
@@ -63,6 +64,13 @@ def test_the_element_gradient_is_the_models_own(tmp_path, order):
     )
 
 
+def test_the_check_of_shuffled_weights_fails_a_network_that_learned_nothing(tmp_path):
+    study = Study(write_cohort(tmp_path, 40, 12) | QUICK, training={"learning_rate": 1e-12})
+    fitted = study.fit("mvhoib", split := study.split())
+    explanation = explain(fitted, fitted.features.transform(split.test))
+    assert min(row["top_overlap"] for row in randomisation_check([explanation], 10)) > 0.5
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("planted", [(3, 11, 22), (2, 9, 17, 28)])
 def test_the_whole_workflow_finds_a_parity(tmp_path, planted):
@@ -82,4 +90,7 @@ def test_the_whole_workflow_finds_a_parity(tmp_path, planted):
         )
         assert first.regions == ",".join(str(region + 1) for region in planted)
         assert (first.kind, first.p_corrected < 0.001) == ("synergy", True)
-    assert table(tmp_path / "out/randomisation.tsv")["top_overlap"].max() < 0.3
+    verdicts = table(tmp_path / "out/verdicts.tsv").set_index("question")["answer"]
+    assert verdicts.tolist() == ["yes"] * 5 + ["no"]
+    effects = table(tmp_path / "out/effects.tsv")
+    assert effects["regions"][effects["explained_by"].isna()].tolist() == [first.regions]

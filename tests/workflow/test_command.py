@@ -109,3 +109,4 @@ def test_the_demo_runs_from_an_installation(tmp_path, source):
     assert "Simulated data" in (work / "results/demo/report.html").read_text()
     assert table(work / "results/demo/interactions.tsv")["regions"][0] == "4,12,23"
     assert table(work / "results/demo/metrics.tsv")["accuracy"][0] >= 0.9
+    assert table(work / "results/demo/verdicts.tsv")["answer"].tolist() == ["yes"] * 5 + ["no"]

@@ -234,6 +234,15 @@ def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
     assert "selected by age &lt; 99" in page
     assert "Nadeau C, Bengio Y" in page
     assert "Selvaraju" not in page
+    verdicts = table(out / "verdicts.tsv").set_index("question")["answer"]
+    assert (
+        verdicts[["higher_orders_add", "interactions_differ", "beyond_pairs"]].eq("unknown").all()
+    )
+
+
+def test_the_target_effects_trains_nothing(tmp_path):
+    rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn"]}, "effects")
+    assert rules == {"atlas", "series", "cohort", "summaries", "screen", "effects"}
 
 
 def test_experiments_reuse_the_tensors(study):

@@ -32,7 +32,12 @@ def paired_test(first: pd.DataFrame, second: pd.DataFrame) -> dict[str, float]:
     error = max(error, float(np.sqrt((each.var(ddof=0) + 2 / subjects) / subjects)))
     p = 2 * stats.t.sf(abs(mean) / error, folds - 1)
     margin = float(stats.t.ppf(0.975, folds - 1)) * error
-    return {"difference": mean, "low": mean - margin, "high": mean + margin, "p": float(p)}
+    return {
+        "difference": mean,
+        "low": max(mean - margin, -1.0),
+        "high": min(mean + margin, 1.0),
+        "p": float(p),
+    }
 
 
 def holm(p: np.ndarray) -> np.ndarray:
