@@ -40,4 +40,5 @@ lint: .venv/.installed-dev
 benchmark: .venv/.installed-dev
 	.venv/bin/python benchmarks/estimators.py $(if $(SERIES),--series '$(SERIES)')
 	.venv/bin/python benchmarks/images.py
+	.venv/bin/python benchmarks/inference.py
 	.venv/bin/python benchmarks/scale.py

@@ -26,7 +26,7 @@ rule screen:
 rule shortlist:
     """The best tuples of all shares, for a group of splits."""
     input:
-        lambda w: plan.shares(plan.pass_of(w.group), w.estimator, int(w.order)),
+        snakefile.checked(plan, plan.shares_of),
     output:
         out("work/shortlists/{estimator}/order{order}/{group}.safetensors"),
     log:

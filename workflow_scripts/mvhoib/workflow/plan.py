@@ -182,6 +182,9 @@ class Plan(SubjectPlan):
         folder = self.path(f"work/passes/{estimator}/order{order}")
         return [f"{folder}/{name}-{share}of{count}.safetensors" for share in range(1, count + 1)]
 
+    def shares_of(self, group: str, estimator: str, order: str) -> list[str]:
+        return self.shares(self.pass_of(group), estimator, int(order))
+
     def shortlists(self, split: str, model: str, estimator: str) -> list[str]:
         orders = METHODS[model].screened_orders(self.settings.network.encoder)
         name = f"{self.group_of(split)}.safetensors"
