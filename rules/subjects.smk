@@ -86,7 +86,7 @@ rule storage:
     params:
         choice=settings.store_tensors,
         stages=plain(plan.optional_stages()),
-        subjects=[subject.id for subject in plan.used],
+        subjects=lambda wildcards: [subject.id for subject in plan.used],
         max_tuples=plan.limits.max_tuples,
     script:
         "../workflow_scripts/storage.py"
