@@ -21,12 +21,13 @@ def model_of(labels, confounds=None, sites=None, families=None):
     return LinearModel(labels, columns, sites, np.arange(count) if families is None else families)
 
 
-def p_family(model, values, permutations):
+def p_family(model, values, permutations, equal_variances=False):
     permuted, ones = model.permuted_labels(permutations, 0), np.ones(len(values))
     search = Search(model, permuted, 0 * ones, ones, Backend())
     search.read(0, values.astype(np.float32))
     correction = Correction(model, {2: values.shape[1]}, {2: model.t_of(search.maxima())})
-    return correction.p(2, correction.evidence(model.residuals(values)))
+    residuals = model.residuals(values)
+    return correction.p(2, abs(model.t(residuals)) if equal_variances else correction.evidence(residuals))
 
 
 def test_it_agrees_with_nilearns_permuted_ols(rng):
@@ -42,7 +43,9 @@ def test_it_agrees_with_nilearns_permuted_ols(rng):
     np.testing.assert_allclose(model.t(model.residuals(values)), theirs["t"][0], rtol=1e-6)
     expected, found = 10 ** -theirs["logp_max_t"][0], p_family(model, values, 4000)
     assert 5 < (expected < 0.05).sum() < 30
-    np.testing.assert_allclose(found, expected, atol=0.04)
+    alike = p_family(model, values, 4000, equal_variances=True)  # as nilearn assumes
+    np.testing.assert_allclose(alike, expected, atol=0.04)
+    assert (found >= alike).all()
     np.testing.assert_allclose(found[expected < 0.1], expected[expected < 0.1], atol=0.015)
 
 

@@ -66,22 +66,22 @@ def assert_not_yes_after_two_permutations(found):
 
 
 def listed(plan, members):
-    """The row that interactions.tsv would have for this triplet."""
+    """The row that interactions.tsv would have for this tuple."""
     cohort = in_process.build_cohort(plan)
     effects, people = table(in_process.find_effects(plan, cohort)), Cohort.read(cohort)
     judge, one = Judge.load(plan.path("work/judge.safetensors"), people.participants), np.ones(1)
-    fold = {3: Relevance(packing.rank(np.array([members])), one, one, one)}
+    fold = {len(members): Relevance(packing.rank(np.array([members])), one, one, one)}
     estimator, names = plan.estimator(plan.settings.estimator), people.regions.names
     rows, _ = top_interactions([fold], people.participants, names, estimator, Listing(), judge)
     return rows.iloc[0], effects
 
 
-def test_a_gaussian_triplet_names_the_edge_that_moves_it(tmp_path):
-    row, effects = listed(plan_of(tmp_path, "edge", "gaussian"), (2, 3, 9))
+def test_a_gaussian_tuple_names_the_edge_that_moves_it(tmp_path):
+    row, effects = listed(plan_of(tmp_path, "edge", "gaussian", frames=300), (1, 2, 8, 9))
     assert (row.p_corrected < 0.05, row.explained_by) == (True, "3,10")
     assert effects["regions"][0] == "3,10"
     assert effects["explained_by"][effects["order"] > 2].notna().all()
-    assert effects.set_index("regions")["t"]["3,4,10"] == pytest.approx(row.t, rel=1e-5)
+    assert effects.set_index("regions")["t"]["2,3,9,10"] == pytest.approx(row.t, rel=1e-5)
 
 
 def test_spikes_move_plain_renyi_values_but_neither_their_test_nor_their_kind(tmp_path):

@@ -1,3 +1,4 @@
+from mvhoib.information.packing import Chosen
 import json
 from itertools import product
 
@@ -76,10 +77,8 @@ def test_any_damage_is_named_or_harmless(named, tmp_path):
         assert loaded.settings == named.settings
 
 
-def test_a_newer_format_asks_for_an_upgrade(named, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(store, "FORMAT_VERSION", 2)
-        named.save(tmp_path / "o")
+def test_a_newer_format_asks_for_an_upgrade(tmp_path):
+    store.save(tmp_path / "o", "interactions", {}, {}, version=store.FORMAT_VERSION + 1)
     with pytest.raises(mvhoib.InputError, match="Upgrade"):
         mvhoib.load(tmp_path / "o")
 
@@ -90,7 +89,7 @@ def test_a_view_is_standardised_with_its_pair_means(rng, tmp_path, order):
     views.save_view(tmp_path / "view", found, "source")
     view = views.open_view(tmp_path / "view", Estimator(), "source")
     standard = (found.values - found.values.mean()) / found.values.std()
-    np.testing.assert_allclose(view.standardised(np.arange(len(found))), standard, atol=1e-3)
+    np.testing.assert_allclose(view.standardised(Chosen(np.arange(len(found)), order, 9)), standard, atol=1e-3)
     holds = np.array([[set(pair) <= set(t) for t in colex(9, order)] for pair in colex(9, 2)])
     np.testing.assert_allclose(view.pair_means, holds @ standard / holds.sum(1), atol=1e-3)
     with pytest.raises(mvhoib.InputError, match=r"view was built with shrinkage = 0\.0, not 0\.1"):

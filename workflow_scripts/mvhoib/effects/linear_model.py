@@ -74,6 +74,9 @@ class LinearModel:
         """
         slope, label = self.label @ residuals, self.label
         leverage = np.square(self.basis).sum(1) + np.square(label)
+        if by_family:
+            of_family = np.bincount(self.families, leverage)[self.families]
+            leverage = np.maximum(leverage, of_family.clip(max=0.5))
         weights = label / np.sqrt((1 - leverage).clip(1e-6))
         terms = (residuals - np.outer(label, slope)) * weights[:, None]
         units = members_of(self.families if by_family else np.arange(len(label)))

@@ -71,7 +71,7 @@ def evaluate(
     from mvhoib.evaluation.confounds import predictiveness
 
     people = Cohort.read(cohort)
-    records = read_records(runs, "baseline", "twin")
+    records = sorted(read_records(runs, "baseline", "twin"), key=lambda r: "-site" in r["split"])
     table, lead = held_out(people, records), explained_among(models) or MAIN
     reported = table[table["model"].isin([*models, BASELINE])]
     write_frame(outputs.predictions, reported, PREDICTIONS)
