@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from measure import machine, row
 
 import mvhoib
 from mvhoib.jobs import in_process
-from mvhoib.report.verdict import verdicts
+from mvhoib.report.findings import Findings
+from mvhoib.report.verdict import Verdict, beyond_pairs, interactions_differ, verdicts
 from mvhoib.simulation.controls import ANSWERS, QUESTIONS, ControlCohort
 from mvhoib.workflow.plan import Plan
 
@@ -45,16 +47,26 @@ def cohort(table: Path | None, kind: str, seed: int, **options: Any) -> ControlC
     return ControlCohort(np.random.default_rng(seed), bases=bases, **options)
 
 
+def without_training(plan: Plan) -> list[Verdict] | None:
+    """The answers, if no tuple lies beyond pairs: higher orders then add nothing, by the rule."""
+    table = Path(in_process.find_effects(plan, in_process.build_cohort(plan)))
+    found = Findings(Path(plan.results), {table}, [], plan.settings, ["series"])
+    differ, beyond = interactions_differ(found), beyond_pairs(found)
+    if beyond.answer == "yes":
+        return None
+    return [differ, beyond, replace(beyond, question="higher_orders_add")]
+
+
 def answers(table: Path | None, kind: str, seed: int, patients: int) -> list[dict[str, Any]]:
+    """Where either answer to `separates` is fair, models are trained only if they could matter."""
     with tempfile.TemporaryDirectory() as scratch:
         config, rows = cohort(table, kind, seed, patients=patients).write(kind, Path(scratch)), []
         for estimator in ESTIMATORS:
-            found = in_process.find_all(
-                Plan(config | {"estimator": estimator, "folds": {"count": 4}})
-            )
+            plan = Plan(config | {"estimator": estimator, "folds": {"count": 4}})
+            said = None if ANSWERS[kind][0] else without_training(plan)
             rows += [
                 {"kind": kind, "seed": seed, "estimator": estimator} | vars(verdict)
-                for verdict in verdicts(found)
+                for verdict in said or verdicts(in_process.find_all(plan))
             ]
         return rows
 
@@ -77,8 +89,11 @@ def tabulate(found: pd.DataFrame) -> None:
     for kind in found["kind"].unique():
         cells = []
         for question, right in zip(QUESTIONS, ANSWERS[kind]):
+            if right is None:
+                cells.append("")
+                continue
             own = [counts[kind, question, estimator] for estimator in ESTIMATORS]
-            cells.append(f"{right or 'either'}: {own[0]}, {own[1]}")
+            cells.append(f"{right}: {own[0]}, {own[1]}")
             if right == "no":
                 false, asked = false + sum(own), asked + 2 * found["seed"].nunique()
         row(f"`{kind}`", *cells)

@@ -16,7 +16,7 @@ rule series:
     params:
         scans=lambda wildcards: plain(plan.scans(wildcards.batch)),
         settings=plain(plan.series_settings()),
-        stage_version=VERSIONS.series,
+        stage_version=[VERSIONS.series, VERSIONS.checks],
     script:
         "../workflow_scripts/series.py"
 

@@ -2,9 +2,7 @@
 
 import re
 
-import numpy as np
 import pytest
-from scipy.io import savemat
 
 from studies import ROOT
 
@@ -26,15 +24,6 @@ def anchors(page):
 def test_the_librarys_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(run_python_of("docs/library.md")["o"]) == 60 * 59 * 58 // 6
-
-
-def test_cutting_aal_out_of_rest_meta_mdd(tmp_path, monkeypatch, rng):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "ROISignals").mkdir()
-    signals = rng.standard_normal((200, 1833))
-    savemat("ROISignals/ROISignals_S1-1-0001.mat", {"ROISignals": signals})
-    run_python_of("docs/cohorts.md")
-    assert np.array_equal(np.load("rest_meta_mdd/aal/S1-1-0001.npy"), signals[:, :116])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -21,6 +21,6 @@ properties:
   mask: *text
   kind: {enum: [series, preprocessed, raw], description: "series, preprocessed or raw"}
   fold: {type: integer, minimum: 1, description: a whole number from 1}
-  age: {type: number, minimum: 0, description: a number of years}
-  motion: {type: number, minimum: 0, description: mean framewise displacement in mm}
+  age: *text  # a confound that is no number counts as missing
+  motion: *text
   tr: {type: number, exclusiveMinimum: 0, description: a number of seconds}

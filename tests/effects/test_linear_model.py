@@ -27,7 +27,9 @@ def p_family(model, values, permutations, equal_variances=False):
     search.read(0, values.astype(np.float32))
     correction = Correction(model, {2: values.shape[1]}, {2: model.t_of(search.maxima())})
     residuals = model.residuals(values)
-    return correction.p(2, abs(model.t(residuals)) if equal_variances else correction.evidence(residuals))
+    return correction.p(
+        2, abs(model.t(residuals)) if equal_variances else correction.evidence(residuals)
+    )
 
 
 def test_it_agrees_with_nilearns_permuted_ols(rng):

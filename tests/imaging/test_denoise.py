@@ -91,3 +91,33 @@ def test_fmripreps_own_files(real_data, name):
     agrees = np.abs(confounds.framewise_displacement(motion) - table[confounds.FD]) < 1e-4
     assert agrees.sum() >= 27  # the older file's own column departs from its motion in two rows
     assert confounds.first_steady_frame(found) == (3 if "v21" in name else 1)
+
+
+def test_a_column_that_is_missing_throughout_names_its_setting(tmp_path):
+    (path := tmp_path / "a.tsv").write_text("csf\tframewise_displacement\n" + "n/a\tn/a\n" * 3)
+    with pytest.raises(UnusableScan, match=r"csf is n/a in all 3 rows.*denoise\.csf: false"):
+        confounds.read_confounds(str(path), 3, Strategy(csf=True))
+    assert confounds.read_confounds(str(path), 3, Strategy()) == {}
+
+
+def test_each_tools_motion_file_gives_the_same_displacement(tmp_path, rng):
+    shifts, turns = rng.normal(0, 0.02, (40, 3)), rng.normal(0, 0.0004, (40, 3))
+    degrees, one = np.degrees(turns), np.ones((40, 1))
+    expected = confounds.framewise_displacement(np.hstack([shifts, turns]))
+
+    def displacement(name, *columns):
+        np.savetxt(tmp_path / name, np.hstack(columns), header="made by a tool")
+        return confounds.read_confounds(str(tmp_path / name), 40, Strategy(motion=6))[confounds.FD]
+
+    for file in (
+        ("rp_rest.txt", shifts, turns),
+        ("motion.txt", shifts, turns),
+        ("rest_mcf.par", turns, shifts),
+        ("dfile_rall.1D", degrees, shifts),
+        ("dfile.1D", one.cumsum(0), degrees, shifts, one, one),
+        ("Movement_Regressors.txt", shifts, degrees, shifts, degrees),
+    ):
+        np.testing.assert_allclose(displacement(*file), expected)
+    for columns in ((degrees, shifts), (turns, shifts), (shifts,)):
+        with pytest.raises(UnusableScan, match="order and units are unknown"):
+            displacement("motion.txt", *columns)

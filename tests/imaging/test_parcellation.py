@@ -1,3 +1,7 @@
+import hashlib
+import io
+import tarfile
+
 import nibabel
 import numpy as np
 import pytest
@@ -6,8 +10,11 @@ from nibabel.affines import from_matvec
 import mvhoib
 import phantom
 from mvhoib.imaging import atlas, networks
+from mvhoib.inputs import download
 from mvhoib.inputs.catalogue import ATLASES, nilearn_call
 from mvhoib.inputs.regions import Regions
+from mvhoib.jobs.parcels import build_atlas
+from mvhoib.settings.stages import AtlasSource
 
 CODES = {7: "seven", 30: "thirty", 2001: "large"}
 
@@ -81,6 +88,7 @@ def test_aal_is_asked_for_as_spm12_and_a_failed_download_names_the_fix(monkeypat
         raise ConnectionError("certificate verify failed")
 
     monkeypatch.setattr(nilearns, "fetch_files", refuse)
+    monkeypatch.setattr(download, "urlopen", refuse)
     with pytest.raises(mvhoib.InputError, match=r"certificate.*atlas\.image"):
         atlas.from_name("aal")
     folder.mkdir(parents=True)
@@ -93,7 +101,38 @@ def test_aal_is_asked_for_as_spm12_and_a_failed_download_names_the_fix(monkeypat
     assert atlas.from_name("aal").labels.ravel().tolist() == [0, 2, 1]
 
 
-def test_constrained_ica_recovers_time_courses_from_perturbed_maps(rng):
+def test_aal_comes_from_its_mirror_only_with_the_right_checksum(monkeypatch, tmp_path):
+    from nilearn.datasets import atlas as nilearns
+
+    def refuse(*_, **__):
+        raise ConnectionError("certificate verify failed")
+
+    content = image(np.array(Regions.aal().codes, np.int16).reshape(-1, 1, 1)).to_bytes()
+    with tarfile.open(tmp_path / "aal.tar.gz", "w:gz") as archive:
+        (member := tarfile.TarInfo("aal/atlas/AAL.nii")).size = len(content)
+        archive.addfile(member, io.BytesIO(content))
+    monkeypatch.setattr(atlas, "SYSTEM_AAL", tmp_path / "absent")
+    monkeypatch.setenv("NILEARN_DATA", str(tmp_path))
+    monkeypatch.setattr(nilearns, "fetch_files", refuse)
+    monkeypatch.setattr(download, "AAL_MIRROR", (tmp_path / "aal.tar.gz").as_uri())
+    with pytest.raises(mvhoib.InputError, match="wrong checksum"):
+        atlas.from_name("aal")
+    monkeypatch.setattr(download, "AAL_SHA256", hashlib.sha256(content).hexdigest())
+    assert atlas.from_name("aal").regions.names == Regions.aal().names
+    (tmp_path / "aal.tar.gz").unlink()
+    assert len(atlas.from_name("aal").regions) == 116
+
+
+@pytest.mark.parametrize("name", ["talairach", "harvard_oxford_subcortical", "juelich"])
+def test_a_doubtful_atlas_comes_with_a_warning(name, monkeypatch, tmp_path, caplog):
+    stand_in = atlas.from_labels(image(np.arange(7, dtype=np.int16).reshape(-1, 1, 1)), None)
+    monkeypatch.setattr(atlas, "from_name", lambda _: stand_in)
+    source = AtlasSource(name=name, for_images=True)
+    build_atlas(str(tmp_path / "atlas.json"), str(tmp_path / "regions.tsv"), source)
+    assert f"The atlas {name} " in caplog.text
+
+
+def test_constrained_ica_recovers_time_courses_from_perturbed_maps(rng, monkeypatch):
     grid = np.moveaxis(np.indices((24, 24, 24)), 0, -1).reshape(-1, 3)
     centres = np.array(list(np.ndindex(3, 2, 2))) * [6, 8, 8] + [6, 8, 8]
 
@@ -115,5 +154,8 @@ def test_constrained_ica_recovers_time_courses_from_perturbed_maps(rng):
         > agreement[networks.dual_regression].mean()
         > 0.85
     )
+    monkeypatch.setattr(networks, "_MOST_FRAMES_AT_ONCE", 100)
+    of_long = networks.constrained_ica(voxels, blobs(centres))
+    assert np.diag(np.corrcoef(of_long.T, courses.T), 12).min() > 0.95
     with pytest.raises(mvhoib.InputError, match="too few for ICA"):
         networks.constrained_ica(voxels[:10], blobs(centres))

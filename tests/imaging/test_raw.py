@@ -11,6 +11,7 @@ from mvhoib.imaging.atlas import from_name
 from mvhoib.imaging.confounds import MOTION
 from mvhoib.imaging.extract import extract
 from mvhoib.imaging.images import open_run
+from mvhoib.imaging.raw import unsteady_frames
 from mvhoib.inputs import bids
 from mvhoib.inputs.subject import Scan
 from mvhoib.settings.sections import Denoise
@@ -47,6 +48,12 @@ def test_a_native_run_given_as_preprocessed_is_named(real_data):
     scan = Scan(str(real_data / "samples/ds003_sub-01_mc.nii.gz"), "preprocessed")
     with pytest.raises(UnusableScan, match="native space"):
         extract(scan, from_name("aal"), SETTINGS)
+
+
+def test_frames_that_are_not_yet_steady(rng):
+    levels = 500 + rng.standard_normal(80) + np.linspace(3, 0, 80)
+    assert unsteady_frames(levels) == 0
+    assert unsteady_frames(levels * (1 + 0.3 * np.exp(-1.2 * np.arange(80)))) == 4
 
 
 def test_slice_timing_moves_each_slice_to_the_middle(rng):

@@ -1,4 +1,3 @@
-from mvhoib.information.packing import Chosen
 import json
 from itertools import product
 
@@ -11,6 +10,7 @@ import mvhoib
 from equations import colex, mixed_series
 from mvhoib import store
 from mvhoib.information import connectivity, packing, views
+from mvhoib.information.packing import Chosen
 from mvhoib.settings.estimator import Estimator
 
 
@@ -89,7 +89,9 @@ def test_a_view_is_standardised_with_its_pair_means(rng, tmp_path, order):
     views.save_view(tmp_path / "view", found, "source")
     view = views.open_view(tmp_path / "view", Estimator(), "source")
     standard = (found.values - found.values.mean()) / found.values.std()
-    np.testing.assert_allclose(view.standardised(Chosen(np.arange(len(found)), order, 9)), standard, atol=1e-3)
+    np.testing.assert_allclose(
+        view.standardised(Chosen(np.arange(len(found)), order, 9)), standard, atol=1e-3
+    )
     holds = np.array([[set(pair) <= set(t) for t in colex(9, order)] for pair in colex(9, 2)])
     np.testing.assert_allclose(view.pair_means, holds @ standard / holds.sum(1), atol=1e-3)
     with pytest.raises(mvhoib.InputError, match=r"view was built with shrinkage = 0\.0, not 0\.1"):

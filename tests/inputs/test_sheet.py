@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from mvhoib.errors import InputError
+from mvhoib.inputs.cells import parse_filter
 from mvhoib.workflow.plan import Plan
 
 SHEET = pd.DataFrame(
@@ -97,7 +98,7 @@ def test_an_id_without_its_zeros_gets_the_near_match(plan):
         (changed("subject", "0002_ses-2"), "look like one person"),
         (changed("label", "=cmd()"), "would run as a formula"),
         (changed("label", "ADHD"), "needs two labels"),
-        (changed("age", "old"), "line 5: age is 'old'"),
+        (SHEET.assign(tr="fast"), "line 2: tr is 'fast'"),
         (changed("site", ""), "'0003' has no site"),
         (SHEET.rename(columns={"label": "lable"}), "no column 'label'. Did you mean 'lable'"),
         (SHEET[:6], "Cross-validation needs 8 of each"),
@@ -149,6 +150,62 @@ def test_a_persons_runs_are_one_subject(plan, tmp_path):
         plan(pd.concat([SHEET.assign(session="1"), again.assign(label="contrôle")]))
 
 
+def test_the_first_visit_gives_the_label(plan, tmp_path):
+    (tmp_path / "again.txt").touch()
+    other = SHEET[:1].assign(path="again.txt", label="contrôle")
+    for sessions, label in (
+        (("2", "10"), "ASD"),
+        (("10", "2"), "contrôle"),
+        (("pre", "post"), "ASD"),
+    ):
+        frame = pd.concat([SHEET.assign(session=sessions[0]), other.assign(session=sessions[1])])
+        (first,) = (s for s in plan(frame, sheet={"runs": "first"}).used if s.id == "0000")
+        assert (first.label, len(first.scans)) == (label, 1)
+        assert first.scans[0].path.endswith("again.txt") == (label != "ASD")
+
+
+AGES = ["89+", "22-25", "-999", "n/a", "", "unknown", "999", ">80", "<5", *["30"] * 11]
+
+
+def test_censored_and_missing_confounds(plan, caplog):
+    made = plan(SHEET.assign(age=AGES, iq=AGES), covariates="iq")
+    for name in ("age", "iq"):
+        found = [subject.covariates.get(name) for subject in made.used[:10]]
+        assert found == [89, *[None] * 6, 80, 5, 30]
+    assert "'89+' on line 2 as 89, '22-25' on line 3 as missing" in caplog.text
+    for ignored in (None, "null"):
+        assert plan(sheet={"columns": {"age": ignored}}).used[0].covariates == {}
+
+
+@pytest.mark.parametrize(
+    ("condition", "left_out"),
+    [
+        ("age != n/a", [2, 3, 4, 5]),
+        ("age not in NaN, 999", [2, 3, 4, 5, 6]),
+        ("age < 50", [0, 2, 3, 4, 5, 6, 7]),
+        ("age >= 24", [1, 2, 3, 4, 5, 8]),
+        ("age in n/a, 30", [0, 1, 6, 7, 8]),
+    ],
+)
+def test_filters_on_censored_and_missing_values(plan, condition, left_out):
+    keeps = parse_filter(condition, ["age"])
+    assert [at for at, age in enumerate(AGES) if not keeps({"age": age})] == left_out
+
+
+def test_a_row_of_totals_is_named(plan, caplog):
+    assert plan(after="Total,20,,600.5,\nMean,,,30,\n").subjects == plan().subjects
+    assert "line 22: 'Total' is a summary row" in caplog.text
+    assert plan(changed("subject", "Total", 19)).used[-1].id == "Total"
+
+
+def test_files_that_datalad_has_not_fetched(plan, tmp_path):
+    for path in (tmp_path / name for name in SHEET["path"][:2]):
+        path.unlink()
+        path.symlink_to("../.git/annex/objects/absent")
+    with pytest.raises(InputError, match=r"(?s)0000\.txt is not fetched.*0001\.txt.*datalad get"):
+        plan()
+
+
 def test_braces_in_a_path_are_refused_by_name(plan, tmp_path):
     (tmp_path / "{x}.txt").touch()
     with pytest.raises(InputError, match=r"braces in .*\{x\}\.txt"):
@@ -165,7 +222,6 @@ def test_covariates_are_numbers_or_categories(plan):
 @pytest.mark.parametrize(
     ("frame", "config", "message"),
     [
-        (SHEET.assign(iq=[">140", *range(19)]), {"covariates": "iq"}, "line 2: iq is '>140'"),
         (SHEET.assign(hand="L"), {"covariates": "hands"}, "Did you mean 'hand'"),
         (SHEET, {"covariates": "label"}, "no confound"),
         (SHEET.assign(iq=100), {"training": {"remove_confounds": "iq"}}, "under `covariates`"),

@@ -12,7 +12,11 @@ import pytest
 
 import mvhoib
 from mvhoib.cli import _parser, main
+from mvhoib.files import checksum
+from mvhoib.jobs.in_process import build_cohort
+from mvhoib.settings.reading import read_config
 from mvhoib.settings.schema import config_schema
+from mvhoib.workflow.plan import Plan
 from studies import execute, stamps, table
 
 STUDY = Path(__file__).parent / "study1"
@@ -67,6 +71,8 @@ def accepts_as_much(now, then):
         limits = set(now) - {"default", "title"}
         kept = all(accepts_as_much(now[key], then[key]) for key in limits & set(then))
         return kept and limits <= set(then)
+    if isinstance(then, str) and isinstance(now, list):  # of types
+        return then in now
     return set(then) <= set(now) if isinstance(then, list) else now == then
 
 
@@ -94,3 +100,17 @@ def test_calls_keep_their_arguments(name):
         assert found.kind.name == kind
         assert default is None or repr(found.default) == default
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now).index(argument) == at
+
+
+def test_a_subject_that_was_read_wrongly_is_rebuilt(tmp_path):
+    """As if the release had read it otherwise: its stored series are another's."""
+    folder = shutil.copytree(STUDY, tmp_path / "study")
+    wrong, other = (folder / f"results/subjects/{name}" for name in ("00", "01"))
+    right, record = (wrong / "series.tsv").read_text(), json.loads((wrong / "qc.json").read_text())
+    shutil.copy(other / "series.tsv", wrong)
+    record["files"]["series.tsv"] = checksum(wrong / "series.tsv")
+    (wrong / "qc.json").write_text(json.dumps(record))
+    before = stamps(other)
+    paths = {"samples": str(folder / "samples.tsv"), "results": str(folder / "results")}
+    build_cohort(Plan(read_config(folder / "config.yaml") | paths | {"models": []}))
+    assert ((wrong / "series.tsv").read_text(), stamps(other)) == (right, before)

@@ -12,7 +12,8 @@ import mvhoib
 from mvhoib.errors import UnusableScan
 from mvhoib.inputs.regions import Regions
 from mvhoib.series import qc
-from mvhoib.series.read import shared_regions
+from mvhoib.series.survey import shared_regions
+from mvhoib.settings.sections import Selection
 
 NAMES = [f"{name}_{side}" for name in ("Ins", "Amy", "Put", "Cau", "Thé", "Hip") for side in "LR"]
 NOISE = np.random.default_rng(0).standard_normal((50, 12))
@@ -39,6 +40,54 @@ def gift(path):
     nibabel.Nifti1Image(SMOOTH, np.eye(4), header).to_filename(path)
 
 
+def cells(items):
+    made = np.empty(len(items), object)
+    made[:] = list(items)
+    return made
+
+
+def conn(path):
+    data = np.empty(len(CONN), object)
+    for at, values in enumerate(CONN.values()):
+        data[at] = values
+    io.savemat(path, {"data": data, "names": cells(list(CONN)), "xyz": np.ones((16, 3))})
+
+
+def conn_73(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for at, (name, values) in enumerate(CONN.items()):
+            file[f"#refs#/data{at}"], file[f"#refs#/names{at}"] = values.T, list(map(ord, name))
+            file[f"#refs#/names{at}"].attrs["MATLAB_class"] = np.bytes_("char")
+        for name in ("data", "names"):
+            listed = [[file[f"#refs#/{name}{at}"].ref] for at in range(len(CONN))]
+            file.create_dataset(name, data=listed, dtype=h5py.ref_dtype)
+    with open(path, "r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+
+
+def grouped(path):
+    with h5py.File(path, "w") as file:
+        file["rest/series"], file["rest/tr"] = SMOOTH, 2.0
+        file["elsewhere"] = h5py.ExternalLink("other.h5", "/series")
+
+
+def parcels():
+    axes = nibabel.cifti2
+    places = [axes.BrainModelAxis.from_surface([at], 12, "CortexLeft") for at in range(12)]
+    return axes.ParcelsAxis.from_brain_models(list(zip(NAMES, places)))
+
+
+def ptseries(path):
+    nibabel.Cifti2Image(SMOOTH, (nibabel.cifti2.SeriesAxis(0, 0.8, 50), parcels())).to_filename(
+        path
+    )
+
+
+TIMES = np.delete(np.arange(53) * 0.72 - 2, [7, 8, 30]).round(1)  # rounded, and with censored gaps
+MEANS = "\t".join(f"Mean_{number}" for number in range(1, 13))
+AFNI = f"File\tSub-brick\n\t{MEANS}\nrun.nii\t0[?]"
+CONN = {"Grey Matter": NOISE[:, :1], "White Matter": NOISE, "CSF": NOISE}
+CONN |= dict(zip(NAMES, SMOOTH.T[..., None])) | {"Effect of rest": np.ones((50, 1))}
 FORMS = {
     "plain.tsv": text(sep="\t", index=False),
     "bare.csv": text(index=False, header=False),
@@ -69,6 +118,19 @@ FORMS = {
     "turned.npy": lambda path: np.save(path, SMOOTH.T),
     "five.mat": lambda path: io.savemat(path, {"ROISignals": SMOOTH, "other": np.eye(3)}),
     "seven.mat": matlab_73,
+    "packed.npz": lambda path: np.savez_compressed(path, tr=2.0, series=SMOOTH),
+    "struct.mat": lambda path: io.savemat(path, {"scan": {"tr": 2, "series": SMOOTH}}),
+    "cells.mat": lambda path: io.savemat(path, {"ts": cells(SMOOTH.T)}),
+    "ROI_Subject001_Condition000.mat": conn,
+    "conn_seven.mat": conn_73,
+    "grouped.h5": grouped,
+    "a.ptseries.nii": ptseries,
+    "timed.npy": lambda path: np.save(path, np.column_stack([TIMES, SMOOTH])),
+    "timed_turned.mat": lambda path: io.savemat(path, {"ts": np.vstack([TIMES, SMOOTH.T])}),
+    "time_last.csv": text(FRAME.assign(when=TIMES), index=False, header=False),
+    "time_and_index.csv": text(FRAME.assign(**{"Time (s)": TIMES, "subject": "sub-01", "run": 1})),
+    "indented.1D": lambda path: np.savetxt(path, SMOOTH, "\t\t" + "\t%.4f" * 12, header=AFNI),
+    "means.1D": lambda path: np.savetxt(path, SMOOTH, "%.4f", ",", header=MEANS.replace("\t", ",")),
     "sub01_timecourses_ica_s1_.nii": gift,
 }
 
@@ -100,7 +162,7 @@ def test_afni_headers_are_matched_by_code(tmp_path, rng):
     found = mvhoib.read_series(tmp_path / "a.1D", "aal")
     assert found.columns[0] == "Precentral_L"
     np.testing.assert_allclose(found, values)
-    assert shared_regions([tmp_path / "a.1D"], "auto") == Regions.aal()
+    assert shared_regions([tmp_path / "a.1D"], "auto", Selection())[0] == Regions.aal()
 
     lines = ["File\tSub-brick\t" + "\t".join(f"Mean_{code} " for code in codes[1:])]
     lines += [f"rest.nii\t{n}[?]\t" + "\t".join(map(str, row[1:])) for n, row in enumerate(values)]
@@ -168,6 +230,17 @@ def test_bad_files_are_named(tmp_path, content, message):
     (tmp_path / "bad").write_bytes(content)
     with pytest.raises(UnusableScan, match=f"bad.*{message}"):
         mvhoib.read_series(tmp_path / "bad")
+
+
+def test_a_connectivity_file_of_cifti_is_named(tmp_path):
+    nibabel.Cifti2Image(np.eye(12), (parcels(), parcels())).to_filename(tmp_path / "a.pconn.nii")
+    with pytest.raises(UnusableScan, match="CIFTI file of a connectivity matrix"):
+        mvhoib.read_series(tmp_path / "a.pconn.nii")
+
+
+def test_frames_that_afni_censored_are_dropped():
+    censored = SMOOTH * (np.arange(50) % 10 > 0)[:, None]
+    assert np.array_equal(qc.joined([censored]), np.delete(SMOOTH, np.s_[::10], 0))
 
 
 def test_real_files(real_data, real_series, tmp_path):

@@ -6,9 +6,11 @@ import sysconfig
 import tomllib
 from importlib.metadata import version
 
+import numpy as np
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from scipy.io import savemat
 
 import mvhoib
 from mvhoib.cli import main
@@ -56,6 +58,37 @@ def test_init_check_and_plain_snakemake(tmp_path, monkeypatch, capsys):
     )
     assert main(["check", "--config", "information={max_computed_tuples: 60}"]) == 1
     assert "Up to 7 regions would fit" in capsys.readouterr().err
+
+
+def test_check_refuses_what_the_run_would(tmp_path, capsys):
+    config = write_cohort(tmp_path, count=16)
+    given = ["check", "--config", *(f"{key}={value}" for key, value in config.items())]
+    np.save(tmp_path / "005.npy", np.load(tmp_path / "005.npy").T)
+    assert main(given) == 0
+    assert (
+        "1 file(s) have their frames in columns, by the number of regions"
+        in capsys.readouterr().out
+    )
+    assert main([*given, "series={columns: 1-4}"]) == 1
+    assert "has 4 regions" in capsys.readouterr().err
+    np.savetxt(tmp_path / "002.npy", np.load(tmp_path / "000.npy"))
+    assert main(given) == 1
+    assert "'000' and '002' have the very same series" in capsys.readouterr().err
+    (tmp_path / "002.npy").write_text("")
+    assert main(given) == 1
+    assert "the cohort after exclusions has" in capsys.readouterr().err
+
+
+def test_rest_meta_mdds_files_need_no_cutting(tmp_path, monkeypatch, rng, capsys):
+    monkeypatch.chdir(tmp_path)
+    os.makedirs("rest_meta_mdd/ROISignals")
+    rows = [f"S{n // 2 % 2}-{n}\t{('MDD', 'control')[n % 2]}\t{n // 2 % 2}" for n in range(16)]
+    for name in (row.split()[0] for row in rows):
+        signals = {"ROISignals": rng.standard_normal((60, 1833)).cumsum(0)}
+        savemat(f"rest_meta_mdd/ROISignals/ROISignals_{name}.mat", signals)
+    (tmp_path / "rest_meta_mdd/samples.tsv").write_text("\n".join(["subject\tlabel\tsite", *rows]))
+    assert main(["check", "--config", "preset=rest_meta_mdd"]) == 0
+    assert re.search(r"(?s)116 regions, about 60 frames.*\n0 subject", capsys.readouterr().out)
 
 
 def test_the_pins_satisfy_the_package_and_are_condas_too():

@@ -48,6 +48,12 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("model", help="model.safetensors, from the experiment final_model")
     predict.add_argument("samples", help="a sample sheet; labels are optional")
     predict.add_argument("results", help="a folder for the predictions")
+    scan = add("scan", "Try one scan: its series, its QC picture, and whether it would be used.")
+    scan.add_argument("path", help="an image or a series file; for a raw one, --config input=raw")
+    scan.add_argument("results", help="a folder for its files")
+    scan.add_argument("--t1", help="the T1 of a raw run")
+    scan.add_argument("--confounds")
+    scan.add_argument("--mask")
     return parser
 
 
@@ -86,6 +92,11 @@ def _dispatch(arguments: argparse.Namespace, rest: list[str]) -> int:
         from mvhoib.commands.check import check
 
         return check(config)
+    if arguments.command == "scan":
+        from mvhoib.commands.scan import scan
+
+        files = {role: getattr(arguments, role) for role in ("path", "t1", "confounds", "mask")}
+        return scan(files, arguments.results, config)
     if arguments.command == "predict":
         from mvhoib.commands.predict import predict
 

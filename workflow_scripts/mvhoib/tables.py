@@ -11,11 +11,12 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from itertools import accumulate
 from typing import Any
 
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath, write_text
+from mvhoib.limits import MOST_BYTES, MOST_LINES, MOST_VALUES, MOST_WORKBOOK_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -28,19 +29,39 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_POINTERS = {b"/annex/objects/": "datalad get", b"version https://git-lfs": "git lfs pull"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 _SPACED_DECIMAL_COMMAS = re.compile(r"(\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?(\s+|$)){2,}")
 
 
+def too_large(path: AnyPath, most: int, unit: str) -> InputError:
+    return InputError(
+        f"{path} holds more than {most:,} {unit}, which is the limit. Check that it is the right "
+        "file, and save only what is needed."
+    )
+
+
+def refuse_pointer(start: bytes, path: AnyPath) -> None:
+    """Raise if a file that starts so only stands for its content."""
+    for mark, command in _POINTERS.items():
+        if start.startswith(mark):
+            raise InputError(f"{path} is not fetched yet. Run `{command}` for it.")
+
+
 def read_bytes(path: AnyPath) -> bytes:
     """A file's content, unzipped if it is gzipped."""
-    content = Path(path).read_bytes()
-    if content[:2] != b"\x1f\x8b":
-        return content
-    try:
-        return gzip.decompress(content)
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"{path} is a damaged or cut-off gzip file. Copy it again.") from error
+    with open(path, "rb") as stream:
+        refuse_pointer(start := stream.peek(64), path)
+        source = gzip.GzipFile(fileobj=stream) if start[:2] == b"\x1f\x8b" else stream
+        pieces: list[bytes] = []
+        try:
+            while piece := source.read(1_000_000):
+                pieces.append(piece)
+                if len(pieces) * 1_000_000 > MOST_BYTES:
+                    raise too_large(path, MOST_BYTES, "bytes")
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(f"{path} is a damaged or cut-off gzip file. Copy it again.") from error
+    return b"".join(pieces)
 
 
 def decode(content: bytes, path: AnyPath, encoding: str | None = None) -> str:
@@ -60,6 +81,8 @@ def decode(content: bytes, path: AnyPath, encoding: str | None = None) -> str:
             break
         if name == "cp1252" and not encoding:
             log.warning("%s is not UTF-8, and was read as Windows-1252.", path)
+        if max(text.count("\n"), text.count("\r") // 2) > MOST_LINES:
+            raise too_large(path, MOST_LINES, "lines")
         return re.sub(r"\r+\n?", "\n", text)
     raise InputError(f"{path} is not text in an encoding that mvhoib knows. Save it as UTF-8.")
 
@@ -100,9 +123,15 @@ def _text_rows(text: str, path: AnyPath) -> list[Row]:
         text = text[declared.end() - 1 :]
     else:
         delimiter = _delimiter(text)
+    lines = text.split("\n")
     if delimiter is None:
-        delimiter, text = " ", re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        lines = [line.replace("\t", " ").strip(" ") for line in lines]
+    counts = (line.count(delimiter) if delimiter else len(line[: 10**7].split()) for line in lines)
+    if any(total > MOST_VALUES for total in accumulate(counts)) or max(map(len, lines)) > 10**7:
+        raise too_large(path, MOST_VALUES, "values, or 10 MB in a line")
+    reader = csv.reader(
+        (f"{line}\n" for line in lines), delimiter=delimiter or " ", skipinitialspace=True
+    )
     try:
         return [(reader.line_num, cells) for cells in reader]
     except csv.Error as error:
@@ -134,13 +163,20 @@ def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
         return "" if value is None else str(value)
 
     try:
+        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        if sum(member.file_size for member in members) > MOST_WORKBOOK_BYTES:
+            raise too_large(path, MOST_WORKBOOK_BYTES, "bytes of a workbook")
         book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
+    except InputError:
+        raise
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
         raise InputError(f"{path} is no readable .xlsx workbook. Save it again.") from error
     shown = [s for s in book.worksheets if s.sheet_state == "visible" and s.max_column > 1]
     if len(shown) > 1:
         log.warning("%s has several sheets; only '%s' was read.", path, shown[0].title)
     sheet = (shown or book.worksheets)[0]
+    if sheet.max_row * sheet.max_column > MOST_VALUES // 4:
+        raise too_large(path, MOST_VALUES // 4, "cells of a workbook")
     return [(line, [text(cell) for cell in row]) for line, row in enumerate(sheet.iter_rows(), 1)]
 
 

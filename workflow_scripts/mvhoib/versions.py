@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Versions:
-    atlas: int = 1
+    atlas: int = 2
     series: int = 1
+    checks: int = 2  # of scans: each subject is read again, and rebuilt only if it differs
     views: int = 1
     training: int = 2
     explanation: int = 2

@@ -1,6 +1,7 @@
 """Atlases: label images with their tables, nilearn's by name, and network maps."""
 
 import re
+import shutil
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -12,13 +13,17 @@ import xxhash
 from nibabel.affines import apply_affine
 
 from mvhoib.errors import InputError
-from mvhoib.files import atomic, read_json
+from mvhoib.files import atomic, checksum, read_json
+from mvhoib.imaging.cifti import DenseAtlas
 from mvhoib.imaging.images import name_of, open_image, read_volume, reading
 from mvhoib.inputs.catalogue import nilearn_call
+from mvhoib.inputs.download import fetch_mirrored_aal
 from mvhoib.inputs.regions import Regions, labelled, read_labels
+from mvhoib.inputs.subject import is_cifti
 from mvhoib.settings.sections import AtlasChoice
 
 SYSTEM_AAL = Path("/usr/share/mricron/templates/aal.nii.gz")  # Debian's mricron-data
+_DENSE = "atlas.dlabel.nii"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +101,19 @@ def from_name(name: str) -> Atlas:
     from nilearn import datasets
 
     function, arguments = nilearn_call(name)
+    mirrored = Path(datasets.utils.get_data_dirs()[0]) / "aal_SPM12_mirror" / "AAL.nii"
     try:
+        if name == "aal" and mirrored.exists():
+            return from_labels(mirrored, None)
         fetched = getattr(datasets, function)(**arguments)
     except OSError as error:
         cause = re.sub(r"\s+", " ", str(error))[:200]
+        try:
+            if name == "aal":
+                fetch_mirrored_aal(mirrored)
+                return from_labels(mirrored, None)
+        except OSError as second:
+            cause += f"; from its mirror: {second}"
         raise InputError(
             f"The atlas '{name}' could not be downloaded ({cause}). Run once where there is a "
             "network, or give local files in atlas.image and atlas.labels."
@@ -110,7 +124,9 @@ def from_name(name: str) -> Atlas:
     return from_labels(fetched.maps, labelled([e for e in entries if e[0] in present], name))
 
 
-def load_atlas(choice: AtlasChoice) -> Atlas:
+def load_atlas(choice: AtlasChoice) -> Atlas | DenseAtlas:
+    if is_cifti(choice.image):
+        return DenseAtlas.read(choice.image, read_labels(choice.labels) if choice.labels else None)
     if choice.maps:
         return from_maps(choice.maps, choice.labels)
     if not choice.image:
@@ -127,6 +143,10 @@ def count_regions(choice: AtlasChoice) -> int:
 def prepare(choice: AtlasChoice, folder: Path) -> tuple[Regions, dict[str, Any]]:
     """Store the atlas in `folder`, so that no later job needs its source or a network."""
     atlas, digest = load_atlas(choice), xxhash.xxh3_128()
+    if isinstance(atlas, DenseAtlas):
+        with atomic(folder / _DENSE) as scratch:
+            shutil.copyfile(str(choice.image), scratch)
+        return atlas.regions, {"dense": _DENSE, "checksum": checksum(folder / _DENSE)}
     stored: dict[str, Any] = {}
     for name, volume in (("labels", atlas.labels), ("maps", atlas.maps)):
         if volume is not None:
@@ -137,14 +157,16 @@ def prepare(choice: AtlasChoice, folder: Path) -> tuple[Regions, dict[str, Any]]
     return atlas.regions, stored | {"checksum": digest.hexdigest()}
 
 
-def prepared(described: Path) -> Atlas:
+def prepared(described: Path) -> Atlas | DenseAtlas:
     """What `prepare` stored beside this JSON file. A batch reads it once."""
     return _prepared(described, read_json(described)["image"]["checksum"])
 
 
 @lru_cache(maxsize=1)
-def _prepared(described: Path, checksum: str) -> Atlas:
+def _prepared(described: Path, identity: str) -> Atlas | DenseAtlas:
     content = read_json(described)
+    if "dense" in content["image"]:
+        return DenseAtlas.read(described.with_name(_DENSE), Regions.from_json(content["regions"]))
     names = [name for name in ("labels", "maps") if name in content["image"]]
     images: list[Any] = [
         nibabel.load(described.with_name(content["image"][name])) for name in names

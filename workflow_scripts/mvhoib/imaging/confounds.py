@@ -1,4 +1,6 @@
-"""Confound tables, under fMRIPrep's column names."""
+"""Confound tables and motion files, under fMRIPrep's column names and units."""
+
+import os
 
 import numpy as np
 
@@ -9,6 +11,11 @@ from mvhoib.imaging.strategies import Strategy
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")  # mm, then radians
 FD = "framewise_displacement"
 _HEAD_RADIUS_MM = 50
+_BEFORE_1_2 = dict(zip(("x", "y", "z", "rotx", "roty", "rotz"), MOTION)) | {  # fMRIPrep's names
+    "whitematter": "white_matter",
+    "globalsignal": "global_signal",
+    "framewisedisplacement": FD,
+}
 Confounds = dict[str, np.ndarray]
 
 
@@ -21,35 +28,30 @@ def framewise_displacement(motion: np.ndarray) -> np.ndarray:
 def read_confounds(path: str, frames: int, strategy: Strategy) -> Confounds:
     """What the strategy needs, with motion and non-steady frames where the file has them.
 
-    A file of six unnamed columns is SPM's rp_*.txt, and holds only motion.
+    A file of unnamed columns holds only motion.
     """
     try:
-        rows = tables.read_rows(path)
+        rows = [row for row in tables.read_rows(path) if not row[1][0].startswith("#")]
     except InputError as error:
         raise UnusableScan(str(error)) from error
-    if (
-        len(rows[0][1]) == 6
-        and None not in map(tables.number, rows[0][1])
-        and not path.endswith(".par")
-    ):
-        header, needed = list(MOTION), []
+    unnamed = bool(rows) and None not in map(tables.number, rows[0][1])
+    if unnamed:
+        header = [f"column {at + 1}" for at in range(tables.filled_width(rows[0][1]))]
     else:
         start = next((n for n, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1), 0)
-        header, rows = [name.casefold() for name in rows[start][1]], rows[start + 1 :]
-        needed = [*(MOTION if strategy.motion else ()), *strategy.tissues()]
-        needed += [FD] if strategy.scrub_fd and not set(MOTION) <= set(header) else []
-    for name in needed:
-        if name not in header:
-            raise UnusableScan(
-                f"{path} has no column '{name}'.{suggestion(name, header)} "
-                "Add it, or turn that step off under `denoise`."
-            )
+        header, rows = _named(rows[start][1] if rows else []), rows[start + 1 :]
     if len(rows) != frames:
         raise UnusableScan(
             f"{path} has {len(rows)} rows for {frames} frames. Give the run's own file."
         )
-    wanted = [n for n in header if n in (*needed, *MOTION, FD) or n.startswith("non_steady_state")]
-    confounds = {name: _column(rows, header.index(name), name, path) for name in wanted}
+    needed = header if unnamed else _needed(header, strategy, path)
+    confounds = {
+        name: _column(rows, at, name, path)
+        for at, name in enumerate(header)
+        if name in needed or (_is_welcome(name) and not _is_empty(rows, at))
+    }
+    if unnamed:
+        confounds = dict(zip(MOTION, _motion(np.column_stack(list(confounds.values())), path).T))
     if FD not in confounds and set(MOTION) <= set(confounds):
         confounds[FD] = framewise_displacement(
             np.column_stack([confounds[name] for name in MOTION])
@@ -57,17 +59,75 @@ def read_confounds(path: str, frames: int, strategy: Strategy) -> Confounds:
     return confounds
 
 
+def _named(cells: list[str]) -> list[str]:
+    return [
+        _BEFORE_1_2.get(name, name).replace("nonsteadystate", "non_steady_state")
+        for name in map(str.casefold, cells)
+    ]
+
+
+def _is_welcome(name: str) -> bool:
+    return name in (*MOTION, FD) or name.startswith("non_steady_state")
+
+
+def _is_empty(rows: list[tables.Row], at: int) -> bool:
+    return all("".join(cells[at : at + 1]).casefold() in tables.MISSING for _, cells in rows)
+
+
+def _needed(header: list[str], strategy: Strategy, path: str) -> list[str]:
+    needed = [*(MOTION if strategy.motion else ()), *strategy.tissues()]
+    needed += [FD] if strategy.scrub_fd and not set(MOTION) <= set(header) else []
+    for name in needed:
+        if name not in header:
+            raise UnusableScan(
+                f"{path} has no column '{name}'.{suggestion(name, header)} "
+                f"Add it, or set {_off(name)}."
+            )
+    return needed
+
+
+def _off(name: str) -> str:
+    """The setting that does without a column."""
+    if name in (*MOTION, FD):
+        return "denoise.scrub_fd: null" if name == FD else "denoise.motion: 0"
+    return f"denoise.{name}: false"
+
+
+def _motion(values: np.ndarray, path: str) -> np.ndarray:
+    """(frames, 6) in mm and radians, from the order and units of the tool that named the file."""
+    name, width = os.path.basename(path).lower().removesuffix(".gz"), values.shape[1]
+    if name.endswith(".1d") and width in (6, 9):  # AFNI: roll, pitch, yaw in degrees; then S, L, P
+        values = values[:, 1:7] if width == 9 else values
+        return np.hstack([values[:, [4, 5, 3]], np.radians(values[:, [1, 2, 0]])])
+    if "movement_regressors" in name and width == 12:  # HCP: degrees, and then derivatives
+        return np.hstack([values[:, :3], np.radians(values[:, 3:6])])
+    if width == 6:
+        values = np.roll(values, 3, 1) if name.endswith(".par") else values  # FSL: rotations first
+        shifts, turns = np.abs(np.diff(values, axis=0)).reshape(-1, 2, 3).mean((0, 2))
+        if name.startswith("rp_") or turns <= shifts / 5:  # as radians beside mm are
+            return values
+    raise UnusableScan(
+        f"{path} has {width} unnamed columns, whose order and units are unknown. Keep the tool's "
+        "own file name (rp_*.txt, *.par, *.1D, Movement_Regressors.txt), or give the header "
+        f"{' '.join(MOTION)}, in mm and radians."
+    )
+
+
 def _column(rows: list[tables.Row], at: int, name: str, path: str) -> np.ndarray:
     """Only the first row may be n/a, as it is for anything made of differences."""
-    values = np.array(
-        [tables.number(cells[at]) if at < len(cells) else None for _, cells in rows], float
-    )
-    if at < len(rows[0][1]) and rows[0][1][at].casefold() in tables.MISSING:
-        values[0] = 0.0 if name == FD else values[1]
-    if not np.isfinite(values).all():
-        line = rows[int(np.argmin(np.isfinite(values)))][0]
+    cells = [own[at] if at < len(own) else "" for _, own in rows]
+    values = np.array(list(map(tables.number, cells)), float)
+    if _is_empty(rows, at):
         raise UnusableScan(
-            f"{path}, line {line}: {name} is no number. Only its first row may be n/a."
+            f"{path}: {name} is n/a in all {len(rows)} rows. Fill it in, or set {_off(name)}."
+        )
+    if cells[0].casefold() in tables.MISSING:
+        values[0] = 0.0 if name == FD else np.nan_to_num(values[1])
+    if not np.isfinite(values).all():
+        bad = int(np.argmin(np.isfinite(values)))
+        raise UnusableScan(
+            f"{path}, line {rows[bad][0]}: {name} is '{cells[bad][:20]}', which is no number. "
+            "Only its first row may be n/a."
         )
     return values
 

@@ -1,28 +1,32 @@
 """One scan from its image to denoised region series."""
 
-import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from nibabel.affines import voxel_sizes
 
 from mvhoib.errors import UnusableScan
 from mvhoib.imaging import confounds, networks, parcellation, timing
+from mvhoib.imaging.affine import Volume
 from mvhoib.imaging.atlas import Atlas
+from mvhoib.imaging.cifti import DenseAtlas, DenseRun
 from mvhoib.imaging.denoise import denoise
-from mvhoib.imaging.images import Run, open_run, read_volume, resampled
+from mvhoib.imaging.images import Run, read_volume, resampled, run_of
+from mvhoib.imaging.registration import Registration, inspect, refuse_misplaced
 from mvhoib.imaging.strategies import Strategy, strategy_of
-from mvhoib.inputs.subject import Scan
+from mvhoib.inputs.bids import is_adult_mni
+from mvhoib.inputs.subject import Scan, is_cifti
 from mvhoib.settings.stages import SeriesSettings
-
-log = logging.getLogger(__name__)
 
 _DARK = 0.15  # of the bright voxels' mean: below it, a voxel is background or signal loss
 
 
 @dataclass
 class Extraction:
-    """`confounds` and `good` are per frame, before censoring. `mean` and `labels` are volumes."""
+    """`confounds` and `good` are per frame, before censoring and after the `dropped` first ones.
+
+    CIFTI has no `registration`.
+    """
 
     series: np.ndarray
     confounds: confounds.Confounds
@@ -30,9 +34,8 @@ class Extraction:
     coverage: np.ndarray
     overlap: float
     skipped: list[str]
-    mean: np.ndarray
-    labels: np.ndarray
-    affine: np.ndarray
+    dropped: int
+    registration: Registration | None
 
 
 def _smoothed(volume: np.ndarray, fwhm: float, affine: np.ndarray) -> np.ndarray:
@@ -85,67 +88,122 @@ def _tissue_masks(
 
 def open_scan(
     scan: Scan, strategy: Strategy, tr: float | None
-) -> tuple[Run, float, confounds.Confounds]:
+) -> tuple[Run | DenseRun, float, confounds.Confounds]:
     """The run, its TR if any step needs it, and its confounds file's columns. No voxel is read."""
-    run = open_run(scan.path)
+    run = DenseRun.open(scan.path) if is_cifti(scan.path) else run_of(scan)
     timed = scan.kind == "raw" or strategy.high_pass or strategy.low_pass
     given = scan.confounds if scan.kind != "raw" else None
     known = confounds.read_confounds(given, run.frames, strategy) if given else {}
     return run, timing.repetition_time(scan, run, tr) if timed else np.nan, known
 
 
-def extract(scan: Scan, atlas: Atlas, settings: SeriesSettings) -> Extraction:
-    strategy, limits = strategy_of(settings.denoise), settings.qc
+def strategy_for(scan: Scan, settings: SeriesSettings) -> Strategy:
+    """Dense CIFTI that is given as `series` counts as denoised."""
+    return Strategy() if scan.kind == "series" else strategy_of(settings.denoise)
+
+
+def extract(scan: Scan, atlas: Atlas | DenseAtlas, settings: SeriesSettings) -> Extraction:
+    strategy = strategy_for(scan, settings)
     run, tr, known = open_scan(scan, strategy, settings.tr)
     start = max(strategy.drop_first, confounds.first_steady_frame(known))
-    skipped: list[str] = []
+    if isinstance(run, DenseRun) and isinstance(atlas, DenseAtlas):
+        found = _of_surfaces(run, atlas, known, strategy)
+    elif isinstance(run, Run) and isinstance(atlas, Atlas):
+        found = _of_volumes(scan, run, atlas, known, tr, start, settings)
+    else:
+        raise UnusableScan(f"{scan.path} and the atlas must both be CIFTI, or both be volumes.")
+    found.series[:, found.coverage < settings.qc.min_coverage] = np.nan
+    try:
+        return denoised(found, start, strategy, tr)
+    except UnusableScan as error:
+        raise _shown(f"{run.name}: {error}", found.registration) from error
+
+
+def _shown(message: str, registration: Registration | None) -> UnusableScan:
+    return registration.refusal(message, "unusable file") if registration else UnusableScan(message)
+
+
+def denoised(found: Extraction, start: int, strategy: Strategy, tr: float) -> Extraction:
+    """Of frames from `start` on, as the scan counts them."""
+    first = max(start - found.dropped, 0)
+    series, known = found.series[first:], {k: v[first:] for k, v in found.confounds.items()}
+    if len(series) < 2:
+        raise UnusableScan(
+            f"dropping {start} frames leaves {len(series)}. Lower denoise.drop_first."
+        )
+    skipped = found.skipped + [f"{n} regression" for n in strategy.tissues() if n not in known]
+    skipped += ["motion regression"] * (strategy.motion > 0 and confounds.MOTION[0] not in known)
+    skipped += ["scrubbing"] * (bool(strategy.scrub_fd) and confounds.FD not in known)
+    good = known.get(confounds.FD, np.zeros(len(series))) <= (strategy.scrub_fd or np.inf)
+    series = denoise(series, confounds.regressors(known, strategy, len(series)), good, strategy, tr)
+    dropped = found.dropped + first
+    return replace(
+        found, series=series, confounds=known, good=good, skipped=skipped, dropped=dropped
+    )
+
+
+def _of_surfaces(
+    run: DenseRun, atlas: DenseAtlas, known: confounds.Confounds, strategy: Strategy
+) -> Extraction:
+    series, everywhere, coverage = run.means(atlas)
+    if strategy.global_signal:
+        known = {"global_signal": everywhere} | known
+    every, skipped = np.ones(run.frames, bool), ["smoothing"] * bool(strategy.smoothing_fwhm)
+    return Extraction(series, known, every, coverage, float(coverage.mean()), skipped, 0, None)
+
+
+def _of_volumes(
+    scan: Scan,
+    run: Run,
+    atlas: Atlas,
+    known: confounds.Confounds,
+    tr: float,
+    start: int,
+    settings: SeriesSettings,
+) -> Extraction:
+    """Series that are not yet denoised."""
+    strategy, limits, raw = strategy_of(settings.denoise), settings.qc, None
+    adult = scan.kind == "raw" or "space-MNI" not in scan.path or bool(is_adult_mni(scan.path))
     if scan.kind == "raw":
         from mvhoib.imaging.raw import preprocess
 
-        run, known, skipped = preprocess(scan, run, tr, settings.slice_order, start)
-        start = 0
+        raw = preprocess(scan, run, tr, settings, start)
+        run, known = raw.run, raw.motion
     labels = resampled(atlas.labels, atlas.affine, run, "nearest")
     maps = None if atlas.maps is None else resampled(atlas.maps, atlas.affine, run, "linear")
     parcelled = labels > 0 if maps is None else maps.any(-1)
-    tissues = _tissue_masks(run, strategy, known, (labels > 0) & (maps is None))
+    tissues = _tissue_masks(run, strategy, known, (labels > 0) & (maps is None)) if adult else {}
     wanted = np.any([parcelled, *tissues.values()], axis=0)
     voxels, mean, varies = _read(run, wanted, strategy.smoothing_fwhm)
-    if scan.mask and scan.kind != "raw":
+    if scan.mask and not raw:
         mask, affine = read_volume(scan.mask)
         valid = varies & (resampled((mask > 0).astype(np.uint8), affine, run, "nearest") > 0)
     else:
         valid = _brain(mean, varies)
     coverage, overlap = parcellation.coverage(atlas, run, valid)
-    parcellation.refuse_low_overlap(run, overlap, limits.min_overlap)
+    registration = raw.registration if raw else inspect(Volume(mean, run.affine), atlas, adult)
+    if not raw:
+        refuse_misplaced(registration, run.name, limits.min_alignment)
+    if overlap < limits.min_overlap:
+        cause = parcellation.low_overlap(run, overlap, limits.min_overlap, native=not raw)
+        raise _shown(cause, registration)
 
     for name, mask in tissues.items():
         if (mask & valid).any():
             known[name] = voxels[:, (mask & valid)[wanted]].mean(1, dtype=np.float64)
-        else:
-            skipped.append(f"{name} regression")
-    skipped += ["motion regression"] * (strategy.motion > 0 and confounds.MOTION[0] not in known)
-    skipped += ["scrubbing"] * (bool(strategy.scrub_fd) and confounds.FD not in known)
-    if skipped:
-        log.info("%s: nothing was given for %s, so it is left out.", run.name, ", ".join(skipped))
-    voxels, known = voxels[start:], {name: values[start:] for name, values in known.items()}
-    good = known.get(confounds.FD, np.zeros(len(voxels))) <= (strategy.scrub_fd or np.inf)
-    try:
-        if len(voxels) < 2:
-            raise UnusableScan(
-                f"dropping {start} frames leaves {len(voxels)}. Lower denoise.drop_first."
-            )
-        if maps is None:
-            series = parcellation.region_means(voxels, (labels * valid)[wanted], len(coverage))
-            coverage[np.isnan(series[0])] = 0.0  # lost in resampling
-        else:
-            weights = np.square(maps[parcelled])
-            coverage = valid[parcelled] @ weights / weights.sum(0).clip(1e-30)
-            method = getattr(networks, settings.method)
-            series = method(voxels[:, (parcelled & valid)[wanted]], maps[parcelled & valid].T)
-        series[:, coverage < limits.min_coverage] = np.nan
-        series = denoise(
-            series, confounds.regressors(known, strategy, len(series)), good, strategy, tr
-        )
-    except UnusableScan as error:
-        raise UnusableScan(f"{run.name}: {error}") from error
-    return Extraction(series, known, good, coverage, overlap, skipped, mean, labels, run.affine)
+    if maps is None:
+        series = parcellation.region_means(voxels, (labels * valid)[wanted], len(coverage))
+        coverage[np.isnan(series[0])] = 0.0  # lost in resampling
+    else:
+        weights, first = np.square(maps[parcelled]), 0 if raw else start
+        coverage = valid[parcelled] @ weights / weights.sum(0).clip(1e-30)
+        series, method = np.zeros((len(voxels), len(coverage))), getattr(networks, settings.method)
+        try:
+            if len(voxels) > first + 1:
+                inside = voxels[first:, (parcelled & valid)[wanted]]
+                series[first:] = method(inside, maps[parcelled & valid].T)
+        except UnusableScan as error:
+            raise _shown(f"{run.name}: {error}", registration) from error
+    skipped, dropped = (raw.skipped, raw.dropped) if raw else ([], 0)
+    every = np.ones(len(series), bool)
+    return Extraction(series, known, every, coverage, overlap, skipped, dropped, registration)

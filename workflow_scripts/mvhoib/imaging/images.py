@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import nibabel
@@ -13,7 +14,10 @@ from nibabel.filebasedimages import ImageFileError
 from nibabel.openers import ImageOpener
 from nibabel.spatialimages import HeaderDataError, SpatialImage
 
-from mvhoib.errors import UnusableScan
+from mvhoib.errors import InputError, UnusableScan
+from mvhoib.inputs.subject import Scan
+from mvhoib.limits import MOST_FRAMES, MOST_VOXELS
+from mvhoib.tables import refuse_pointer
 
 
 @contextmanager
@@ -23,6 +27,8 @@ def reading(path: object) -> Iterator[None]:
         yield
     except UnusableScan:
         raise
+    except InputError as error:
+        raise UnusableScan(str(error)) from error
     except (OSError, EOFError, zlib.error, ImageFileError, HeaderDataError, ValueError) as error:
         if isinstance(error, OSError) and error.errno and not isinstance(error, gzip.BadGzipFile):
             raise
@@ -38,21 +44,35 @@ def open_image(source: Any) -> Any:
         return source
     with reading(source):
         with open(source, "rb") as stream:  # nibabel would report a fault of the disk as a bad file
-            stream.read(1024)
-        return nibabel.load(source)
+            refuse_pointer(stream.read(1024), source)
+        image: Any = nibabel.load(source)
+    if not hasattr(image, "shape"):
+        raise UnusableScan(f"{source} is a surface. Give a volume, or CIFTI.")
+    if isinstance(image, SpatialImage) and prod(image.shape[:3]) > MOST_VOXELS:
+        raise UnusableScan(
+            f"{source} has volumes of over {MOST_VOXELS:,} voxels, which is the limit. Resample it."
+        )
+    return image
+
+
+def refuse_long(frames: int, name: str) -> None:
+    if frames > MOST_FRAMES:
+        raise UnusableScan(f"{name} has over {MOST_FRAMES:,} frames, which is the limit. Cut it.")
 
 
 def name_of(image: Any) -> str:
     return image.get_filename() or "The image"
 
 
-def read_volume(source: Any) -> tuple[np.ndarray, np.ndarray]:
-    """A 3-D image's voxels, with NaN as 0, and its affine."""
+def read_volume(source: Any, missing: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """A 3-D image's voxels, with NaN as `missing`, and its affine."""
     image = open_image(source)
     if len(image.shape) < 3 or np.prod(image.shape[3:]) != 1:
         raise UnusableScan(f"{name_of(image)} has the shape {image.shape}. Give a 3-D image.")
     with reading(name_of(image)):
-        return np.nan_to_num(np.asarray(image.dataobj).reshape(image.shape[:3])), image.affine
+        return np.nan_to_num(
+            np.asarray(image.dataobj).reshape(image.shape[:3]), nan=missing
+        ), image.affine
 
 
 @dataclass(frozen=True)
@@ -66,17 +86,25 @@ class Run:
     volumes: Callable[[], Iterator[np.ndarray]]
     header: Any = None
 
+    @property
+    def tr(self) -> float:
+        """The header's, in seconds. It is 0 if there is none."""
+        units = self.header.get_xyzt_units()[1] if hasattr(self.header, "get_xyzt_units") else ""
+        step = float((*self.header.get_zooms(), 0)[3])
+        return step if step == 1 else step * {"msec": 1e-3, "usec": 1e-6}.get(units, 1.0)
+
 
 def open_run(source: Any) -> Run:
     image = open_image(source)
     name, shape, proxy = name_of(image), image.shape[:3], image.dataobj
     if len(image.shape) != 4 or image.shape[3] < 2:
         raise UnusableScan(f"{name} has the shape {image.shape}. Give a 4-D run.")
+    refuse_long(image.shape[3], name)
     if not np.isfinite(image.affine).all() or abs(np.linalg.det(image.affine)) < 1e-9:
         raise UnusableScan(f"{name} has no usable affine in its header. Convert it again.")
 
     def volumes() -> Iterator[np.ndarray]:
-        if not isinstance(image, nibabel.Nifti1Image) or not nibabel.is_proxy(proxy):
+        if not isinstance(image, nibabel.AnalyzeImage) or not nibabel.is_proxy(proxy):
             yield from np.moveaxis(np.asarray(proxy, np.float32), -1, 0)
             return
         size = int(np.prod(shape)) * proxy.dtype.itemsize
@@ -92,8 +120,25 @@ def open_run(source: Any) -> Run:
     return Run(name, shape, image.affine, image.shape[3], volumes, image.header)
 
 
-def count_frames(path: str) -> int:
-    return open_run(path).frames
+def run_of(scan: Scan) -> Run:
+    """From one 4-D image, or from an image for each frame."""
+    files = [file for file in scan.voxel_files() if not file.lower().endswith((".hdr", ".mat"))]
+    if len(files) == 1:
+        return open_run(files[0])
+    refuse_long(len(files), scan.path)
+    first = open_image(files[0])
+
+    def volumes() -> Iterator[np.ndarray]:
+        for file in files:
+            voxels, affine = read_volume(file, missing=np.nan)
+            if voxels.shape != first.shape[:3] or not np.allclose(affine, first.affine, atol=1e-3):
+                raise UnusableScan(
+                    f"{file} lies on another grid than {files[0]}. Give frames that are "
+                    "resliced, or not yet realigned."
+                )
+            yield voxels.astype(np.float32)
+
+    return Run(scan.path, first.shape[:3], first.affine, len(files), volumes, first.header)
 
 
 def resampled(volume: np.ndarray, affine: np.ndarray, onto: Run, interpolation: str) -> np.ndarray:

@@ -6,6 +6,7 @@ from mvhoib.errors import UnusableScan
 
 _GAUSSIAN_LOG_COSH = 0.3745672
 _STEPS = 60
+_MOST_FRAMES_AT_ONCE = 5000  # for a matrix of frames x frames
 
 
 def _standard(maps: np.ndarray) -> np.ndarray:
@@ -25,8 +26,16 @@ def _whitened(voxels: np.ndarray, networks: int) -> np.ndarray:
     """The leading spatial principal components, each with unit variance."""
     centred = voxels - voxels.mean(0)
     centred -= centred.mean(1, keepdims=True)
-    variances, axes = np.linalg.eigh((centred @ centred.T).astype(np.float64) / centred.shape[1])
-    kept = min((variances > 1e-6 * variances[-1]).sum(), networks + max(networks // 2, 5))
+    most = networks + max(networks // 2, 5)
+    if len(centred) > _MOST_FRAMES_AT_ONCE:
+        from sklearn.utils.extmath import randomized_svd
+
+        left, sizes, _ = randomized_svd(centred, most, n_oversamples=most, random_state=0)
+        variances, axes = sizes[::-1] ** 2 / centred.shape[1], left[:, ::-1]
+    else:
+        gram = (centred @ centred.T).astype(np.float64)
+        variances, axes = np.linalg.eigh(gram / centred.shape[1])
+    kept = min((variances > 1e-6 * variances[-1]).sum(), most)
     if kept < networks:
         raise UnusableScan(
             f"it has {kept} independent frames, too few for ICA with {networks} networks. "

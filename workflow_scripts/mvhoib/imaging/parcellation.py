@@ -10,8 +10,10 @@ from nibabel.affines import apply_affine
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.files import AnyPath
 from mvhoib.imaging.atlas import Atlas, from_labels
+from mvhoib.imaging.cifti import DenseAtlas, DenseRun
 from mvhoib.imaging.images import Run, open_run, resampled
 from mvhoib.inputs.regions import labelled, read_labels
+from mvhoib.inputs.subject import is_cifti
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,12 +38,12 @@ def coverage(atlas: Atlas, run: Run, valid: np.ndarray) -> tuple[np.ndarray, flo
     return shares[1:], float(covered.mean())
 
 
-def refuse_low_overlap(run: Run, overlap: float, least: float) -> None:
-    if overlap < least:
-        raise UnusableScan(
-            f"{run.name} overlaps only {overlap:.0%} of the atlas, and {least:.0%} is needed. It "
-            "is probably in native space, not MNI: normalise it, or give it as `input: raw`."
-        )
+def low_overlap(run: Run, overlap: float, least: float, native: bool = True) -> str:
+    cause = "It is probably in native space, not MNI: normalise it, or give it as `input: raw`."
+    return (
+        f"{run.name} overlaps only {overlap:.0%} of the atlas, and {least:.0%} is needed. "
+        f"{cause if native else 'The rest was not scanned, or has no signal.'}"
+    )
 
 
 def parcellate(
@@ -55,8 +57,8 @@ def parcellate(
     Every region of the table has a column, in ascending order of code; a lost region is NaN.
 
     Args:
-        bold: a 4-D image in the atlas's space, or its path.
-        atlas_image: a label image, or its path.
+        bold: a 4-D image in the atlas's space, or its path; or the path of a .dtseries.nii.
+        atlas_image: a label image, or its path; or the path of a .dlabel.nii.
         atlas_labels: its table's path, a mapping of code to name, or the names of codes 1 to n.
     """
     import pandas as pd
@@ -75,11 +77,15 @@ def parcellate(
     elif atlas_labels is not None:
         first = 0 if str(atlas_labels[0]).casefold() == "background" else 1
         regions = labelled(list(enumerate(map(str, atlas_labels), first)), table)
+    if is_cifti(bold) or is_cifti(atlas_image):
+        dense = DenseAtlas.read(atlas_image, regions)
+        return pd.DataFrame(DenseRun.open(bold).means(dense)[0], columns=list(dense.regions.names))
     atlas, run = from_labels(atlas_image, regions, table), open_run(bold)
     labels = resampled(atlas.labels, atlas.affine, run, "nearest")
     voxels = np.array([volume[labels > 0] for volume in run.volumes()])
     kept = labels[labels > 0] * np.isfinite(voxels).all(0)
-    refuse_low_overlap(run, coverage(atlas, run, np.ones(run.shape, bool))[1], 0.25)
+    if (overlap := coverage(atlas, run, np.ones(run.shape, bool))[1]) < 0.25:
+        raise UnusableScan(low_overlap(run, overlap, 0.25))
     return pd.DataFrame(
         region_means(voxels, kept, len(atlas.regions)), columns=list(atlas.regions.names)
     )

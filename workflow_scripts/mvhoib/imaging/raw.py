@@ -1,16 +1,20 @@
 """A raw run to a normalised one: slice timing, realignment and normalisation."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from mvhoib.errors import UnusableScan
-from mvhoib.imaging import confounds, normalise, realign, timing
+from mvhoib.imaging import confounds, realign, timing
+from mvhoib.imaging.affine import Volume
 from mvhoib.imaging.images import Run, read_volume
+from mvhoib.imaging.registration import Registration, register
 from mvhoib.imaging.template import mni
 from mvhoib.inputs.subject import Scan
+from mvhoib.settings.stages import SeriesSettings
 
 _LEAST_FIELD_MM = 60
 
@@ -21,10 +25,42 @@ def _moved(volume: np.ndarray, points: np.ndarray, matrix: np.ndarray, order: in
     )
 
 
+@dataclass(frozen=True)
+class Preprocessed:
+    """`run` is on the MNI grid, without the `dropped` first frames. `skipped` steps lacked data."""
+
+    run: Run
+    motion: confounds.Confounds
+    registration: Registration
+    dropped: int
+    skipped: list[str]
+
+
+def unsteady_frames(levels: np.ndarray) -> int:
+    """How many of the first frames are still brighter than the rest, from each frame's mean."""
+    early = levels[:50].astype(float)
+    if len(early) < 10:
+        return 0
+    usual = np.median(early)
+    margin = max(5 * np.median(np.abs(early - usual)), 0.005 * usual)
+    return int(np.argmin(early > usual + margin))
+
+
+def _reference(volumes: np.ndarray, affine: np.ndarray, matrices: np.ndarray) -> Volume:
+    """The mean of up to 20 realigned frames. Those far from the first are often distorted too."""
+    own = apply_affine(affine, np.argwhere(np.ones(volumes.shape[1:])))
+    probes = own[:: max(len(own) // 200, 1)]
+    away = [np.linalg.norm(apply_affine(m, probes) - probes, axis=1).mean() for m in matrices]
+    near = np.flatnonzero(np.less_equal(away, max(np.median(away), 3.0)))
+    some = near[np.unique(np.linspace(0, len(near) - 1, 20).astype(int))]
+    moved = [_moved(volumes[n], own, np.linalg.inv(affine) @ matrices[n], 1) for n in some]
+    return Volume(np.mean(moved, 0).reshape(volumes.shape[1:]), affine)
+
+
 def preprocess(
-    scan: Scan, run: Run, tr: float, slice_order: str | None, drop_first: int
-) -> tuple[Run, confounds.Confounds, list[str]]:
-    """The run on the MNI grid without its first frames, its motion, and the steps left out.
+    scan: Scan, run: Run, tr: float, settings: SeriesSettings, drop_first: int
+) -> Preprocessed:
+    """Raises UnusableImage if it cannot be registered.
 
     Motion is measured before slice timing mixes neighbouring frames. Realignment and warp are
     then applied in a single interpolation.
@@ -32,7 +68,8 @@ def preprocess(
     volumes = np.empty((run.frames, *run.shape), np.float32)
     for frame, volume in enumerate(run.volumes()):
         volumes[frame] = np.nan_to_num(volume)
-    volumes = volumes[drop_first:]
+    dropped = max(drop_first, unsteady_frames(volumes.mean((1, 2, 3))))
+    volumes = volumes[dropped:]
     extent = np.linalg.norm(run.affine[:3, :3], axis=0) * run.shape
     if (
         len(volumes) < 2
@@ -43,21 +80,20 @@ def preprocess(
         raise UnusableScan(
             f"{run.name} is blank, too short or too small to hold a brain. Check the file."
         )
-    t1 = read_volume(scan.t1) if scan.t1 else None
-    if t1 is not None and np.quantile(t1[0], 0.98) <= max(t1[0].min(), 0):
+    t1 = Volume(*read_volume(scan.t1)) if scan.t1 else None
+    if t1 is not None and np.quantile(t1.voxels, 0.98) <= max(t1.voxels.min(), 0):
         raise UnusableScan(f"{scan.t1} is blank. Check the file.")
-    slices = timing.slice_times(scan, run, tr, slice_order)
+    slices = timing.slice_times(scan, run, tr, settings.slice_order)
     matrices = realign.realign(volumes, run.affine)
+    reference = _reference(volumes, run.affine, matrices)
+    registration = register(reference, run.name, t1, scan.t1, settings.qc)
     if slices:
         timing.correct_slice_timing(volumes, *slices, tr)
     to_voxels = np.linalg.inv(run.affine) @ matrices
-    own = apply_affine(run.affine, np.argwhere(np.ones(run.shape)))
-    some = np.unique(np.linspace(0, len(volumes) - 1, 20).astype(int))
-    mean = np.mean([_moved(volumes[n], own, to_voxels[n], 1) for n in some], 0).reshape(run.shape)
 
     template = mni()
     inside = ndimage.binary_dilation(template.brain, iterations=2)
-    points = normalise.to_mni((mean, run.affine), t1)[inside]
+    points = registration.points()[inside]
     in_first = apply_affine(to_voxels[0], points)
     in_view = ((in_first > -0.5) & (in_first < np.array(run.shape) - 0.5)).all(1)
     inside[inside], points = in_view, points[in_view]
@@ -73,4 +109,4 @@ def preprocess(
         confounds.FD: confounds.framewise_displacement(motion)
     }
     result = Run(run.name, inside.shape, template.affine, len(volumes), normalised)
-    return result, table, [] if slices else ["slice timing"]
+    return Preprocessed(result, table, registration, dropped, [] if slices else ["slice timing"])

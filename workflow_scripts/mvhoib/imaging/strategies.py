@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from mvhoib.inputs.subject import is_cifti
 from mvhoib.settings.plain import plain
 from mvhoib.settings.sections import Denoise, Settings
 
@@ -59,12 +60,16 @@ def describe(settings: Settings, raw: bool) -> list[str]:
     ]
     method = {"constrained_ica": "spatially constrained ICA", "dual_regression": "dual regression"}
     return [
-        "Raw runs were corrected for slice timing, realigned, and normalised to MNI space by "
-        "affine and symmetric diffeomorphic registration with dipy (Garyfallidis et al. 2014)."
-        * raw,
+        "Raw runs were corrected for slice timing, realigned, and normalised to MNI space by an "
+        "affine fit, through the T1 where there was one. A T1 was then warped by symmetric "
+        "diffeomorphic registration with dipy (Garyfallidis et al. 2014)." * raw,
         "Series were "
         f"{'obtained by ' + method[atlas.method] if atlas.maps else 'region means'}"
-        ", after resampling the atlas with nilearn (Abraham et al. 2014).",
+        + (
+            "."
+            if is_cifti(atlas.image)
+            else ", after resampling the atlas with nilearn (Abraham et al. 2014)."
+        ),
         f"Denoising consisted of {'; '.join(filter(None, steps))}." * any(steps),
         f"Runs with a mean framewise displacement over {settings.qc.max_mean_fd:g} mm "
         "were excluded.",

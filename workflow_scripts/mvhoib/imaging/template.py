@@ -1,9 +1,10 @@
 """The MNI template that nilearn ships, and tissue masks made from it."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 
 VOXEL_MM = 3
@@ -18,6 +19,17 @@ class Template:
     white: np.ndarray
     brain: np.ndarray
     affine: np.ndarray
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """(x, y, z, 3): each voxel's place in the world."""
+        return apply_affine(self.affine, np.moveaxis(np.indices(self.brain.shape), 0, -1))
+
+    @cached_property
+    def depth(self) -> np.ndarray:
+        """In mm below the brain's surface. It is negative outside."""
+        inside, outside = map(ndimage.distance_transform_edt, (self.brain, ~self.brain))
+        return VOXEL_MM * np.where(self.brain, inside - 0.5, 0.5 - outside)
 
     def tissue_masks(self) -> dict[str, np.ndarray]:
         """Deep white matter, and the ventricles: far enough from grey matter to hold none of it."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mvhoib import tables
 from mvhoib.errors import InputError, UnusableScan
+from mvhoib.imaging.cifti import DenseRun
 from mvhoib.imaging.images import Run
 from mvhoib.inputs.subject import Scan
 
@@ -28,15 +29,14 @@ def sidecar(scan: Scan) -> dict[str, Any]:
     return merged
 
 
-def repetition_time(scan: Scan, run: Run, fallback: float | None) -> float:
+def repetition_time(scan: Scan, run: Run | DenseRun, fallback: float | None) -> float:
     """From the sheet, the sidecar, the config or the header, in that order."""
-    unit = {"msec": 1e-3, "usec": 1e-6}.get(run.header.get_xyzt_units()[1], 1.0)
-    stored = float(run.header.get_zooms()[3])
+    stored = run.tr
     sources = {
         "the sheet": scan.tr,
         "the sidecar": sidecar(scan).get("RepetitionTime"),
         "images.tr": fallback,
-        "the header": None if stored in (0, 1) else stored * unit,  # what tools write for "unknown"
+        "the header": None if stored in (0, 1) else stored,  # what tools write for "unknown"
     }
     known = {source: value for source, value in sources.items() if value is not None}
     if not known:
@@ -59,7 +59,7 @@ def slice_times(
 ) -> tuple[np.ndarray, int] | None:
     """Each slice's time in seconds and the slices' axis, from the sidecar or else `order`."""
     described = sidecar(scan)
-    in_header = run.header.get_dim_info()[2]
+    in_header = run.header.get_dim_info()[2] if hasattr(run.header, "get_dim_info") else 2
     direction = str(described.get("SliceEncodingDirection") or {0: "i", 1: "j"}.get(in_header, "k"))
     if direction.rstrip("-") not in ("i", "j", "k"):
         raise UnusableScan(

@@ -21,6 +21,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
 _CHECKED_TUPLES = 48
+_MOST_FRAMES_AT_ONCE = 1000  # beyond them, pairs of frames come in chunks
 
 
 def on_device(
@@ -55,6 +56,10 @@ def on_device(
         reduce = renyi_randomized.probed(options, frames, backend)
     elif options.alpha == 2 and tuples is None:
         return renyi_products.every_tuple(Kernels(scaled, backend, memory), order, measure, advance)
+    elif options.alpha == 2 and tuples is not None and frames > _MOST_FRAMES_AT_ONCE:
+        used, where = np.unique(tuples, return_inverse=True)
+        entropy = Kernels(scaled[:, used], backend, memory).of_listed()
+        return combine.chosen_tuples(measure, where.reshape(tuples.shape), entropy, backend)
     else:
         reduce = renyi.exact(options.alpha, backend)
     count = comb(regions, order) if tuples is None else len(tuples)

@@ -16,13 +16,19 @@ SMOOTHING = (0.0, 1.5)  # SDs in frames: the series as they are, and their slowe
 def correlations(series: np.ndarray) -> np.ndarray:
     """(time scales, pairs): packed Pearson correlations at each `SMOOTHING`."""
     scores = z_scores(series)
-    lags = np.subtract.outer(np.arange(len(scores)), np.arange(len(scores)))
-    packed = []
-    for width in SMOOTHING:
-        window = np.exp(-0.5 * np.minimum((lags / width) ** 2, 200)) if width else None
-        smooth = scores if window is None else z_scores(window @ scores / window.sum(1)[:, None])
-        packed.append(pack(correlation(smooth)))
-    return np.array(packed, np.float32)
+    scales = (_smoothed(scores, width) if width else scores for width in SMOOTHING)
+    return np.array([pack(correlation(own)) for own in scales], np.float32)
+
+
+def _smoothed(scores: np.ndarray, width: float) -> np.ndarray:
+    """Z-scores of the Gaussian-weighted mean over the frames that there are."""
+    padded = np.column_stack([scores, np.ones(len(scores))])
+    total = padded.copy()
+    for lag in range(1, int(9 * width)):  # beyond it, weights are below rounding
+        weighted = np.exp(-0.5 * (lag / width) ** 2) * padded
+        total[lag:] += weighted[:-lag]
+        total[:-lag] += weighted[lag:]
+    return z_scores(total[:, :-1] / total[:, -1:])
 
 
 @lru_cache(maxsize=2)

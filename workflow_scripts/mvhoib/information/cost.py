@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import comb
 
 from mvhoib.errors import InputError
+from mvhoib.limits import MOST_FRAMES, MOST_FRAMES_FOR_GRAMS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
@@ -46,6 +47,20 @@ def _seconds_per_entropy(options: Estimator, frames: int) -> float:
     return gram if options.alpha == 2 else gram + 2e-8 * frames**2 + 5e-11 * frames**3
 
 
+def _holds_grams(options: Estimator) -> bool:
+    return options.estimator == "renyi_randomized" or options.alpha != 2
+
+
+def refuse_long(options: Estimator, frames: int) -> None:
+    most = MOST_FRAMES_FOR_GRAMS if _holds_grams(options) else MOST_FRAMES
+    if frames > most and not options.from_correlations:
+        other = "renyi at alpha = 2, " * (frames <= MOST_FRAMES)
+        raise InputError(
+            f"{frames:,} frames are past the limit of {most:,} for this Renyi estimator. Use "
+            f"{other}gaussian or copula, or fewer frames."
+        )
+
+
 def of_request(
     options: Estimator,
     regions: int,
@@ -69,7 +84,12 @@ def of_request(
     else:
         seconds = (tuples + comb(regions, order - 1)) * _seconds_per_entropy(options, frames)
         memory = 4 * tuples + tables + 5e7
-    return Cost(tuples, seconds, int(memory + 50 * frames**2), 4 * tuples)
+    return Cost(
+        tuples,
+        seconds,
+        int(memory + 50 * frames * (frames if _holds_grams(options) else regions)),
+        4 * tuples,
+    )
 
 
 def of_pass(subjects: int, tuples: int, rows: int) -> float:
@@ -96,6 +116,7 @@ def refuse_excess(
     limits: WorkLimits,
 ) -> None:
     """Raise, saying what would fit, if every tuple of this order is past a limit."""
+    refuse_long(options, frames)
     max_tuples, max_hours = limits.max_tuples, limits.max_hours
 
     def fits(count: int) -> bool:

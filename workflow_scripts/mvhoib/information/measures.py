@@ -139,6 +139,7 @@ def _run(
         raise InputError(f"The series have {len(names)} regions (columns); {order} are needed.")
     if not memory_gb > 0:
         raise InputError(f"memory_gb is {memory_gb!r}. It must be positive.")
+    cost.refuse_long(options, len(scores))
     device = choose_device(device)
     backend = Backend.on(device)
     listed = None if tuples is None else len(tuples)

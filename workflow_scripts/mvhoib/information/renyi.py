@@ -5,6 +5,7 @@ frames, divided by the number of frames. Its entropy is log(tr G^alpha) / (1 - a
 """
 
 from collections.abc import Callable
+from math import comb
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mvhoib.information.combine import Entropy
 
 # Kernels are floored here, so that a product of four is never a denormal float32 (which is slow).
 LOG_FLOOR = -21.0
+_MOST_LISTED_FRAMES = 500
 _BATCH_BYTES = {"cpu": 4 << 20}
 
 
@@ -20,9 +22,26 @@ def in_kernel_widths(scores: np.ndarray, sigma: float | str) -> np.ndarray:
     """Series divided by sigma. `median` is each region's median distance between frames."""
     if sigma != "median":
         return scores / float(sigma)
-    first, second = np.triu_indices(len(scores), 1)
-    widths = np.array([np.median(np.abs(region[first] - region[second])) for region in scores.T])
+    widths = np.array([median_distance(region) for region in scores.T])
     return scores / np.where(widths > 0, widths, 1.0)
+
+
+def median_distance(values: np.ndarray) -> float:
+    """Over all pairs of values. Many are not listed: their median is found by bisection."""
+    count, ordered = len(values), np.sort(values)
+    if count <= _MOST_LISTED_FRAMES:
+        first, second = np.triu_indices(count, 1)
+        return float(np.median(ordered[second] - ordered[first]))
+
+    def ranked(rank: int) -> float:
+        low, high = 0.0, float(ordered[-1] - ordered[0])
+        for _ in range(50):
+            middle = (low + high) / 2
+            within = np.searchsorted(ordered, ordered + middle, "right").sum() - comb(count + 1, 2)
+            low, high = (low, middle) if within > rank else (middle, high)
+        return low
+
+    return (ranked((comb(count, 2) - 1) // 2) + ranked(comb(count, 2) // 2)) / 2
 
 
 def batched(

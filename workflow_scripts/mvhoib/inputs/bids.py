@@ -5,12 +5,19 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
-from mvhoib.inputs.subject import Scan
+from mvhoib.inputs.subject import Scan, is_cifti
 
 Listing = Callable[[str], Sequence[str]]
 _IMAGES = ("nii", "nii.gz")
 _SPATIAL = ("space", "cohort", "res", "den", "desc")
+_ABSENT = ("", "none", "null", "~")  # how images.entities asks for runs without an entity
+_BEFORE_1_2 = {  # fMRIPrep's earlier suffixes, as today's description and suffix
+    "preproc": ("preproc", "bold"),
+    "brainmask": ("brain", "mask"),
+    "confounds": ("confounds", "regressors"),
+}
 _SPACES = ("MNI152NLin6Asym", "MNI152NLin2009cAsym")  # in order of preference
 
 
@@ -35,11 +42,45 @@ def parse(name: str) -> tuple[dict[str, str], str, str]:
     """A file name's entities, suffix and extension."""
     stem, _, extension = os.path.basename(name).partition(".")
     *pairs, suffix = stem.split("_")
-    return dict(pair.split("-", 1) for pair in pairs if "-" in pair), suffix, extension
+    entities = dict(pair.split("-", 1) for pair in pairs if "-" in pair)
+    if "bold" in pairs and suffix in _BEFORE_1_2:
+        description, suffix = _BEFORE_1_2[suffix]
+        entities["desc"] = entities.pop("variant", description)
+    return entities, suffix, extension
+
+
+def is_adult_mni(path: str) -> bool | None:
+    """Whether a file's name puts it in an adult MNI space. None if it names no space."""
+    entities = parse(path)[0]
+    if "space" not in entities:
+        return None
+    return bool(re.match("MNI(?!Infant|Pediatric)", entities["space"])) and "cohort" not in entities
+
+
+def natural(text: str) -> str:
+    """A key by which 2 comes before 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(9), text)
+
+
+def by_number(names: Sequence[str]) -> list[str] | None:
+    """In order, if they differ only in their numbers."""
+    alike = len({re.sub(r"\d+", "0", name) for name in names}) == 1
+    return sorted(names, key=natural) if alike else None
+
+
+def unfetched(path: str) -> str:
+    """What to do about a link whose content is not here, or nothing for any other path."""
+    if not os.path.islink(path) or os.path.exists(path):
+        return ""
+    if "annex" in os.readlink(path):
+        return f"{path} is not fetched yet. Run `datalad get` for it."
+    return f"{path} is a link to nothing. Restore its target; in DataLad, run `datalad get`."
 
 
 def _same(first: str | None, second: str) -> bool:
-    return first is not None and (first.lstrip("0") or "0") == (second.lstrip("0") or "0")
+    if first is None:
+        return second.casefold() in _ABSENT
+    return (first.lstrip("0") or "0") == (second.lstrip("0") or "0")
 
 
 def _files(person: str, datatype: str, listed: Listing) -> list[str]:
@@ -78,17 +119,42 @@ def bold_runs(
             f"{person} has no BOLD image with {', '.join(f'{k}-{v}' for k, v in told.items())}. "
             "Set images.entities, or leave the subject out with sheet.filters."
         )
+    runs = {path: found for path, found in runs.items() if is_adult_mni(path)} or runs
     for entity in sorted(
         {entity for found in runs.values() for entity in found} - {"ses", "run", "dir"}
     ):
-        if len(values := {found.get(entity, "(none)") for found in runs.values()}) > 1:
+        usual = (None, "mag") if entity == "part" else (None,)
+        runs = {path: found for path, found in runs.items() if found.get(entity) in usual} or runs
+        if len(values := {found.get(entity, "none") for found in runs.values()}) > 1:
             raise InputError(
                 f"{person} has BOLD images with {entity} {' and '.join(sorted(values))}. "
                 f"Choose one in images.entities.{entity}."
             )
     if len({tuple(found.items()) for found in runs.values()}) < len(runs):
         raise InputError(f"{person} has a run both as .nii and as .nii.gz. Remove one.")
-    return sorted(runs, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(9), path))
+    return sorted(runs, key=natural)
+
+
+def first_visit(dataset: str, runs: list[str]) -> list[str]:
+    """One person's runs of the earliest session, by sessions.tsv or else by the labels' numbers."""
+    sessions = [parse(path)[0].get("ses", "") for path in runs]
+    if len(set(sessions)) == 1:
+        return runs
+    name = "sub-" + parse(runs[0])[0]["sub"]
+    table, order = os.path.join(dataset, name, f"{name}_sessions.tsv"), by_number(sessions)
+    if os.path.isfile(table):
+        header, *body = (cells for _, cells in tables.read_rows(table))
+        rows = [dict(zip(map(str.casefold, header), cells)) for cells in body]
+        if all(row.get("acq_time", "").casefold() not in tables.MISSING for row in rows):
+            rows.sort(key=lambda row: row["acq_time"])
+        listed = [row.get("session_id", "").removeprefix("ses-") for row in rows]
+        order = sorted(sessions, key=listed.index) if set(sessions) <= set(listed) else order
+    if order is None:
+        raise InputError(
+            f"nothing tells which session of {name} is first: {', '.join(sorted(set(sessions)))}. "
+            f"List them in {table}, give the sheet a `session` column, or set images.entities.ses."
+        )
+    return [path for path, session in zip(runs, sessions) if session == order[0]]
 
 
 def add_companions(scan: Scan, listed: Listing) -> None:
@@ -96,7 +162,7 @@ def add_companions(scan: Scan, listed: Listing) -> None:
     folder, name = os.path.split(scan.path)
     own, suffix, _ = parse(name)
     if "sub" not in own or suffix != "bold":
-        sidecar = re.sub(r"\.nii(\.gz)?$", ".json", name)
+        sidecar = re.sub(r"\.(nii|img|hdr)(\.gz)?$", ".json", name)
         scan.sidecars = [os.path.join(folder, sidecar)] * (
             sidecar != name and sidecar in listed(folder)
         )
@@ -122,13 +188,13 @@ def add_companions(scan: Scan, listed: Listing) -> None:
     ]
     if scan.kind == "preprocessed":
         acquired = {entity: value for entity, value in own.items() if entity not in _SPATIAL}
-        tables = matching(
+        confounds = matching(
             folder, acquired | {"desc": "confounds"}, ("regressors", "timeseries"), ("tsv",)
         )
         masks = matching(folder, own | {"desc": "brain"}, ("mask",), _IMAGES)
         masks = [mask for mask in masks if parse(mask)[0].get("space") == own.get("space")]
-        scan.confounds = scan.confounds or next(reversed(tables), None)
-        scan.mask = scan.mask or next(reversed(masks), None)
+        scan.confounds = scan.confounds or next(reversed(confounds), None)
+        scan.mask = scan.mask or (None if is_cifti(name) else next(reversed(masks), None))
     elif scan.t1 is None and len(levels) > 1:
         anatomy = [
             p

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mvhoib.settings.sections import AtlasChoice
+
 ATLASES: dict[str, tuple[str, dict[str, Any]]] = {
     "aal": ("aal", {"version": "SPM12"}),  # nilearn's default is AAL3
     "aal3": ("aal", {"version": "3v2"}),
@@ -21,6 +23,13 @@ ATLASES: dict[str, tuple[str, dict[str, Any]]] = {
         for n in range(100, 1001, 100)
     },
 }
+CAUTIONS = {
+    "talairach": "lies in Talairach space, and is laid on MNI images untransformed: regions are "
+    "off by up to a centimetre, and each holds both hemispheres",
+    "harvard_oxford_subcortical": "also has white matter, the whole cortex and the ventricles as "
+    "regions",
+    "juelich": "merges the two hemispheres in each region, and has tracts of white matter",
+}
 
 # Craddock's 200 regions, which ABIDE's series come in. The first of these tables that lies beside
 # the sample sheet gives their coordinates.
@@ -32,6 +41,13 @@ def known_size(name: str) -> int | None:
     family, _, number = name.partition("_")
     numbered = int(number) if family in ("basc", "schaefer", "yeo") and number.isdecimal() else None
     return {"aal": 116, CC200: 200}.get(name, numbered)
+
+
+def caution(atlas: AtlasChoice) -> str:
+    """What users must know of a named atlas, or nothing."""
+    if atlas.files or atlas.name not in CAUTIONS:
+        return ""
+    return f"The atlas {atlas.name} {CAUTIONS[atlas.name]}."
 
 
 def nilearn_call(name: str) -> tuple[str, dict[str, Any]]:

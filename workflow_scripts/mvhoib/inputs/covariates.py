@@ -1,15 +1,15 @@
-"""The sheet's further `covariates`: columns of numbers or of categories."""
+"""The sheet's confounds and further `covariates`: columns of numbers or of categories."""
 
 import math
 from collections.abc import Mapping, Sequence
 
-from mvhoib import tables
 from mvhoib.errors import suggestion
+from mvhoib.inputs.cells import bounds, is_missing, numbers_of
 from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import MEASURED
 
 Covariates = dict[str, float | str]
-_ABSENT = {*tables.MISSING, "-9999"}
+_POSSIBLE = {"age": (0.0, math.inf), "motion": (0.0, 90.0)}
 _ALWAYS = ("age", "sex", "motion", "site")
 
 
@@ -21,10 +21,17 @@ def read_covariates(
 ) -> tuple[dict[int, Covariates], list[str]]:
     """The values on each of these lines, and all problems. `columns` gives each role's column.
 
-    A column is of numbers if most of its cells are. Then any other text is a fault.
+    A column is of numbers if most of its cells are. Any other text in it is then missing.
     """
     values: dict[int, Covariates] = {line: {} for line in rows}
     header, problems = list(next(iter(rows.values()), ())), []
+    for role in (role for role in ("age", "sex", "motion") if role in columns):
+        cells = {line: row[columns[role]] for line, row in rows.items()}
+        read = (
+            numbers_of(cells, role, path, _POSSIBLE[role]) if role in _POSSIBLE else _levels(cells)
+        )
+        for line, value in read.items():
+            values[line][role] = value
     taken = {columns[role] for role in _ALWAYS if role in columns} | set(_ALWAYS) & set(columns)
     for name in [name for name in dict.fromkeys(map(column_key, names)) if name not in taken]:
         if name in (columns.get(role) for role in ("label", "subject", "family")):
@@ -32,21 +39,22 @@ def read_covariates(
                 f"config: covariates cannot hold '{name}', which is no confound. Drop it."
             )
         elif name in header:
-            cells = {n: row[name] for n, row in rows.items() if row[name].casefold() not in _ABSENT}
-            numbers = {line: tables.number(cell) for line, cell in cells.items()}
-            finite = {n: v for n, v in numbers.items() if v is not None and math.isfinite(v)}
-            numeric = 2 * len(finite) > len(cells)
-            for line, cell in cells.items():
-                if numeric and line not in finite:
-                    problems.append(
-                        f"{path}, line {line}: {name} is '{cell}', but most of the column is "
-                        "numbers. Give a number, or leave the cell empty."
-                    )
-                elif not (numeric and finite[line] == -9999):
-                    values[line][name] = finite[line] if numeric else " ".join(cell.split())
+            cells = {line: row[name] for line, row in rows.items()}
+            levels = _levels(cells)
+            numeric = 2 * sum(_is_one_number(cell) for cell in levels.values()) > len(levels)
+            for line, value in (numbers_of(cells, name, path) if numeric else levels).items():
+                values[line][name] = value
         elif header and name not in MEASURED:
             problems.append(
                 f"{path} has no column '{name}', which covariates names."
                 f"{suggestion(name, header)} Add it, or drop it there."
             )
     return values, problems
+
+
+def _levels(cells: Mapping[int, str]) -> dict[int, str]:
+    return {line: " ".join(cell.split()) for line, cell in cells.items() if not is_missing(cell)}
+
+
+def _is_one_number(cell: str) -> bool:
+    return len(set(bounds(cell) or ())) == 1

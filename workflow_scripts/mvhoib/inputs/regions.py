@@ -13,6 +13,10 @@ from mvhoib.inputs import aal
 
 _CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber")
 _NAME_COLUMNS = ("name", "labelname", "roiname", "region", "label", "roi")
+_AXES = [
+    *([form.format(axis) for axis in "xyz"] for form in ("mni{}", "{}mni", "{}mm", "{}")),
+    ["r", "a", "s"],
+]
 
 
 @lru_cache(maxsize=1 << 14)
@@ -53,6 +57,7 @@ class Regions:
     def positions(self) -> dict[str, int]:
         """The position of each `key` by which a file may name a region."""
         labels: list[tuple[Any, ...]] = [self.codes or (), self.names]
+        labels.insert(0, tuple(re.sub(r"^(NZ)?Mean_", "", name) for name in self.names))
         if len(self) == 116 and self.names == Regions.aal().names:
             labels.insert(0, Regions.aal().codes or ())
         return {key(str(label)): at for listed in labels for at, label in enumerate(listed)}
@@ -107,11 +112,12 @@ def read_labels(path: AnyPath) -> Regions:
         if len(cells) <= max(code, name) or not cells[code].isdecimal() or not cells[name]:
             raise InputError(f"{path}, line {line}: give each region a whole number and a name.")
     regions = labelled([(int(cells[code]), cells[name]) for _, cells in rows], path)
-    if not {"x", "y", "z"} <= set(header):
+    axes = next((own for own in _AXES if set(own) <= set(header)), None)
+    if axes is None:
         return regions
     points = {}
     for line, cells in rows:
-        point = [tables.number([*cells, *[""] * len(header)][header.index(axis)]) for axis in "xyz"]
+        point = [tables.number([*cells, *[""] * len(header)][header.index(axis)]) for axis in axes]
         if int(cells[code]) and any(value is None or value != value for value in point):
             raise InputError(f"{path}, line {line}: x, y and z must be numbers (MNI mm).")
         points[int(cells[code])] = tuple(value or 0.0 for value in point)

@@ -3,11 +3,13 @@
 import os
 import re
 from functools import lru_cache
+from glob import glob
 from typing import Any
 
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs import bids
-from mvhoib.inputs.subject import Scan, Subject
+from mvhoib.inputs.frames import parts_of
+from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.settings.sections import Settings
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
@@ -54,7 +56,9 @@ class ScanFinder:
                 for file in scan.files():
                     if "{" in file or "}" in file:
                         raise InputError(f"Snakemake cannot take the braces in {file}. Rename it.")
-                status = os.stat(scan.path)
+                if absent := list(filter(None, map(bids.unfetched, scan.files()))):
+                    raise InputError(" ".join(absent[:4]))
+                status = os.stat(scan.voxel_files()[0])
                 first = self.used.setdefault((status.st_dev, status.st_ino), line)
                 if first != line and status.st_ino:
                     raise InputError(
@@ -67,15 +71,21 @@ class ScanFinder:
     def _scans(self, row: dict[str, Any], cells: dict[str, str]) -> list[Scan]:
         images = self.settings.images
         if "path" in row and not self.templates:
-            paths = [self._existing([row["path"]])]
+            paths = [self._existing([row["path"]], whole_run=True)]
         elif self.templates:
             values = {**{role: str(value) for role, value in row.items()}, **cells}
             fill = lambda field: values.get(column_key(field[1]), "")  # noqa: E731
-            paths = [self._existing([_FIELD.sub(fill, template) for template in self.templates])]
+            paths = [
+                self._existing(
+                    [_FIELD.sub(fill, template) for template in self.templates], whole_run=True
+                )
+            ]
         elif self.dataset:
             paths = bids.bold_runs(
                 self.dataset, row, images.entities, bool(images.fmriprep), self.listing
             )
+            if self.settings.sheet.runs == "first":
+                paths = bids.first_visit(self.dataset, paths)
         else:
             raise InputError("the path is empty. Give the file, or remove the row.")
         given = {
@@ -83,7 +93,10 @@ class ScanFinder:
         }
         scans = [Scan(path, self._kind(row, path), row.get("tr"), **given) for path in paths]  # type: ignore[arg-type]
         for scan in scans:
+            if scan.kind == "series" and not os.path.isfile(scan.path):
+                raise InputError(f"{scan.path} is no file. Give one file of series a row.")
             if scan.kind != "series":
+                scan.parts = [] if bids.unfetched(scan.path) else parts_of(scan.path)
                 bids.add_companions(scan, self.listing)
             if images.fmriprep and scan.kind == "preprocessed" and not scan.confounds:
                 raise InputError(
@@ -97,19 +110,29 @@ class ScanFinder:
         if kind != "auto":
             return kind
         name = os.path.basename(path).lower()
-        if not name.endswith((".nii", ".nii.gz")) or "timecourses" in name:
+        if is_cifti(name):
+            return "preprocessed"
+        image = name.endswith((".nii", ".nii.gz", ".img", ".hdr")) or "*" in name
+        if re.search(r"timecourses|\.(pt?|d)(series|conn|scalar|label)\.nii", name) or not (
+            image or os.path.isdir(path)
+        ):
             return "series"
         images = self.settings.images
         return "raw" if images.bids and not images.fmriprep else "preprocessed"
 
-    def _existing(self, candidates: list[str]) -> str:
+    def _existing(self, candidates: list[str], whole_run: bool = False) -> str:
+        """The first that exists. A `whole_run` may be a folder or a pattern of frames."""
         paths = [
             os.path.normpath(os.path.join(self.folder, os.path.expanduser(spelling)))
             for candidate in candidates
             for spelling in dict.fromkeys([candidate.replace("\\", "/"), candidate])
         ]
         found = next((path for path in paths if os.path.isfile(path)), None)
+        if found is None and whole_run:
+            found = next((p for p in paths if os.path.isdir(p) or ("*" in p and glob(p))), None)
         if found is None:
+            if absent := next(filter(None, map(bids.unfetched, paths)), None):
+                raise InputError(absent)
             self.missing += 1
             hint = self._near(paths[0]) if self.missing <= 30 else ""  # the rest are only counted
             raise InputError(

@@ -1,11 +1,10 @@
 """The sample sheet: its rows checked and gathered into subjects. No subject's file is opened."""
 
 import logging
-import operator
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,8 @@ from jsonschema import Draft202012Validator
 from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
+from mvhoib.inputs.bids import by_number, unfetched
+from mvhoib.inputs.cells import Cells, parse_filter
 from mvhoib.inputs.covariates import read_covariates
 from mvhoib.inputs.scans import ScanFinder, column_key
 from mvhoib.inputs.subject import Subject
@@ -24,17 +25,10 @@ from mvhoib.settings.sections import Settings, Sheet
 
 log = logging.getLogger(__name__)
 
-_COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-}
-_FILTER = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|<|>|\snot in\s|\sin\s)\s*(.+?)\s*")
-_NUMERIC = ("age", "motion", "tr", "fold")
-Cells = dict[str, str]  # a row by `column_key`
+_CONFOUNDS = ("age", "sex", "motion")
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|mean|average|median|count|sd|n ?= ?\d+)( .*|:.*)?", re.I
+)
 
 
 @cache
@@ -48,7 +42,9 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     path, options = settings.samples or "", settings.sheet
     if not Path(path).is_file():
         fetch = " Or fetch it with the target `download`." if settings.download else ""
-        return [], [f"The sample sheet {path} is no file. Check `samples`.{fetch}"]
+        return [], [
+            unfetched(path) or f"The sample sheet {path} is no file. Check `samples`.{fetch}"
+        ]
     try:
         rows, problems = _rows(path, options)
     except InputError as error:
@@ -57,7 +53,7 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     columns, filters = _columns(header, options), []
     finder = ScanFinder(settings)
     needed = ["subject"] + ["label"] * labelled + ["path"] * finder.needs_path
-    named = {str(role): name for role, name in options.columns.items()}
+    named = {str(role): name for role, name in options.columns.items() if name}
     for role in dict.fromkeys([*needed, *named]):
         if role not in columns and (labelled or role in needed):
             name = named.get(role, role)
@@ -67,7 +63,7 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
             )
     for text in options.filters if labelled else ():
         try:
-            filters.append((text, _parse_filter(text, header)))
+            filters.append((text, parse_filter(text, header)))
         except InputError as error:
             problems.append(f"{path}: {error}")
     problems += finder.problems(header)
@@ -80,8 +76,11 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     kept = {line: cells for line, cells in rows if all(keeps(cells) for _, keeps in filters)}
     named_here = [name for name in settings.covariates if labelled or column_key(name) in header]
     further, problems = read_covariates(kept, named_here, columns, path)
+    typed = {line: _typed(cells, columns, options.label_names) for line, cells in rows}
+    usable = {line: typed[line] for line in kept if "label" in typed[line] or not labelled}
+    later = _later_visits(usable) if options.runs == "first" else set()
     for line, cells in rows:
-        row = _typed(cells, columns, options.label_names)
+        row = typed[line]
         failed = next((text for text, keeps in filters if not keeps(cells)), None)
         left_out = f"filtered out: does not meet {failed}" if failed else ""
         if labelled and not left_out and "label" not in row:
@@ -97,6 +96,8 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
                         f"subject '{subject.id}' is also on line {runs[run]}. Remove one, "
                         "or tell a person's scans apart in a `session` or `run` column."
                     )
+                elif line in later:
+                    continue
                 else:
                     faults += finder.attach(subject, row, cells, line)
             faults += _add(subjects, subject)
@@ -109,10 +110,26 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     return everyone, problems + [f"{path}: {problem}" for problem in _same_people(everyone)]
 
 
+def _later_visits(rows: Mapping[int, dict[str, Any]]) -> set[int]:
+    """The lines after each person's first: by session and run if those count, else as listed."""
+    visits: dict[str, dict[str, int]] = {}
+    for line, row in rows.items():
+        own = visits.setdefault(row.get("subject", "").casefold(), {})
+        own.setdefault(f"{row.get('session', '')} {row.get('run', '')}", line)
+    return set(rows) - {own[(by_number(list(own)) or list(own))[0]] for own in visits.values()}
+
+
+def _is_summary(cells: Cells) -> bool:
+    """A row such as `Total`, in which nothing else could be a subject's file or label."""
+    first, *others = filter(None, cells.values())
+    figures = (re.fullmatch(r"[\W\d]*|=.*|\d+ \w+", cell) for cell in others)
+    return bool(_SUMMARY.fullmatch(first)) and all(figures)
+
+
 def _rows(path: str, options: Sheet) -> tuple[list[tuple[int, Cells]], list[str]]:
     """Rows by column. The header is the first row that names the subject column."""
     rows = tables.read_rows(path, options.encoding)
-    wanted = {column_key(options.columns.get("subject", "subject")), "participant_id"}
+    wanted = {column_key(options.columns.get("subject") or "subject"), "participant_id"}
     width = tables.usual_width(rows)
     naming = (n for n, (_, cells) in enumerate(rows) if wanted & set(map(column_key, cells)))
     wide = (n for n, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= width - 1)
@@ -130,6 +147,10 @@ def _rows(path: str, options: Sheet) -> tuple[list[tuple[int, Cells]], list[str]
                 "Put quotes around a value that holds the delimiter."
             )
         body.append((line, dict(zip(header, [*cells, *[""] * len(header)]))))
+    while body and any(body[-1][1].values()) and _is_summary(body[-1][1]):
+        line, last = body.pop()
+        name = next(filter(None, last.values()))
+        log.warning("%s, line %d: '%s' is a summary row, not a subject.", path, line, name)
     if not body:
         raise InputError(f"{path} has no rows under its header. Add one row a scan.")
     return body, problems
@@ -140,53 +161,25 @@ def _columns(header: list[str], options: Sheet) -> dict[str, str]:
     names = {role: role for role in _row_schema()["properties"]}
     if "subject" not in header:
         names["subject"] = "participant_id"
-    names |= {role: column_key(name) for role, name in options.columns.items()}
+    names |= {role: column_key(name or "") for role, name in options.columns.items()}
     if (
         "site" not in options.columns
         and "site" not in header
         and (hint := suggestion("site", header))
     ):
         log.warning("The sheet has no column 'site', so folds ignore sites.%s", hint)
-    return {role: name for role, name in names.items() if name in header}
-
-
-def _parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
-    """`column < 0.2`, `column != text` or `column in a, b`. It is parsed, never evaluated."""
-    parts = _FILTER.fullmatch(text)
-    if not parts:
-        raise InputError(f"the filter '{text}' is unreadable. Write it like 'age >= 18'.")
-    column, sign = column_key(parts[1]), parts[2].strip()
-    if column not in header:
-        hint = suggestion(column, header) or " Check its spelling."
-        raise InputError(f"the filter '{text}' names no column of the sheet.{hint}")
-
-    def value(cell: str) -> Any:
-        cell = cell.strip().strip("'\"")
-        number = tables.number(cell)
-        return cell.casefold() if number is None else number
-
-    if sign.endswith("in"):
-        choices = [value(choice) for choice in parts[3].strip("[]").split(",")]
-        return lambda cells: (value(cells[column]) in choices) == (sign == "in")
-    limit = value(parts[3])
-    if sign in ("==", "!="):
-        return lambda cells: _COMPARISONS[sign](value(cells[column]), limit)
-    if isinstance(limit, str):
-        raise InputError(f"the filter '{text}' needs a number after {sign}.")
-    return lambda cells: (
-        isinstance(found := value(cells[column]), float) and _COMPARISONS[sign](found, limit)
-    )
+    return {role: name for role, name in names.items() if name and name in header}
 
 
 def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]) -> dict[str, Any]:
     row: dict[str, Any] = {}
-    for role, column in columns.items():
-        text = cells[column]
+    for role in (role for role in columns if role not in _CONFOUNDS):
+        text = cells[columns[role]]
         if role in ("subject", "label", "site", "family"):
             text = unicodedata.normalize("NFC", " ".join(text.split()))
-        absent = ("", "n/a") if role in ("subject", "site") else (*tables.MISSING, "-9999")
+        absent = ("", "n/a") if role in ("subject", "site") else (*tables.MISSING, "-999", "-9999")
         if text.casefold() not in absent:
-            typed = role in _NUMERIC or role == "kind"
+            typed = role in ("tr", "fold", "kind")
             row[role] = converted(text, _row_schema()["properties"][role]) if typed else text
     if "label" in row:
         code = re.sub(r"^(-?\d+)[.,]0+$", r"\1", row["label"])
@@ -212,12 +205,9 @@ def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
 
 
 def _subject(row: dict[str, Any], left_out: str) -> Subject:
-    covariates: dict[str, Any] = {
-        role: row[role] for role in ("age", "sex", "motion") if role in row
-    }
     label, site = row.get("label", ""), row.get("site", "")
     family = re.sub(r"^(\d+)[.,]0+$", r"\1", row.get("family", "")).casefold()
-    return Subject(row["subject"], label, site, row.get("fold"), covariates, [], left_out, family)
+    return Subject(row["subject"], label, site, row.get("fold"), {}, [], left_out, family)
 
 
 def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
@@ -229,9 +219,10 @@ def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
         subjects[subject.id.casefold()] = subject
         return []
     known.scans += subject.scans
+    known.covariates = subject.covariates | known.covariates
     return [
         f"subject '{subject.id}' has {role} '{getattr(subject, role)}' here and "
-        f"'{getattr(known, role)}' above. Give one person one {role}."
+        f"'{getattr(known, role)}' above. Give one person one {role}, or set sheet.runs: first."
         for role in ("label", "site", "fold", "family")
         if str(getattr(known, role)).casefold() != str(getattr(subject, role)).casefold()
     ]

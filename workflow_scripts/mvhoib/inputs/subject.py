@@ -6,9 +6,18 @@ from typing import Any
 MEASURED = ("frames", "smoothness", "spikiness")  # covariates that every series has
 
 
+def is_cifti(path: object) -> bool:
+    """Whether it names dense CIFTI data: series or labels."""
+    return str(path).lower().endswith((".dtseries.nii", ".dlabel.nii"))
+
+
 @dataclass
 class Scan:
-    """One run's files. `kind` is series, preprocessed or raw. Sidecars go from far to near."""
+    """One run's files. `kind` is series, preprocessed or raw. Sidecars go from far to near.
+
+    `parts` are the files that hold the voxels, where `path` alone does not: a header with its
+    image, or a file for each frame.
+    """
 
     path: str
     kind: str = "series"
@@ -17,9 +26,22 @@ class Scan:
     mask: str | None = None
     t1: str | None = None
     sidecars: list[str] = field(default_factory=list)
+    parts: list[str] = field(default_factory=list)
+
+    @property
+    def is_image(self) -> bool:
+        """Whether it needs an atlas's image."""
+        return self.kind != "series" or is_cifti(self.path)
+
+    def voxel_files(self) -> list[str]:
+        return self.parts or [self.path]
 
     def files(self) -> list[str]:
-        return [f for f in (self.path, self.confounds, self.mask, self.t1, *self.sidecars) if f]
+        return [
+            f
+            for f in (*self.voxel_files(), self.confounds, self.mask, self.t1, *self.sidecars)
+            if f
+        ]
 
 
 @dataclass

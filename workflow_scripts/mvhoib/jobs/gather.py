@@ -9,9 +9,9 @@ from mvhoib.errors import InputError, raise_together
 from mvhoib.files import read_json, write_json
 from mvhoib.inputs.checks import cohort_problems
 from mvhoib.inputs.subject import MEASURED, Subject
-from mvhoib.series import stored
+from mvhoib.series import picture, stored
 from mvhoib.series.qc import kind_of
-from mvhoib.settings.sections import Folds
+from mvhoib.settings.sections import Folds, ScanLimits
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +28,7 @@ COLUMNS = [
     "smoothness",
     "spikiness",
     "family",
+    "alignment",
 ]
 
 
@@ -55,9 +56,40 @@ def statuses(
             | {"subject": subject.id, "status": "excluded" if record["reason"] else "included"}
             | {"reason": record["reason"], "label": subject.label, "site": subject.site}
             | {"runs": record.get("runs"), "dead_regions": dead, "family": subject.family or None}
+            | {
+                "alignment": record.get("alignment"),
+                "pictured": picture.NAME in record.get("files", ()),
+            }
         )
         included += [] if record["reason"] else [subject]
     return listed, included
+
+
+def refuse_unfit(
+    included: list[Subject],
+    records: dict[str, Any],
+    positive: str | None,
+    folds: Folds,
+    max_excluded_share: float,
+) -> None:
+    """Raise if the subjects who are left cannot be analysed."""
+    failed = [f"'{name}': {own['reason']}" for name, own in records.items() if own["reason"]]
+    if len(failed) > max_excluded_share * len(records):
+        raise InputError(
+            f"{len(failed)} of {len(records)} subjects are unusable, past qc.max_excluded_share = "
+            f"{max_excluded_share}. Fix their files or the settings, or raise the limit. The first "
+            f"is {failed[0]}"
+        )
+    first_with: dict[str, str] = {}
+    problems = [
+        f"'{first}' and '{subject.id}' have the very same series. Remove one from the sheet."
+        for subject in included
+        if (first := first_with.setdefault(records[subject.id]["likeness"], subject.id))
+        != subject.id
+    ]
+    raise_together(
+        problems + cohort_problems(included, positive, folds, "the cohort after exclusions")
+    )
 
 
 def gather(
@@ -78,25 +110,18 @@ def gather(
     skipped = Counter(step for s in included for step in records[s.id].get("skipped", ()))
     for step, count in skipped.items():
         log.warning("%d subjects had nothing for %s, which was left out for them.", count, step)
-    failed = [
-        f"'{name}': {record['reason']}" for name, record in records.items() if record["reason"]
+    unsure = [
+        s.id for s in included if (records[s.id].get("alignment") or 1) < ScanLimits.min_alignment
     ]
-    if len(failed) > (limit := max_excluded_share) * len(records):
-        raise InputError(
-            f"{len(failed)} of {len(records)} subjects are unusable, past qc.max_excluded_share = "
-            f"{limit}. Fix their files or the settings, or raise the limit. Each one's qc.json "
-            f"has its reason. The first is {failed[0]}"
+    if unsure:
+        log.warning(
+            "%d subjects, such as '%s', show too little anatomy to confirm their registration. "
+            "Look at their qc.png.",
+            len(unsure),
+            unsure[0],
         )
+    refuse_unfit(included, records, positive, folds, max_excluded_share)
     sources = {subject.id: records[subject.id]["files"][stored.NAME] for subject in included}
-    first_with: dict[str, str] = {}
-    problems = [
-        f"'{first_with[source]}' and '{name}' have the very same series. Remove one from the sheet."
-        for name, source in sources.items()
-        if first_with.setdefault(source, name) != name
-    ]
-    raise_together(
-        problems + cohort_problems(included, positive, folds, "the cohort after exclusions")
-    )
     tables.write_table(table, listed, COLUMNS)
     people = [
         {"id": s.id, "positive": s.label == positive, "site": s.site, "fold": s.fold}

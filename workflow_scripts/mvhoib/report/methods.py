@@ -5,6 +5,7 @@ from pathlib import Path
 import yaml
 
 from mvhoib import __version__
+from mvhoib.inputs.catalogue import caution
 from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.report.findings import Findings
 from mvhoib.settings.sections import EstimatorOptions
@@ -52,7 +53,7 @@ def _data(found: Findings) -> list[str]:
     if found.kinds != ["series"]:
         from mvhoib.imaging.strategies import describe
 
-        sentences += describe(settings, "raw" in found.kinds)
+        sentences += [*describe(settings, "raw" in found.kinds), caution(settings.atlas)]
         sentences += [
             f"For lack of data, {step.replace('_', ' ')} was left out for {count} subjects."
             for step, count in found.stored["skipped"].items()

@@ -44,7 +44,7 @@ def _explanation_figures(found: Findings) -> dict[str, Figure]:
             f"{name}_brain": brain.interactions(rows, cohort.regions) for name, rows in best.items()
         }
         stored = read_json(found.results / "work" / "atlas.json")["image"]
-        atlas = found.results / "work" / stored["labels"] if stored else None
+        atlas = found.results / "work" / stored["labels"] if "labels" in (stored or ()) else None
         image = brain.relevance_image(relevance["relevance"].to_numpy(), cohort.regions, atlas)
         with atomic(found.results / RELEVANCE_IMAGE) as scratch:
             image.to_filename(scratch)

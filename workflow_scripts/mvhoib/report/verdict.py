@@ -93,7 +93,7 @@ def _beats_baseline(found: Findings) -> Verdict:
     return _compared(*question, found.comparison(found.lead, BASELINE), f"{BASELINE} ({accuracy})")
 
 
-def _interactions_differ(found: Findings) -> Verdict:
+def interactions_differ(found: Findings) -> Verdict:
     question = "interactions_differ", f"Do any {found.higher_orders} differ between the groups?"
     effects, account = found.effects, found.account
     adjusted = ", ".join(account["adjusted"])
@@ -113,7 +113,7 @@ def _interactions_differ(found: Findings) -> Verdict:
     return _decided(*question, bool((effects["order"] > 2).any()), detail)
 
 
-def _beyond_pairs(found: Findings) -> Verdict:
+def beyond_pairs(found: Findings) -> Verdict:
     question = "beyond_pairs", "Does any difference lie beyond pairs?"
     if found.estimator.from_correlations:
         detail = (
@@ -170,7 +170,7 @@ def _confounds(found: Findings) -> Verdict:
 
 def verdicts(found: Findings) -> list[Verdict]:
     if found.explained:
-        differ, beyond = _interactions_differ(found), _beyond_pairs(found)
+        differ, beyond = interactions_differ(found), beyond_pairs(found)
         add = _higher_orders_add(found, differ if beyond.answer == "unknown" else beyond)
     else:
         add, differ, beyond = (

@@ -1,20 +1,17 @@
-"""QC of series that came from images: motion, coverage, and the atlas over the mean image."""
+"""QC of series that came from images: motion, coverage, and registration."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nibabel import orientations
-from nibabel.affines import voxel_sizes
-from PIL import Image
 
 from mvhoib import tables
 from mvhoib.imaging.confounds import FD
 from mvhoib.imaging.extract import Extraction
+from mvhoib.imaging.overlay import Overlay
 from mvhoib.series import picture
 
 CONFOUNDS = "confounds.tsv"
-_HEIGHT = 150
 
 
 def _displacement(extractions: list[Extraction]) -> np.ndarray | None:
@@ -27,7 +24,10 @@ def measure(extractions: list[Extraction], names: tuple[str, ...]) -> dict[str, 
         _displacement(extractions),
         np.min([e.coverage for e in extractions], 0),
     )
+    measured = [e.registration and e.registration.alignment for e in extractions]
     return {
+        "alignment": min((round(a, 3) for a in measured if isinstance(a, float)), default=None),
+        "dropped_frames": sum(e.dropped for e in extractions),
         "mean_fd": None if displacement is None else float(displacement.mean()),
         "censored_frames": sum(int((~e.good).sum()) for e in extractions),
         "overlap": min(e.overlap for e in extractions),
@@ -52,40 +52,19 @@ def write_confounds(folder: Path, extractions: list[Extraction]) -> None:
     )
 
 
-def overlay(extraction: Extraction) -> Image.Image:
-    """A sagittal, a coronal and two axial slices of the mean image, with the regions' outlines."""
-    turn = orientations.io_orientation(extraction.affine)
-    mean, labels = (
-        orientations.apply_orientation(v, turn) for v in (extraction.mean, extraction.labels)
+def registration_panel(overlay: Overlay, alignment: float | None, atlas: Any) -> picture.Panel:
+    lines = (
+        "the template's brain and white matter" if overlay.on_template else "the atlas's regions"
     )
-    extent = voxel_sizes(extraction.affine)[np.argsort(turn[:, 0])] * mean.shape
-    grey = (255 * (mean / max(np.quantile(mean, 0.995), 1e-9)).clip(0, 1)).astype(np.uint8)
-    tiles = []
-    for axis, share in ((0, 0.4), (1, 0.5), (2, 0.35), (2, 0.65)):
-        across, up = np.delete(extent, axis)
-        size, at = (
-            (max(1, round(_HEIGHT * across / up)), _HEIGHT),
-            int(np.quantile(np.nonzero(labels)[axis], share)),
-        )
-        anatomy, regions = (
-            np.array(
-                Image.fromarray(np.rot90(v.take(at, axis))).resize(size, Image.Resampling.NEAREST)
-            )
-            for v in (grey, labels.astype(np.int32))
-        )
-        tile = np.repeat(anatomy[..., None], 3, -1)
-        tile[(regions != np.roll(regions, 1, 0)) | (regions != np.roll(regions, 1, 1))] = (
-            picture.RED
-        )
-        tiles.append(tile)
-    image = Image.fromarray(np.hstack(tiles))
-    image.thumbnail((picture.WIDTH, _HEIGHT))
-    return image
+    measured = "not measured" if alignment is None else f"{alignment:.2f}"
+    return f"The mean image, then under {lines}. Alignment: {measured}", overlay.draw(atlas)
 
 
-def panels(extractions: list[Extraction], least_coverage: float) -> list[picture.Panel]:
+def panels(extractions: list[Extraction], atlas: Any, least_coverage: float) -> list[picture.Panel]:
     drawn = [
-        (f"Atlas over the mean image ({e.overlap:.0%} covered)", overlay(e)) for e in extractions
+        registration_panel(own.overlay, own.alignment, atlas)
+        for own in (extraction.registration for extraction in extractions)
+        if own
     ]
     coverage = np.min([extraction.coverage for extraction in extractions], 0)
     drawn.append(

@@ -1,17 +1,16 @@
-"""Which axis of a series file is time: by its labels, the atlas's size, or smoothness."""
+"""Which axis of a series file is time: by its labels, the atlas's size, and its values."""
 
-import logging
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath
 from mvhoib.inputs.regions import Regions, key
-from mvhoib.series.formats import Grid
-from mvhoib.series.scores import z_scores
-
-log = logging.getLogger(__name__)
+from mvhoib.series.grid import Grid
+from mvhoib.series.scores import dead_regions, z_scores
+from mvhoib.tables import number
 
 LAYOUTS = ("auto", "frames_by_regions", "regions_by_frames")
 _FRAME_PREFIXES = {"t", "tp", "tr", "time", "timepoint", "frame", "vol", "volume"}
@@ -35,6 +34,9 @@ def _names_regions(labels: list[str] | None, regions: Regions | None) -> bool | 
     if labels is None:
         return None
     prefix = counted_prefix(labels)
+    numbers = [number(label) for label in labels]
+    if None not in numbers and any(value % 1 > 0 for value in numbers if value):
+        return False  # seconds
     if prefix in _NEUTRAL_PREFIXES:
         return None
     if regions is not None and {key(label) for label in labels} <= regions.positions().keys():
@@ -45,49 +47,103 @@ def _names_regions(labels: list[str] | None, regions: Regions | None) -> bool | 
         all(label.isdecimal() for label in labels)
         and len(set(np.diff(list(map(int, labels))))) == 1
     )
+    if regions is None and None not in numbers and len(numbers) > 20:
+        steps = np.diff(np.array(numbers, float))
+        evenly |= bool(steps.min() > 0 and np.mean(steps == steps.min()) > 0.7)  # censored frames
     return None if evenly else True
 
 
-def smoothness(values: np.ndarray) -> float:
-    """A low quantile of the correlation between neighbouring rows.
+def smoothness(values: np.ndarray) -> tuple[float, float]:
+    """The correlation between neighbouring rows that is surely time's, and that which may be.
 
-    Neighbouring frames are all alike; neighbouring regions only here and there.
+    Neighbouring frames are all alike; neighbouring regions only here and there, or within blocks.
+    So twice its SD from place to place is taken off. Where it fades with distance more slowly
+    than an autoregression's, only its lowest places are sure. Noise passes for neither: the SD is
+    what two halves of the columns agree on, and each half measures the other's lowest places.
     """
     scores = z_scores(values[np.isfinite(values).any(axis=1)])
     scores = scores[:, scores.any(axis=0)]
-    if min(scores.shape) < 8:
-        return 0.0
+    if min(scores.shape) < 5:
+        return 0.0, 0.0
     rows = z_scores(scores.T)
-    return float(np.quantile((rows[:, 1:] * rows[:, :-1]).mean(axis=0), 0.03, method="lower"))
+    halves = np.array([half.mean(0) for half in np.array_split(rows[:, 1:] * rows[:, :-1], 2)])
+    usual = float(halves.mean() - 2 * np.sqrt(max(np.cov(halves)[0, 1], 0)))
+    low, middle, high = np.quantile(halves.mean(0), [0.1, 0.5, 0.9])
+    if middle - low > max(8 * (high - middle), 0.5):  # plainly blocks
+        return float(low), float(low)
+    if (rows[:, 2:] * rows[:, :-2]).mean() < halves.mean() ** 2 + 0.05:
+        return usual, usual
+    lowest = halves.argsort(1)[::-1, : 1 + halves.shape[1] // 60]
+    return min(float(np.take_along_axis(halves, lowest, 1).mean()), usual), usual
 
 
-def frames_are_rows(grid: Grid, regions: Regions | None, layout: str, path: AnyPath) -> bool:
+def _own_levels(values: np.ndarray) -> int:
+    """2 if columns keep baselines that no signal in time would have, and 1 if each was scaled to
+    the same mean and SD."""
+    live = values[np.isfinite(values).any(axis=1)]
+    live = live[:, ~dead_regions(live)] if len(live) else live
+    if min(live.shape) < 5:
+        return 0
+    means, spreads = live.mean(0), live.std(0)
+    if np.median(np.abs(np.diff(means))) > 4 * np.median(spreads):
+        return 2
+    return int(max(np.ptp(spreads), np.ptp(means)) < 0.005 * spreads.mean())
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`signs` says, by its source, whether rows are frames. `lean` is how much smoother they are
+    than the columns, in standard errors."""
+
+    signs: dict[str, bool]
+    lean: float = 0.0
+
+    @property
+    def why(self) -> str:
+        return f"by {' and '.join(self.signs)}" if self.signs else "with nothing to show it"
+
+
+def evidence_of(grid: Grid, regions: Regions | None, layout: str) -> Evidence:
     if layout not in LAYOUTS:
         raise InputError(f"layout is '{layout}'. Use one of {', '.join(LAYOUTS)}.")
     if layout != "auto":
-        return layout == "frames_by_regions"
+        return Evidence({"the setting layout": layout == "frames_by_regions"})
     if grid.frames_are_rows:
-        return True
-    evidence: dict[str, bool] = {}
+        return Evidence({"the format": True})
+    signs: dict[str, bool] = {}
     across, down = _names_regions(grid.columns, regions), _names_regions(grid.rows, regions)
     if across != down:
-        evidence["its labels"] = across if across is not None else not down
+        signs["the labels"] = across if across is not None else not down
     height, width = grid.values.shape
     if regions is not None and (height == len(regions)) != (width == len(regions)):
         # Named columns may lack a region while the frames happen to number as many as the atlas.
-        fewer = min(height, width) < len(regions) and evidence
+        fewer = min(height, width) < len(regions) and signs
         if not fewer:
-            evidence["the atlas's size"] = width == len(regions)
-    by_rows, by_columns = smoothness(grid.values), smoothness(grid.values.T)
-    least, lead = (0.5, 0.4) if evidence else (0.12, 0.1)
+            signs["the number of regions"] = width == len(regions)
+    (by_rows, usual_rows), (by_columns, usual_columns) = map(
+        smoothness, (grid.values, grid.values.T)
+    )
+    error = 2 / np.sqrt(grid.values.size)
+    least, lead = (0.5, 0.4) if signs else (max(0.1, 3 * error),) * 2
+    levels = _own_levels(grid.values), _own_levels(grid.values.T)
+    if not signs and levels[0] != levels[1]:
+        signs["the regions' own levels"] = levels[0] > levels[1]
     if max(by_rows, by_columns) > least and abs(by_rows - by_columns) > lead:
-        evidence["its smoothness"] = by_rows > by_columns
-    if len(set(evidence.values())) > 1:
-        told = "; ".join(f"{'rows' if v else 'columns'} by {k}" for k, v in evidence.items())
+        signs["smoothness"] = by_rows > by_columns
+    # A single jolt in time also makes a low place.
+    leans = max(by_rows, usual_rows - 0.3, 0), max(by_columns, usual_columns - 0.3, 0)
+    return Evidence(signs, (leans[0] - leans[1]) / error)
+
+
+def frames_are_rows(evidence: Evidence, shape: tuple[int, ...], path: AnyPath) -> bool:
+    """With no evidence they are, unless the values lean the other way."""
+    signs = evidence.signs
+    if not signs and evidence.lean < -2.5:
+        signs = {"custom": True, "a slight smoothness": False}
+    if len(set(signs.values())) > 1:
+        told = "; ".join(f"{'rows' if v else 'columns'} by {k}" for k, v in signs.items())
         raise InputError(
-            f"{path} ({height} x {width}) is ambiguous: its frames are {told}. "
+            f"{path} ({shape[0]} x {shape[1]}) is ambiguous: its frames are {told}. "
             "Set layout to frames_by_regions or regions_by_frames."
         )
-    if not evidence:
-        log.info("%s: nothing shows which axis is time, so its rows are taken as frames.", path)
-    return all(evidence.values())
+    return all(signs.values())

@@ -1,5 +1,6 @@
 """A subject's QC picture: titled panels, one above the other. Pillow draws it in milliseconds."""
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,13 @@ def bars(heights: np.ndarray, top: float, flagged: np.ndarray) -> Image.Image:
         if flagged[at]:
             draw.rectangle((left, 0, right, 60), (246, 200, 196))
         draw.rectangle((left, 60 * (1 - height), right, 60), RED if flagged[at] else (70, 100, 140))
+    return image
+
+
+def note(text: str) -> Image.Image:
+    lines = textwrap.wrap(text, 95)
+    image = Image.new("RGB", (WIDTH, 17 * len(lines)), "white")
+    ImageDraw.Draw(image).multiline_text((0, 0), "\n".join(lines), RED, font_size=13)
     return image
 
 

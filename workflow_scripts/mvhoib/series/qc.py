@@ -3,14 +3,28 @@
 from typing import Any
 
 import numpy as np
+import xxhash
 
+from mvhoib.limits import MOST_FRAMES
 from mvhoib.series.scores import dead_regions, without_blank_frames, z_scores
 from mvhoib.settings.sections import ScanLimits
 
 
+def _uncensored(run: np.ndarray) -> np.ndarray:
+    """Without the frames that are blank, or that AFNI has set to zero in every region."""
+    run = without_blank_frames(run)
+    zero = ~np.nan_to_num(run).any(axis=1)
+    return run if zero.all() or np.mean(run[~zero] == 0) > 0.5 else run[~zero]
+
+
+def likeness(series: np.ndarray) -> str:
+    """The same for two copies of a scan, whatever their files' form."""
+    return xxhash.xxh3_128_hexdigest(np.nan_to_num(series).astype(np.float32).tobytes())
+
+
 def joined(runs: list[np.ndarray]) -> np.ndarray:
     """One person's runs end to end, each z-scored first. A region dead in any run is dead."""
-    runs = [run for run in map(without_blank_frames, runs) if len(run)] or [runs[0][:0]]
+    runs = [run for run in map(_uncensored, runs) if len(run)] or [runs[0][:0]]
     if len(runs) == 1:
         return runs[0]
     series = np.concatenate([z_scores(run) for run in runs])
@@ -50,6 +64,8 @@ def reason_to_exclude(quality: dict[str, Any], regions: int, limits: ScanLimits)
     dead, motion = len(quality["dead_regions"]), quality.get("mean_fd")
     if quality["frames"] < limits.min_frames:
         return f"too short: {quality['frames']} frames, under qc.min_frames = {limits.min_frames}"
+    if quality["frames"] > MOST_FRAMES:
+        return f"too long: {quality['frames']} frames, over the limit of {MOST_FRAMES:,}"
     if dead > limits.max_dead_share * regions:
         return (
             f"too many dead regions: {dead} of {regions}, "

@@ -1,7 +1,10 @@
 """Reading region series, with their columns matched to the study's regions."""
 
+import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,14 +12,25 @@ import numpy as np
 
 from mvhoib.errors import InputError, UnusableScan, suggestion
 from mvhoib.files import AnyPath
-from mvhoib.inputs.catalogue import CC200
 from mvhoib.inputs.regions import Regions, key, read_labels
 from mvhoib.series.formats import read_grid
-from mvhoib.series.layout import counted_prefix, frames_are_rows
-from mvhoib.settings.stages import AtlasSource
+from mvhoib.series.grid import Grid
+from mvhoib.series.layout import counted_prefix, evidence_of, frames_are_rows
+from mvhoib.settings.sections import RANGES, Selection
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Series:
+    """`values` are frames x regions. `orientation` says where the file had its frames, and why."""
+
+    values: np.ndarray
+    names: tuple[str, ...]
+    orientation: str
 
 
 def read_series(
@@ -24,15 +38,20 @@ def read_series(
     regions: int | AnyPath | Sequence[str | int] | None = None,
     *,
     layout: str = "auto",
+    variable: str | None = None,
+    columns: str | None = None,
 ) -> "pd.DataFrame":
     """Read one scan's region series as a DataFrame, frames x regions.
 
     Args:
-        path: delimited text, .1D, .xlsx, .mat, .npy or 2-D NIfTI, gzipped or not.
+        path: delimited text, .1D, .xlsx, .mat, HDF5, .npy, .npz, 2-D NIfTI or .ptseries.nii,
+            gzipped or not. For a .dtseries.nii, use `parcellate`.
         regions: the expected regions: their number, their names or codes in order, "aal", or the
             path of an atlas's table. Columns that the file names are matched to them, and a
             region that it lacks is NaN. Without `regions`, the file's own names are kept.
         layout: `auto`, `frames_by_regions` or `regions_by_frames`.
+        variable: the array to read, in a file that holds several, as `name` or `group/name`.
+        columns: the regions to keep, counted from 1, as `1-116` or `1-90, 95`.
 
     Raises:
         InputError: the file is unreadable or ambiguous, or has other regions.
@@ -48,38 +67,68 @@ def read_series(
         expected = Regions.aal() if str(regions).lower() == "aal" else read_labels(regions)
     else:
         expected = None if regions is None else Regions(tuple(map(str, regions)))  # type: ignore[arg-type]
-    values, names = read_values(path, expected, layout)
-    return pd.DataFrame(values, columns=list(names))
+    found = read_values(path, expected, layout, Selection(variable=variable, columns=columns))
+    return pd.DataFrame(found.values, columns=list(found.names))
 
 
 def read_values(
-    path: AnyPath, regions: Regions | None, layout: str = "auto"
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """`read_series` without pandas: the values and the regions' names."""
+    path: AnyPath, regions: Regions | None, layout: str, selection: Selection
+) -> Series:
+    """`read_series` without pandas."""
     try:
-        grid = read_grid(path)
-        upright = frames_are_rows(grid, regions, layout, path)
-        values, labels = (grid.values, grid.columns) if upright else (grid.values.T, grid.rows)
-        if labels is not None:
-            labels = [label.lstrip("#").strip() for label in labels]
-            label, count = Counter(labels).most_common(1)[0]
-            if count > 1:
-                raise InputError(
-                    f"{path} names the region '{label}' {count} times. Name each once."
-                )
-            if counted_prefix(labels) == "":
-                labels = None
+        grid = read_grid(path, selection.variable)
+        evidence = evidence_of(grid, None if selection.columns else regions, layout)
+        upright = frames_are_rows(evidence, grid.values.shape, path)
+        if not evidence.signs:
+            wide = grid.values.shape[0] <= grid.values.shape[1]
+            log.log(
+                logging.WARNING if wide else logging.INFO,
+                "%s: nothing shows which axis is time, so its rows are taken as frames. If they "
+                "are regions, set layout.",
+                path,
+            )
+        values, labels = oriented(grid, upright, selection, path)
         if regions is None or (
-            regions == Regions.numbered(values.shape[1]) and not _numbers_them(labels)
+            regions == Regions.numbered(values.shape[1]) and not numbers_them(labels)
         ):
             names = tuple(labels) if labels else Regions.numbered(values.shape[1]).names
-            return np.ascontiguousarray(values), names
-        return np.ascontiguousarray(_matched(values, labels, regions, path)), regions.names
+        else:
+            values, names = _matched(values, labels, regions, path), regions.names
     except InputError as error:
         raise UnusableScan(str(error)) from error
+    orientation = f"frames in {'rows' if upright else 'columns'}, {evidence.why}"
+    return Series(np.ascontiguousarray(values), names, orientation)
 
 
-def _numbers_them(labels: list[str] | None) -> bool:
+def oriented(
+    grid: Grid, upright: bool, selection: Selection, path: AnyPath
+) -> tuple[np.ndarray, list[str] | None]:
+    """The selected regions as columns, and their labels unless those only count."""
+    grid = grid if upright else grid.transposed()
+    counts = grid.columns is None or counted_prefix([c.lstrip("# ") for c in grid.columns]) == ""
+    if selection.columns:
+        grid = grid.with_columns(_positions(selection.columns, grid.values.shape[1], path))
+    if counts or grid.columns is None:
+        return grid.values, None
+    labels = [label.lstrip("#").strip() for label in grid.columns]
+    label, count = Counter(labels).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{path} names the region '{label}' {count} times. Name each once.")
+    return grid.values, labels
+
+
+def _positions(ranges: str, count: int, path: AnyPath) -> np.ndarray:
+    valid = isinstance(ranges, str) and re.fullmatch(RANGES, ranges)
+    spans = [list(map(int, span.split("-"))) for span in ranges.split(",")] if valid else []
+    if not spans or not all(0 < span[0] <= span[-1] <= count for span in spans):
+        raise InputError(
+            f"{path} has {count} regions, and series.columns is {ranges!r}. Give ranges "
+            f"within them, such as '1-{count}'."
+        )
+    return np.unique(np.concatenate([np.arange(span[0] - 1, span[-1]) for span in spans]))
+
+
+def numbers_them(labels: Sequence[str] | None) -> bool:
     """Whether the labels are the numbers from 1, in any order."""
     return labels is not None and set(labels) == set(Regions.numbered(len(labels)).names)
 
@@ -94,7 +143,8 @@ def _matched(
         if values.shape[1] != len(regions):
             raise InputError(
                 f"{path} has {values.shape[1]} regions, not {len(regions)}, and no names that show "
-                "which they are. Extract it with the study's atlas, or add a header."
+                "which they are. "
+                "Extract it with the study's atlas, add a header, or set series.columns."
             )
         return values
     if None in found:
@@ -108,48 +158,3 @@ def _matched(
     matched = np.full((len(values), len(regions)), np.nan)
     matched[:, np.array(found)] = values
     return matched
-
-
-def shared_regions(paths: Sequence[str], layout: str) -> Regions:
-    """The regions that most of these files have. AAL's codes or names bring its coordinates."""
-    votes: Counter[frozenset[str]] = Counter()
-    orders: dict[frozenset[str], Counter[tuple[str, ...]]] = {}
-    failure = None
-    for path in paths:
-        try:
-            names = read_values(path, None, layout)[1]
-        except UnusableScan as error:
-            failure = failure or error
-            continue
-        votes[frozenset(names)] += 1
-        orders.setdefault(frozenset(names), Counter())[names] += 1
-    if not votes:
-        raise InputError(f"None of the first {len(paths)} series files can be read. {failure}")
-    count = Counter(len(names) for names in votes.elements()).most_common(1)[0][0]
-    fitting = [names for names in votes if len(names) == count]
-    best = max(fitting, key=lambda names: (not _numbers_them(list(names)), votes[names]))
-    aal = Regions.aal()
-    if (
-        not _numbers_them(list(best))
-        and {key(name) for name in best} <= aal.positions().keys()
-        and count == len(aal)
-    ):
-        return aal
-    return (
-        Regions.numbered(count)
-        if _numbers_them(list(best))
-        else Regions(orders[best].most_common(1)[0][0])
-    )
-
-
-def regions_without_image(source: AtlasSource) -> Regions | None:
-    """The study's regions, unless an image has to be opened to know them."""
-    if source.peeked:
-        return shared_regions(source.peeked, source.layout)
-    if source.image or source.maps or source.for_images:
-        return None
-    if source.labels:
-        return read_labels(source.labels)
-    if source.name == CC200:
-        return Regions.numbered(200)
-    return Regions.aal() if source.name == "aal" else None

@@ -32,6 +32,7 @@ BelowOne = Annotated[float, limits(minimum=0, exclusiveMaximum=1)]
 Sigma = Annotated[float | str, limits(exclusiveMinimum=0, pattern="^median$")]
 Columns = Annotated[tuple[str, ...], limits(title="columns")]  # they may be written as a,b
 Widths = Annotated[tuple[Count, ...], limits(minItems=1)]
+RANGES = r"\d+( *- *\d+)?( *, *\d+( *- *\d+)?)*"
 
 EstimatorName = Literal["gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"]
 Experiment = Literal[
@@ -49,12 +50,20 @@ Role = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class Sheet:
-    columns: Mapping[Role, str] = field(default_factory=dict)
+    columns: Mapping[Role, str | None] = field(default_factory=dict)
     path_template: tuple[str, ...] = ()
     label_names: Mapping[str, str] = field(default_factory=dict)
     filters: tuple[str, ...] = ()
     runs: Literal["concatenate", "first"] = "concatenate"
     encoding: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The part of a series file that is read."""
+
+    variable: str | None = None
+    columns: Annotated[str, limits(pattern=f"^{RANGES}$")] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +112,7 @@ class ScanLimits:
     max_mean_fd: Positive = 0.5
     min_coverage: Share = 0.5
     min_overlap: Share = 0.7
+    min_alignment: Share = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -241,6 +251,7 @@ class Settings:
     layout: Layout = "auto"
     download: Literal["abide", "abide_cc200"] | None = None
     sheet: Sheet = field(default_factory=Sheet)
+    series: Selection = field(default_factory=Selection)
     images: Images = field(default_factory=Images)
     atlas: AtlasChoice = field(default_factory=AtlasChoice)
     denoise: Denoise = field(default_factory=Denoise)

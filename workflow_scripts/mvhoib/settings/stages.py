@@ -17,6 +17,7 @@ from mvhoib.settings.sections import (
     Layout,
     MapsMethod,
     ScanLimits,
+    Selection,
     SliceOrder,
     Training,
 )
@@ -29,11 +30,13 @@ class AtlasSource(AtlasChoice):
     for_images: bool = False
     peeked: tuple[str, ...] = ()
     layout: Layout = "auto"
+    selection: Selection = field(default_factory=Selection)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesSettings:
     layout: Layout = "auto"
+    selection: Selection = field(default_factory=Selection)
     qc: ScanLimits = field(default_factory=ScanLimits)
     denoise: Denoise = field(default_factory=Denoise)
     method: MapsMethod = AtlasChoice.method

@@ -6,9 +6,11 @@ from pathlib import Path
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.information import cost
 from mvhoib.inputs.regions import read_labels
+from mvhoib.inputs.subject import is_cifti
 from mvhoib.models.registry import METHODS, UP_TO_TRIPLETS
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.series.read import read_values, regions_without_image
+from mvhoib.series.read import read_values
+from mvhoib.series.survey import regions_without_image
 from mvhoib.workflow import storage
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import fit_needs, pass_needs
@@ -25,17 +27,18 @@ def _shape(plan: Plan) -> tuple[int, int]:
     regions = regions_without_image(atlas)
     if regions is None and atlas.labels and not atlas.maps:
         regions = read_labels(atlas.labels)
-    if regions is None or plan.kinds != {"series"}:
+    if regions is None or plan.has_images:
         from mvhoib.imaging.atlas import count_regions
-        from mvhoib.imaging.images import count_frames
+        from mvhoib.imaging.cifti import DenseRun
+        from mvhoib.imaging.images import run_of
     frames = []
     for subject in plan.used[:: max(1, len(plan.used) // 12)]:
         try:
             frames.append(
                 sum(
-                    len(read_values(scan.path, regions, atlas.layout)[0])
-                    if scan.kind == "series"
-                    else count_frames(scan.path)
+                    (DenseRun.open(scan.path) if is_cifti(scan.path) else run_of(scan)).frames
+                    if scan.is_image
+                    else len(read_values(scan.path, regions, atlas.layout, atlas.selection).values)
                     for scan in subject.scans
                 )
             )

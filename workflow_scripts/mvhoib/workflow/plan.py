@@ -173,7 +173,7 @@ class Plan(SubjectPlan):
         count, regions, most = self.settings.pass_jobs, self.known_regions, _MOST_SHARES
         if regions is None:  # a series file takes about a kilobyte a region
             path, most = self.used[0].scans[0].path, _MOST_GUESSED_SHARES
-            regions = os.path.getsize(path) // 1000 if self.kinds == {"series"} else 200
+            regions = 200 if self.has_images else os.path.getsize(path) // 1000
         if not self.estimator(estimator).from_correlations:
             most = _MOST_STORED_SHARES
         if count is None:

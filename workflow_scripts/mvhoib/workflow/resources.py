@@ -21,7 +21,9 @@ def _image_needs(plan: Plan, batch: str) -> Needs:
     """From file sizes alone. Compressed images grow about fourfold as float32."""
     memory, seconds = 0.0, 0.0
     for scan in (scan for subject in plan.members(batch) for scan in subject.scans):
-        stored = os.path.getsize(scan.path) * (4 if scan.path.endswith(".gz") else 2)
+        stored = sum(map(os.path.getsize, scan.voxel_files())) * (
+            4 if scan.path.endswith(".gz") else 2
+        )
         factor, fixed, rate = {
             "series": (40, 0, 1e-6),
             "preprocessed": (3, 6e8, 5e-8),

@@ -16,7 +16,7 @@ from mvhoib.inputs.catalogue import CC200, CC200_TABLES, known_size
 from mvhoib.inputs.checks import cohort_problems, column_problems
 from mvhoib.inputs.regions import read_labels
 from mvhoib.inputs.sheet import read_sheet
-from mvhoib.inputs.subject import Scan, Subject
+from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.models.registry import BASELINE
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
@@ -58,6 +58,7 @@ class SubjectPlan:
         if not self.awaits_download:
             raise_together(problems)
         self.kinds = {scan.kind for subject in self.used for scan in subject.scans}
+        self.has_images = any(scan.is_image for subject in self.used for scan in subject.scans)
         self.sites = sorted({subject.site for subject in self.used})
         size = settings.batch_size or min((_BATCH_SIZES[kind] for kind in self.kinds), default=1)
         self.batches = {
@@ -99,7 +100,7 @@ class SubjectPlan:
         return [self.path(f"simulated/atlas.{suffix}") for suffix in ("nii", "tsv") if images]
 
     def atlas_source(self) -> AtlasSource:
-        atlas, images = self.settings.atlas, self.kinds != {"series"}
+        atlas, images = self.settings.atlas, self.has_images
         if simulated := self.simulated_atlas():
             atlas = replace(atlas, image=simulated[0], labels=simulated[1])
         if atlas.name == CC200 and not atlas.files:
@@ -108,7 +109,11 @@ class SubjectPlan:
         known = atlas.name or atlas.files or images
         peeked = () if known else tuple(s.scans[0].path for s in self.used[:_PEEKED])
         return AtlasSource(
-            **vars(atlas), for_images=images, peeked=peeked, layout=self.settings.layout
+            **vars(atlas),
+            for_images=images,
+            peeked=peeked,
+            layout=self.settings.layout,
+            selection=self.settings.series,
         )
 
     def atlas_files(self) -> list[str]:
@@ -117,8 +122,10 @@ class SubjectPlan:
 
     def series_settings(self) -> SeriesSettings:
         settings = self.settings
-        chosen = SeriesSettings(layout=settings.layout, qc=part_of(settings.qc, ScanLimits))
-        if self.kinds == {"series"}:
+        chosen = SeriesSettings(
+            layout=settings.layout, selection=settings.series, qc=part_of(settings.qc, ScanLimits)
+        )
+        if not self.has_images:
             return chosen
         return replace(
             chosen,
@@ -143,6 +150,6 @@ class SubjectPlan:
         source = self.atlas_source()
         if self.simulated:
             return self.settings.simulation.regions
-        if source.labels:
+        if source.labels and not is_cifti(source.image):
             return len(read_labels(source.labels))
         return None if source.files or source.peeked else known_size(source.name or "aal")

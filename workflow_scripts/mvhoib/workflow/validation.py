@@ -1,16 +1,19 @@
 """Faults of the settings that the schema cannot see."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 
 from mvhoib.errors import InputError, suggestion
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.inputs import bids
 from mvhoib.inputs.catalogue import ATLASES, CC200
-from mvhoib.inputs.subject import Subject
+from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import AtlasChoice, Settings
+
+_TEMPLATES = re.compile("MNI|UNCInfant|dhcp|NKI|OASIS|Fischer|Talairach")
 
 
 def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
@@ -64,10 +67,36 @@ def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
         yield f"simulation.planted must be distinct regions of 1 to {regions}."
 
 
+def _of_spaces(atlas: AtlasChoice, scans: list[Scan]) -> Iterator[str]:
+    """One atlas fits one space, and those that we fetch are of adults."""
+    for scan in scans:
+        if is_cifti(scan.path) != is_cifti(atlas.image):
+            yield (
+                f"{scan.path} does not fit the atlas. A .dtseries.nii needs a .dlabel.nii in "
+                "atlas.image, and a volume needs a volume."
+            )
+            break
+    examples: dict[str, str] = {}
+    for scan in scans:
+        entities = bids.parse(scan.path)[0]
+        if scan.kind == "preprocessed" and _TEMPLATES.match(space := entities.get("space", "")):
+            examples.setdefault(f"{space} {entities.get('cohort', '')}".strip(), scan.path)
+    if len(examples) > 1:
+        told = " and ".join(f"{space} ({path})" for space, path in examples.items())
+        yield f"the images are in {told}. Choose one space in images.entities, or in the sheet."
+    for space, path in examples.items():
+        if not bids.is_adult_mni(path) and not (atlas.image or atlas.maps):
+            yield (
+                f"{path} is in {space}, and the atlas is of adults. "
+                "Give one of that space in atlas.image."
+            )
+
+
 def setting_problems(settings: Settings, subjects: list[Subject]) -> list[str]:
-    has_images = any(scan.kind != "series" for subject in subjects for scan in subject.scans)
+    images = [s for subject in subjects for s in subject.scans if s.is_image]
     problems = (
-        *_of_atlas(settings.atlas, has_images),
+        *_of_atlas(settings.atlas, bool(images)),
+        *_of_spaces(settings.atlas, images),
         *_of_steps(settings),
         *_of_run(settings, [subject.id for subject in subjects]),
     )

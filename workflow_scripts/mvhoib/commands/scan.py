@@ -1,0 +1,60 @@
+"""`mvhoib scan`: one scan to its series and QC picture, as a study would build them."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from mvhoib import tables
+from mvhoib.errors import InputError
+from mvhoib.files import atomic, read_json
+from mvhoib.jobs.parcels import build_atlas
+from mvhoib.jobs.subjects import build_subject
+from mvhoib.series import picture, stored
+from mvhoib.settings.plain import Config
+from mvhoib.workflow.subject_plan import SubjectPlan
+
+_KEPT = (stored.NAME, stored.QC, picture.NAME, "confounds.tsv")
+
+
+def scan(files: dict[str, str | None], folder: str, config: Config) -> int:
+    """`files` are by the sheet's column. Returns 1 if a study would exclude the scan."""
+    if not (Path(folder) / stored.QC).exists():  # else they are those of an earlier try
+        for path in (Path(folder) / name for name in _KEPT):
+            if path.exists():
+                raise InputError(f"{path} exists, so nothing was written. Choose another folder.")
+    row = {role: os.path.abspath(file) for role, file in files.items() if file}
+    row |= {"subject": "scan"} | ({"kind": "raw"} if "t1" in row else {})
+    with tempfile.TemporaryDirectory() as scratch:
+        tables.write_table(sheet := os.path.join(scratch, "scan.tsv"), [row], list(row))
+        images = {k: v for k, v in config.get("images", {}).items() if k in ("tr", "slice_order")}
+        own = {"samples": sheet, "results": scratch, "sheet": {}, "images": images, "only": []}
+        try:
+            plan = SubjectPlan(config | own, labelled=False)
+        except InputError as error:
+            raise InputError(str(error).replace(f"{sheet}, line 2: ", "")) from error
+        atlas, built = Path(plan.path("work/atlas.json")), plan.folders()[0]
+        build_atlas(str(atlas), plan.path("regions.tsv"), plan.atlas_source())
+        record = build_subject(
+            built, plan.used[0].scans, atlas, read_json(atlas), plan.series_settings()
+        )
+        written = [name for name in _KEPT if (built / name).exists()]
+        for name in _KEPT:
+            if name in written:
+                with atomic(Path(folder) / name) as target:
+                    target.write_bytes((built / name).read_bytes())
+            else:
+                (Path(folder) / name).unlink(missing_ok=True)
+    print(f"{files['path']} would be {record['status']}. {record['reason']}".strip())
+    for name in (
+        "frames",
+        "orientations",
+        "dead_regions",
+        "mean_fd",
+        "overlap",
+        "alignment",
+        "skipped",
+    ):
+        if (value := record.get(name)) not in (None, []):
+            print(f"  {name}: {', '.join(value) if isinstance(value, list) else round(value, 3)}")
+    print(f"Wrote {', '.join(written)} in {folder}.")
+    return int(bool(record["reason"]))

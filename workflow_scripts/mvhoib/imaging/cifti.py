@@ -1,0 +1,107 @@
+"""Dense CIFTI series and their label files, joined on each vertex and voxel."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import nibabel
+import numpy as np
+from nibabel.cifti2 import BrainModelAxis, LabelAxis, SeriesAxis
+
+from mvhoib.errors import InputError, UnusableScan
+from mvhoib.files import AnyPath
+from mvhoib.imaging.images import open_image, reading, refuse_long
+from mvhoib.inputs.regions import Regions, labelled
+
+_AT_ONCE = 4096  # greyordinates
+
+
+def _opened(path: AnyPath | None, first: type, what: str) -> tuple[Any, Any, Any]:
+    """The image, and its two axes."""
+    image = open_image(path)
+    with reading(path):
+        is_cifti = isinstance(image, nibabel.Cifti2Image)
+        axes = [image.header.get_axis(at) for at in range(image.ndim * is_cifti)]
+    if list(map(type, axes)) != [first, BrainModelAxis]:
+        raise UnusableScan(f"{path} is no CIFTI file of dense {what}. Check the file.")
+    return image, axes[0], axes[1]
+
+
+def _places(axis: Any) -> list[tuple[Any, ...]]:
+    """A vertex by its surface and number, and a voxel by its place in mm."""
+    voxels = (
+        axis.voxel if axis.affine is None else nibabel.affines.apply_affine(axis.affine, axis.voxel)
+    )
+    return [
+        (name, vertex) if vertex >= 0 else tuple(voxel)
+        for name, vertex, voxel in zip(
+            axis.name.tolist(), axis.vertex.tolist(), voxels.round(1).tolist()
+        )
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class DenseAtlas:
+    """`labels` gives each place's region as 1 to n. `meshes` count each surface's vertices."""
+
+    regions: Regions
+    labels: dict[tuple[Any, ...], int] = field(repr=False)
+    meshes: dict[str, int]
+
+    @classmethod
+    def read(cls, path: AnyPath | None, table: Regions | None = None) -> "DenseAtlas":
+        """Its first map. A `table` replaces the file's own names."""
+        image, maps, places = _opened(path, LabelAxis, "labels")
+        with reading(path):
+            codes = np.rint(np.nan_to_num(image.dataobj[0])).astype(int)
+        present, names = np.unique(codes[codes > 0]).tolist(), maps.label[0]
+        own = [(code, names[code][0] if code in names else str(code)) for code in present]
+        regions = table or labelled(own, str(path))
+        if regions.codes != tuple(present):
+            raise InputError(f"{path} and atlas.labels list other codes. Give its own table.")
+        numbers = np.searchsorted([0, *present], codes.clip(0)).tolist()
+        labels = {place: n for place, n in zip(_places(places), numbers) if n}
+        return cls(regions, labels, dict(places.nvertices))
+
+
+@dataclass(frozen=True)
+class DenseRun:
+    """`tr` is the header's, in seconds."""
+
+    name: str
+    image: Any
+    places: Any
+    frames: int
+    tr: float
+
+    @classmethod
+    def open(cls, path: AnyPath) -> "DenseRun":
+        image, times, places = _opened(path, SeriesAxis, "series")
+        refuse_long(times.size, str(path))
+        return cls(str(path), image, places, times.size, times.step * (times.unit == "SECOND"))
+
+    def labels(self, atlas: DenseAtlas) -> np.ndarray:
+        for surface, count in self.places.nvertices.items():
+            if atlas.meshes.get(surface, count) != count:
+                raise UnusableScan(
+                    f"{self.name} has a mesh of {count:,} vertices, and the atlas one of "
+                    f"{atlas.meshes[surface]:,}. Give the atlas at the series' density."
+                )
+        return np.array([atlas.labels.get(place, 0) for place in _places(self.places)])
+
+    def means(self, atlas: DenseAtlas) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of the places that are finite and vary: each region's mean (frames, regions), the mean
+        of all, and the share of each region that they make up."""
+        labels, bins = self.labels(atlas), len(atlas.regions) + 1
+        sums, counts = np.zeros((self.frames, bins)), np.zeros(bins)
+        for start in range(0, len(labels), _AT_ONCE):
+            with reading(self.name):
+                values = np.asarray(self.image.dataobj[:, start : start + _AT_ONCE], np.float32)
+            valid = np.isfinite(values).all(0) & (values != values[0]).any(0)
+            own = labels[start : start + _AT_ONCE]
+            for region in np.unique(own[valid]):
+                members = valid & (own == region)
+                sums[:, region] += values[:, members].sum(1, dtype=np.float64)
+                counts[region] += members.sum()
+        sizes = np.bincount(list(atlas.labels.values()), minlength=bins)
+        means = sums[:, 1:] / np.where(counts > 0, counts, np.nan)[1:]
+        return means, sums.sum(1) / max(counts.sum(), 1), counts[1:] / sizes[1:]

@@ -1,0 +1,84 @@
+"""Slices of a mean image, whole and bare, and again under the outlines that it should match."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from nibabel.affines import apply_affine
+from PIL import Image
+from scipy import ndimage
+
+from mvhoib.errors import UnusableScan
+from mvhoib.imaging.affine import Volume
+from mvhoib.imaging.atlas import Atlas
+from mvhoib.imaging.template import mni
+
+_HEIGHT = 200
+_FARTHEST_MM = 150  # from the brain's middle
+_RED, _BLUE, _UNSEEN = (235, 70, 50), (60, 170, 255), (45, 40, 70)
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """`matrix` takes the atlas's world to the image's, after the `warp` on the template's grid."""
+
+    image: Volume
+    matrix: np.ndarray
+    on_template: bool
+    warp: np.ndarray | None = None
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        if self.warp is not None:
+            shifts = np.moveaxis(self.warp - mni().grid, -1, 0)
+            moved = [Volume(own, mni().affine).at(points) for own in shifts]
+            points = points + np.nan_to_num(np.stack(moved, -1))
+        return self.image.at(apply_affine(self.matrix, points))
+
+    def draw(self, atlas: Atlas) -> Image.Image:
+        """One sagittal, one coronal and one axial slice."""
+        inner = apply_affine(atlas.affine, np.argwhere(atlas.labels)[::7])
+        corners = np.array(list(product(*((-0.5, n - 0.5) for n in self.image.voxels.shape))))
+        outer = apply_affine(np.linalg.inv(self.matrix) @ self.image.affine, corners)
+        middle = np.quantile(inner, [0.45, 0.5, 0.55], axis=0).diagonal()
+        both = np.vstack([inner, outer.clip(middle - _FARTHEST_MM, middle + _FARTHEST_MM)])
+        low, high = both.min(0) - 2, both.max(0) + 2
+        step, bright = (high - low).max() / _HEIGHT, np.quantile(self.image.voxels, [0.01, 0.998])
+        columns = []
+        for axis in range(3):
+            spans = [
+                [middle[a]] if a == axis else np.arange(low[a], high[a], step) for a in range(3)
+            ]
+            points = np.rot90(np.stack(np.meshgrid(*spans, indexing="ij"), -1).squeeze(axis))
+            values = (self.at(points) - bright[0]) / max(np.ptp(bright), 1e-12)
+            grey = 255 * np.nan_to_num(values).clip(0, 1)[..., None]
+            bare = np.where(np.isnan(values)[..., None], _UNSEEN, grey).astype(np.uint8)
+            lined = bare.copy()
+            for colour, edge in self._outlines(atlas, points):
+                lined[edge] = colour
+            margins = (0, _HEIGHT + 2 - len(bare)), (0, 4), (0, 0)
+            columns.append(np.vstack([np.pad(tile, margins) for tile in (bare, lined)]))
+        return Image.fromarray(np.hstack(columns))
+
+    def _outlines(
+        self, atlas: Atlas, points: np.ndarray
+    ) -> list[tuple[tuple[int, ...], np.ndarray]]:
+        if self.on_template:
+            tissues = (_BLUE, mni().white), (_RED, mni().brain.astype(np.float32))
+            areas = [(colour, Volume(v, mni().affine).at(points) > 0.5) for colour, v in tissues]
+        else:
+            where = np.moveaxis(apply_affine(np.linalg.inv(atlas.affine), points), -1, 0)
+            areas = [
+                (_RED, ndimage.map_coordinates(atlas.labels, where, order=0, mode="grid-constant"))
+            ]
+        return [
+            (colour, ndimage.maximum_filter(area, 2) != ndimage.minimum_filter(area, 2))
+            for colour, area in areas
+        ]
+
+
+class UnusableImage(UnusableScan):
+    """A scan that was read, and so can be shown. `kind` heads the reason of its exclusion."""
+
+    def __init__(self, message: str, overlay: Overlay, kind: str, alignment: float | None) -> None:
+        super().__init__(message)
+        self.overlay, self.kind, self.alignment = overlay, kind, alignment

@@ -1,0 +1,102 @@
+"""Numbers in a sheet's cells, which may be missing, coded as missing, or known only in part."""
+
+import logging
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+from mvhoib import tables
+from mvhoib.errors import InputError, suggestion
+from mvhoib.inputs.scans import column_key
+
+log = logging.getLogger(__name__)
+
+Cells = dict[str, str]  # a row by `column_key`
+_CODES = (-999, -9999, -99999)
+_HIGH_CODES = (999, 9999)  # where no real value comes near
+_WORDS = {*tables.MISSING, "?", ".", "-", "--", "n.a.", "unknown", "missing"}
+_PLAIN = r"\d+(?:[.,]\d+)?"
+_FILTER = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|<|>|\snot in\s|\sin\s)\s*(.+?)\s*")
+_ORDERS: dict[str, Callable[[float, float], bool]] = {
+    "<=": float.__le__,
+    ">=": float.__ge__,
+    "<": float.__lt__,
+    ">": float.__gt__,
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _WORDS or tables.number(cell) in _CODES
+
+
+def bounds(cell: str) -> tuple[float, float] | None:
+    """The least and the most that `34`, `89+`, `>140`, `<5` or `22-25` can be."""
+    if is_missing(cell):
+        return None
+    if (value := tables.number(cell)) is not None:
+        return (value, value) if math.isfinite(value) else None
+    plain = cell.replace(" ", "").replace("≥", ">=").replace("≤", "<=").replace("\N{EN DASH}", "-")
+    parts = re.fullmatch(rf"([<>]=?)?({_PLAIN})(\+|-{_PLAIN})?", plain)
+    if not parts or (parts[1] and parts[3]):
+        return None
+    sign, value = parts[1] or parts[3], float(parts[2].replace(",", "."))
+    if sign in (">", "<"):
+        value = math.nextafter(value, math.inf if sign == ">" else -math.inf)
+    if sign.startswith("-"):
+        return value, float(sign[1:].replace(",", "."))
+    return (-math.inf, value) if sign.startswith("<") else (value, math.inf)
+
+
+def numbers_of(
+    cells: Mapping[int, str],
+    name: str,
+    path: str,
+    possible: Sequence[float] = (-math.inf, math.inf),
+) -> dict[int, float]:
+    """By line. A value beyond a bound counts as that bound, and all else that is no `possible`
+    number as missing. One warning tells of both."""
+    values, odd, known = {}, [], {line: bounds(cell) or () for line, cell in cells.items()}
+    usual = [ends[0] for ends in known.values() if ends and ends[0] not in _HIGH_CODES]
+    codes = [code for code in _HIGH_CODES if code > 5 * max(usual, default=math.inf)]
+    for line, cell in cells.items():
+        ends = {end for end in known[line] if math.isfinite(end) and end not in codes}
+        if len(ends) == 1 and possible[0] <= min(ends) <= possible[1]:
+            values[line] = min(ends) if tables.number(cell) is not None else round(min(ends), 9)
+        plain = line in values and values[line] == tables.number(cell)
+        if not plain and cell.casefold() not in (*tables.MISSING, "-9999"):
+            read = f"{values[line]:g}" if line in values else "missing"
+            odd.append(f"'{cell}' on line {line} as {read}")
+    if odd:
+        more = f", and {len(odd) - 3} more likewise" * (len(odd) > 3)
+        log.warning("%s: in the column %s, we read %s%s.", path, name, ", ".join(odd[:3]), more)
+    return values
+
+
+def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
+    """`column < 0.2`, `column != text` or `column in a, b`. It is parsed, never evaluated.
+
+    All spellings of a missing value are equal. An order holds only where it is certain.
+    """
+    parts = _FILTER.fullmatch(text)
+    if not parts:
+        raise InputError(f"the filter '{text}' is unreadable. Write it like 'age >= 18'.")
+    column, sign = column_key(parts[1]), parts[2].strip()
+    if column not in header:
+        hint = suggestion(column, header) or " Check its spelling."
+        raise InputError(f"the filter '{text}' names no column of the sheet.{hint}")
+
+    def value(cell: str) -> float | str | None:
+        cell = cell.strip().strip("'\"")
+        number = tables.number(cell)
+        return None if is_missing(cell) else cell.casefold() if number is None else number
+
+    if sign not in _ORDERS:
+        listed = parts[3].strip("[]").split(",") if sign.endswith("in") else [parts[3]]
+        choices = list(map(value, listed))
+        return lambda cells: (value(cells[column]) in choices) == (sign in ("in", "=="))
+    limit = tables.number(parts[3].strip("'\""))
+    if limit is None or math.isnan(limit):
+        raise InputError(f"the filter '{text}' needs a number after {sign}.")
+    return lambda cells: all(
+        _ORDERS[sign](end, limit) for end in bounds(cells[column]) or [math.nan]
+    )

@@ -1,0 +1,41 @@
+"""Runs in several files: Analyze's header and image, and a file for each frame."""
+
+import os
+import re
+from glob import escape, glob
+
+from mvhoib.errors import InputError
+from mvhoib.inputs.bids import by_number
+
+_IMAGE = re.compile(r"(?s)(.*)\.(img|hdr|nii|nii\.gz)", re.IGNORECASE)
+
+
+def _with_companions(path: str) -> list[str]:
+    """SPM keeps an Analyze image's placement in a .mat."""
+    parts = _IMAGE.fullmatch(path)
+    if not parts or parts[2].lower().startswith("nii"):
+        return [path]
+    spelt = str.upper if parts[2].isupper() else str.lower
+    image, header, placement = (f"{parts[1]}.{spelt(ending)}" for ending in ("img", "hdr", "mat"))
+    for file in (image, header):
+        if not os.path.lexists(file):
+            raise InputError(f"{path} needs {os.path.basename(file)} beside it. Copy it there.")
+    return [image, header, *[placement] * os.path.exists(placement)]
+
+
+def parts_of(path: str) -> list[str]:
+    """The files of the run at this file, folder or pattern. None for a single file."""
+    if os.path.isfile(path):
+        return own if len(own := _with_companions(path)) > 1 else []
+    pattern = os.path.join(escape(path), "*") if os.path.isdir(path) else path
+    found = [file for file in glob(pattern) if _IMAGE.fullmatch(file)]
+    frames = list(dict.fromkeys(_with_companions(file)[0] for file in sorted(found)))
+    if not frames:
+        raise InputError(f"{path} holds no .img or .nii files. Give the scan's own file or folder.")
+    if (ordered := by_number(frames)) is None:
+        kinds = sorted({re.sub(r"\d+", "*", os.path.basename(file)) for file in frames})
+        raise InputError(
+            f"{path} holds several series of images: {', '.join(kinds[:5])}. Choose one with a "
+            f"pattern, such as {os.path.join(os.path.dirname(frames[0]), kinds[0])}."
+        )
+    return [file for frame in ordered for file in _with_companions(frame)]

@@ -1,0 +1,9 @@
+"""The largest input that is read. docs/inputs.md states each limit."""
+
+MOST_FRAMES = 20_000  # of a subject; HCP's four runs have 4,800
+MOST_FRAMES_FOR_GRAMS = 10_000  # for the Renyi estimators that hold a frames x frames matrix
+MOST_BYTES = 256_000_000  # of a table or a series file, unzipped
+MOST_WORKBOOK_BYTES = 64_000_000  # unzipped
+MOST_VALUES = 20_000_000
+MOST_LINES = 1_000_000
+MOST_VOXELS = 100_000_000  # of one volume

@@ -1,0 +1,166 @@
+"""Series in delimited text or a workbook: their titles, headers, indices and numbers."""
+
+import re
+
+import numpy as np
+
+from mvhoib import tables
+from mvhoib.errors import InputError
+from mvhoib.files import AnyPath
+from mvhoib.series.grid import Grid, refuse_size
+
+_INDEX_NAMES = re.compile(
+    r"|unnamed: ?0|index|t|tr|time.*|frames?|vol(ume)?s?|row(names)?|roi|region|name|label", re.I
+)
+_NO_REGION = re.compile(  # in any column
+    r"unnamed: ?0(\.\d)?|index|time(\W*(s|secs?|seconds|ms|point|stamp)\W*|_(s|sec|point))?|onset|"
+    r"seconds|frame|volume|(sub(ject)?|participant)(_?id)?|ses(sion)?|run|task|condition",
+    re.I,
+)
+_STATISTIC = re.compile(r"(NZ)?(Mean|count|Sigma|Med|Min|Max|Mod|Sum)_\d+")
+
+
+def _is_text(cell: str) -> bool:
+    return tables.number(cell) is None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """Excel's #DIV/0! and its kin start a damaged frame, not a comment."""
+    marked = cells[0].startswith(("#", "%")) and _is_text(cells[0])
+    return marked and not re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])
+
+
+def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
+    data = [row for row in rows if not _is_comment(row[1])]
+    if len(data) < 3:
+        raise InputError(f"{path} has {len(data)} rows of data. Give a table, frames x regions.")
+    if indent := min(next(at for at, cell in enumerate(cells) if cell) for _, cells in data):
+        data = [(line, cells[indent:]) for line, cells in data]
+    width = tables.usual_width(data)
+    refuse_size((len(data) - 5, width), path)
+    while len(data) > 3 and _is_title(data[0][1], width):
+        data.pop(0)
+    above = [cells for line, cells in rows if line < data[0][0] and _is_comment(cells)]
+    header = None
+    if _is_header(data[0][1], data[1][1]):
+        header = data.pop(0)[1]
+    elif above:
+        of_afni = [cells for cells in above if "Mean_" in cells[-1]]
+        header = _commented_header([*above, *of_afni][-1], width)
+    if header is not None:
+        header = header[: tables.filled_width(header)]
+        if len(header) == width - 1:  # R writes no name above the row names
+            header = ["", *header]
+        data = [row for row in data if row[1][: len(header)] != header]
+    width = max(
+        width,
+        len(header or ()),
+        *(tables.filled_width(c) for _, c in data if len(c) == len(data[0][1])),
+    )
+    if header is not None and len(header) != width:
+        raise InputError(f"{path} has {len(header)} names for {width} columns. Name each once.")
+    for line, cells in data:
+        if len(cells) < width or tables.filled_width(cells) > width:
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} values where the other lines have {width}. "
+                "Check that the file is whole, and has one delimiter."
+            )
+    if header and header[:2] in (["File", "Sub-brick"], ["name", "Sub-brick"]):
+        return _roistats(data, header, 2, path)
+    if header and all(_STATISTIC.fullmatch(name.lstrip("#")) for name in header):
+        return _roistats(data, [name.lstrip("#") for name in header], 0, path)
+
+    first, labels = [cells[0] for _, cells in data], None
+    if _are_row_names(first) or not any(first) or (header and _INDEX_NAMES.fullmatch(header[0])):
+        labels, kept = first if len(set(first)) > 1 else None, range(1, width)
+    else:
+        kept = range(width)
+    columns = [at for at in kept if not (header and _NO_REGION.fullmatch(header[at]))]
+    names = header and [header[at] for at in columns]
+    return _with_numeric_labels(Grid(_numbers(data, columns, path), names, labels))
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell]
+    wordy = tables.filled_width(cells) not in (width - 1, width) and len(cells) < width
+    return any(map(_is_text, filled)) and (wordy or len(filled) < width / 2)
+
+
+def _is_header(cells: list[str], following: list[str]) -> bool:
+    """Mostly names; or codes or a count of frames, after a blank or a name for the index."""
+    rest = [cell for cell in cells[1:] if cell]
+    if 2 * sum(map(_is_text, rest)) > len(rest):
+        return True
+    if not _INDEX_NAMES.fullmatch(cells[0]) or not following[0] or any(map(_is_text, rest)):
+        return False
+    values = np.array([tables.number(cell) for cell in rest])
+    return bool((values == values.round()).all() or np.allclose(np.diff(values, 2), 0, atol=1e-3))
+
+
+def _are_row_names(cells: list[str]) -> bool:
+    """Text, and not values with a unit or a thousands separator."""
+    return all(map(_is_text, cells)) and not any(re.match(r"\W*\d+[.,]\d", cell) for cell in cells)
+
+
+def _commented_header(cells: list[str], width: int) -> list[str] | None:
+    """`#2001 #2002` and `# a b c` are headers; a sentence of another length is not."""
+    names = [name for cell in cells if (name := cell.lstrip("#% "))]
+    if len(names) == 1:
+        names = re.split(r"[\s,;]+", names[0])
+    return names if len(names) == width else None
+
+
+def _roistats(data: list[tables.Row], header: list[str], start: int, path: AnyPath) -> Grid:
+    """AFNI's 3dROIstats: the Mean_<code> columns, or else the NZMean_<code> ones."""
+    for prefix in ("Mean_", "NZMean_"):
+        if kept := [at for at in range(start, len(header)) if header[at].startswith(prefix)]:
+            names = [header[at].removeprefix(prefix) for at in kept]
+            return Grid(_numbers(data, kept, path), names, frames_are_rows=True)
+    raise InputError(f"{path} has no Mean_ columns. Run 3dROIstats without -nomeanout.")
+
+
+def _numbers(data: list[tables.Row], columns: list[int], path: AnyPath) -> np.ndarray:
+    values = np.empty((len(data), len(columns)))
+    try:
+        for row, (_, cells) in zip(values, data):
+            row[:] = [cells[at] for at in columns]
+        return values
+    except ValueError:
+        marks: set[str] = set()
+    for row, (line, cells) in zip(values, data):
+        for place, at in enumerate(columns):
+            value = tables.number(cell := cells[at])
+            marks.update(mark for mark in ".," if mark in cell)
+            if value is None or len(marks) > 1:
+                cause = "is not a number" if value is None else "mixes decimal points and commas"
+                raise InputError(
+                    f"{path}, line {line}, column {at + 1}: '{cell[:40]}' {cause}. "
+                    "Save plain numbers, without thousands separators."
+                )
+            row[place] = value
+    return values
+
+
+def _with_numeric_labels(grid: Grid) -> Grid:
+    """Split off a first row or column that counts frames or holds region codes."""
+
+    def is_label(line: np.ndarray, rest: np.ndarray) -> bool:
+        if len(line) < 4 or not np.isfinite(line).all():
+            return False
+        steps = np.diff(line)
+        if steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0) and line[0] >= 0:
+            return True
+        whole = (line == line.round()).all() and line.min() >= 0 and len(set(line)) == len(line)
+        known = rest[np.isfinite(rest) & (rest != 0)]
+        return bool(whole and len(known) and np.mean(known == known.round()) < 0.2)
+
+    values = grid.values
+    if not values.size:
+        return grid
+    if grid.columns is None and is_label(values[0, 1:], values[1:, 1:]):
+        grid.columns, values = [f"{value:g}" for value in values[0]], values[1:]
+    if grid.rows is None and is_label(values[:, 0], values[:, 1:]):
+        grid.rows, values = [f"{value:g}" for value in values[:, 0]], values[:, 1:]
+        grid.columns = grid.columns and grid.columns[1:]
+    grid.values = values
+    return grid
