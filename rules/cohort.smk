@@ -83,7 +83,7 @@ rule cohort:
         **resources(plan, "cohort"),
     params:
         subjects=plain(plan.sheet_rows()),
-        positive=settings.positive_label,
+        question=plain(plan.question),
         folds=plain(settings.folds),
         max_excluded_share=settings.qc.max_excluded_share,
     script:

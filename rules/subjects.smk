@@ -16,6 +16,7 @@ rule series:
     params:
         scans=lambda wildcards: plain(plan.scans(wildcards.batch)),
         settings=plain(plan.series_settings()),
+        shared=unwatched(settings.share_subjects),
         stage_version=[VERSIONS.series, VERSIONS.checks],
     script:
         "../workflow_scripts/series.py"

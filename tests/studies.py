@@ -14,6 +14,7 @@ from mvhoib.jobs.in_process import build_cohort
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.reading import merged
 from mvhoib.settings.stages import ModelSettings
+from mvhoib.simulation.controls import ControlCohort
 from mvhoib.simulation.signals import simulate_series
 from mvhoib.training.cohort import Cohort, labels_of
 from mvhoib.training.splits import make_split
@@ -41,6 +42,30 @@ def write_cohort(folder, count=24, regions=8, frames=60, planted=(0, 1), seed=0,
         "positive_label": "ASD",
         "results": str(folder / "out"),
     }
+
+
+def write_design(folder, form, people, effect=True):
+    """Each person has strong couplings of their own. The effect is a parity in regions 3, 6, 10."""
+    maker, rows = ControlCohort(np.random.default_rng(1), regions=10, frames=200), []
+    for person in range(people):
+        trait, score = maker.generator.standard_normal(10), maker.generator.random()
+        for label in ("awake", "deep") if form == "paired" else ("",):
+            scan = maker.networks() + 0.35 * maker.slow(1) * trait
+            product = scan[:, 2] * scan[:, 5]  # from another time it changes the pairs alike
+            timely = maker.generator.random(200) < effect * (label == "deep" if label else score)
+            scan[:, 9] = np.copysign(scan[:, 9], np.where(timely, product, np.roll(product, 90)))
+            np.save(folder / f"{person}{label}.npy", scan)
+            rows.append((f"p{person}", label, 20 + 50 * score, f"{person}{label}.npy"))
+    sheet = pd.DataFrame(rows, columns=["subject", "label", "score", "path"])
+    sheet.to_csv(folder / "sheet.csv", index=False)
+    small = {
+        "folds": {"count": 4, "inner": 2},
+        "network": {"tuples": 16},
+        "training": {"epochs": 4},
+    }
+    paired = {"design": "paired", "positive_label": "deep"}
+    paths = {"samples": str(folder / "sheet.csv"), "results": str(folder / "out")}
+    return paths | small | (paired if form == "paired" else {"target": "score"})
 
 
 class Study:

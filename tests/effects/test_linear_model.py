@@ -1,5 +1,7 @@
 """The test of every tuple: its t, its permutations, and its error rate."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -18,7 +20,8 @@ def model_of(labels, confounds=None, sites=None, families=None):
     columns = np.column_stack(
         [np.eye(sites.max() + 1)[sites], *([] if confounds is None else confounds.T)]
     )
-    return LinearModel(labels, columns, sites, np.arange(count) if families is None else families)
+    families = np.arange(count) if families is None else families
+    return LinearModel(labels, columns, families, partial(exchanges, families, sites))
 
 
 def p_family(model, values, permutations, equal_variances=False):

@@ -9,7 +9,8 @@ import pytest
 from mvhoib.inputs.regions import Regions
 from mvhoib.settings.sections import Folds
 from mvhoib.training import linear
-from mvhoib.training.cohort import Cohort, Participant, class_weights, labels_of
+from mvhoib.training.cohort import Cohort, Participant, labels_of
+from mvhoib.training.outcome import class_weights
 from mvhoib.training.splits import make_split
 
 

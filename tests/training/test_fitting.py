@@ -10,8 +10,9 @@ from mvhoib import store
 from mvhoib.jobs.fitting import unfitted
 from mvhoib.training import linear, trainer
 from mvhoib.training.adam import Adam
-from mvhoib.training.cohort import class_weights, labels_of
+from mvhoib.training.cohort import labels_of
 from mvhoib.training.design import Nuisance
+from mvhoib.training.outcome import class_weights
 from mvhoib.training.part import NotFitted
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.training.scaling import Scaler

@@ -19,8 +19,10 @@ from studies import ROOT, execute, table, write_cohort
 
 def test_the_public_surface():
     assert mvhoib.__all__ == [
+        "Classifier",
         "InputError",
         "Interactions",
+        "OInformation",
         "estimate_cost",
         "load",
         "mutual_information",

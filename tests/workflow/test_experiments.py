@@ -9,7 +9,7 @@ import pytest
 
 from mvhoib.cli import main
 from mvhoib.inputs.regions import Regions
-from studies import QUICK, snakemake, table, write_cohort
+from studies import QUICK, snakemake, table, write_cohort, write_design
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("experiments")]
 LABEL, NAME = "<img src=x onerror=alert(1)>$\\b$", "<script>alert(2)</script>"
@@ -141,3 +141,30 @@ def test_predict(out, tmp_path, capsys):
     ):
         assert main([*arguments, "--config", setting]) == 1
         assert message in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("form", "words"), [("paired", "within people"), ("continuous", "Predicting score")]
+)
+def test_the_other_designs_reach_the_report(tmp_path, form, words):
+    protocol = {"permutations": 2, "repeats": 1, "betas": [0.01], "sigmas": [5]}
+    config = write_design(tmp_path, form, 12 if form == "paired" else 24) | QUICK
+    experiments = ["permutation", "repeated", "sweep", "final_model"]
+    snakemake(tmp_path, config | {"protocol": protocol, "experiments": experiments})
+    assert words in (tmp_path / "out/report.html").read_text()
+    score = "balanced_accuracy" if form == "paired" else "r"
+    for name in ("permutation", "repeated", "sweep_chosen"):
+        assert table(tmp_path / f"out/experiments/{name}.tsv")[score].notna().all()
+    assert (
+        main(
+            [
+                "predict",
+                str(tmp_path / "out/model.safetensors"),
+                config["samples"],
+                str(tmp_path / "new"),
+            ]
+        )
+        == 0
+    )
+    assert table(tmp_path / "new/predictions.tsv")["in_training"].tolist() == [True] * 24

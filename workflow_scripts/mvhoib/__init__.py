@@ -10,8 +10,10 @@ from typing import Any
 __version__ = "1.1.0"
 
 _HOMES = {
+    "Classifier": "scikit",
     "InputError": "errors",
     "Interactions": "information.interactions",
+    "OInformation": "scikit",
     "estimate_cost": "information.measures",
     "load": "information.interactions",
     "mutual_information": "information.measures",

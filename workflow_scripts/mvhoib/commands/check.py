@@ -10,7 +10,7 @@ from mvhoib.files import checksum
 from mvhoib.inputs.catalogue import caution
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Subject
-from mvhoib.jobs.gather import refuse_unfit
+from mvhoib.jobs.gather import completed, refuse_unfit
 from mvhoib.jobs.parcels import refuse_few
 from mvhoib.series import qc
 from mvhoib.series.runs import read_runs
@@ -79,7 +79,9 @@ def _middle_of(path: str) -> bytes:
 def _refuse_splits(plan: Plan, included: list[Subject], regions: Regions) -> None:
     positive = plan.settings.positive_label
     people = [
-        Participant(s.id, s.label == positive, s.site, s.fold, {}, "", Path(), s.family)
+        Participant(
+            s.id, s.label == positive, s.site, s.fold, {}, "", Path(), s.family, s.value, s.person
+        )
         for s in included
     ]
     for name in plan.screening_settings("folds").splits if plan.explained else plan.splits():
@@ -90,7 +92,8 @@ def check(config: Config) -> int:
     plan = Plan(config)
     plan.targets()
     settings, source = plan.settings, plan.atlas_source()
-    labels = ", ".join(f"{n} {label}" for label, n in Counter(s.label for s in plan.used).items())
+    counts = Counter(subject.label or f"with {settings.target}" for subject in plan.used)
+    labels = ", ".join(f"{count} {label}" for label, count in counts.items())
     print(f"{plan.sheet}: {len(plan.used)} subjects in use ({labels}), {len(plan.sites)} site(s).")
     for reason, count in Counter(s.left_out for s in plan.subjects if s.left_out).items():
         print(f"  {count} {reason}")
@@ -110,12 +113,13 @@ def check(config: Config) -> int:
     orientations = Counter(o for own in records.values() for o in own.get("orientations", ()))
     for orientation, count in orientations.most_common():
         print(f"{count} file(s) have their {orientation}.")
-    reasons = {name: record["reason"] for name, record in records.items() if record["reason"]}
+    judged = completed(plan.used, records, plan.question)
+    reasons = {name: record["reason"] for name, record in judged.items() if record["reason"]}
     print(f"{len(reasons)} subject(s) would be excluded" + ":."[not reasons])
     for subject, reason in list(reasons.items())[:_SHOWN]:
         print(f"  {subject}: {reason}")
     included = [subject for subject in plan.used if subject.id not in reasons]
     limit = settings.qc.max_excluded_share
-    refuse_unfit(included, records, settings.positive_label, settings.folds, limit)
+    refuse_unfit(included, records, plan.question, settings.folds, limit)
     _refuse_splits(plan, included, regions)
     return 0

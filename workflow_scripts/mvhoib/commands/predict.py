@@ -9,7 +9,7 @@ import pandas as pd
 
 from mvhoib import tables
 from mvhoib.errors import InputError, raise_together
-from mvhoib.evaluation import metrics
+from mvhoib.evaluation.scoring import SCORINGS
 from mvhoib.files import read_json, write_json
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.jobs import gather
@@ -19,8 +19,9 @@ from mvhoib.jobs.subject_views import build_batch
 from mvhoib.series import stored
 from mvhoib.settings.plain import Config, plain
 from mvhoib.settings.reading import merged
-from mvhoib.training.cohort import Participant, families_of
+from mvhoib.training.cohort import Participant
 from mvhoib.training.ensemble import Ensemble
+from mvhoib.training.families import families_of
 from mvhoib.training.saved import Origin, load_model
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.stages import SERIES
@@ -115,35 +116,29 @@ def predict(path: str, config: Config) -> int:
             records[s.id]["files"][stored.NAME],
             Path(plan.path("subjects")) / s.id,
             s.family,
+            s.value,
         )
         for s in included
     ]
-    seen = set(study.sources)
-    table = pd.DataFrame(
-        {
-            "subject": s.id,
-            "label": s.label or None,
-            "positive": p.positive,
-            "in_training": p.source in seen,
-        }
-        for s, p in zip(included, people)
-    )
-    table["family"] = families_of(people)
+    seen, scoring = set(study.sources), SCORINGS[model.weighing.loss]
     chunks = (people[start : start + _AT_ONCE] for start in range(0, len(people), _AT_ONCE))
-    table["probability"] = [p for chunk in chunks for p in model.predict(chunk).round(8).tolist()]
-    table["predicted"] = [study.labels[p > 0.5] for p in table["probability"]]
-    columns = ["subject", "label", "predicted", "probability", "in_training"]
+    predicted = [value for chunk in chunks for value in model.predict(chunk).tolist()]
+    table = pd.DataFrame(
+        scoring.cells(p, value, study.labels)
+        | {"subject": s.name, "label": s.label or None, "in_training": p.source in seen}
+        for s, p, value in zip(included, people, predicted)
+    ).assign(family=families_of(people), fold=1)
+    columns = ["subject", *scoring.written, "in_training"]
     tables.write_table(plan.path("predictions.tsv"), table.to_dict("records"), columns)
     print(f"Predicted {len(people)} of {len(listed)} subjects: {plan.path('predictions.tsv')}")
 
-    labelled = pd.Series([subject.label.casefold() in labels for subject in included])
-    scored = table[labelled & ~table["in_training"]]
+    known = pd.Series([s.label.casefold() in labels or s.value is not None for s in included])
+    scored = table[known & ~table["in_training"]]
     Path(plan.path("metrics.tsv")).unlink(missing_ok=True)
-    if scored["positive"].nunique() == 2:
+    if len({(people[at].positive, people[at].value) for at in scored.index}) > 1:
         balance = model.settings.training.balance_classes
-        row = {"model": model.name, "scheme": "external"} | metrics.summarise(
-            scored.assign(fold=1), balance
-        )
-        tables.write_table(plan.path("metrics.tsv"), [row], ["model", "scheme", *metrics.COLUMNS])
-        print(f"Balanced accuracy on {len(scored)} unseen subjects: {row['balanced_accuracy']:.1%}")
+        row = {"model": model.name, "scheme": "external"} | scoring.summarise(scored, balance)
+        tables.write_table(plan.path("metrics.tsv"), [row], ["model", "scheme", *scoring.columns])
+        name = scoring.headline.replace("_", " ")
+        print(f"On {len(scored)} unseen subjects, {name} is {row[scoring.headline]:.3f}.")
     return 0

@@ -1,8 +1,8 @@
 """Which edge or triplet accounts for a tuple's difference.
 
 One edge that differs moves every tuple that holds it, and others through the regions that resemble
-its ends. So a tuple is tested again with each differing edge that touches it as a further
-confound, and with each differing triplet that shares two of its regions. It is explained if it
+its ends. So a tuple is tested again with each differing edge or triplet inside it as a
+further confound, and with each stronger one that has one region outside. It is explained if it
 then falls short. A tuple that cannot be told apart from its cause counts as explained too.
 
 That test alone would miss much, since a cause is measured with noise and so is never wholly
@@ -48,8 +48,8 @@ class Causes:
         )
         left = model.t_of(partial.clip(-1, 1)) * np.sign(own)[:, None]
         stronger = (np.abs(theirs) > np.abs(own)[:, None]) & (shared < order)
-        touching = (shared >= sizes - 1) & ((sizes < order) | stronger)
-        inside = touching & (shared == sizes)
+        inside = (shared == sizes) & (sizes < order)
+        touching = inside | ((shared == sizes - 1) & stronger)
         reach = (
             inside * self.slopes * (order - 2) / np.abs(model.label @ values).clip(1e-12)[:, None]
         )

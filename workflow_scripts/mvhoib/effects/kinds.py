@@ -12,7 +12,9 @@ from mvhoib.information.excess import Ranked
 from mvhoib.information.gaussian_blocks import from_correlations
 from mvhoib.information.packing import Chosen
 from mvhoib.series.scores import z_scores
-from mvhoib.training.cohort import Participant, families_of, labels_of
+from mvhoib.training.cohort import Participant
+from mvhoib.training.families import families_of
+from mvhoib.training.outcome import outcome_of
 
 
 def twins_of(participants: Sequence[Participant], chosen: Chosen, sigma: float | str) -> np.ndarray:
@@ -30,7 +32,7 @@ def kinds(values: np.ndarray, participants: Sequence[Participant], tests: int) -
     It is None unless that mean differs from zero, after Bonferroni's correction for both groups of
     so many `tests`. The mean and the signed ranks must both show it, as values are skewed.
     """
-    labels, families = labels_of(participants), families_of(participants)
+    labels, families = outcome_of(participants).sides(participants), families_of(participants)
     means, shown = [], []
     for group in (labels, ~labels):
         own = np.array(

@@ -1,13 +1,15 @@
 """The linear model of a tuple's values on the label, the confounds and the site."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from mvhoib.training.cohort import Participant, families_of, labels_of
+from mvhoib.training.cohort import Participant
 from mvhoib.training.design import Design, covariate_names, orthonormal, unit_residual
-from mvhoib.training.families import exchanges, members_of
+from mvhoib.training.families import families_of, members_of, numbered
+from mvhoib.training.outcome import outcome_of, within
 
 _LEAST_FREEDOM = 3
 _SUBJECTS_A_SQUARE = 10
@@ -22,34 +24,47 @@ def confounds_of(participants: Sequence[Participant]) -> np.ndarray:
     design = Design(covariate_names(participants), with_sites=True).fit(participants)
     nuisance = design.transform(participants)
     numbers = nuisance.covariates[:, [column.level is None for column in design.columns]]
-    affordable = len(participants) >= _SUBJECTS_A_SQUARE * numbers.shape[1] + 20
+    people = len({p.person or p.id for p in participants})
+    affordable = people >= _SUBJECTS_A_SQUARE * numbers.shape[1] + 20
     return np.hstack([nuisance.columns(), *[np.square(numbers)] * affordable])
 
 
 class LinearModel:
-    """Values are (subjects, tuples). t is of positive minus negative.
+    """Values are (subjects, tuples). t is of positive minus negative, or of the slope.
 
     `label` is what the confounds leave of the label, at unit length. If they leave nothing, or too
     few degrees of freedom, it is zero and so is every t.
     """
 
     def __init__(
-        self, labels: np.ndarray, confounds: np.ndarray, sites: Sequence[str], families: np.ndarray
+        self,
+        labels: np.ndarray,
+        confounds: np.ndarray,
+        families: np.ndarray,
+        exchanges: Callable[[np.random.Generator, int], np.ndarray],
+        partners: np.ndarray | None = None,
     ) -> None:
-        self.labels, self.sites, self.families = labels, sites, families
-        self.basis = orthonormal(confounds)
+        """With `partners`, each pair of scans has a level of its own."""
+        self.labels, self.families, self.exchanges = labels, families, exchanges
+        self.basis = orthonormal(within(confounds, partners))
+        self.leverage, self.people = np.square(self.basis).sum(1), np.arange(len(labels))
+        if partners is not None:
+            self.people = numbered(np.minimum(self.people, partners).tolist())
+            self.basis = np.hstack([self.basis, np.eye(len(labels) // 2)[self.people] / np.sqrt(2)])
         freedom = len(labels) - self.basis.shape[1] - 1
         self.label = unit_residual(labels.astype(float), self.basis) * (freedom >= _LEAST_FREEDOM)
         self.freedom = max(freedom, _LEAST_FREEDOM)
 
     @classmethod
-    def of(cls, participants: Sequence[Participant]) -> "LinearModel":
-        sites, families = [p.site for p in participants], families_of(participants)
-        return cls(labels_of(participants), confounds_of(participants), sites, families)
+    def of(cls, people: Sequence[Participant]) -> "LinearModel":
+        outcome, families = outcome_of(people), families_of(people)
+        exchanges = partial(outcome.exchanges, people)
+        labels, partners = outcome.targets(people), outcome.partners(people)
+        return cls(labels, confounds_of(people), families, exchanges, partners)
 
     def permuted_labels(self, count: int, seed: int) -> np.ndarray:
-        """(count, subjects): `label` permuted within sites and by family, then residualised."""
-        drawn = exchanges(self.families, self.sites, np.random.default_rng([seed, 5]), count)
+        """(count, subjects): `label` permuted as the design allows, then residualised."""
+        drawn = self.exchanges(np.random.default_rng([seed, 5]), count)
         return unit_residual(self.label[drawn], self.basis)
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
@@ -73,18 +88,19 @@ class LinearModel:
         alike, for a caller whose null distribution does not.
         """
         slope, label = self.label @ residuals, self.label
-        leverage = np.square(self.basis).sum(1) + np.square(label)
+        own = self.leverage + np.square(label)
+        leverage = np.bincount(self.people, own)[self.people]
         if by_family:
-            of_family = np.bincount(self.families, leverage)[self.families]
+            of_family = np.bincount(self.families, own)[self.families]
             leverage = np.maximum(leverage, of_family.clip(max=0.5))
         weights = label / np.sqrt((1 - leverage).clip(1e-6))
         terms = (residuals - np.outer(label, slope)) * weights[:, None]
-        units = members_of(self.families if by_family else np.arange(len(label)))
+        units = members_of(self.families if by_family else self.people)
         ranked, starts = np.concatenate(units), np.cumsum([0, *map(len, units[:-1])])
         if len(units) < len(label):
             terms = np.add.reduceat(terms[ranked], starts)
         sizes = np.add.reduceat(np.square(label)[ranked], starts)
-        positive = np.add.reduceat(self.labels[ranked] - 0.5, starts) > 0
+        positive = np.add.reduceat(self.labels[ranked] - self.labels.mean(), starts) > 0
         variance, unsureness = np.zeros((2, len(slope)))
         for group in (positive, ~positive):
             count = sizes[group].sum() ** 2 / max(np.square(sizes[group]).sum(), 1e-300)

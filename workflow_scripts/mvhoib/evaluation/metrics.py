@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mvhoib.training.cohort import class_weights
+from mvhoib.training.outcome import class_weights
 
 RESAMPLES = 2000
 # In cross-validation each of two subjects trains the model that scores the other. That makes their
@@ -82,21 +82,42 @@ def _wilson(share: float, count: float) -> np.ndarray:
     return ((share + weight / 2 + margin * np.array([-1, 1])) / (1 + weight)).clip(0, 1)
 
 
-def within_sites(table: pd.DataFrame) -> tuple[float, float]:
-    """The AUC among subjects of one site, and its one-sided p by van Elteren's rank-sum test."""
-    terms, pairs, variance = np.zeros(len(table)), 0.0, 0.0
-    truth, probability = table["positive"].to_numpy(bool), table["probability"].to_numpy()
+def site_test(table: pd.DataFrame, truth: np.ndarray, predicted: np.ndarray) -> tuple[float, float]:
+    """Van Elteren's sum of the truth times the prediction's rank in its site, and a one-sided p."""
+    terms, variance = np.zeros(len(table)), 0.0
     for own in table.groupby("site").indices.values():
-        count, chosen = len(own), truth[own].sum()
-        if 0 < chosen < count:
-            ranks = stats.rankdata(probability[own]) / (count + 1) - 0.5
-            terms[own] = ranks * (truth[own] - chosen / count)
-            pairs += chosen * (count - chosen) / (count + 1)
-            variance += chosen * (count - chosen) / (count - 1) * ranks.var()
-    if not variance:
-        return 0.5, 1.0
+        ranks = stats.rankdata(predicted[own]) / (len(own) + 1) - 0.5
+        centred = truth[own] - truth[own].mean()
+        terms[own] = ranks * centred
+        variance += centred @ centred * ranks.var() * len(own) / max(len(own) - 1, 1)
+    if variance < 1e-12:
+        return 0.0, 1.0
     z = terms.sum() / np.sqrt(variance * inflation(table, terms - terms.mean()))
-    return 0.5 + float(terms.sum() / pairs), float(stats.norm.sf(z))
+    return float(terms.sum()), float(stats.norm.sf(z))
+
+
+def within_sites(table: pd.DataFrame) -> tuple[float, float]:
+    """The AUC among subjects of one site, and its one-sided p."""
+    total, p = site_test(table, table["positive"].to_numpy(float), table["probability"].to_numpy())
+    chosen, count = (table.groupby("site")["positive"].agg(how) for how in ("sum", "size"))
+    pairs = (chosen * (count - chosen) / (count + 1)).sum()
+    return 0.5 + (float(total / pairs) if pairs else 0.0), p
+
+
+def within_people(table: pd.DataFrame) -> tuple[float, float]:
+    """The share of people whose positive scan scores higher, and a sign test's one-sided p.
+
+    Its variance is widened as the intervals' are.
+    """
+    signed = table["probability"].where(table["positive"], -table["probability"])
+    people = (
+        table.assign(sign=signed)
+        .groupby("subject")
+        .agg({"sign": "sum", "fold": "first", "family": "first"})
+    )
+    signs = np.sign(people["sign"].to_numpy())
+    z = signs.sum() / np.sqrt(max(signs @ signs, 1) * inflation(people, signs))
+    return float(np.mean(signs > 0)), float(stats.norm.sf(z))
 
 
 def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:

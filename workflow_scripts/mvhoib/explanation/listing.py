@@ -16,7 +16,8 @@ from mvhoib.information import packing
 from mvhoib.information.interactions import describe
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Listing
-from mvhoib.training.cohort import Participant, labels_of, nats_of
+from mvhoib.training.cohort import Participant, nats_of
+from mvhoib.training.outcome import outcome_of
 
 COLUMNS = [
     *("order", "rank", "regions", "names", "positive_mean", "positive_sd", "negative_mean"),
@@ -44,7 +45,7 @@ def _listed(
     options: Listing,
     tests: int,
 ) -> Iterator[_Listed]:
-    labels = labels_of(people)
+    labels = outcome_of(people).sides(people)
     for order in folds[0]:
         table = pooled(folds, order, options.top, options.rank_by).head(options.top)
         chosen = packing.Chosen(table.index.to_numpy(), order, len(names))

@@ -34,7 +34,7 @@ class CohortTuples:
 
     def __init__(self, views: Iterable[View], order: int, regions: int, backend: Backend) -> None:
         self.count, self.backend = comb(regions, order), backend
-        self._files: list[tuple[Path, int]] = []
+        self._files: list[tuple[Path, int] | np.ndarray] = []
         pairs, numbers = [], []
         for view in views:  # one at a time, since each holds its file open
             summary = view.summary
@@ -44,7 +44,9 @@ class CohortTuples:
                     (summary.mean, summary.scale, summary.mean - view.bias, summary.scale)
                 )
             else:
-                self._files.append((view.path, store.offset_of(view.path, "codes")))
+                self._files.append(
+                    (view.path, store.offset_of(view.path, "codes")) if view.path else view.codes
+                )
                 numbers.append((view.centre, view.scale, summary.mean, summary.scale))
         self._shifts, self._scales, self.means, per_nat = np.array(numbers).T
         self.spreads = np.divide(1, per_nat, out=np.zeros(len(per_nat)), where=per_nat > 0)
@@ -77,8 +79,11 @@ class CohortTuples:
         )
         for first in range(run.start, run.stop, stretch):
             codes = np.empty((len(self._files), min(stretch, run.stop - first)), np.int16)
-            for row, (path, offset) in zip(codes, self._files):
-                row[:] = np.fromfile(path, "<i2", len(row), offset=offset + 2 * first)
+            for row, file in zip(codes, self._files):
+                if isinstance(file, np.ndarray):
+                    row[:] = file[first : first + len(row)]
+                else:
+                    row[:] = np.fromfile(file[0], "<i2", len(row), offset=file[1] + 2 * first)
             for at in range(0, codes.shape[1], width):
                 block = backend.cast(backend.put(codes[:, at : at + width]), "float32")
                 block -= shifts

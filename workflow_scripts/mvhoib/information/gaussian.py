@@ -51,6 +51,11 @@ def bias(measure: str, order: int, frames: int) -> float:
     return float(combine.measure_of(measure, order, of_entropy(order), faces, singles))
 
 
+def bias_of(options: Estimator, order: int, frames: int) -> float:
+    """What the estimator takes from each O-information."""
+    return bias("o", order, frames) if options.bias_correction else 0.0
+
+
 def entropy(matrix: np.ndarray, backend: Backend) -> combine.Entropy:
     """Joint entropies of listed tuples, without the constant that every measure cancels."""
     on_device = backend.put(matrix)

@@ -21,6 +21,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.versions import VERSIONS
 
 _SUMMARY = "summary"
+_NUMBERS = ("centre", "scale", "offset", "step")
 
 
 def view_path(folder: Path, order: int, estimator: str) -> Path:
@@ -38,9 +39,12 @@ def summary_path(folder: Path, order: int, estimator: str) -> Path:
 
 @dataclass(frozen=True)
 class StoredView:
-    """16-bit codes. Models see (code - centre) * scale: standardised within the subject."""
+    """16-bit codes. Models see (code - centre) * scale: standardised within the subject.
 
-    path: Path
+    One that lives only in memory has no `path`.
+    """
+
+    path: Path | None
     codes: np.ndarray
     centre: float
     scale: float
@@ -81,8 +85,7 @@ class GaussianView:
 View = StoredView | GaussianView
 
 
-def save_view(path: Path, interactions: Interactions, source: str) -> None:
-    """Store 16-bit codes, which `mvhoib.load` opens too. `source` identifies the series."""
+def view_of(interactions: Interactions) -> StoredView:
     codes, scaling = quantise(interactions.values)
     regions, order = len(interactions.regions), interactions.order
     if order > 2:
@@ -100,8 +103,15 @@ def save_view(path: Path, interactions: Interactions, source: str) -> None:
     spread = max(squares / len(codes) - centre**2, 0.0) ** 0.5
     scale = 1 / spread if spread > 1e-3 else 0.0
     pair_means = (pair_sums / comb(regions - 2, max(order - 2, 0)) - centre) * scale
-    details = {**details_of(interactions), **scaling, "centre": centre, "scale": scale}
-    arrays = {"codes": codes, "pair_means": pair_means.astype(np.float32)}
+    offset, step = scaling["offset"], scaling["step"]
+    return StoredView(None, codes, centre, scale, offset, step, pair_means.astype(np.float32))
+
+
+def save_view(path: Path, interactions: Interactions, source: str) -> None:
+    """Store 16-bit codes, which `mvhoib.load` opens too. `source` identifies the series."""
+    view = view_of(interactions)
+    details = details_of(interactions) | {name: getattr(view, name) for name in _NUMBERS}
+    arrays = {"codes": view.codes, "pair_means": view.pair_means}
     store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})
 
 
@@ -115,7 +125,7 @@ def save_summary(path: Path, view: GaussianView, estimator: Estimator, source: s
 
 def open_view(path: Path, estimator: Estimator, source: str) -> StoredView:
     arrays, details = _load_current(path, KIND, estimator, source)
-    centre, scale, offset, step = (details[name] for name in ("centre", "scale", "offset", "step"))
+    centre, scale, offset, step = (details[name] for name in _NUMBERS)
     return StoredView(path, arrays["codes"], centre, scale, offset, step, arrays["pair_means"])
 
 

@@ -1,48 +1,17 @@
 """Whether a cohort can answer the question that the settings ask."""
 
-from collections import Counter
-
-from mvhoib.errors import suggestion
+from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import MEASURED, Subject
 from mvhoib.settings.sections import Folds, Settings
+from mvhoib.settings.stages import Question
 
 
 def cohort_problems(
-    subjects: list[Subject], positive: str | None, folds: Folds, source: str
+    subjects: list[Subject], question: Question, folds: Folds, source: str
 ) -> list[str]:
     """`subjects` are those to be used; `source` names where they come from."""
-    counts = Counter(subject.label for subject in subjects)
-    listed = ", ".join(f"'{label}' ({count})" for label, count in counts.most_common(8)) or "none"
-    problems = []
-    if positive is None:
-        problems.append(
-            f"config: set positive_label to the patient group. The labels are {listed}."
-        )
-    elif positive not in counts:
-        problems.append(
-            f"config: positive_label is '{positive}', but the labels in {source} are {listed}."
-            f"{suggestion(positive, counts)}"
-        )
-    families = {(subject.label, subject.family or (subject.id,)) for subject in subjects}
-    least = 2 * folds.inner + 2
-    if len(counts) != 2:
-        problems.append(
-            f"{source} needs two labels, and has {listed}. "
-            "Merge them with sheet.label_names, or keep two with sheet.filters."
-        )
-    elif min(counts.values()) < least or len(subjects) < folds.count:
-        problems.append(
-            f"{source} has {listed}. Cross-validation needs {least} of each label and "
-            f"{folds.count} in all. Add subjects, or lower folds.inner or folds.count."
-        )
-    elif min(Counter(label for label, _ in families).values()) < least or (
-        len({family for _, family in families}) < folds.count
-    ):
-        problems.append(
-            f"{source} has too few families. Cross-validation needs {least} with each label and "
-            f"{folds.count} in all. Check the column family, or lower folds.inner or folds.count."
-        )
+    problems = rows_for(question).problems(subjects, folds, source)
     fold_of: dict[str, int | None] = {}
     parted = [s for s in subjects if s.family and fold_of.setdefault(s.family, s.fold) != s.fold]
     if parted:

@@ -18,10 +18,13 @@ from mvhoib.home import HOME
 from mvhoib.inputs.bids import by_number, unfetched
 from mvhoib.inputs.cells import Cells, parse_filter
 from mvhoib.inputs.covariates import read_covariates
+from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.scans import ScanFinder, column_key
-from mvhoib.inputs.subject import Subject
+from mvhoib.inputs.subject import Subject, own_family
+from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import converted
 from mvhoib.settings.sections import Settings, Sheet
+from mvhoib.settings.stages import Question
 
 log = logging.getLogger(__name__)
 
@@ -52,14 +55,19 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     header = list(rows[0][1])
     columns, filters = _columns(header, options), []
     finder = ScanFinder(settings)
-    needed = ["subject"] + ["label"] * labelled + ["path"] * finder.needs_path
+    outcome = rows_for(part_of(settings, Question))
+    needed = (
+        ["subject"] + ["label"] * (labelled and outcome.needs_label) + ["path"] * finder.needs_path
+    )
     named = {str(role): name for role, name in options.columns.items() if name}
     for role in dict.fromkeys([*needed, *named]):
-        if role not in columns and (labelled or role in needed):
+        if role not in columns and (role in needed or (labelled and role != "label")):
             name = named.get(role, role)
             problems.append(
                 f"{path} has no column '{name}'.{suggestion(name, header)} "
                 f"Add it, or name yours in sheet.columns.{role}."
+                + " For a continuous outcome, name its column in `target`."
+                * (role == "label")
             )
     for text in options.filters if labelled else ():
         try:
@@ -74,17 +82,29 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     runs: dict[tuple[str, ...], int] = {}
     validator = Draft202012Validator(_row_schema())
     kept = {line: cells for line, cells in rows if all(keeps(cells) for _, keeps in filters)}
-    named_here = [name for name in settings.covariates if labelled or column_key(name) in header]
-    further, problems = read_covariates(kept, named_here, columns, path)
     typed = {line: _typed(cells, columns, options.label_names) for line, cells in rows}
-    usable = {line: typed[line] for line in kept if "label" in typed[line] or not labelled}
+    try:
+        outcome.complete(typed, dict(rows), path)
+    except InputError as error:
+        if labelled:
+            return [], [str(error)]
+    usable = {
+        line: typed[line] for line in kept if not (labelled and outcome.left_out(typed[line]))
+    }
+    if labelled and (
+        misfit := outcome.misfit(list(usable.values()), path, options.runs == "first")
+    ):
+        return [], [misfit]
     later = _later_visits(usable) if options.runs == "first" else set()
+    target = column_key(settings.target or "")  # which is no confound of itself
+    named_here = [name for name in settings.covariates if labelled or column_key(name) in header]
+    confounds = {role: name for role, name in columns.items() if name != target}
+    further, problems = read_covariates(kept, named_here, confounds, path)
     for line, cells in rows:
         row = typed[line]
         failed = next((text for text, keeps in filters if not keeps(cells)), None)
         left_out = f"filtered out: does not meet {failed}" if failed else ""
-        if labelled and not left_out and "label" not in row:
-            left_out = "no label: the sheet gives none"
+        left_out = left_out or outcome.left_out(row) * labelled
         faults = [] if left_out else _faults(row, validator)
         if not faults and "subject" in row:
             subject = _subject(row, left_out)
@@ -93,7 +113,7 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
                 run = (subject.id.casefold(), row.get("session", ""), row.get("run", ""))
                 if runs.setdefault(run, line) != line:
                     faults.append(
-                        f"subject '{subject.id}' is also on line {runs[run]}. Remove one, "
+                        f"subject '{subject.name}' is also on line {runs[run]}. Remove one, "
                         "or tell a person's scans apart in a `session` or `run` column."
                     )
                 elif line in later:
@@ -106,7 +126,10 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     if options.runs == "first":
         for subject in everyone:
             del subject.scans[1:]
-    _unify_case(everyone, settings.positive_label)
+    _unify_case(everyone, [settings.positive_label, settings.negative_label])
+    lacking = outcome.incomplete([s for s in everyone if labelled and not s.left_out])
+    for subject in everyone:
+        subject.left_out = lacking.get(subject.id, subject.left_out)
     return everyone, problems + [f"{path}: {problem}" for problem in _same_people(everyone)]
 
 
@@ -114,7 +137,7 @@ def _later_visits(rows: Mapping[int, dict[str, Any]]) -> set[int]:
     """The lines after each person's first: by session and run if those count, else as listed."""
     visits: dict[str, dict[str, int]] = {}
     for line, row in rows.items():
-        own = visits.setdefault(row.get("subject", "").casefold(), {})
+        own = visits.setdefault(f"{row.get('subject', '')}/{row.get('condition')}".casefold(), {})
         own.setdefault(f"{row.get('session', '')} {row.get('run', '')}", line)
     return set(rows) - {own[(by_number(list(own)) or list(own))[0]] for own in visits.values()}
 
@@ -189,7 +212,9 @@ def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]
 
 def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
     faults = []
-    for error in validator.iter_errors(row):
+    for error in validator.iter_errors(
+        {k: v for k, v in row.items() if k not in ("value", "condition")}
+    ):
         if error.validator == "required":
             faults.append("the subject is empty. Give an id.")
         else:
@@ -207,7 +232,12 @@ def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
 def _subject(row: dict[str, Any], left_out: str) -> Subject:
     label, site = row.get("label", ""), row.get("site", "")
     family = re.sub(r"^(\d+)[.,]0+$", r"\1", row.get("family", "")).casefold()
-    return Subject(row["subject"], label, site, row.get("fold"), {}, [], left_out, family)
+    subject = Subject(row["subject"], label, site, row.get("fold"), {}, [], left_out, family)
+    subject.value = row.get("value")
+    if "condition" in row:
+        subject.id, subject.person = f"{row['subject']}_{row['condition']}", row["subject"]
+        subject.family = family or own_family(subject.person)
+    return subject
 
 
 def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
@@ -223,18 +253,18 @@ def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
     return [
         f"subject '{subject.id}' has {role} '{getattr(subject, role)}' here and "
         f"'{getattr(known, role)}' above. Give one person one {role}, or set sheet.runs: first."
-        for role in ("label", "site", "fold", "family")
+        for role in ("label", "value", "site", "fold", "family")
         if str(getattr(known, role)).casefold() != str(getattr(subject, role)).casefold()
     ]
 
 
-def _unify_case(subjects: list[Subject], positive: str | None) -> None:
-    """`asd` and `ASD` are one label: spelt as `positive_label`, or else as most rows have it."""
+def _unify_case(subjects: list[Subject], named: list[str | None]) -> None:
+    """`asd` and `ASD` are one label: spelt as in the settings, or else as most rows have it."""
     for role in ("label", "site"):
         counts = Counter(getattr(subject, role) for subject in subjects)
         spelling = {text.casefold(): text for text, _ in reversed(counts.most_common())}
-        if role == "label" and positive:
-            spelling[positive.casefold()] = positive
+        if role == "label":
+            spelling |= {label.casefold(): label for label in named if label}
         for subject in subjects:
             setattr(subject, role, spelling[getattr(subject, role).casefold()])
 

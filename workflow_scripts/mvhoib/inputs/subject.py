@@ -46,7 +46,10 @@ class Scan:
 
 @dataclass
 class Subject:
-    """`left_out` says why the sheet itself excludes the subject, as `<kind>: <detail>`."""
+    """`left_out` says why the sheet itself excludes the subject, as `<kind>: <detail>`.
+
+    `value` is a continuous outcome. In a paired design a subject is one `person` in one condition.
+    """
 
     id: str
     label: str = ""
@@ -56,3 +59,19 @@ class Subject:
     scans: list[Scan] = field(default_factory=list)
     left_out: str = ""
     family: str = ""
+    value: float | None = None
+    person: str = ""
+
+    @property
+    def name(self) -> str:
+        """As the sheet has it."""
+        return self.person or self.id
+
+    @property
+    def relatives(self) -> str:
+        """The sheet's family. A paired person without one is a family of their own."""
+        return "" if self.family == own_family(self.person) else self.family
+
+
+def own_family(person: str) -> str:
+    return f"person {person.casefold()}"

@@ -5,7 +5,7 @@ from itertools import product
 
 import pandas as pd
 
-from mvhoib.evaluation import comparison, metrics
+from mvhoib.evaluation import comparison
 from mvhoib.files import read_json, write_json
 from mvhoib.jobs.fitting import (
     held_out_record,
@@ -14,7 +14,14 @@ from mvhoib.jobs.fitting import (
     unfitted,
 )
 from mvhoib.jobs.passes import read_shortlists
-from mvhoib.jobs.results import PREDICTIONS, held_out, metrics_by, read_records, write_frame
+from mvhoib.jobs.results import (
+    held_out,
+    metrics_by,
+    read_records,
+    scoring_of,
+    write_frame,
+    write_predictions,
+)
 from mvhoib.models.registry import BASELINE, WITHOUT_HIGHER_ORDERS
 from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.training.cohort import Cohort
@@ -28,26 +35,29 @@ def tabulate(
 ) -> None:
     """Metrics of each variant, and its paired test against the experiment's reference."""
     inside = ["baseline"] * (name in ("loso", "repeated"))
-    held = held_out(Cohort.read(cohort), read_records(runs, *inside))
-    write_frame(predictions, held, [*PREDICTIONS, "estimator", "seed"])
+    people = Cohort.read(cohort)
+    held, scoring = held_out(people, read_records(runs, *inside)), scoring_of(people)
+    write_predictions(predictions, held, scoring, "estimator", "seed")
     model = {"ablation": WITHOUT_HIGHER_ORDERS, "estimators": held["model"][0]}.get(name, BASELINE)
     held["fold"] = held["seed"].astype(str) + "-" + held["fold"].astype(str)
     variants = dict(list(held.groupby(["model", "estimator"], sort=False)))
     reference, rows = next(key for key in variants if key[0] == model), []
     for key, own in variants.items():
-        by_seed = metrics_by(own, ["model", "estimator", "seed"], balance).astype({"seed": str})
+        by_seed = metrics_by(own, ["model", "estimator", "seed"], scoring, balance).astype(
+            {"seed": str}
+        )
         rows += by_seed.to_dict("records")
         if len(by_seed) > 1:
-            plain = [column for column in metrics.COLUMNS if not column.endswith(("_low", "_high"))]
+            plain = [column for column in scoring.columns if not column.endswith(("_low", "_high"))]
             rows.append(
                 {"model": key[0], "estimator": key[1], "seed": "mean", **by_seed[plain].mean()}
             )
         if key != reference:
-            rows[-1] |= comparison.paired_test(own, variants[reference])
+            rows[-1] |= comparison.paired_test(own, variants[reference], scoring)
     write_frame(
         table,
         pd.DataFrame(rows),
-        ["model", "estimator", "seed", *metrics.COLUMNS, *comparison.COLUMNS],
+        ["model", "estimator", "seed", *scoring.columns, *comparison.COLUMNS],
     )
 
 
@@ -96,7 +106,10 @@ def tabulate_sweep(cohort: str, runs: list[str], table: str, chosen: str, balanc
     tried = pd.DataFrame(row for record in records for row in record["tried"])
     tried.loc[tried["swept"] == "sigma", _SWEPT[1:4]] = None  # each fold used its own best betas
     write_frame(table, tried.groupby(_SWEPT, sort=False, dropna=False).mean().reset_index())
-    write_frame(chosen, metrics_by(held_out(Cohort.read(cohort), records), ["model"], balance))
+    people = Cohort.read(cohort)
+    write_frame(
+        chosen, metrics_by(held_out(people, records), ["model"], scoring_of(people), balance)
+    )
 
 
 def permute(
@@ -107,7 +120,7 @@ def permute(
     seed: int,
     models: dict[str, ModelSettings],
 ) -> None:
-    """The whole cross-validation again, screening included, with labels permuted within sites."""
+    """The whole cross-validation again, screening included, with the outcome permuted."""
     device = start_torch(device)
     people = Cohort.read(cohort).shuffled(seed, permutation)
     names = [f"seed{seed}-fold{n + 1}" for n in range(models[BASELINE].folds.count)]
@@ -118,20 +131,22 @@ def permute(
     ]
     write_json(
         output,
-        {model: metrics.rates(own) for model, own in held_out(people, records).groupby("model")},
+        {
+            model: scoring_of(people).rates(own)
+            for model, own in held_out(people, records).groupby("model")
+        },
     )
 
 
 def tabulate_permutations(cohort: str, runs: list[str], permuted: list[str], table: str) -> None:
     nulls, rows = [read_json(path) for path in permuted], []
-    for model, own in held_out(Cohort.read(cohort), read_records(runs, "baseline")).groupby(
-        "model", sort=False
-    ):
-        observed = metrics.rates(own)["balanced_accuracy"]
-        null = pd.Series([result[model]["balanced_accuracy"] for result in nulls])
+    scoring = scoring_of(people := Cohort.read(cohort))
+    for model, own in held_out(people, read_records(runs, "baseline")).groupby("model", sort=False):
+        observed = scoring.rates(own)[scoring.headline]
+        null = pd.Series([result[model][scoring.headline] for result in nulls])
         p = (1 + (null >= observed - 1e-12).sum()) / (1 + len(null))
         rows.append(
-            {"model": model, "balanced_accuracy": observed, "null_mean": null.mean()}
+            {"model": model, scoring.headline: observed, "null_mean": null.mean()}
             | {"null_sd": null.std(), "permutations": len(null), "p": p}
         )
     write_frame(table, pd.DataFrame(rows))

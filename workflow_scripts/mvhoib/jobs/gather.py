@@ -8,10 +8,12 @@ from mvhoib import tables
 from mvhoib.errors import InputError, raise_together
 from mvhoib.files import read_json, write_json
 from mvhoib.inputs.checks import cohort_problems
+from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.subject import MEASURED, Subject
 from mvhoib.series import picture, stored
 from mvhoib.series.qc import kind_of
 from mvhoib.settings.sections import Folds, ScanLimits
+from mvhoib.settings.stages import Question
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +31,7 @@ COLUMNS = [
     "spikiness",
     "family",
     "alignment",
+    "value",
 ]
 
 
@@ -53,9 +56,14 @@ def statuses(
         dead = len(record["dead_regions"]) if "dead_regions" in record else None
         listed.append(
             subject.covariates
-            | {"subject": subject.id, "status": "excluded" if record["reason"] else "included"}
+            | {"id": subject.id, "value": subject.value}
+            | {"subject": subject.name, "status": "excluded" if record["reason"] else "included"}
             | {"reason": record["reason"], "label": subject.label, "site": subject.site}
-            | {"runs": record.get("runs"), "dead_regions": dead, "family": subject.family or None}
+            | {
+                "runs": record.get("runs"),
+                "dead_regions": dead,
+                "family": subject.relatives or None,
+            }
             | {
                 "alignment": record.get("alignment"),
                 "pictured": picture.NAME in record.get("files", ()),
@@ -65,10 +73,19 @@ def statuses(
     return listed, included
 
 
+def completed(
+    subjects: list[Subject], records: dict[str, Any], question: Question
+) -> dict[str, Any]:
+    """The records, with those excluded too who cannot be used without an excluded one."""
+    usable = [s for s in subjects if s.id in records and not records[s.id]["reason"]]
+    lacking = rows_for(question).incomplete(usable)
+    return records | {name: records[name] | {"reason": reason} for name, reason in lacking.items()}
+
+
 def refuse_unfit(
     included: list[Subject],
     records: dict[str, Any],
-    positive: str | None,
+    question: Question,
     folds: Folds,
     max_excluded_share: float,
 ) -> None:
@@ -88,7 +105,7 @@ def refuse_unfit(
         != subject.id
     ]
     raise_together(
-        problems + cohort_problems(included, positive, folds, "the cohort after exclusions")
+        problems + cohort_problems(included, question, folds, "the cohort after exclusions")
     )
 
 
@@ -98,12 +115,12 @@ def gather(
     table: str,
     cohort: str,
     subjects: list[Subject],
-    positive: str | None,
+    question: Question,
     folds: Folds,
     max_excluded_share: float,
 ) -> None:
     records = records_of(receipts)
-    listed, included = statuses(subjects, records)
+    listed, included = statuses(subjects, completed(subjects, records, question))
     counts = Counter(kind_of(row["reason"]) for row in listed if row["reason"])
     told = "".join(f"; {count} {kind}" for kind, count in counts.most_common())
     log.warning("%d of the sheet's %d subjects are included%s.", len(included), len(subjects), told)
@@ -120,12 +137,14 @@ def gather(
             len(unsure),
             unsure[0],
         )
-    refuse_unfit(included, records, positive, folds, max_excluded_share)
+    refuse_unfit(included, records, question, folds, max_excluded_share)
     sources = {subject.id: records[subject.id]["files"][stored.NAME] for subject in included}
     tables.write_table(table, listed, COLUMNS)
+    labels = rows_for(question).labels(included)
     people = [
-        {"id": s.id, "positive": s.label == positive, "site": s.site, "fold": s.fold}
+        {"id": s.id, "positive": s.label == labels[1], "site": s.site, "fold": s.fold}
         | {"covariates": s.covariates, "source": sources[s.id], "family": s.family}
+        | {"value": s.value, "person": s.person}
         for s in sorted(included, key=lambda subject: subject.id)
     ]
     write_json(
@@ -133,7 +152,7 @@ def gather(
         {
             "participants": people,
             "regions": read_json(atlas)["regions"],
-            "labels": [next(s.label for s in included if s.label != positive), positive],
+            "labels": labels,
             "sites": sorted({subject.site for subject in subjects if not subject.left_out}),
             "subjects": listed,
             "skipped": skipped,

@@ -28,7 +28,7 @@ def build_cohort(plan: Plan) -> str:
         plan.path("subjects.tsv"),
         cohort,
         plan.sheet_rows(),
-        settings.positive_label,
+        plan.question,
         settings.folds,
         settings.qc.max_excluded_share,
     )
@@ -87,7 +87,7 @@ def find_all(plan: Plan) -> Findings:
                 name,
                 "cpu",
                 own,
-                False,
+                name == model,
                 False,
             )
     names = ("predictions", "metrics", "comparisons", "sites", "confounds")

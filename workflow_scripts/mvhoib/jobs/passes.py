@@ -15,7 +15,7 @@ from mvhoib.information.cohort_pass import CohortTuples, best_of
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import EffectSettings, ScreeningSettings
 from mvhoib.training.cohort import Cohort
-from mvhoib.training.design import covariate_names
+from mvhoib.training.design import Design, covariate_names
 from mvhoib.training.screening import Shortlister
 from mvhoib.training.splits import make_split
 
@@ -115,12 +115,14 @@ def tabulate_effects(
     weakest = {
         o: correction.model.t_of(c.correlations[-1:].clip(0))[0] for o, c in candidates.items()
     }
+    columns = Design(covariate_names(everyone), False).fit(everyone).columns
+    varying = list(dict.fromkeys(column.name for column in columns))
     judge.save(saved)
     write_json(
         account,
         {
             "permutations": correction.permutations,
-            "adjusted": covariate_names(everyone) + ["site"] * (len(people.sites) > 1),
+            "adjusted": varying + ["site"] * (len(people.sites) > 1) or ["a constant"],
             "testable": bool(correction.model.label.any()),
             "cut_off": [order for order in weakest if weakest[order] > correction.threshold(order)],
             "most": most_listed(len(everyone)),

@@ -8,20 +8,29 @@ import numpy as np
 import pandas as pd
 
 from mvhoib import tables
-from mvhoib.evaluation import comparison, metrics
+from mvhoib.evaluation import comparison
+from mvhoib.evaluation.scoring import SCORINGS, Scoring
 from mvhoib.explanation.relevance import load_explanation
 from mvhoib.files import read_json, write_json
 from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS, explained_among
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Folds, Listing
-from mvhoib.training.cohort import Cohort, families_of
+from mvhoib.training.cohort import Cohort
+from mvhoib.training.families import families_of
 from mvhoib.training.splits import make_split
 
-PREDICTIONS = ["model", "scheme", "fold", "subject", "label", "predicted", "probability"]
+
+def scoring_of(people: Cohort) -> Scoring:
+    return SCORINGS[people.outcome.loss]
 
 
 def write_frame(path: str, frame: pd.DataFrame, columns: list[str] | None = None) -> None:
     tables.write_table(path, frame.to_dict("records"), columns or list(frame.columns))
+
+
+def write_predictions(path: str, table: pd.DataFrame, scoring: Scoring, *more: str) -> None:
+    columns = ["model", "scheme", "fold", "subject", *scoring.written, *more]
+    write_frame(path, table.assign(subject=table["person"]), columns)
 
 
 def read_records(runs: Iterable[str], *inside: str) -> list[dict[str, Any]]:
@@ -36,25 +45,26 @@ def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
     """One row per held-out prediction. Under `loso`, the fold is the site's name."""
     by_id, rows = {participant.id: participant for participant in people.participants}, []
     family = dict(zip(by_id, families_of(people.participants)))
+    cells = scoring_of(people).cells
     for record in records:
         seed, kind, number = re.findall(r"seed(\d+)-([a-z]+)(\d+)", record["split"])[0]
         for subject, probability in zip(record["subjects"], record["probability"]):
             person = by_id[subject]
-            probability = round(probability, 8)  # as the tables print it
             rows.append(
                 {"model": record["model"], "estimator": record["estimator"], "seed": int(seed)}
                 | {"scheme": "loso" if kind == "site" else "kfold", "site": person.site}
                 | {"fold": person.site if kind == "site" else int(number), "subject": subject}
-                | {"family": family[subject]}
-                | {"positive": person.positive, "label": people.labels[person.positive]}
-                | {"predicted": people.labels[probability > 0.5], "probability": probability}
+                | {"family": family[subject], "person": person.person or subject}
+                | cells(person, probability, people.labels)
             )
     return pd.DataFrame(rows)
 
 
-def metrics_by(table: pd.DataFrame, keys: list[str], balance: bool) -> pd.DataFrame:
+def metrics_by(
+    table: pd.DataFrame, keys: list[str], scoring: Scoring, balance: bool
+) -> pd.DataFrame:
     return pd.DataFrame(
-        dict(zip(keys, values)) | metrics.summarise(group, balance)
+        dict(zip(keys, values)) | scoring.summarise(group, balance)
         for values, group in table.groupby(keys, sort=False)
     )
 
@@ -74,11 +84,12 @@ def evaluate(
     records = sorted(read_records(runs, "baseline", "twin"), key=lambda r: "-site" in r["split"])
     table, lead = held_out(people, records), explained_among(models) or MAIN
     reported = table[table["model"].isin([*models, BASELINE])]
-    write_frame(outputs.predictions, reported, PREDICTIONS)
+    scoring = scoring_of(people)
+    write_predictions(outputs.predictions, reported, scoring)
     write_frame(
         outputs.metrics,
-        metrics_by(reported, ["model", "scheme"], balance),
-        ["model", "scheme", *metrics.COLUMNS],
+        metrics_by(reported, ["model", "scheme"], scoring, balance),
+        ["model", "scheme", *scoring.columns],
     )
 
     groups = dict(list(table.groupby(["model", "scheme"], sort=False)))
@@ -90,7 +101,7 @@ def evaluate(
     for scheme in table["scheme"].unique():
         family = [
             {"model": model, "against": other, "scheme": scheme}
-            | comparison.paired_test(groups[model, scheme], groups[other, scheme])
+            | comparison.paired_test(groups[model, scheme], groups[other, scheme], scoring)
             for model, other in pairs
             if (model, scheme) in groups and (other, scheme) in groups
         ]
@@ -102,17 +113,17 @@ def evaluate(
     keys = ["model", "scheme", "site"]
     by_site = [
         dict(zip(keys, values))
-        | {"subjects": len(group), "positives": group["positive"].sum()}
-        | metrics.rates(group)
+        | {"subjects": len(group), "positives": np.sum(group.get("positive", 0))}
+        | scoring.rates(group)
         for values, group in reported.groupby(keys, sort=False)
     ]
     tables.write_table(
         outputs.sites,
         by_site,
-        [*keys, "subjects", "positives", "accuracy", "balanced_accuracy", "auc"],
+        [*keys, *scoring.by_site],
     )
     splits = [make_split(people, f"seed{seed}-fold{n + 1}", folds) for n in range(folds.count)]
-    tables.write_table(outputs.confounds, predictiveness(splits), ["confound", *metrics.COLUMNS])
+    tables.write_table(outputs.confounds, predictiveness(splits), ["confound", *scoring.columns])
 
 
 def rank_interactions(

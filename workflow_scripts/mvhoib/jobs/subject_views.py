@@ -123,10 +123,6 @@ def _groups(
         yield group, np.array(pairs), list(map(len, scores)), backend
 
 
-def _bias(estimator: Estimator, order: int, frames: int) -> float:
-    return gaussian.bias("o", order, frames) if estimator.bias_correction else 0.0
-
-
 def _summaries(
     wanted: Sequence[_Wanted],
     regions: int,
@@ -139,7 +135,7 @@ def _summaries(
     for group, pairs, frames, backend in _groups(wanted, 128, device, estimator):
         summaries = GaussianBlocks(pairs, order, backend).summaries()
         for file, own, length, summary in zip(group, pairs, frames, summaries):
-            view = views.GaussianView(own, _bias(estimator, order, length), summary)
+            view = views.GaussianView(own, gaussian.bias_of(estimator, order, length), summary)
             views.save_summary(file.path, view, estimator, file.source)
 
 
@@ -156,7 +152,7 @@ def _gaussian_tensors(
         cost.refuse_excess(estimator, len(names), max(frames), order, limits)
         tensors = backend.get(GaussianBlocks(pairs, order, backend).tensors())
         for file, values, length in zip(group, tensors, frames):
-            values -= _bias(estimator, order, length)
+            values -= gaussian.bias_of(estimator, order, length)
             settings = {"measure": "o", **estimator.settings(), "frames": length}
             views.save_view(
                 file.path, Interactions(values, order, tuple(names), settings), file.source
@@ -166,7 +162,9 @@ def _gaussian_tensors(
 def build_batch(plan: Plan, atlas: str, batch: str) -> None:
     """A batch's jobs in turn, in this process. Optional tensors need `store_tensors: true`."""
     series = plan.receipt(SERIES, batch)
-    build_series(atlas, series, plan.scans(batch), plan.series_settings())
+    build_series(
+        atlas, series, plan.scans(batch), plan.series_settings(), plan.settings.share_subjects
+    )
     for stage in (plan.stages() if plan.settings.store_tensors is True else plan.needed_stages())[
         1:
     ]:

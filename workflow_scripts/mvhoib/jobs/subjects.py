@@ -14,7 +14,7 @@ import numpy as np
 
 from mvhoib import store
 from mvhoib.errors import UnusableScan
-from mvhoib.files import checksum, fingerprint, read_json, write_json, write_text
+from mvhoib.files import atomic, checksum, fingerprint, read_json, write_json, write_text
 from mvhoib.information import connectivity
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Scan
@@ -39,14 +39,21 @@ def results_folder(receipt: str) -> Path:
 
 
 def build_series(
-    atlas: str, receipt: str, scans: dict[str, list[Scan]], settings: SeriesSettings
+    atlas: str,
+    receipt: str,
+    scans: dict[str, list[Scan]],
+    settings: SeriesSettings,
+    shared: str | None,
 ) -> None:
+    """`shared` is another study's results, whose subjects are taken over where they fit."""
     root, described = results_folder(receipt) / "subjects", read_json(atlas)
     records: dict[str, dict[str, Any]] = {}
     files = []
     stamps: dict[str, float] = {}
     for subject, runs in scans.items():
         stamps |= {file: os.path.getmtime(file) for scan in runs for file in scan.files()}
+        if shared and not (root / subject).exists():
+            _take_over(Path(shared), root.parent, subject)
         record = build_subject(root / subject, runs, Path(atlas), described, settings)
         if record["reason"]:
             told = sum(bool(other["reason"]) for other in records.values())
@@ -58,6 +65,28 @@ def build_series(
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
         files += [f"subjects/{subject}/{name}" for name in (stored.QC, *record["files"])]
     write_json(receipt, {"files": files, "modified": stamps, "subjects": records})
+
+
+def _take_over(source: Path, results: Path, subject: str) -> None:
+    """Hard links take no room. Files are only ever replaced, so neither study changes the other."""
+
+    def link(old: str, new: str) -> None:
+        with atomic(new) as scratch:
+            try:
+                os.link(old, scratch)
+            except OSError:  # another file system
+                shutil.copyfile(old, scratch)
+
+    for folder in ("work/summaries", "subjects"):
+        if (own := source / folder / subject).is_dir():
+            hidden = shutil.ignore_patterns(".*")
+            shutil.copytree(
+                own,
+                results / folder / subject,
+                ignore=hidden,
+                copy_function=link,
+                dirs_exist_ok=True,
+            )
 
 
 def _current(folder: Path, identity: str) -> dict[str, Any] | None:

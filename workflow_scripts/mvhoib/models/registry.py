@@ -14,6 +14,7 @@ class Method:
     orders: tuple[int, ...] = (2,)
     bottleneck: bool = True
     estimator: str | None = None  # where the method fixes it
+    regresses: bool = True  # whether it can predict a continuous outcome
 
     @property
     def higher_orders(self) -> tuple[int, ...]:
@@ -46,7 +47,7 @@ METHODS = {
     "gat": Method("baselines.gat.GAT"),
     "gin": Method("baselines.gin.PlainGIN"),
     "sib": Method("baselines.sib.SIB"),
-    "dirgnn": Method("baselines.dirgnn.DIRGNN"),
+    "dirgnn": Method("baselines.dirgnn.DIRGNN", regresses=False),
     "brainib": Method("baselines.brainib.BrainIB"),
     "mhnet": Method("baselines.mhnet.MHNet"),
     "hybrid": Method("baselines.hybrid.HyBRiD"),

@@ -1,4 +1,4 @@
-"""Charts of accuracy, training, sites, sweeps and interactions."""
+"""Charts of models, training, sites, relevance and sweeps."""
 
 from typing import Any
 
@@ -6,50 +6,30 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from sklearn.metrics import roc_curve
 
-from mvhoib.evaluation.metrics import correct, reliability
 from mvhoib.models.registry import BASELINE
+from mvhoib.report.designs import Score
 from mvhoib.report.style import BLUE, GREY, ORANGE, canvas, shortened
 
 
-def accuracy(predictions: pd.DataFrame, models: list[str], balance: bool) -> Figure:
-    """ROC, accuracy by fold, and calibration, for up to two models."""
-    figure = canvas(10.5, 3.3)
-    roc, folds, calibration = figure.subplots(1, 3)
-    for model, colour in zip(models, (BLUE, ORANGE)):
-        own = predictions[(predictions["model"] == model) & (predictions["scheme"] == "kfold")]
-        roc.plot(*roc_curve(own["positive"], own["probability"])[:2], color=colour, label=model)
-        by_fold = correct(own).groupby(own["fold"].astype(int)).mean()
-        folds.plot(by_fold.index + 0.16 * models.index(model) - 0.08, by_fold, "o", color=colour)
-        curve = reliability(own, balance)
-        calibration.plot(curve["predicted"], curve["observed"], "o-", color=colour, markersize=4)
-    for axes in (roc, calibration):
-        axes.plot([0, 1], [0, 1], ":", color=GREY)
-        axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    folds.axhline(max(own["positive"].mean(), 1 - own["positive"].mean()), ls=":", color=GREY)
-    folds.xaxis.set_major_locator(MaxNLocator(integer=True))
-    folds.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    roc.set(title="ROC", xlabel="1 - specificity", ylabel="Sensitivity")
-    folds.set(title="Accuracy by fold", xlabel="Fold", ylim=(min(0.3, folds.get_ylim()[0]), 1.02))
-    calibration.set(title="Calibration", xlabel="Predicted probability", ylabel="Observed share")
-    roc.legend(loc="lower right")
-    return figure
+def _scale(axes: Any, score: Score) -> None:
+    if score.chance is not None:
+        axes.axvline(score.chance, ls=":", color=GREY)
+    if score.factor == 100:
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set(xlabel=score.heading.removesuffix(" %"))
 
 
-def models(table: pd.DataFrame, lead: str) -> Figure:
-    """Each model's balanced accuracy and AUC with their intervals, the best on top."""
-    table = table[table["scheme"] == "kfold"].sort_values("balanced_accuracy")
+def models(table: pd.DataFrame, lead: str, scores: tuple[Score, ...]) -> Figure:
+    """Each model's first two scores with their intervals, the best on top."""
+    table = table[table["scheme"] == "kfold"].sort_values(scores[0].column)
     figure = canvas(10.5, 0.9 + 0.22 * len(table))
     colours = [{BASELINE: ORANGE, lead: BLUE}.get(model, GREY) for model in table["model"]]
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, name in zip(panels, ("balanced_accuracy", "auc")):
+    for axes, score in zip(figure.subplots(1, 2, sharey=True), scores):
+        name = score.column
         axes.hlines(table["model"], table[f"{name}_low"], table[f"{name}_high"], colors=colours)
         axes.scatter(table[name], table["model"], color=colours, s=22)
-        axes.axvline(0.5, ls=":", color=GREY)
-    panels[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    panels[0].set(xlabel="Balanced accuracy")
-    panels[1].set(xlabel="AUC")
+        _scale(axes, score)
     return figure
 
 
@@ -74,7 +54,7 @@ def training(runs: list[dict[str, Any]], weights: "pd.Series[float]") -> Figure:
     return figure
 
 
-def sites(table: pd.DataFrame, models: list[str]) -> Figure:
+def sites(table: pd.DataFrame, models: list[str], score: Score) -> Figure:
     schemes = {"kfold": "Cross-validated", "loso": "With the site left out"}
     shown = [scheme for scheme in schemes if scheme in set(table["scheme"])]
     sizes = table.groupby("site")["subjects"].first().sort_values()
@@ -85,42 +65,19 @@ def sites(table: pd.DataFrame, models: list[str]) -> Figure:
             own = table[(table["model"] == model) & (table["scheme"] == scheme)].set_index("site")
             rows = np.arange(len(sizes)) + 0.12 - 0.24 * models.index(model)
             axes.plot(
-                own["accuracy"][sizes.index],
+                own[score.column][sizes.index],
                 rows,
                 marker,
                 color=colour,
                 label=model,
                 markersize=4.5,
             )
-        axes.axvline(0.5, ls=":", color=GREY)
+        _scale(axes, score)
         axes.grid(axis="y", color="#eceef1")
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.set(
-            title=schemes[scheme], xlabel="Accuracy", xlim=(0, 1.02), ylim=(-0.6, len(sizes) - 0.4)
-        )
+        limits = 2 * (score.chance or 0) - 1, 1.02
+        axes.set(title=schemes[scheme], xlim=limits, ylim=(-0.6, len(sizes) - 0.4))
     panels[0].set_yticks(range(len(sizes)), [f"{shortened(s, 30)} ({n})" for s, n in sizes.items()])
     panels[0].legend(loc="lower left")
-    return figure
-
-
-def distributions(
-    table: pd.DataFrame, values: np.ndarray, positive: np.ndarray, labels: tuple[str, str]
-) -> Figure:
-    """Each row of the table as two violins, from its `values` (rows, subjects)."""
-    figure = canvas(10.5, 2.5)
-    for axes, row, own in zip(
-        figure.subplots(1, len(table), squeeze=False)[0], table.itertuples(), values
-    ):
-        for at, (group, colour) in enumerate(((own[positive], ORANGE), (own[~positive], BLUE))):
-            if np.ptp(group) > 0:
-                body = axes.violinplot(group, [at], widths=0.85, showextrema=False)["bodies"][0]
-                body.set(facecolor=colour, alpha=0.45)
-            low, middle, high = np.quantile(group, [0.25, 0.5, 0.75])
-            axes.plot([at, at], [low, high], color=colour, lw=3.5, solid_capstyle="butt")
-            axes.plot(at, middle, "o", color="white", markeredgecolor=colour, markersize=4.5)
-        axes.set_xticks([0, 1], [shortened(label, 12) for label in reversed(labels)])
-        axes.set_title(f"#{row.rank}: {row.regions.replace(',', ', ')}", loc="center", fontsize=9)
-    figure.supylabel("O-information (nats)", fontsize=9)
     return figure
 
 
@@ -164,7 +121,5 @@ def sweep(table: pd.DataFrame) -> Figure:
         axes.plot(
             [str(value) for value in line[name]], 100 * line["inner_accuracy"], "o-", color=BLUE
         )
-        axes.set(
-            xlabel=name.replace("beta", "beta "), ylabel="Inner accuracy (%)" * (name == "beta1")
-        )
+        axes.set(xlabel=name.replace("beta", "beta "), ylabel="Inner score (%)" * (name == "beta1"))
     return figure

@@ -12,7 +12,8 @@ from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, METHODS, explained_among
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Settings
-from mvhoib.training.cohort import Cohort, families_of
+from mvhoib.training.cohort import Cohort
+from mvhoib.training.families import families_of
 
 _TEXT = (
     "subject",
@@ -43,7 +44,7 @@ class Findings:
         path = self.results / f"{name}.tsv"
         if path not in self.files:
             return pd.DataFrame()
-        text = dict.fromkeys(_TEXT, str)
+        text = {name: str for name in _TEXT if name != "predicted" or not self.settings.target}
         table = pd.read_csv(path, sep="\t", dtype=text, keep_default_na=False, na_values=["n/a"])
         if "probability" in table:
             table["positive"] = table["label"] == self.cohort.labels[1]
@@ -74,8 +75,8 @@ class Findings:
         """The lead model's predictions, with each subject's site and family."""
         table, people = self.table("predictions"), self.cohort.participants
         table = table[(table["model"] == self.lead) & (table["scheme"] == scheme)]
-        sites = {participant.id: participant.site for participant in people}
-        families = dict(zip(sites, families_of(people)))
+        sites = {p.person or p.id: p.site for p in people}
+        families = dict(zip((p.person or p.id for p in people), families_of(people)))
         return table.assign(site=table["subject"].map(sites), family=table["subject"].map(families))
 
     @cached_property

@@ -7,6 +7,7 @@ import yaml
 from mvhoib import __version__
 from mvhoib.inputs.catalogue import caution
 from mvhoib.models.registry import BASELINE, METHODS
+from mvhoib.report.designs import design_of
 from mvhoib.report.findings import Findings
 from mvhoib.settings.sections import EstimatorOptions
 
@@ -33,16 +34,20 @@ def _estimator(name: str, options: EstimatorOptions) -> str:
     return f"matrix-based Rényi entropy (Yu et al. 2020; {kernel}), {how}"
 
 
+def _has_relatives(found: Findings) -> bool:
+    people = {(p.family, p.person or p.id) for p in found.cohort.participants if p.family}
+    return len({family for family, _ in people}) < len(people)
+
+
 def _data(found: Findings) -> list[str]:
     settings, cohort = found.settings, found.cohort
     people, limits = cohort.participants, settings.qc
-    positives, frames = sum(p.positive for p in people), [p.covariates["frames"] for p in people]
+    frames = [p.covariates["frames"] for p in people]
     length = f"{min(frames)} to {max(frames)}" if min(frames) < max(frames) else str(frames[0])
     sites = len({p.site for p in people})
     is_aal = cohort.regions.names == cohort.regions.aal().names
     sentences = [
-        f"We analysed {len(people)} {'simulated ' * found.simulated}subjects ({positives} "
-        f"{cohort.labels[1]}, {len(people) - positives} {cohort.labels[0]}) from "
+        f"We analysed {design_of(found).who} from "
         f"{sites} site{'s' * (sites > 1)}, each with {length} frames of "
         f"{len(cohort.regions)} "
         f"regions{' of the AAL atlas (Tzourio-Mazoyer et al. 2002)' * is_aal}, using mvhoib "
@@ -66,7 +71,7 @@ def _data(found: Findings) -> list[str]:
 
 
 def _model(found: Findings) -> list[str]:
-    settings = found.settings
+    settings, design = found.settings, design_of(found)
     shape, training, information = (
         settings.network,
         settings.training,
@@ -86,28 +91,27 @@ def _model(found: Findings) -> list[str]:
         * bool(METHODS[found.lead].lower_orders(shape)),
         "A three-layer perceptron fused the views. Adam (learning rate "
         f"{training.learning_rate:g}, batches of {training.batch_size}, at most "
-        f"{training.epochs} epochs) minimised cross-entropy plus each embedding's Rényi entropy "
+        f"{training.epochs} epochs) minimised {design.loss} plus each embedding's Rényi entropy "
         f"(weights {', '.join(f'{beta:g}' for beta in training.betas)}; sigma "
         f"{training.sigma}).",
-        "The fused score, each view's own score and a ridge classifier on the tangent features "
-        "were weighed by non-negative logistic regression on inner held-out subjects."
+        "The fused score, each view's own score and a ridge on the tangent features "
+        f"were weighed by non-negative {design.weighing} on inner held-out subjects."
         * shape.weigh_views,
         f"Tuples were ranked on held-out subjects by {ranked[settings.explanation.rank_by]}.",
     ]
 
 
 def _tests(found: Findings) -> list[str]:
-    account, estimator = found.account, found.estimator
-    families = any(participant.family for participant in found.cohort.participants)
+    account, estimator, design = found.account, found.estimator, design_of(found)
     correction = (
-        f"the maximum statistic over {account['permutations']} permutations within sites"
-        + ", with relatives moved together" * families
+        f"the maximum statistic over {account['permutations']} permutations {design.permuted}"
+        + ", with relatives moved together" * _has_relatives(found)
         if account["permutations"]
         else "Bonferroni's correction, shared equally among the orders"
     )
     return [
-        f"The correlation of every pair, and all {found.higher_orders}, were compared between the "
-        f"groups in a linear model with {', '.join(account['adjusted'])}.",
+        f"The correlation of every pair, and all {found.higher_orders}, were "
+        f"{design.tested} with {', '.join(account['adjusted'])}.",
         "Tuples were tested on their Rényi O-information in excess of that of Gaussian data with "
         "the same covariance, and pairs also on their excess mutual information."
         * (not estimator.from_correlations),
@@ -129,17 +133,17 @@ def _validation(found: Findings) -> list[str]:
     removed = ", ".join(training.remove_confounds)
     return [
         f"Accuracy was estimated by {folds.count}-fold cross-validation "
-        f"({'folds given in the sample sheet' if fixed else 'stratified by label and site'}; seed "
+        f"({'folds given in the sample sheet' if fixed else design_of(found).folds}; seed "
         f"{settings.seed}){by_site}. "
         "All fitting and selection used each fold's training subjects alone, in "
         f"{folds.inner} inner parts.",
-        "Classes were weighted equally." * training.balance_classes,
-        "Relatives were kept on one side of every split."
-        * any(participant.family for participant in found.cohort.participants),
+        "Classes were weighted equally."
+        * (training.balance_classes and found.cohort.outcome.classes > 1),
+        "Relatives were kept on one side of every split." * _has_relatives(found),
         f"Within each fold, {removed} were linearly regressed from the features, and adjusted for "
         "in any screening; the graph's edges were left as they were." * bool(removed),
         "Within each fold, sites were harmonised in location and scale." * training.harmonise,
-        "The baseline was a ridge classifier on tangent-space connectivity (Varoquaux et al. "
+        "The baseline was a ridge on tangent-space connectivity (Varoquaux et al. "
         "2010), with its penalty chosen by leave-one-out on the same training subjects. "
         "Tangent features came from "
         "the series and, where that improved the leave-one-out fit, also from the series smoothed "

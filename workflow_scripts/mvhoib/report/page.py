@@ -17,9 +17,12 @@ from mvhoib.files import atomic, read_json, write_json, write_text
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE
 from mvhoib.report import charts, style, verdict
+from mvhoib.report.designs import design_of
 from mvhoib.report.findings import Findings
 from mvhoib.report.folding import folded
 from mvhoib.report.methods import methods
+from mvhoib.report.outcome_charts import CHARTS
+from mvhoib.report.phrases import p_value
 from mvhoib.report.provenance import provenance
 from mvhoib.series.qc import kind_of
 from mvhoib.settings.sections import Settings
@@ -32,11 +35,10 @@ def _explanation_figures(found: Findings) -> dict[str, Figure]:
     table, relevance = found.table("interactions"), found.table("relevance")
     values = np.array(read_json(found.results / "work" / "distributions.json"))
     cohort, figures = found.cohort, {"relevance": charts.relevance(relevance)}
-    positive = np.array([participant.positive for participant in cohort.participants])
     table = table.sort_values("explained_by", key=pd.notna, kind="stable")  # unexplained first
     best = {NAMES[order]: rows.head(_DRAWN) for order, rows in table.groupby("order")}
     for name, rows in best.items():
-        figures[name] = charts.distributions(rows, values[rows.index], positive, cohort.labels)
+        figures[name] = CHARTS[cohort.outcome.name].distributions(found, rows, values[rows.index])
     if cohort.regions.coordinates:
         from mvhoib.report import brain
 
@@ -53,18 +55,15 @@ def _explanation_figures(found: Findings) -> dict[str, Figure]:
 
 
 def _figures(found: Findings) -> dict[str, Figure]:
-    pair, balance = (
-        list(dict.fromkeys([found.lead, BASELINE])),
-        found.settings.training.balance_classes,
-    )
-    figures = {"accuracy": charts.accuracy(found.table("predictions"), pair, balance)}
+    pair, design = list(dict.fromkeys([found.lead, BASELINE])), design_of(found)
+    figures = {"accuracy": CHARTS[found.cohort.outcome.name].predictions(found, pair)}
     (found.results / RELEVANCE_IMAGE).unlink(missing_ok=True)
     if (metrics := found.table("metrics"))["model"].nunique() > 2:
-        figures["models"] = charts.models(metrics, found.lead)
+        figures["models"] = charts.models(metrics, found.lead, design.scores)
     if found.lead != BASELINE:
         figures["training"] = charts.training(found.folds_of(found.lead), found.score_weights())
     if len(found.cohort.sites) > 1:
-        figures["sites"] = charts.sites(found.table("sites"), pair)
+        figures["sites"] = charts.sites(found.table("sites"), pair, design.of_sites)
     if len(swept := found.table("experiments/sweep")):
         figures["sweep"] = charts.sweep(swept)
     return figures | (_explanation_figures(found) if found.explained else {})
@@ -86,7 +85,7 @@ def _template() -> jinja2.Template:
 
     environment.filters |= {
         "number": number,
-        "p": verdict.p_value,
+        "p": p_value,
         "url": lambda text: quote(text, safe=""),
     }
     return environment.get_template("report.html")
@@ -113,7 +112,8 @@ def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]
         effects=folded(found.effects) if found.explained else {},
         figures={name: base64.b64encode(content).decode() for name, content in drawn.items()},
         subjects=subjects,
-        counts=Counter(row["label"] for row in subjects if not row["reason"]),
+        design=design_of(found),
+        caption=CHARTS[found.cohort.outcome.name].caption,
         reasons=Counter(kind_of(row["reason"]) for row in subjects if row["reason"]).most_common(),
         methods=methods(found),
         record=record,

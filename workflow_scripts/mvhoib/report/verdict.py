@@ -4,13 +4,14 @@
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 from mvhoib.effects.correction import LEVEL
-from mvhoib.evaluation.metrics import within_sites
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, WITHOUT_HIGHER_ORDERS
+from mvhoib.report.designs import design_of
 from mvhoib.report.findings import Findings
+from mvhoib.report.phrases import stated_p
 
 COLUMNS = ["question", "answer", "detail"]
 _LEAST_PERMUTATIONS = 19  # for a p of 0.05
@@ -28,18 +29,6 @@ class Verdict:
     tone: Literal["good", "neutral", "caution"] = "neutral"
 
 
-def percent(value: float) -> str:
-    return f"{100 * value:.1f}%"
-
-
-def p_value(p: float) -> str:
-    return "< 0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
-
-
-def _p(p: float) -> str:
-    return f"p {p_value(p)}" if p < 0.001 else f"p = {p_value(p)}"
-
-
 def _decided(question: str, asked: str, shown: bool, detail: str) -> Verdict:
     if shown:
         return Verdict(question, "yes", detail, asked, "Yes", "good")
@@ -50,33 +39,20 @@ def _unknown(question: str, asked: str, detail: str) -> Verdict:
     return Verdict(question, "unknown", detail, asked, "Not known")
 
 
-def _compared(question: str, asked: str, test: Any, other: str) -> Verdict:
-    detail = (
-        f"Balanced accuracy differs from {other} by {100 * test.difference:+.1f} points "
-        f"(95% CI {100 * test.low:+.1f} to {100 * test.high:+.1f}, {_p(test.p)})."
-    )
+def _compared(question: str, asked: str, found: Findings, against: str, other: str) -> Verdict:
+    test = found.comparison(found.lead, against)
+    detail = design_of(found).compared(test, other)
     if test.p < LEVEL and test.difference < 0:
         return Verdict(question, "no", detail, asked, "No, it is worse", "caution")
     return _decided(question, asked, test.p < LEVEL, detail)
 
 
 def _separates(found: Findings) -> Verdict:
-    lead, (negative, positive) = found.metrics(found.lead), found.cohort.labels
-    asked, above = f"Can it tell {positive} from {negative}?", lead.balanced_accuracy_low > 0.5
-    detail = (
-        f"On held-out subjects, {found.lead} has a balanced accuracy of "
-        f"{percent(lead.balanced_accuracy)} (95% CI {percent(lead.balanced_accuracy_low)} to "
-        f"{percent(lead.balanced_accuracy_high)}; chance is 50%) and an AUC of {lead.auc:.2f}."
-    )
-    schemes = {"kfold": "Among subjects of one site", "loso": "At sites left out of training"}
-    for scheme, where in schemes.items():
-        if len(found.cohort.sites) > 1 and len(held_out := found.held_out(scheme)):
-            auc, p = within_sites(held_out)
-            detail += f" {where}, the AUC is {auc:.2f} ({_p(p)})."
-            above = above and p < LEVEL
+    design = design_of(found)
+    asked, (above, detail) = design.question, design.separates()
     if len(permuted := found.table("experiments/permutation")):
         test = permuted[permuted["model"] == found.lead].iloc[0]
-        detail += f" Against {test.permutations} label permutations, {_p(test.p)}."
+        detail += f" Against {test.permutations} permutations, {stated_p(test.p)}."
         if above and test.permutations < _LEAST_PERMUTATIONS:
             detail += f" That test cannot pass with fewer than {_LEAST_PERMUTATIONS}."
             return _unknown("separates", asked, detail)
@@ -89,16 +65,19 @@ def _beats_baseline(found: Findings) -> Verdict:
     question = "beats_baseline", "Does it beat the linear baseline?"
     if found.lead == BASELINE:
         return _unknown(*question, "Only the baseline was run.")
-    accuracy = percent(found.metrics(BASELINE).balanced_accuracy)
-    return _compared(*question, found.comparison(found.lead, BASELINE), f"{BASELINE} ({accuracy})")
+    score = design_of(found).brief(found.metrics(BASELINE))
+    return _compared(*question, found, BASELINE, f"{BASELINE} ({score})")
 
 
 def interactions_differ(found: Findings) -> Verdict:
-    question = "interactions_differ", f"Do any {found.higher_orders} differ between the groups?"
+    question = (
+        "interactions_differ",
+        f"Do any {found.higher_orders} differ {design_of(found).differs}?",
+    )
     effects, account = found.effects, found.account
     adjusted = ", ".join(account["adjusted"])
     if not account["testable"]:
-        detail = f"Adjusting for {adjusted} leaves nothing of the label, or too few subjects."
+        detail = f"Adjusting for {adjusted} leaves nothing of the outcome, or too few subjects."
         return _decided(*question, False, detail)
     counts = ", ".join(
         f"{'at least ' * (order in account['cut_off'])}{(effects['order'] == order).sum():,} "
@@ -127,7 +106,7 @@ def beyond_pairs(found: Findings) -> Verdict:
         best = own.loc[own["t"].abs().idxmax()]
         detail = (
             f"No edge or triplet accounts for {len(own):,} of the {len(tuples):,} tuples that "
-            f"differ. The strongest is {best.names} (t = {best.t:.1f}, {_p(best.p_family)})."
+            f"differ. The strongest is {best.names} (t = {best.t:.1f}, {stated_p(best.p_family)})."
         )
     elif len(tuples):
         detail = f"Pairs that differ account for all {len(tuples):,} tuples that do."
@@ -139,9 +118,10 @@ def beyond_pairs(found: Findings) -> Verdict:
 def _higher_orders_add(found: Findings, support: Verdict) -> Verdict:
     """A gain counts only with the `support` of a tuple: a model can also gain by reading a
     confound, or one edge, better through the tuples that it moves."""
-    test = found.comparison(found.lead, WITHOUT_HIGHER_ORDERS)
     asked = f"Do {found.higher_orders} add anything?"
-    verdict = _compared("higher_orders_add", asked, test, "the same model on pairs alone")
+    verdict = _compared(
+        "higher_orders_add", asked, found, WITHOUT_HIGHER_ORDERS, "the same model on pairs alone"
+    )
     if verdict.answer == "yes" and support.answer != "yes":
         doubt = " But no tuple bears it out, so the gain may come from a confound or from pairs."
         return _decided(verdict.question, asked, False, verdict.detail + doubt)
@@ -149,21 +129,20 @@ def _higher_orders_add(found: Findings, support: Verdict) -> Verdict:
 
 
 def _confounds(found: Findings) -> Verdict:
-    question, asked, table = (
-        "confounds",
-        "Do confounds predict the label?",
-        found.table("confounds"),
-    )
+    design, table = design_of(found), found.table("confounds")
+    question, asked = "confounds", f"Do confounds predict the {design.outcome}?"
     if not len(table):
         return _unknown(question, asked, "No confound varies.")
     together = table[table["confound"] == "all"].iloc[-1]
     alone = table.drop(together.name)
-    strongest = alone.loc[alone["auc"].idxmax()]
+    score = design.of_confounds
+    strongest, low = alone.loc[alone[score.column].idxmax()], f"{score.column}_low"
     detail = (
-        f"With no connectivity, {', '.join(alone['confound'])} reach an AUC of {together.auc:.2f} "
-        f"together. The strongest alone is {strongest.confound} ({strongest.auc:.2f})."
+        f"With no connectivity, {', '.join(alone['confound'])} reach an {score.heading} of "
+        f"{together[score.column]:.2f} together. The strongest alone is {strongest.confound} "
+        f"({strongest[score.column]:.2f})."
     )
-    if max(together.auc_low, strongest.auc_low) > 0.5:
+    if max(together[low], strongest[low]) > score.chance:
         return Verdict(question, "yes", detail, asked, "Yes: take care", "caution")
     return Verdict(question, "no", detail, asked, "No sign of it", "good")
 

@@ -9,13 +9,14 @@ from mvhoib.store import DamagedFile
 from mvhoib.tables import is_formula
 
 NAME, QC = "series.tsv", "qc.json"
+_DIGITS = "%.10g"
 
 
 def save_series(folder: Path, series: np.ndarray, names: tuple[str, ...]) -> str:
     """Write the series, and return the checksum by which later stages know them."""
     header = "\t".join("'" * is_formula(name) + " ".join(name.split()) for name in names)
     with atomic(folder / NAME) as scratch:
-        np.savetxt(scratch, series, "%.10g", "\t", header=header, comments="", encoding="utf-8")
+        np.savetxt(scratch, series, _DIGITS, "\t", header=header, comments="", encoding="utf-8")
     return checksum(folder / NAME)
 
 
@@ -24,3 +25,8 @@ def load_series(folder: Path, expected: str) -> np.ndarray:
     if checksum(path) != expected:
         raise DamagedFile(f"{path} is damaged or was edited. Delete it and run the workflow again.")
     return np.loadtxt(path, delimiter="\t", skiprows=1, comments=None, encoding="utf-8", ndmin=2)
+
+
+def as_stored(series: np.ndarray) -> np.ndarray:
+    """What saving and loading would give."""
+    return np.reshape([float(_DIGITS % value) for value in series.ravel().tolist()], series.shape)

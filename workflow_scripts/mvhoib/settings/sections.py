@@ -235,6 +235,10 @@ class Simulation:
 class Settings:
     samples: str | None = None
     positive_label: str | None = None
+    negative_label: str | None = None
+    design: Literal["independent", "paired"] = "independent"
+    target: str | None = None
+    share_subjects: str | None = None
     results: Annotated[str, limits(minLength=1)] = "results"
     seed: Natural = 0
     preset: tuple[str, ...] = ()
@@ -268,4 +272,7 @@ class Settings:
 
 
 # These change no result.
-WHERE_AND_HOW = ("device", "cluster", "only", "batch_size", "pass_jobs", "store_tensors", "results")
+WHERE_AND_HOW = (
+    "device", "cluster", "only", "batch_size", "pass_jobs", "store_tensors", "results",
+    "share_subjects",
+)  # fmt: skip

@@ -18,6 +18,7 @@ from mvhoib.settings.sections import (
     MapsMethod,
     ScanLimits,
     Selection,
+    Settings,
     SliceOrder,
     Training,
 )
@@ -63,6 +64,18 @@ class ModelSettings:
         return self.tensors if order > 2 else self.graph
 
 
+def model_settings(settings: Settings, estimator: str) -> ModelSettings:
+    """For the models whose tensors are of this estimator, or that are `pairwise`."""
+    options = settings.information
+    return ModelSettings(
+        folds=settings.folds,
+        network=settings.network,
+        training=settings.training,
+        graph=Estimator.among(options.pairwise, options),
+        tensors=Estimator() if estimator == "pairwise" else Estimator.among(estimator, options),
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class ScreeningSettings:
     splits: tuple[str, ...]
@@ -95,3 +108,15 @@ class Preparation:
     denoise: Denoise
     qc: QC
     covariates: tuple[str, ...] = ()
+    design: str = "independent"
+    target: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """What a study asks of its sheet."""
+
+    positive_label: str | None = None
+    negative_label: str | None = None
+    design: str = "independent"
+    target: str | None = None

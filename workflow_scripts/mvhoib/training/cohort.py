@@ -23,12 +23,15 @@ from mvhoib.information.views import (
 from mvhoib.inputs.regions import Regions
 from mvhoib.series.stored import load_series
 from mvhoib.settings.estimator import Estimator
-from mvhoib.training.families import exchanges, numbered
+from mvhoib.training.outcome import Outcome, outcome_of
 
 
 @dataclass(frozen=True)
 class Participant:
-    """`source` is the checksum of the series from which all their stored files must come."""
+    """`source` is the checksum of the series from which all their stored files must come.
+
+    A continuous outcome is `value`. In a paired design, two participants are of one `person`.
+    """
 
     id: str
     positive: bool
@@ -38,6 +41,8 @@ class Participant:
     source: str
     folder: Path
     family: str = ""
+    value: float | None = None
+    person: str = ""
 
     def view(self, order: int, estimator: Estimator) -> View:
         """Gaussian tuples are computed when asked for, whether or not their tensor is stored."""
@@ -77,22 +82,20 @@ class Cohort:
             people, Regions.from_json(stored["regions"]), tuple(stored["labels"]), stored["sites"]
         )
 
+    @property
+    def outcome(self) -> Outcome:
+        return outcome_of(self.participants)
+
     def shuffled(self, seed: int, permutation: int) -> "Cohort":
-        """The cohort with its labels permuted within each site, and by whole families."""
-        generator = np.random.default_rng([seed, 1, permutation])
-        sites, families = [p.site for p in self.participants], families_of(self.participants)
-        labels = labels_of(self.participants)[exchanges(families, sites, generator, 1)[0]]
-        people = [replace(p, positive=bool(label)) for p, label in zip(self.participants, labels)]
-        return replace(self, participants=people)
+        """The cohort with its outcome permuted, as its design allows."""
+        generator, people = np.random.default_rng([seed, 1, permutation]), self.participants
+        others = (people[at] for at in self.outcome.exchanges(people, generator, 1)[0])
+        shuffled = [replace(p, positive=o.positive, value=o.value) for p, o in zip(people, others)]
+        return replace(self, participants=shuffled)
 
 
 def labels_of(participants: Sequence[Participant]) -> np.ndarray:
     return np.array([participant.positive for participant in participants], dtype=bool)
-
-
-def families_of(participants: Sequence[Participant]) -> np.ndarray:
-    """Each subject's family by number. One without relatives is a family of one."""
-    return numbered(p.family or (p.id,) for p in participants)
 
 
 def nats_of(
@@ -108,11 +111,3 @@ def nats_of(
 def correlations_of(participants: Sequence[Participant]) -> np.ndarray:
     """(subjects, time scales, pairs)."""
     return np.array([participant.correlations() for participant in participants])
-
-
-def class_weights(labels: np.ndarray, balance: bool = True) -> np.ndarray:
-    """A weight per subject, with mean 1, that gives both labels the same total."""
-    share = labels.mean()
-    if not balance or share in (0, 1):
-        return np.ones(len(labels))
-    return np.where(labels, 0.5 / share, 0.5 / (1 - share))

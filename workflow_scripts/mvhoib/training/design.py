@@ -92,7 +92,7 @@ def _columns(participants: Sequence[Participant], name: str) -> list[Column]:
 def orthonormal(columns: np.ndarray) -> np.ndarray:
     """A basis of the columns' span, (subjects, rank)."""
     basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return basis[:, sizes > 1e-6 * sizes[0]]
+    return basis[:, sizes > max(1e-6 * sizes[0], 1e-12)]
 
 
 def unit_residual(values: np.ndarray, basis: np.ndarray) -> np.ndarray:

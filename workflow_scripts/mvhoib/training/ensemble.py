@@ -20,9 +20,11 @@ from mvhoib.models.registry import METHODS, WITHOUT_HIGHER_ORDERS, Method
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
-from mvhoib.training.cohort import Participant, class_weights, families_of, labels_of
+from mvhoib.training.cohort import Participant
+from mvhoib.training.families import families_of
 from mvhoib.training.features import Features, Inputs
 from mvhoib.training.linear import Ridge, Weighing
+from mvhoib.training.outcome import outcome_of
 from mvhoib.training.part import Part
 from mvhoib.training.splits import Split
 from mvhoib.versions import VERSIONS
@@ -69,8 +71,9 @@ class Ensemble(Part):
 
     def fit_on(self, inputs: Inputs, split: Split, checkpoints: Path | None = None) -> Self:
         """`fit`, for a caller who has fitted the features to `split.training` already."""
-        options, labels = self.settings.training, labels_of(split.training)
-        weights = class_weights(labels, options.balance_classes)
+        options, outcome = self.settings.training, outcome_of(split.training)
+        labels = outcome.targets(split.training)
+        weights = outcome.weights(split.training, options.balance_classes)
         targets = [torch.tensor(values, dtype=torch.float32) for values in (labels, weights)]
         scores: dict[str, np.ndarray] = {}
         self.ridge, members = None, []
@@ -99,16 +102,19 @@ class Ensemble(Part):
                 (split.seed, part),
                 self.device,
                 checkpoint,
+                outcome.loss,
             )
             members.append(Member(trainer.state_of(network.state_dict()), curve))
             for name, values in zip(network.score_names, self._score(network, batch, held_out)):
                 scores.setdefault(name, np.zeros(len(labels)))[held_out] = values
         self.members, self.score_names = members, list(scores)
-        self.weighing = Weighing().fit(np.column_stack(list(scores.values())), labels, weights)
+        self.weighing = Weighing(outcome.loss).fit(
+            np.column_stack(list(scores.values())), outcome.values(split.training), weights
+        )
         return self
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:
-        """The probability of the positive label."""
+        """The probability of the positive label, or the value."""
         return self.predict_on(self.features.transform(participants))
 
     def predict_on(self, inputs: Inputs) -> np.ndarray:
@@ -161,7 +167,10 @@ class Ensemble(Part):
         return network_class(self.method)(examples, self.settings, self.method).to(self.device)
 
     def _identity(self, split: Split) -> str:
-        people = [(p.id, p.positive, p.site, p.covariates, p.source) for p in split.training]
+        people = [
+            (p.id, p.positive, p.value, p.family, p.site, p.covariates, p.source)
+            for p in split.training
+        ]
         model = self.name, VERSIONS.training, plain(self.settings), list(self.regions)
         return fingerprint(model, split.name, split.inner.tolist(), people)
 

@@ -1,14 +1,23 @@
 """Relatives: they stay on one side of every split, and move together in permutations."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from mvhoib.training.cohort import Participant
 
 
 def numbered(keys: Iterable[Hashable]) -> np.ndarray:
     """A number from 0 for each distinct key, in order of appearance."""
     known: dict[Hashable, int] = {}
     return np.array([known.setdefault(key, len(known)) for key in keys], np.int64)
+
+
+def families_of(participants: Sequence["Participant"]) -> np.ndarray:
+    """Each subject's family by number. One without relatives is a family of one."""
+    return numbered(p.family or (p.id,) for p in participants)
 
 
 def members_of(families: np.ndarray) -> list[np.ndarray]:

@@ -91,9 +91,9 @@ class TupleFeatures(Part):
         values = np.empty((len(people), *positions.shape), np.float32)
         means = np.empty((len(people), comb(self.regions, 2) * (self.order > 2)), np.float32)
         per_nat, chosen = np.empty(len(people)), Chosen(positions, self.order, self.regions)
-        opened = Participant.stored_view if self.settings.reads_stored else Participant.view
         for at, participant in enumerate(people):
-            view = opened(participant, self.order, self.settings.estimator_of(self.order))
+            opened = participant.stored_view if self.settings.reads_stored else participant.view
+            view = opened(self.order, self.settings.estimator_of(self.order))
             values[at] = view.standardised(chosen)
             means[at] = view.summary.pair_means[: means.shape[1]]
             per_nat[at] = view.summary.scale

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from mvhoib.training.design import orthonormal
 from mvhoib.training.families import members_of
+from mvhoib.training.outcome import Loss
 from mvhoib.training.part import Part
 
 _PENALTIES = np.logspace(-2, 1.5, 8)  # times the features' total variance
@@ -85,7 +86,7 @@ class Ridge(Part):
         flat, narrow = features.reshape(count, -1), free.astype(features.dtype)
         scaled = flat * roots.astype(features.dtype)[:, None]
         scaled -= narrow @ (narrow.T @ scaled)
-        wanted = roots * np.where(labels, 1.0, -1.0)
+        wanted = roots * (2.0 * labels - 1)
         wanted -= free @ (free.T @ wanted)
         unexplained = _left_out(wanted, free, np.ones(free.shape[1]), groups)
         for scales, (spectrum, basis) in _spectra(scaled.reshape(features.shape)):
@@ -113,18 +114,27 @@ class Ridge(Part):
         return features.reshape(len(features), -1) @ self.coefficients + self.intercept
 
 
-def _logistic(
-    standard: np.ndarray, labels: np.ndarray, weights: np.ndarray, errors: np.ndarray
+def _regression(
+    standard: np.ndarray, labels: np.ndarray, weights: np.ndarray, errors: np.ndarray, loss: Loss
 ) -> np.ndarray:
-    """Intercept and slopes. Each pays an L1 price of so many standard `errors` of its gradient."""
+    """Intercept and slopes. Each pays an L1 price of so many standard `errors` of its gradient.
+
+    `labels` have an SD of about a half, as two equal groups do.
+    """
     price = errors * np.sqrt(np.sum(weights**2)) / 2
 
     def objective(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        slopes, logits = parameters[1:], parameters[0] + standard @ parameters[1:]
-        loss = weights @ np.logaddexp(0, np.where(labels, -logits, logits))
-        residual = weights * (expit(logits) - labels)
+        slopes, scores = parameters[1:], parameters[0] + standard @ parameters[1:]
+        if loss == "logistic":
+            each, residual = (
+                np.logaddexp(0, np.where(labels, -scores, scores)),
+                expit(scores) - labels,
+            )
+        else:
+            each, residual = (scores - labels) ** 2 / 2, scores - labels
+        residual = weights * residual
         gradient = np.r_[residual.sum(), residual @ standard + price + slopes / 4]
-        return loss + price @ slopes + slopes @ slopes / 8, gradient
+        return weights @ each + price @ slopes + slopes @ slopes / 8, gradient
 
     bounds = [(None, None), (_LEAST_FIRST_WEIGHT, None)] + [(LEAST_WEIGHT, None)] * (len(price) - 1)
     start = np.r_[0.0, np.full(len(price), 0.1)]
@@ -133,7 +143,7 @@ def _logistic(
 
 @dataclass(frozen=True)
 class Validation:
-    """How the inner held-out predictions did."""
+    """How the inner held-out predictions did. For a continuous outcome, `accuracy` is r."""
 
     accuracy: float
     loss: float
@@ -141,13 +151,14 @@ class Validation:
 
 @dataclass(eq=False, repr=False)
 class Weighing(Part):
-    """Non-negative logistic regression of the labels on held-out scores (subjects, scores).
+    """Non-negative logistic or linear regression on held-out scores (subjects, scores).
 
     The first score is the simplest model's, and is the fallback. Each other one gains weight only
     where it adds more than noise would. Early stopping flatters a network most on a small cohort,
     so there its score must first survive a higher price. `importance` is per SD of a score.
     """
 
+    loss: Loss = "logistic"
     slopes: np.ndarray = field(init=False)
     offset: np.ndarray = field(init=False)
     importance: np.ndarray = field(init=False)
@@ -157,20 +168,30 @@ class Weighing(Part):
         spread = scores.std(0).clip(1e-9)
         centre = np.average(scores, 0, weights)
         standard = (scores - centre) / spread
+        zero, unit = (0, 1) if self.loss == "logistic" else (labels.mean(), 2 * labels.std() or 1)
+        wanted = (labels - zero) / unit
         errors = np.minimum(np.arange(scores.shape[1]), 1.0)
         if (strictness := min((_LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
-            strict = _logistic(standard, labels, weights, strictness * errors)[1:]
+            strict = _regression(standard, wanted, weights, strictness * errors, self.loss)[1:]
             errors[strict <= 2 * LEAST_WEIGHT] = len(labels)  # more than any score can pay
-        best = _logistic(standard, labels, weights, errors)
-        self.importance, self.slopes = best[1:], best[1:] / spread
-        self.offset = np.array(best[0] - centre @ self.slopes)
-        probability = self.predict(scores)
-        given = np.where(labels, probability, 1 - probability).clip(1e-12)
-        self.validation = Validation(
-            float(np.average(given > 0.5, weights=weights)),
-            float(np.average(-np.log(given), weights=weights)),
-        )
+        best = _regression(standard, wanted, weights, errors, self.loss)
+        self.importance, self.slopes = best[1:], unit * best[1:] / spread
+        self.offset = np.array(zero + unit * best[0] - centre @ self.slopes)
+        self.validation = self._judged(self.predict(scores), labels, weights)
         return self
 
     def predict(self, scores: np.ndarray) -> np.ndarray:
-        return expit(scores @ self.slopes + self.offset)
+        """The probability of the positive label, or the value."""
+        linear = scores @ self.slopes + self.offset
+        return expit(linear) if self.loss == "logistic" else linear
+
+    def _judged(self, predicted: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Validation:
+        if self.loss == "squared":
+            varies = predicted.std() > 0 and labels.std() > 0
+            r = float(np.corrcoef(predicted, labels)[0, 1]) if varies else 0.0
+            return Validation(r, float(np.mean((predicted - labels) ** 2) / (labels.var() or 1)))
+        given = np.where(labels, predicted, 1 - predicted).clip(1e-12)
+        return Validation(
+            float(np.average(given > 0.5, weights=weights)),
+            float(np.average(-np.log(given), weights=weights)),
+        )

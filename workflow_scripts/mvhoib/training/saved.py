@@ -76,6 +76,7 @@ def save_model(path: AnyPath, model: Ensemble, origin: Origin | None = None) -> 
         "regions": list(model.regions),
         "design": {"columns": plain(features.design.columns), "sites": features.design.sites},
         "summary": summary_of(model),
+        "loss": model.weighing.loss,
     }
     store.save(
         path, KIND, arrays, details | ({"study": plain(origin)} if origin else {}), version=2
@@ -111,5 +112,6 @@ def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | N
     ]
     model.score_names = list(summary["weights"])
     model.weighing = _part(Weighing, "weights", arrays)
+    model.weighing.loss = details.get("loss", "logistic")
     model.weighing.validation = Validation(**summary["validation"])
     return model, typed(Origin, details["study"]) if "study" in details else None

@@ -15,8 +15,9 @@ from mvhoib.information.backend import Array, Backend
 from mvhoib.information.cohort_pass import Best
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Adjustment
-from mvhoib.training.cohort import Participant, labels_of
+from mvhoib.training.cohort import Participant
 from mvhoib.training.design import Design, orthonormal, unit_residual
+from mvhoib.training.outcome import Groups, outcome_of, within
 from mvhoib.training.splits import Split
 
 _SPARE = 64  # shortlisted beyond those kept, against the rounding of float32
@@ -36,9 +37,9 @@ class Screening:
 
 
 class Contrasts:
-    """Student's t of positive minus negative for each inner part of some splits, as products.
+    """Student's t of the outcome for each inner part of some splits, as products.
 
-    With `adjustment`'s confounds or sites it is the t of the label in a linear model with them.
+    It is that of a linear model with `adjustment`'s confounds and sites, within people if paired.
     """
 
     def __init__(
@@ -55,18 +56,25 @@ class Contrasts:
             for split in splits
             for part in range(split.inner.max() + 1)
         ]
-        bases = []
+        bases, outcome = [], outcome_of(everyone)
         for people in groups:
             design = Design(adjustment.remove_confounds, adjustment.harmonise).fit(people)
-            bases.append(orthonormal(design.transform(people).columns()))
+            bases.append(
+                orthonormal(within(design.transform(people).columns(), outcome.partners(people)))
+            )
+        partners = outcome.partners(everyone)
+        self.partners = None if partners is None else backend.put(partners)
         self.rows, self.backend = len(groups), backend
         weights = np.zeros((1 + max(basis.shape[1] for basis in bases), self.rows, len(everyone)))
         members, freedom = np.zeros(weights.shape[1:]), np.empty((self.rows, 1))
         for row, (people, basis) in enumerate(zip(groups, bases)):
             where = [place[participant.id] for participant in people]
-            weights[0, row, where] = unit_residual(labels_of(people), basis)
+            weights[0, row, where] = unit_residual(
+                within(outcome.targets(people).astype(float), outcome.partners(people)), basis
+            )
             weights[1 : 1 + basis.shape[1], row, where] = basis.T
-            members[row, where], freedom[row] = 1.0, max(len(people) - basis.shape[1] - 1, 1)
+            units = len(people) if partners is None else len(people) // 2
+            members[row, where], freedom[row] = 1.0, max(units - basis.shape[1] - 1, 1)
         self.weights, self.members, self.freedom = (
             backend.put(array.astype(dtype))
             for array in (weights.reshape(-1, len(everyone)), members, freedom)
@@ -74,12 +82,13 @@ class Contrasts:
 
     def t(self, values: Array) -> Array:
         """(subjects, tuples) -> (splits x parts, tuples)."""
+        values = within(values, self.partners)
         products = (self.weights @ values).reshape(-1, self.rows, values.shape[1])
-        within = self.members @ (values * values)
+        left = self.members @ (values * values)
         for product in products:
-            within -= product * product
-        within /= self.freedom
-        return products[0] / self.backend.xp.sqrt(within.clip(_LEAST_VARIANCE, None))
+            left -= product * product
+        left /= self.freedom
+        return products[0] / self.backend.xp.sqrt(left.clip(_LEAST_VARIANCE, None))
 
 
 class Shortlister:
@@ -95,7 +104,8 @@ class Shortlister:
     ) -> None:
         self.best = Best(sum(split.inner.max() + 1 for split in splits), keep + _SPARE, backend)
         self.absolute_t: Callable[[Array], Array]
-        if backend.on_torch or adjustment.harmonise or adjustment.remove_confounds:
+        adjusted = adjustment.harmonise or adjustment.remove_confounds
+        if backend.on_torch or adjusted or type(outcome_of(everyone)) is not Groups:
             contrasts = Contrasts(everyone, splits, adjustment, backend, "float32")
             self.absolute_t = lambda block: abs(contrasts.t(block))
         else:

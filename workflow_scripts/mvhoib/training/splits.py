@@ -12,8 +12,9 @@ import numpy as np
 
 from mvhoib.errors import InputError
 from mvhoib.settings.sections import Folds
-from mvhoib.training.cohort import Cohort, Participant, families_of, labels_of
-from mvhoib.training.families import members_of
+from mvhoib.training.cohort import Cohort, Participant, labels_of
+from mvhoib.training.families import families_of, members_of
+from mvhoib.training.outcome import outcome_of
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,17 @@ class Split:
 def stratified(participants: Sequence[Participant], parts: int, *seed: int) -> np.ndarray:
     """A part for each subject, whatever the sheet's order.
 
-    Families are dealt whole, the largest first and then by label and site, each to the part that
+    Families are dealt whole, the largest first and then by outcome and site, each to the part that
     has the fewest subjects.
     """
     by_id = np.array(sorted(range(len(participants)), key=lambda at: participants[at].id))
     families = [by_id[own] for own in members_of(families_of([participants[at] for at in by_id]))]
     shuffled = [families[at] for at in np.random.default_rng(seed).permutation(len(families))]
 
+    strata = outcome_of(participants).strata(participants)
+
     def stratum(family: np.ndarray) -> tuple[int, int, str]:
-        positives = sum(participants[at].positive for at in family)
-        return -len(family), positives, participants[family[0]].site
+        return -len(family), int(strata[family].sum()), participants[family[0]].site
 
     assigned, sizes = np.empty(len(participants), np.int64), [0] * parts
     for family in sorted(shuffled, key=stratum):
@@ -66,7 +68,10 @@ def make_split(cohort: Cohort, name: str, folds: Folds) -> Split:
     related = {participant.family for participant in test} - {""}  # they may be at other sites
     training = [p for p, out in zip(people, held) if not out and p.family not in related]
     families = set(zip(labels_of(training), families_of(training)))
-    if np.bincount([label for label, _ in families], minlength=2).min() < folds.inner:
+    if (
+        np.bincount([label for label, _ in families], minlength=cohort.outcome.classes).min()
+        < folds.inner
+    ):
         what = f"Without site '{cohort.sites[number - 1]}'" if kind == "site" else f"In {name}"
         raise InputError(
             f"{what}, a label has fewer than {folds.inner} unrelated subjects to train on. "

@@ -8,15 +8,11 @@ import numpy as np
 
 from mvhoib.information import connectivity
 from mvhoib.settings.sections import Adjustment
-from mvhoib.training.cohort import (
-    Participant,
-    class_weights,
-    correlations_of,
-    families_of,
-    labels_of,
-)
+from mvhoib.training.cohort import Participant, correlations_of
 from mvhoib.training.design import Design, Nuisance
+from mvhoib.training.families import families_of
 from mvhoib.training.linear import Ridge, Weighing
+from mvhoib.training.outcome import outcome_of
 from mvhoib.training.part import Part
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.splits import Split
@@ -45,10 +41,10 @@ class TangentSpace(Part):
 
 
 def calibrated(ridge: Ridge, split: Split, adjustment: Adjustment) -> Weighing:
-    """From the ridge's score alone to a probability."""
-    labels = labels_of(split.training)
-    weights = class_weights(labels, adjustment.balance_classes)
-    return Weighing().fit(ridge.held_out[:, None], labels, weights)
+    """From the ridge's score alone to a prediction."""
+    people, outcome = split.training, outcome_of(split.training)
+    weights = outcome.weights(people, adjustment.balance_classes)
+    return Weighing(outcome.loss).fit(ridge.held_out[:, None], outcome.values(people), weights)
 
 
 @dataclass(eq=False, repr=False)
@@ -66,8 +62,8 @@ class Baseline(Part):
 
     def fit(self, split: Split) -> Self:
         people, options = split.training, self.adjustment
-        labels, pairs = labels_of(people), correlations_of(people)
-        weights = class_weights(labels, options.balance_classes)
+        outcome, pairs = outcome_of(people), correlations_of(people)
+        labels, weights = outcome.targets(people), outcome.weights(people, options.balance_classes)
         self.design = Design(options.remove_confounds, options.harmonise).fit(people)
         self.space = TangentSpace()
         nuisance = self.design.transform(people)

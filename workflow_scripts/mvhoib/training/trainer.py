@@ -18,6 +18,7 @@ from mvhoib.models.network import Criterion, Network
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.sections import Training
 from mvhoib.training.adam import Adam
+from mvhoib.training.outcome import Loss
 
 log = logging.getLogger(__name__)
 
@@ -69,12 +70,14 @@ def rows_of(chosen: np.ndarray) -> Tensor:
     return torch.from_numpy(np.flatnonzero(chosen))
 
 
-def _criterion(labels: Tensor, weights: Tensor) -> Criterion:
-    def cross_entropy(logits: Tensor) -> Tensor:
-        each = binary_cross_entropy_with_logits(logits, labels.expand_as(logits), reduction="none")
+def _criterion(labels: Tensor, weights: Tensor, kind: Loss) -> Criterion:
+    def mean_error(scores: Tensor) -> Tensor:
+        if kind == "squared":
+            return ((scores - labels).square() / 2 * weights).mean(-1)
+        each = binary_cross_entropy_with_logits(scores, labels.expand_as(scores), reduction="none")
         return (each * weights).mean(-1)
 
-    return cross_entropy
+    return mean_error
 
 
 @torch.no_grad()
@@ -95,6 +98,7 @@ def train(
     seed: tuple[int, ...],
     device: str,
     checkpoint: Checkpoint | None = None,
+    kind: Loss = "logistic",
 ) -> list[Epoch]:
     """Train on the rows not `held_out`, keep the epoch that is best on those, return the curve."""
     fitting, checking = rows_of(~held_out), rows_of(held_out)
@@ -121,13 +125,13 @@ def train(
         rate = options.learning_rate / 2 ** (epoch // options.halve_every)
         network.train()
         for rows in fitting[torch.randperm(len(fitting))].tensor_split(steps):
-            criterion = _criterion(labels[rows].to(device), weights[rows].to(device))
+            criterion = _criterion(labels[rows].to(device), weights[rows].to(device), kind)
             loss = network.loss(inputs.take(rows, device), criterion, epoch)
             optimiser.minimise(loss, rate)
             total += loss.item() / steps
         logits = score(network, inputs, checking, options.batch_size, device)
         # Views overfit at their own pace, so an epoch is judged by the network's best score.
-        validation = _criterion(labels[checking], weights[checking])(logits).min().item()
+        validation = _criterion(labels[checking], weights[checking], kind)(logits).min().item()
         if not np.isfinite([total, validation]).all():
             raise InputError("Training diverged. Lower training.learning_rate.")
         curve.append(Epoch(total, validation))

@@ -17,7 +17,13 @@ from mvhoib.models.registry import (
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.sections import WHERE_AND_HOW, Adjustment, Settings
-from mvhoib.settings.stages import EffectSettings, ModelSettings, Preparation, ScreeningSettings
+from mvhoib.settings.stages import (
+    EffectSettings,
+    ModelSettings,
+    Preparation,
+    ScreeningSettings,
+    model_settings,
+)
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 from mvhoib.workflow.subject_plan import SubjectPlan
 
@@ -199,13 +205,7 @@ class Plan(SubjectPlan):
 
     def model_settings(self, estimator: str) -> ModelSettings:
         """For the models whose runs are in this estimator's folder."""
-        return ModelSettings(
-            folds=self.settings.folds,
-            network=self.settings.network,
-            training=self.settings.training,
-            graph=self.graph_estimator,
-            tensors=Estimator() if estimator == "pairwise" else self.estimator(estimator),
-        )
+        return model_settings(self.settings, estimator)
 
     def adjustment(self) -> Adjustment:
         return part_of(self.settings.training, Adjustment)

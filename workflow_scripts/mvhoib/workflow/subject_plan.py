@@ -22,7 +22,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import resolve
 from mvhoib.settings.sections import ScanLimits, WorkLimits
-from mvhoib.settings.stages import AtlasSource, SeriesSettings
+from mvhoib.settings.stages import AtlasSource, Question, SeriesSettings
 from mvhoib.simulation.roster import simulated_subjects
 from mvhoib.workflow.stages import Stage
 from mvhoib.workflow.validation import setting_problems
@@ -38,6 +38,7 @@ class SubjectPlan:
         self.settings, problems = resolve(config)
         settings, self.labelled = self.settings, labelled
         self.results = os.path.normpath(os.path.expanduser(settings.results))
+        self.question = part_of(settings, Question)
         self.simulated = not settings.samples
         self.sheet = settings.samples or self.path("simulated/samples.tsv")
         self.models = list(dict.fromkeys(name for name in settings.models if name != BASELINE))
@@ -49,9 +50,7 @@ class SubjectPlan:
         self.used = [subject for subject in self.subjects if not subject.left_out]
         problems += setting_problems(settings, self.used) + faults
         if labelled and self.subjects:
-            problems += cohort_problems(
-                self.used, settings.positive_label, settings.folds, self.sheet
-            )
+            problems += cohort_problems(self.used, self.question, settings.folds, self.sheet)
             problems += column_problems(self.used, settings, self.sheet)
         self.awaits_download = bool(settings.download and faults)  # files are missing
         self.problems = problems
@@ -66,7 +65,9 @@ class SubjectPlan:
             for start in range(0, len(self.used), size)
         }
         self.named = f"only-{fingerprint(settings.only)[:8]}"
-        self._named = [subject for subject in self.used if subject.id in settings.only]
+        self._named = [
+            subject for subject in self.used if {subject.id, subject.name} & set(settings.only)
+        ]
         self.limits = part_of(settings.information, WorkLimits)
         self.graph_estimator = self.estimator(settings.information.pairwise)
 

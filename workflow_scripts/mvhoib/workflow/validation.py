@@ -8,6 +8,7 @@ from mvhoib.errors import InputError, suggestion
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.inputs import bids
 from mvhoib.inputs.catalogue import ATLASES, CC200
+from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.settings.estimator import Estimator
@@ -49,9 +50,28 @@ def _of_steps(settings: Settings) -> Iterator[str]:
             yield _unknown("model", model, known)
 
 
+def _of_question(settings: Settings) -> Iterator[str]:
+    if settings.negative_label and settings.negative_label == settings.positive_label:
+        yield "negative_label is the same as positive_label. Name the other group."
+    if not settings.samples and (settings.target or settings.design == "paired"):
+        yield "the demo has two groups. Give `samples` for another design."
+    if not settings.target:
+        return
+    if settings.design == "paired":
+        yield "design: paired compares two conditions, and takes no target. Drop one of them."
+    adjusted = (*settings.covariates, *settings.training.remove_confounds)
+    if column_key(settings.target) in map(column_key, adjusted):
+        yield f"the target {settings.target} is also named as a confound. Drop it there."
+    for model in settings.models:
+        if model in METHODS and not METHODS[model].regresses:
+            yield f"{model} needs two classes, and cannot predict a target. Drop it from models."
+
+
 def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
     if set(settings.results) & set("{}"):
         yield f"Snakemake cannot take the braces in {settings.results}. Drop them."
+    if (shared := settings.share_subjects) and not os.path.isdir(os.path.join(shared, "subjects")):
+        yield f"share_subjects is {shared}, which has no folder subjects. Give a study's `results`."
     for name in settings.only:
         if ids and name not in ids:
             yield (
@@ -98,6 +118,10 @@ def setting_problems(settings: Settings, subjects: list[Subject]) -> list[str]:
         *_of_atlas(settings.atlas, bool(images)),
         *_of_spaces(settings.atlas, images),
         *_of_steps(settings),
-        *_of_run(settings, [subject.id for subject in subjects]),
+        *_of_question(settings),
+        *_of_run(
+            settings,
+            [name for subject in subjects for name in dict.fromkeys([subject.name, subject.id])],
+        ),
     )
     return [f"config: {problem}" for problem in problems]
