@@ -149,6 +149,8 @@ def test_schaefers_columns_are_coordinates(tmp_path):
         "ROI Label,ROI Name,R,A,S\n1,Vis_1,-26,-34,-18\n2,Vis_2,-26,-78,-14\n"
     )
     assert read_labels(tmp_path / "a.csv").coordinates == ((-26, -34, -18), (-26, -78, -14))
+    pd.read_csv(tmp_path / "a.csv").iloc[:, ::-1].to_csv(tmp_path / "b.csv", index=False)
+    assert read_labels(tmp_path / "b.csv") == read_labels(tmp_path / "a.csv")
 
 
 def test_input_past_a_limit_is_refused(tmp_path, monkeypatch, rng):

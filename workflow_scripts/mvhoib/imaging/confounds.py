@@ -1,6 +1,7 @@
 """Confound tables and motion files, under fMRIPrep's column names and units."""
 
 import os
+import re
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mvhoib.imaging.strategies import Strategy
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")  # mm, then radians
 FD = "framewise_displacement"
 _HEAD_RADIUS_MM = 50
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # Excel's errors are none
 _BEFORE_1_2 = dict(zip(("x", "y", "z", "rotx", "roty", "rotz"), MOTION)) | {  # fMRIPrep's names
     "whitematter": "white_matter",
     "globalsignal": "global_signal",
@@ -31,7 +33,7 @@ def read_confounds(path: str, frames: int, strategy: Strategy) -> Confounds:
     A file of unnamed columns holds only motion.
     """
     try:
-        rows = [row for row in tables.read_rows(path) if not row[1][0].startswith("#")]
+        rows = [row for row in tables.read_rows(path) if not _COMMENT.match(row[1][0])]
     except InputError as error:
         raise UnusableScan(str(error)) from error
     unnamed = bool(rows) and None not in map(tables.number, rows[0][1])

@@ -11,7 +11,7 @@ from mvhoib.errors import InputError
 from mvhoib.files import AnyPath
 from mvhoib.inputs import aal
 
-_CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber")
+_CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber", "roilabel")
 _NAME_COLUMNS = ("name", "labelname", "roiname", "region", "label", "roi")
 _AXES = [
     *([form.format(axis) for axis in "xyz"] for form in ("mni{}", "{}mni", "{}mm", "{}")),
@@ -83,14 +83,18 @@ def read_labels(path: AnyPath) -> Regions:
         rows = _with_centres_apart(rows)
     if grouped := _grouped(rows):
         return labelled(grouped, path)
-    if not any(cell.isdecimal() for _, cells in rows for cell in cells[:3]):
+    headed = rows and set(map(key, rows[0][1])) & set(_CODE_COLUMNS)
+    width = len(rows[0][1]) if headed and len(rows[0][1]) > 3 else 3  # in which a code may stand
+    if not any(cell.isdecimal() for _, cells in rows for cell in cells[:width]):
         lines = tables.decode(content, path).splitlines()
         names = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
         if not names or any("\t" in name for name in names):
             raise InputError(f"{path} has no region codes. Give the columns index and name.")
         names = names[key(names[0]) in (*_NAME_COLUMNS, "background") :]
         return labelled(list(enumerate(names, 1)), path)
-    start = next(n for n, (_, cells) in enumerate(rows) if any(c.isdecimal() for c in cells[:3]))
+    start = next(
+        n for n, (_, cells) in enumerate(rows) if any(c.isdecimal() for c in cells[:width])
+    )
     above = [[key(cell) for cell in cells] for _, cells in rows[:start]]
     header = next(
         (keys for keys in reversed(above) if set(keys) & {*_CODE_COLUMNS, *_NAME_COLUMNS}), []
