@@ -95,6 +95,14 @@ def test_poor_but_good_images_pass():
     assert preprocessed(head(np.eye(4), contrast=0.0)).alignment < 0.15
 
 
+@pytest.mark.parametrize("power", [2, 8])
+def test_a_made_up_image_is_not_taken_for_a_misplaced_brain(rng, power):
+    points = apply_affine(GRID, np.moveaxis(np.indices((57, 66, 52)), 0, -1))
+    inside = (np.abs((points - [0, -18, 12]) / [72, 90, 68]) ** power).sum(-1) < 1
+    patches = rng.uniform(700, 1300, (10, 11, 9)).repeat(6, 0).repeat(6, 1).repeat(6, 2)
+    assert preprocessed(Volume(inside * patches[:57, :66, :52], GRID)).alignment < 0.15
+
+
 def test_an_excluded_scan_gets_its_reason_and_its_picture(tmp_path, rng, capsys):
     run = head().voxels[..., None] + rng.normal(0, 5, (57, 66, 52, 3)).astype(np.float32)
     nibabel.Nifti1Image(run, GRID).to_filename(tmp_path / "bold.nii")

@@ -109,6 +109,9 @@ def within_people(table: pd.DataFrame) -> tuple[float, float]:
 
     Its variance is widened as the intervals' are.
     """
+    table = table[table.duplicated("subject", keep=False)]  # a person's scans may be at two sites
+    if table.empty:
+        return 0.0, 1.0
     signed = table["probability"].where(table["positive"], -table["probability"])
     people = (
         table.assign(sign=signed)

@@ -98,7 +98,9 @@ def open_run(source: Any) -> Run:
     image = open_image(source)
     name, shape, proxy = name_of(image), image.shape[:3], image.dataobj
     if len(image.shape) != 4 or image.shape[3] < 2:
-        raise UnusableScan(f"{name} has the shape {image.shape}. Give a 4-D run.")
+        raise UnusableScan(
+            f"{name} has the shape {image.shape}. Give a 4-D run, or the folder of its frames."
+        )
     refuse_long(image.shape[3], name)
     if not np.isfinite(image.affine).all() or abs(np.linalg.det(image.affine)) < 1e-9:
         raise UnusableScan(f"{name} has no usable affine in its header. Convert it again.")

@@ -21,6 +21,7 @@ _FAIR_OUTLINE = 0.35
 _COARSEST_MM = 10.0  # larger voxels show too little anatomy to overrule a header
 _MOST_OFF_MM = 6.0
 _MOST_TURNED = np.radians(75)  # a mirrored head, turned right over, would fit again
+_SMALLEST = 0.65  # of the template's size: a newborn's brain
 _MIRRORS = {2: "upside down", 1: "back to front"}
 _KIND = "wrongly registered"
 
@@ -44,8 +45,10 @@ class Registration:
 def _fits(found: Placement, least: float) -> bool:
     fit = found.fit
     by_detail = found.alignment >= least and fit.correlation >= _FAIR_OUTLINE
-    upright = np.linalg.norm(fit.pose[3:6]) < _MOST_TURNED
-    return bool(upright and (by_detail or fit.correlation >= _GOOD_OUTLINE))
+    human = (
+        np.linalg.norm(fit.pose[3:6]) < _MOST_TURNED and np.exp(fit.pose[6:9].mean()) > _SMALLEST
+    )
+    return bool(human and (by_detail or fit.correlation >= _GOOD_OUTLINE))
 
 
 def _mirrored(image: Volume, own: Placement, least: float) -> tuple[str, Placement] | None:

@@ -12,7 +12,6 @@ from mvhoib.inputs.subject import Scan, is_cifti
 Listing = Callable[[str], Sequence[str]]
 _IMAGES = ("nii", "nii.gz")
 _SPATIAL = ("space", "cohort", "res", "den", "desc")
-_ABSENT = ("", "none", "null", "~")  # how images.entities asks for runs without an entity
 _BEFORE_1_2 = {  # fMRIPrep's earlier suffixes, as today's description and suffix
     "preproc": ("preproc", "bold"),
     "brainmask": ("brain", "mask"),
@@ -79,7 +78,7 @@ def unfetched(path: str) -> str:
 
 def _same(first: str | None, second: str) -> bool:
     if first is None:
-        return second.casefold() in _ABSENT
+        return second.casefold() == "none"
     return (first.lstrip("0") or "0") == (second.lstrip("0") or "0")
 
 
@@ -90,7 +89,11 @@ def _files(person: str, datatype: str, listed: Listing) -> list[str]:
 
 
 def bold_runs(
-    dataset: str, row: dict[str, Any], entities: Mapping[str, str], derived: bool, listed: Listing
+    dataset: str,
+    row: dict[str, Any],
+    entities: Mapping[str, str | None],
+    derived: bool,
+    listed: Listing,
 ) -> list[str]:
     """The subject's BOLD runs. They may differ in session, run and direction, and nothing else."""
     name = "sub-" + row["subject"].removeprefix("sub-")
@@ -99,7 +102,7 @@ def bold_runs(
         hint = near_match(name, listed(dataset)) or " Check the id, or use sheet.filters."
         raise InputError(f"{dataset} has no folder {name}.{hint}")
     wanted = {"desc": "preproc"} if derived else {}
-    wanted |= entities
+    wanted |= {entity: value or "none" for entity, value in entities.items()}
     for role, entity in (("session", "ses"), ("run", "run")):
         if role in row:
             wanted[entity] = row[role].removeprefix(f"{entity}-")

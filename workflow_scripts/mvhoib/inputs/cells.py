@@ -75,7 +75,7 @@ def numbers_of(
 def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
     """`column < 0.2`, `column != text` or `column in a, b`. It is parsed, never evaluated.
 
-    All spellings of a missing value are equal. An order holds only where it is certain.
+    `n/a` stands for every spelling of a missing value. An order holds only where it is certain.
     """
     parts = _FILTER.fullmatch(text)
     if not parts:
@@ -86,14 +86,16 @@ def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
         raise InputError(f"the filter '{text}' names no column of the sheet.{hint}")
 
     def value(cell: str) -> float | str | None:
-        cell = cell.strip().strip("'\"")
+        cell = cell.strip().strip("'\"").casefold()
         number = tables.number(cell)
-        return None if is_missing(cell) else cell.casefold() if number is None else number
+        return None if cell in tables.MISSING else cell if number is None else number
+
+    def among(cell: str) -> bool:
+        return value(cell) in choices or (None in choices and is_missing(cell))
 
     if sign not in _ORDERS:
-        listed = parts[3].strip("[]").split(",") if sign.endswith("in") else [parts[3]]
-        choices = list(map(value, listed))
-        return lambda cells: (value(cells[column]) in choices) == (sign in ("in", "=="))
+        choices = list(map(value, parts[3].strip("[]").split(",") if "in" in sign else [parts[3]]))
+        return lambda cells: among(cells[column]) == (sign in ("in", "=="))
     limit = tables.number(parts[3].strip("'\""))
     if limit is None or math.isnan(limit):
         raise InputError(f"the filter '{text}' needs a number after {sign}.")

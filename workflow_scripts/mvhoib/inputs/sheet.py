@@ -273,10 +273,10 @@ def _same_people(subjects: list[Subject]) -> list[str]:
     people: dict[str, str] = {}
     problems = []
     for subject in subjects:
-        person = re.sub(r"[_-](ses|run)-\w+", "", subject.id)
-        if not subject.left_out and people.setdefault(person, subject.id) != subject.id:
+        person = re.sub(r"[_-](ses|run)-\w+", "", name := subject.name)
+        if not subject.left_out and people.setdefault(person, name) != name:
             problems.append(
-                f"'{people[person]}' and '{subject.id}' look like one person. "
+                f"'{people[person]}' and '{name}' look like one person. "
                 f"Give both rows the subject '{person}', and a `session` or `run` column."
             )
     return problems

@@ -70,7 +70,7 @@ class Selection:
 class Images:
     bids: str | None = None
     fmriprep: str | None = None
-    entities: Mapping[str, str] = field(default_factory=dict)
+    entities: Mapping[str, str | None] = field(default_factory=dict)
     tr: Positive | None = None
     slice_order: SliceOrder | None = None
 
