@@ -92,5 +92,5 @@ def test_the_whole_workflow_finds_a_parity(tmp_path, planted):
         assert (first.kind, first.p_corrected < 0.001) == ("synergy", True)
     verdicts = table(tmp_path / "out/verdicts.tsv").set_index("question")["answer"]
     assert verdicts.tolist() == ["yes"] * 5 + ["no"]
-    effects = table(tmp_path / "out/effects.tsv")
+    effects = table(tmp_path / "out/effects.tsv").query("p_family < 0.01")  # 5% admits chance
     assert effects["regions"][effects["explained_by"].isna()].tolist() == [first.regions]

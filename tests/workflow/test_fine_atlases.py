@@ -77,7 +77,7 @@ def test_a_pass_is_cut_by_its_cost_and_screens_all_experiments():
 
 @pytest.mark.slow
 def test_the_full_report_from_pairs_and_triplets_in_three_shares(tmp_path):
-    config = write_cohort(tmp_path, 40) | QUICK | {"information": {"max_tuples": 10}}
+    config = write_cohort(tmp_path, 40) | QUICK | {"information": {"max_tuples": 30}}
     chosen = {"models": ["mvhoib_pairs_triplets"], "experiments": ["final_model"], "pass_jobs": 3}
     snakemake(tmp_path, config | chosen)
     out = tmp_path / "out"
