@@ -1,5 +1,5 @@
-# The published hyperparameters. Add `network: {encoder: dense, centre_tap: false}` for the
-# published layers as well; they fit in memory only for small atlases.
+# The published hyperparameters. The model mvhoib_paper has them without this preset, which gives
+# them to the other networks too, and to the sweep its published grid.
 network:
   channels: [32, 64]
   graph_widths: [128, 256, 512]
@@ -19,3 +19,6 @@ training:
   alpha: 1.01
   sigma: 5
   balance_classes: false
+protocol:
+  betas: [0, 0.0001, 0.001, 0.01, 0.1]
+  sigma_views: 2

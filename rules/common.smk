@@ -22,7 +22,7 @@ wildcard_constraints:
     batch=r"batch\d+|only-[0-9a-f]+",
     estimator="|".join([*OPTIONS, "pairwise"]),
     group=r"folds|loso|repeated",
-    model=r"(?!tangent/)\w+",
+    model=r"(?!tangent/|screened/)\w+",
     order=r"3|4",
     permutation=r"\d+",
     share=r"\d+",

@@ -70,6 +70,7 @@ rule sweep_split:
         model=plan.main,
         betas=plain(settings.protocol.betas),
         sigmas=plain(settings.protocol.sigmas),
+        sigma_views=settings.protocol.sigma_views,
     script:
         "../workflow_scripts/sweep_split.py"
 
@@ -114,7 +115,7 @@ rule permute:
     params:
         device=unwatched(settings.device),
         seed=settings.seed,
-        models={m: plain(plan.model_settings(plan.estimator_of(m))) for m in plan.reported()},
+        models={m: plain(plan.model_settings(plan.estimator_of(m), m)) for m in plan.reported()},
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/permute.py"

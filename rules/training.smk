@@ -18,7 +18,7 @@ rule train:
         **resources(plan, "train"),
     params:
         device=unwatched(settings.device),
-        settings=lambda w: plain(plan.model_settings(w.estimator)),
+        settings=lambda w: plain(plan.model_settings(w.estimator, w.model)),
         explained=lambda w: plan.explains(w.split, w.model),
         with_twin=lambda w: plan.with_twin(w.split, w.model),
         stage_version=VERSIONS.training,
@@ -46,6 +46,29 @@ rule tangent:
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/tangent.py"
+
+
+rule screened:
+    """The linear baseline on screened tuples."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+        views=lambda w: plan.views(w.model, w.estimator),
+        shortlists=shortlists,
+    output:
+        out("runs/{split}/{estimator}/{model,screened}/predictions.json"),
+    log:
+        out("logs/screened/{split}-{estimator}-{model}.log"),
+    benchmark:
+        out("benchmarks/screened/{split}-{estimator}-{model}.tsv")
+    threads: 1
+    resources:
+        **resources(plan, "screened"),
+    params:
+        settings=lambda w: plain(plan.model_settings(w.estimator)),
+        stage_version=VERSIONS.training,
+    script:
+        "../workflow_scripts/screened.py"
 
 
 rule evaluate:

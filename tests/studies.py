@@ -82,7 +82,7 @@ class Study:
 
     def fits(self, model, names, cohort=None, checkpoints=None, **changes):
         start_torch("cpu")
-        own = plain(self.plan.model_settings(self.plan.estimator_of(model)))
+        own = plain(self.plan.model_settings(self.plan.estimator_of(model), model))
         settings = typed(ModelSettings, merged(own, changes))
         return screen_and_fit(model, cohort or self.cohort, names, settings, "cpu", checkpoints)
 

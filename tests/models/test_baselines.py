@@ -14,6 +14,7 @@ from mvhoib.models.batch import Batch, TupleBatch
 from mvhoib.models.network import network_class
 from mvhoib.models.registry import METHODS
 from mvhoib.series.scores import z_scores
+from mvhoib.settings.sections import Architecture
 from mvhoib.settings.stages import ModelSettings
 from studies import Study, write_cohort
 
@@ -37,6 +38,9 @@ def criterion(logits, labels=LABELS):
     return torch.nn.functional.softplus(logits * (1 - 2 * labels)).mean(-1)
 
 
+NETWORKS = [name for name, method in METHODS.items() if method.network]
+
+
 def build(name):
     torch.manual_seed(0)
     generator, method = np.random.default_rng(0), METHODS[name]
@@ -47,7 +51,7 @@ def build(name):
     nodes, graph = connectivity.unpack(3 * pairs), connectivity.strongest_edges(np.abs(pairs), 0.3)
     orders = {
         order: TupleBatch(
-            torch.randn(8, 2 * order + 1, 1),
+            torch.randn(8, *((2 * order, 12) if method.published else (2 * order + 1, 1))),
             torch.randn(8, 66),
             torch.arange(order)[None],
             torch.ones(1),
@@ -56,7 +60,7 @@ def build(name):
     }
     arrays = nodes, graph, correlation, kind.own_input(correlation)
     batch = Batch(12, *map(torch.tensor, arrays), orders)
-    return kind(batch, ModelSettings(), method), batch
+    return kind(batch, ModelSettings(network=Architecture(tuples=12)), method), batch
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +92,7 @@ def test_it_finds_a_pairwise_effect_one_subject_at_a_time(study, name):
         )
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", NETWORKS)
 def test_a_batch_of_one_trains(name):
     network, batch = build(name)
     one = batch.take(torch.arange(1))
@@ -96,7 +100,7 @@ def test_a_batch_of_one_trains(name):
     assert all(p.grad.isfinite().all() for p in network.parameters() if p.requires_grad)
 
 
-@pytest.mark.parametrize("name", [name for name in METHODS if name != "dirgnn"])  # it counts edges
+@pytest.mark.parametrize("name", [name for name in NETWORKS if name != "dirgnn"])  # it counts edges
 def test_nothing_is_left_on_another_device(name):
     network, batch = build(name)
     network, labels = network.to("meta"), LABELS.to("meta")
@@ -106,7 +110,7 @@ def test_nothing_is_left_on_another_device(name):
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", NETWORKS)
 def test_cuda_equals_the_cpu(name):
     network, batch = build(name)
     expected, batch = network.eval()(batch), batch.take(torch.arange(8), "cuda")

@@ -31,7 +31,7 @@ def same(first, second):
     return learned(first) == learned(second)
 
 
-@pytest.mark.parametrize("model", ["mvhoib", "tangent", "hl", "hybrid", "mhnet"])
+@pytest.mark.parametrize("model", ["mvhoib", "tangent", "screened", "hl", "hybrid", "mhnet"])
 def test_a_test_subjects_data_and_label_change_nothing_that_was_fitted(tmp_path, rng, model):
     config = write_cohort(tmp_path, 40) | QUICK
     header, *rows = (tmp_path / "cohort.tsv").read_text().splitlines()
@@ -96,7 +96,7 @@ def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, capl
 def test_the_baseline_and_the_twin_inside_a_run_are_those_fitted_alone(study, tmp_path):
     split, settings = study.split(), study.plan.model_settings("gaussian")
     fitted = study.fit("mvhoib", split)
-    twin = fitted.without_higher_orders().fit_on(
+    twin = fitted.with_fewer_orders("mvhoib_pairs").fit_on(
         fitted.features.fit_transform(split.training), split
     )
     assert np.array_equal(

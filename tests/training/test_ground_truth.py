@@ -1,5 +1,7 @@
 """Cohorts whose answer is known: no signal at all, or a parity that no pair shows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from mvhoib.explanation.ranking import randomisation_check
 from mvhoib.information import packing, views
 from mvhoib.information.interactions import load
 from mvhoib.models.registry import METHODS
+from mvhoib.training.linear import LEAST_WEIGHT
 from studies import QUICK, Study, snakemake, table, write_cohort
 
 
@@ -69,6 +72,18 @@ def test_the_check_of_shuffled_weights_fails_a_network_that_learned_nothing(tmp_
     fitted = study.fit("mvhoib", split := study.split())
     explanation = explain(fitted, fitted.features.transform(split.test))
     assert min(row["top_overlap"] for row in randomisation_check([explanation], 10)) > 0.5
+
+
+@pytest.mark.parametrize(("weight", "source"), [(LEAST_WEIGHT, "screen"), (0.5, "networks")])
+def test_only_networks_with_weight_can_have_learned_the_list(weight, source, tmp_path):
+    study = Study(write_cohort(tmp_path, 40, 12) | QUICK)
+    fitted = study.fit("mvhoib", split := study.split())
+    fitted.weighing.importance[:] = weight
+    found = explain(fitted, fitted.features.transform(split.test))
+    changed = {order: replace(own, randomised=-own.gradcam) for order, own in found.items()}
+    for row in randomisation_check([changed], 10):
+        assert (row["top_overlap"], row["source"]) == (0, source)
+        assert row["learned"] == (source == "networks")
 
 
 @pytest.mark.slow

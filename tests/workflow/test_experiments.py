@@ -43,8 +43,9 @@ def out(tmp_path_factory):
         "protocol": {
             "repeats": 2,
             "permutations": 3,
-            "betas": [0.001, 10],
+            "betas": [0, 10],
             "sigmas": [1, "median"],
+            "sigma_views": 2,
         },
     }
     snakemake(folder, config)
@@ -143,7 +144,13 @@ def test_predict(out, tmp_path, capsys):
         assert message in capsys.readouterr().err
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("models", [["mvhoib_paper", "screened"], ["screened"]])
+def test_the_papers_model_and_the_screened_baseline_reach_the_report(tmp_path, models):
+    snakemake(tmp_path, write_cohort(tmp_path) | QUICK | {"models": models})
+    assert table(tmp_path / "out/metrics.tsv")["model"].tolist() == [*models, "tangent"]
+    assert "a ridge on the best screened triplets" in (tmp_path / "out/report.html").read_text()
+
+
 @pytest.mark.parametrize(
     ("form", "words"), [("paired", "within people"), ("continuous", "Predicting score")]
 )

@@ -14,10 +14,10 @@ from mvhoib.information.interactions import region_index
 from mvhoib.information.measures import oinfo
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import MEASURED
-from mvhoib.models.registry import BASELINE, METHODS
+from mvhoib.models.registry import BASELINE, METHODS, PAPER, adjustment_problems
 from mvhoib.series import qc
 from mvhoib.settings.plain import part_of
-from mvhoib.settings.reading import resolve
+from mvhoib.settings.reading import over_the_papers, resolve
 from mvhoib.settings.sections import Settings, WorkLimits
 from mvhoib.settings.stages import model_settings
 from mvhoib.training.cohort import Cohort, Participant
@@ -132,9 +132,9 @@ class Classifier(ClassifierMixin, _OnScans):
 
     def _resolved(self) -> Settings:
         given = self.settings or {}
-        settings, problems = resolve(
-            given | {"samples": "-", "estimator": self.estimator, "seed": self.seed}
-        )
+        config = given | {"samples": "-", "estimator": self.estimator, "seed": self.seed}
+        settings, problems = resolve(config)
+        problems += adjustment_problems([self.model], settings.training)
         problems += [
             f"settings cannot hold '{key}'. Use {', '.join(_SECTIONS)}."
             for key in given
@@ -149,7 +149,7 @@ class Classifier(ClassifierMixin, _OnScans):
                 f"Without a sheet, remove_confounds can name only {', '.join(MEASURED)}."
             )
         raise_together(problems)
-        return settings
+        return over_the_papers(config) if self.model == PAPER else settings
 
     def _people(self, scans: list[np.ndarray], device: str, **known: Any) -> list[Participant]:
         """`known` has a sequence for each of `positive`, `site` and `family`, or None."""

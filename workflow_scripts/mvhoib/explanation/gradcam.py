@@ -11,8 +11,9 @@ from torch import Tensor
 from mvhoib.explanation.relevance import Explanation, Relevance
 from mvhoib.information import packing
 from mvhoib.models.batch import Batch
-from mvhoib.training.ensemble import Ensemble
+from mvhoib.training.ensemble import SCREENED_TUPLES, Ensemble
 from mvhoib.training.features import Inputs
+from mvhoib.training.linear import LEAST_WEIGHT
 
 
 class Attribution(NamedTuple):
@@ -59,7 +60,7 @@ def _randomise(network: Any, seed: int) -> None:
 
 
 def _over_members(model: Ensemble, inputs: Inputs, randomised: bool) -> dict[int, Attribution]:
-    """Each array is (subjects, members, ...)."""
+    """Each array is (subjects, members, ...). The ridge on screened tuples is in them too."""
     pieces = []
     for part, (network, batch) in enumerate(model.networks(inputs)):
         if randomised:
@@ -72,7 +73,19 @@ def _over_members(model: Ensemble, inputs: Inputs, randomised: bool) -> dict[int
     def joined(order: int, field: int) -> np.ndarray:
         return np.stack([np.concatenate([p[order][field] for p in own]) for own in pieces], 1)
 
-    return {order: Attribution(*(joined(order, n) for n in range(3))) for order in pieces[0][0]}
+    found = {order: Attribution(*(joined(order, n) for n in range(3))) for order in pieces[0][0]}
+    if ridge := model.screened.get(SCREENED_TUPLES):
+        slope = model.weighing.slopes[model.score_names.index(SCREENED_TUPLES)]
+        for order, own in found.items():
+            own.cam[:] += slope * ridge.terms(inputs, order)
+            own.values[:, :, 0] += slope * ridge.coefficients[order]
+    return found
+
+
+def _weighted(model: Ensemble, order: int) -> np.ndarray:
+    """Whether a network's score that reads this order has more weight than it keeps for nothing."""
+    weights = dict(zip(model.score_names, model.weighing.importance))
+    return np.array(max(weights["fusion"], weights.get(packing.NAMES[order], 0)) > 2 * LEAST_WEIGHT)
 
 
 def _gathered(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -100,5 +113,6 @@ def explain(model: Ensemble, inputs: Inputs) -> Explanation:
             gradient += by_pair[:, packing.rank(tuples[:, pair])]
         gradient *= inputs.orders[order].per_nat[:, None]
         cams = (_gathered(found[order].cam, centres, positions) for found in (real, shuffled))
-        result[order] = Relevance(positions, *(np.abs(a).mean(0) for a in (*cams, gradient)))
+        gradcam, randomised, gradient = (np.abs(a).mean(0) for a in (*cams, gradient))
+        result[order] = Relevance(positions, gradcam, randomised, gradient, _weighted(model, order))
     return result

@@ -10,7 +10,7 @@ from mvhoib.effects.judge import Judge
 from mvhoib.effects.kinds import kinds, twins_of
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.evaluation.comparison import holm
-from mvhoib.explanation.ranking import pooled
+from mvhoib.explanation.ranking import pooled, source
 from mvhoib.explanation.relevance import Explanation
 from mvhoib.information import packing
 from mvhoib.information.interactions import describe
@@ -22,7 +22,7 @@ from mvhoib.training.outcome import outcome_of
 COLUMNS = [
     *("order", "rank", "regions", "names", "positive_mean", "positive_sd", "negative_mean"),
     *("negative_sd", "difference", "kind", "folds", "gradcam", "gradient", "p_corrected"),
-    *("t", "explained_by"),
+    *("t", "explained_by", "source"),
 ]
 CONFIRMATION_COLUMNS = [name for name in COLUMNS if name not in ("folds", "explained_by")]
 
@@ -57,6 +57,7 @@ def _listed(
         table = table.reset_index(drop=True).assign(
             order=order, rank=np.arange(1, len(table) + 1), **describe(tuples, list(names))
         )
+        table["source"] = source(folds, order)
         for group, own in (("positive", values[labels]), ("negative", values[~labels])):
             table[f"{group}_mean"], table[f"{group}_sd"] = own.mean(0), own.std(0, ddof=1)
         table["difference"] = table["positive_mean"] - table["negative_mean"]

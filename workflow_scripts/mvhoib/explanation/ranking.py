@@ -16,7 +16,8 @@ def pooled(folds: Sequence[Explanation], order: int, top: int, rank_by: str) -> 
     number of folds that had it in their own top."""
     tables = []
     for fold in folds:
-        table = pd.DataFrame(vars(fold[order])).set_index("positions")
+        own = fold[order]
+        table = pd.DataFrame({"gradcam": own.gradcam, "gradient": own.gradient}, own.positions)
         table["logits"] = table["gradcam"]
         table["gradcam"] /= max(table["gradcam"].sum(), 1e-300)
         table["folds"] = table[rank_by].rank(ascending=False, method="first") <= top
@@ -24,6 +25,11 @@ def pooled(folds: Sequence[Explanation], order: int, top: int, rank_by: str) -> 
     total = pd.concat(tables).groupby(level=0).sum()
     total[["gradcam", "gradient", "logits"]] /= len(folds)
     return total.sort_values(rank_by, ascending=False, kind="stable")
+
+
+def source(folds: Sequence[Explanation], order: int) -> str:
+    """Where an order's list comes from: the `networks`, if they carry weight in most folds."""
+    return "networks" if np.mean([fold[order].weighted for fold in folds]) > 0.5 else "screen"
 
 
 def region_relevance(folds: Sequence[Explanation], regions: int) -> pd.DataFrame:
@@ -39,7 +45,10 @@ def region_relevance(folds: Sequence[Explanation], regions: int) -> pd.DataFrame
 
 
 def randomisation_check(folds: Sequence[Explanation], top: int) -> list[dict[str, Any]]:
-    """How much of each order's explanation survives shuffling the weights, averaged over folds."""
+    """How much of each order's explanation survives shuffling the weights, averaged over folds.
+
+    It was `learned` only if the networks carry weight, and most of its top then changes.
+    """
     rows = []
     for order in folds[0]:
         agreement = []
@@ -51,5 +60,9 @@ def randomisation_check(folds: Sequence[Explanation], top: int) -> list[dict[str
             best = [packing.largest(values, top) for values in (real, shuffled)]
             agreement.append((rho, np.isin(best[0], best[1]).mean()))
         correlation, overlap = np.mean(agreement, axis=0)
-        rows.append({"order": order, "rank_correlation": correlation, "top_overlap": overlap})
+        origin = source(folds, order)
+        rows.append(
+            {"order": order, "rank_correlation": correlation, "top_overlap": overlap}
+            | {"source": origin, "learned": bool(origin == "networks" and overlap <= 0.5)}
+        )
     return rows

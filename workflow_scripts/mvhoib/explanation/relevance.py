@@ -19,12 +19,14 @@ class Relevance:
         randomised: the same, after the weights are shuffled.
         gradient: the derivative of the logit by the tensor's element, per nat, with the subject's
             mean and SD held fixed.
+        weighted: one truth for the order, whether its networks carry weight in the prediction.
     """
 
     positions: np.ndarray
     gradcam: np.ndarray
     randomised: np.ndarray
     gradient: np.ndarray
+    weighted: np.ndarray
 
 
 Explanation = dict[int, Relevance]  # by order

@@ -86,8 +86,8 @@ def tangent(pairs: np.ndarray, shrinkage: float, whitening: np.ndarray) -> np.nd
     return embedded
 
 
-def strongest_edges(pairs: np.ndarray, share: float) -> np.ndarray:
-    """Each subject's graph: the top `share` of its edges, scaled so that mean degree is 1."""
+def strongest_edges(pairs: np.ndarray, share: float, scaled: bool = True) -> np.ndarray:
+    """Each subject's graph: the top `share` of its edges, `scaled` so that mean degree is 1."""
     count = max(1, round(share * pairs.shape[-1]))
     kept = np.zeros(pairs.shape, np.float32)
     for row, weights in zip(kept, pairs):
@@ -96,5 +96,6 @@ def strongest_edges(pairs: np.ndarray, share: float) -> np.ndarray:
         strongest = np.r_[above, np.flatnonzero(weights == least)[: count - len(above)]]
         row[strongest] = weights[strongest].clip(0)
     graph = unpack(kept)
-    graph /= graph.sum(-1).mean(-1).clip(1e-12)[:, None, None]
+    if scaled:
+        graph /= graph.sum(-1).mean(-1).clip(1e-12)[:, None, None]
     return graph

@@ -1,7 +1,9 @@
 """The paper's protocol beyond one cross-validation: its tables, the sweep and the permutations."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -22,10 +24,14 @@ from mvhoib.jobs.results import (
     write_frame,
     write_predictions,
 )
-from mvhoib.models.registry import BASELINE, WITHOUT_HIGHER_ORDERS
+from mvhoib.models.registry import BASELINE, UP_TO_TRIPLETS, WITHOUT_HIGHER_ORDERS
 from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.training.cohort import Cohort
+from mvhoib.training.linear import Validation
 from mvhoib.training.splits import make_split
+
+if TYPE_CHECKING:
+    from mvhoib.training.ensemble import Ensemble
 
 _SWEPT = ["swept", "beta1", "beta2", "beta3", "sigma"]
 
@@ -71,34 +77,47 @@ def sweep_split(
     settings: ModelSettings,
     betas: list[float],
     sigmas: list[float | str],
+    sigma_views: int,
 ) -> None:
-    """Every triple of betas, then every sigma at the best triple. Only the winner is tested."""
+    """Every triple of betas, then every sigma at the best triple. Only the winner is tested.
+
+    With `sigma_views` of 2, sigmas are compared without quadruplets, as in the paper, and the best
+    of them then competes in the whole model.
+    """
     device = start_torch(device)
     people = Cohort.read(cohort)
     parts = make_split(people, split, settings.folds)
     found = read_shortlists(shortlists, split)
     base = unfitted(model, parts, people.regions.names, settings, found, device)
-    inputs, tried, best = base.features.fit_transform(parts.training), [], base
+    inputs, tried = base.features.fit_transform(parts.training), []
 
-    def attempt(swept: str, triple: tuple[float, ...], sigma: float | str) -> None:
-        nonlocal best
+    def fit(start: "Ensemble", triple: tuple[float, ...], sigma: float | str) -> "Ensemble":
         varied = replace(settings, training=replace(settings.training, betas=triple, sigma=sigma))
-        fitted = base.with_settings(varied).fit_on(inputs, parts)
-        inner = fitted.weighing.validation
+        return start.with_settings(varied).fit_on(inputs, parts)
+
+    def noted(swept: str, fitted: "Ensemble") -> float:
+        options, inner = fitted.settings.training, _validation(fitted)
         tried.append(
-            dict(zip(_SWEPT, [swept, *triple, str(sigma)]))
+            dict(zip(_SWEPT, [swept, *options.betas, str(options.sigma)]))
             | {"inner_accuracy": inner.accuracy, "inner_loss": inner.loss}
         )
-        if best is base or inner.loss < best.weighing.validation.loss:
-            best = fitted
+        return inner.loss
 
-    for triple in product(betas, repeat=3):
-        attempt("betas", triple, settings.training.sigma)
+    grid = (fit(base, triple, settings.training.sigma) for triple in product(betas, repeat=3))
+    best = min(grid, key=partial(noted, "betas"))
     triple = best.settings.training.betas
-    for sigma in sigmas:
-        attempt("sigma", triple, sigma)
+    start = base.with_fewer_orders(UP_TO_TRIPLETS) if sigma_views == 2 else base
+    rival = min((fit(start, triple, sigma) for sigma in sigmas), key=partial(noted, "sigma"))
+    if rival.name != model:
+        rival = fit(base, triple, rival.settings.training.sigma)
+    best = min(best, rival, key=lambda fitted: _validation(fitted).loss)
     chosen = {"betas": best.settings.training.betas, "sigma": best.settings.training.sigma}
     write_json(output, held_out_record(best, parts) | {"tried": tried, "chosen": chosen})
+
+
+def _validation(fitted: "Ensemble") -> Validation:
+    assert fitted.weighing.validation is not None  # only the paper's fitting has none
+    return fitted.weighing.validation
 
 
 def tabulate_sweep(cohort: str, runs: list[str], table: str, chosen: str, balance: bool) -> None:

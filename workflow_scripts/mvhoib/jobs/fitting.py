@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import comb
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 from mvhoib.devices import choose_device
 from mvhoib.files import write_json
 from mvhoib.jobs.passes import Shortlists, read_shortlists, shortlist
-from mvhoib.models.registry import BASELINE, METHODS
+from mvhoib.models.registry import BASELINE, METHODS, SCREENED, WITHOUT_HIGHER_ORDERS
 from mvhoib.models.sizes import refuse_dense
 from mvhoib.settings.plain import part_of, plain
 from mvhoib.settings.sections import Adjustment, Folds
@@ -21,7 +22,8 @@ from mvhoib.settings.stages import ModelSettings, ScreeningSettings
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.features import Features
 from mvhoib.training.linear import Weighing
-from mvhoib.training.screening import choose
+from mvhoib.training.screened import Screened
+from mvhoib.training.screening import Screening, choose
 from mvhoib.training.splits import Split, make_split
 from mvhoib.training.tangent import Baseline, calibrated
 
@@ -44,6 +46,16 @@ def start_torch(device: str) -> str:
     return device
 
 
+def _screenings(
+    shortlists: Shortlists, split: Split, regions: int, settings: ModelSettings
+) -> dict[int, Screening]:
+    options, keep = settings.training, settings.network.tuples
+    return {
+        order: choose(own, split, order, regions, settings.estimator_of(order), options, keep)
+        for order, own in shortlists.items()
+    }
+
+
 def unfitted(
     model: str,
     split: Split,
@@ -55,19 +67,22 @@ def unfitted(
     """A model with its tuples chosen on the split's training subjects."""
     from mvhoib.training.ensemble import Ensemble
 
-    count, keep = len(regions), settings.network.tuples
+    count = len(regions)
     for order in METHODS[model].higher_orders:
         refuse_dense(count, order, settings)
     lower = METHODS[model].lower_orders(settings.network)
     shortlists = shortlists | {order: np.arange(comb(count, order)) for order in lower}
-    screenings = {
-        order: choose(
-            shortlist, split, order, count, settings.estimator_of(order), settings.training, keep
-        )
-        for order, shortlist in shortlists.items()
-    }
+    screenings = _screenings(shortlists, split, count, settings)
     features = Features(METHODS[model], settings, count, screenings)
     return Ensemble(model, settings, regions, features, device)
+
+
+def _screened(
+    split: Split, regions: int, settings: ModelSettings, shortlists: Shortlists
+) -> Screened:
+    settings = replace(settings, network=replace(settings.network, centre_tap=True))
+    screenings = _screenings(shortlists, split, regions, settings)
+    return Screened(Features(METHODS[SCREENED], settings, regions, screenings)).fit(split)
 
 
 def screen_and_fit(
@@ -77,8 +92,8 @@ def screen_and_fit(
     settings: ModelSettings,
     device: str,
     checkpoints: Path | None = None,
-) -> Iterator[tuple["Ensemble | Baseline", Split]]:
-    """Any model on the named splits: what the rules `screen` and `train`, or `tangent`, do."""
+) -> Iterator[tuple["Ensemble | Baseline | Screened", Split]]:
+    """Any model on the named splits: what the rules `screen` and `train`, or a baseline's, do."""
     adjustment = part_of(settings.training, Adjustment)
     splits = (make_split(people, name, settings.folds) for name in names)
     if model == BASELINE:
@@ -93,8 +108,14 @@ def screen_and_fit(
     orders = METHODS[model].screened_orders(settings.network.encoder)
     found = shortlist(people, orders, device, settings.tensors, screening)
     for split in splits:
-        fresh = unfitted(model, split, people.regions.names, settings, found[split.name], device)
-        yield fresh.fit(split, checkpoints), split
+        own, regions = found[split.name], people.regions.names
+        if model == SCREENED:
+            yield _screened(split, len(regions), settings, own), split
+        else:
+            yield (
+                unfitted(model, split, regions, settings, own, device).fit(split, checkpoints),
+                split,
+            )
 
 
 def _record(split: Split, weighing: Weighing, probability: np.ndarray) -> dict[str, Any]:
@@ -110,7 +131,7 @@ def _record(split: Split, weighing: Weighing, probability: np.ndarray) -> dict[s
 
 
 def held_out_record(
-    fitted: "Ensemble | Baseline", split: Split, probability: np.ndarray | None = None
+    fitted: "Ensemble | Baseline | Screened", split: Split, probability: np.ndarray | None = None
 ) -> dict[str, Any]:
     """A split's predictions, and how the model was fitted."""
     if probability is None:
@@ -118,6 +139,8 @@ def held_out_record(
     record = _record(split, fitted.weighing, probability)
     if isinstance(fitted, Baseline):
         return record
+    if isinstance(fitted, Screened):
+        return record | {"model": SCREENED, "estimator": fitted.features.settings.tensors.estimator}
     from mvhoib.training.saved import summary_of
 
     if fitted.method.higher_orders:
@@ -130,6 +153,15 @@ def fit_baseline(
 ) -> None:
     parts = make_split(Cohort.read(cohort), split, folds)
     fitted = Baseline(adjustment).fit(parts)
+    write_json(predictions, held_out_record(fitted, parts))
+
+
+def fit_screened(
+    cohort: str, shortlists: list[str], predictions: str, split: str, settings: ModelSettings
+) -> None:
+    people = Cohort.read(cohort)
+    parts = make_split(people, split, settings.folds)
+    fitted = _screened(parts, len(people.regions), settings, read_shortlists(shortlists, split))
     write_json(predictions, held_out_record(fitted, parts))
 
 
@@ -168,7 +200,7 @@ def fit_network(
         scores = fitted.ridge.score(unseen.pairs.tangent)[:, None]
         record["baseline"] = _record(parts, alone, alone.predict(scores))
     if with_twin and unseen:
-        twin = fitted.without_higher_orders().fit_on(seen, parts, checkpoints)
+        twin = fitted.with_fewer_orders(WITHOUT_HIGHER_ORDERS).fit_on(seen, parts, checkpoints)
         record["twin"] = held_out_record(twin, parts, twin.predict_on(unseen))
     del seen
     save_explanation(explanation, explain(fitted, unseen) if explained and unseen else {})

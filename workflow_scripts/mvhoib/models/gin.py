@@ -23,6 +23,13 @@ class GINLayer(nn.Module):
         return self.nn((1 + self.eps) * nodes + graph @ nodes)
 
 
+def gin_layers(widths: Sequence[int]) -> nn.ModuleList:
+    return nn.ModuleList(
+        GINLayer(nn.Sequential(nn.Linear(a, b), nn.ReLU(), nn.Linear(b, b), NodeNorm(b), nn.ReLU()))
+        for a, b in pairwise(widths)
+    )
+
+
 class GIN(nn.Module):
     """h_i <- ReLU(BatchNorm(MLP(h_i + sum_j A_ij h_j))), after a linear map of the node features.
 
@@ -32,12 +39,7 @@ class GIN(nn.Module):
     def __init__(self, regions: int, widths: Sequence[int], size: int, dropout: float) -> None:
         super().__init__()
         self.project = nn.Linear(regions, widths[0])
-        self.layers = nn.ModuleList(
-            GINLayer(
-                nn.Sequential(nn.Linear(a, b), nn.ReLU(), nn.Linear(b, b), NodeNorm(b), nn.ReLU())
-            )
-            for a, b in pairwise([widths[0], *widths])
-        )
+        self.layers = gin_layers([widths[0], *widths])
         self.readout = RegionReadout(regions, [widths[0], widths[-1]], size, dropout)
 
     def node_states(self, nodes: Tensor, graph: Tensor) -> list[Tensor]:

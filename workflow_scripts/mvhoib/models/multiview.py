@@ -1,9 +1,11 @@
 """MvHo-IB++: an encoder per view, a fusion MLP, and the information bottleneck."""
 
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from mvhoib.information.packing import NAMES
 from mvhoib.models import bottleneck
@@ -11,14 +13,33 @@ from mvhoib.models.batch import Batch
 from mvhoib.models.dense import DenseEncoder
 from mvhoib.models.gin import GIN
 from mvhoib.models.network import Criterion, Network
+from mvhoib.models.published import MeanGIN, SampledEncoder, WholeEncoder
 from mvhoib.models.registry import Method
 from mvhoib.models.sparse import SparseEncoder
+from mvhoib.settings.sections import Architecture
 from mvhoib.settings.stages import ModelSettings
 
 
 def view_name(order: int) -> str:
     """Of an order that is read as tuples. `pairs` is the graph's view."""
     return "edges" if order == 2 else NAMES[order]
+
+
+def _graph_encoder(inputs: Batch, shape: Architecture, method: Method) -> tuple[nn.Module, int]:
+    """With the size of its embedding."""
+    if "graph" in method.published:
+        return MeanGIN(inputs.nodes, shape.graph_widths), shape.graph_widths[-1]
+    return GIN(inputs.regions, shape.graph_widths, shape.embedding, shape.dropout), shape.embedding
+
+
+def _tuple_encoder(inputs: Batch, order: int, shape: Architecture, method: Method) -> nn.Module:
+    own, regions = inputs.orders[order], inputs.regions
+    if "tensors" in method.published:
+        kind = WholeEncoder if shape.encoder == "dense" else SampledEncoder
+        return kind(order, regions, replace(shape, centre_tap=False), own.values)
+    if shape.encoder == "dense":
+        return DenseEncoder(order, regions, shape)
+    return SparseEncoder(own.tuples, own.strength, own.values, regions, shape)
 
 
 class MultiView(Network):
@@ -36,29 +57,24 @@ class MultiView(Network):
         self.views = {"pairs": 2} if 2 in method.orders else {}  # each one's order, by name
         self.views |= {view_name(order): order for order in inputs.orders}
         self.bottleneck = method.bottleneck
-        regions, size, dropout = (
-            inputs.regions,
-            shape.embedding,
-            shape.dropout,
-        )
+        sizes, dropout = dict.fromkeys(self.views, shape.embedding), shape.dropout
         self.encoders: Any = nn.ModuleDict()
         for name, order in self.views.items():
             if name == "pairs":
-                encoder: nn.Module = GIN(regions, shape.graph_widths, size, dropout)
-            elif shape.encoder == "dense":
-                encoder = DenseEncoder(order, regions, shape)
+                self.encoders[name], sizes[name] = _graph_encoder(inputs, shape, method)
             else:
-                own = inputs.orders[order]
-                encoder = SparseEncoder(own.tuples, own.strength, own.values, regions, shape)
-            self.encoders[name] = encoder
+                self.encoders[name] = _tuple_encoder(inputs, order, shape, method)
         first, second = shape.fusion_widths
         self.fusion = nn.Sequential(
-            *(nn.Linear(size * len(self.views), first), nn.ReLU(), nn.Dropout(dropout)),
+            *(nn.Linear(sum(sizes.values()), first), nn.ReLU(), nn.Dropout(dropout)),
             *(nn.Linear(first, second), nn.ReLU(), nn.Dropout(dropout)),
             nn.Linear(second, 1),
         )
-        weighed = list(self.views) if shape.weigh_views else []
-        self.heads = nn.ModuleList(nn.Linear(size, 1) for _ in weighed)
+        if method.published:  # torch's own start is so small that a rate of 1e-5 never leaves it
+            for layer in self.fusion[0], self.fusion[3]:
+                nn.init.kaiming_normal_(layer.get_parameter("weight"))
+        weighed = list(self.views) if shape.weigh_views and not method.published else []
+        self.heads = nn.ModuleList(nn.Linear(sizes[name], 1) for name in weighed)
         for head in self.heads.children():
             nn.init.ones_(head.get_parameter("weight")[:, :1])  # see SparseEncoder.total
         self.score_names = ["fusion", *weighed]
@@ -90,7 +106,9 @@ class MultiView(Network):
         total = criterion(self.scores(embeddings)).sum()
         betas = [self.penalty.betas[max(order - 2, 0)] for order in self.views.values()]
         if self.bottleneck and any(betas):
-            grams = bottleneck.kernel(torch.stack(embeddings), self.penalty.sigma)
+            widest = max(own.shape[1] for own in embeddings)  # zeros change no distance
+            padded = [functional.pad(own, (0, widest - own.shape[1])) for own in embeddings]
+            grams = bottleneck.kernel(torch.stack(padded), self.penalty.sigma)
             entropies = bottleneck.entropy(grams, self.penalty.alpha)
             total = total + sum(beta * entropy for beta, entropy in zip(betas, entropies))
         return total

@@ -40,5 +40,6 @@ class Network(nn.Module):
 
 
 def network_class(method: Method) -> type[Network]:
+    assert method.network is not None
     module, _, name = method.network.rpartition(".")
     return getattr(import_module(f"mvhoib.models.{module}"), name)

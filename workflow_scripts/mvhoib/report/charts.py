@@ -39,6 +39,9 @@ def training(runs: list[dict[str, Any]], weights: "pd.Series[float]") -> Figure:
     for curve in (curve for run in runs for curve in run["curves"]):
         epochs, points = np.arange(1, len(curve) + 1), pd.DataFrame(curve)
         fitting.plot(epochs, points["training"], color=BLUE, alpha=0.35, lw=1)
+        if points["validation"].isna().all():
+            checking.set_visible(False)
+            continue
         checking.plot(epochs, points["validation"], color=BLUE, alpha=0.35, lw=1)
         best = int(points["validation"].argmin())
         checking.plot(
@@ -89,7 +92,7 @@ def relevance(table: pd.DataFrame, most: int = 15) -> Figure:
     axes.set_yticks(range(len(best)), [shortened(name, 40) for name in best["name"]])
     axes.axvline(1 / len(table), ls=":", color=GREY)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.set(xlabel="Share of all Grad-CAM relevance (dotted: an equal share)")
+    axes.set(xlabel="Share of all relevance (dotted: an equal share)")
     return figure
 
 

@@ -98,6 +98,11 @@ class Findings:
         return " and ".join(NAMES[order] for order in METHODS[self.lead].higher_orders)
 
     @property
+    def is_screen(self) -> bool:
+        """Whether no order's listed tuples come from networks that carry weight."""
+        return bool((self.table("randomisation")["source"] == "screen").all())
+
+    @property
     def simulated(self) -> bool:
         return not self.settings.samples
 
@@ -118,4 +123,4 @@ class Findings:
     def score_weights(self) -> "pd.Series[float]":
         """The lead model's mean share of weight on each of its scores."""
         weights = pd.DataFrame(run.get("weights", {}) for run in self.folds_of(self.lead))
-        return weights.div(weights.sum(axis=1), axis=0).mean()
+        return weights.fillna(0).div(weights.sum(axis=1), axis=0).mean()

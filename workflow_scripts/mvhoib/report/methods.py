@@ -6,12 +6,20 @@ import yaml
 
 from mvhoib import __version__
 from mvhoib.inputs.catalogue import caution
-from mvhoib.models.registry import BASELINE, METHODS
+from mvhoib.models.registry import BASELINE, METHODS, PAPER, SCREENED
 from mvhoib.report.designs import design_of
 from mvhoib.report.findings import Findings
 from mvhoib.settings.sections import EstimatorOptions
 
 REFERENCES = Path(__file__).with_name("references.yaml")
+_OWN_WORDS = {
+    BASELINE: "",
+    SCREENED: f"The baseline {SCREENED} was a ridge on the best screened triplets and quadruplets, "
+    "with their number and its penalty chosen on inner held-out subjects.",
+    PAPER: f"The model {PAPER} was one network of MvHo-IB++ (Zhang et al.) on all training "
+    "subjects, with the published settings unless the study set others. Unless the encoder was "
+    "dense, its sums over each tensor were estimated from a sample of elements.",
+}
 
 
 def _estimator(name: str, options: EstimatorOptions) -> str:
@@ -97,7 +105,11 @@ def _model(found: Findings) -> list[str]:
         "The fused score, each view's own score and a ridge on the tangent features "
         f"were weighed by non-negative {design.weighing} on inner held-out subjects."
         * shape.weigh_views,
+        "So were two ridges on what screened best: one on edges and regions, and one on tuples."
+        * ("screened_tuples" in found.score_weights()),
         f"Tuples were ranked on held-out subjects by {ranked[settings.explanation.rank_by]}.",
+        "As the networks on tuples carried no weight in most folds, this ranking is a screen."
+        * found.is_screen,
     ]
 
 
@@ -128,7 +140,7 @@ def _validation(found: Findings) -> list[str]:
     settings = found.settings
     folds, training = settings.folds, settings.training
     fixed = found.cohort.participants[0].fold is not None
-    others = [model for model in settings.models if model not in (found.explained, BASELINE)]
+    others = [model for model in settings.models if model not in (found.explained, *_OWN_WORDS)]
     by_site = " and by leaving one site out" * ("loso" in settings.experiments)
     removed = ", ".join(training.remove_confounds)
     return [
@@ -151,6 +163,7 @@ def _validation(found: Findings) -> list[str]:
         f"The comparison models ({', '.join(others)}; see Zhang et al.) were mvhoib's own "
         "implementations. They had the same folds and training settings, and were not tuned one "
         "by one." * bool(others),
+        *(_OWN_WORDS.get(model, "") for model in settings.models),
         "Models were compared by the corrected resampled t-test (Nadeau and Bengio 2003).",
     ]
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from mvhoib import tables
 from mvhoib.files import atomic, read_json, write_json, write_text
 from mvhoib.information.packing import NAMES
-from mvhoib.models.registry import BASELINE
+from mvhoib.models.registry import BASELINE, SCREENED
 from mvhoib.report import charts, style, verdict
 from mvhoib.report.designs import design_of
 from mvhoib.report.findings import Findings
@@ -60,7 +60,7 @@ def _figures(found: Findings) -> dict[str, Figure]:
     (found.results / RELEVANCE_IMAGE).unlink(missing_ok=True)
     if (metrics := found.table("metrics"))["model"].nunique() > 2:
         figures["models"] = charts.models(metrics, found.lead, design.scores)
-    if found.lead != BASELINE:
+    if found.lead not in (BASELINE, SCREENED):
         figures["training"] = charts.training(found.folds_of(found.lead), found.score_weights())
     if len(found.cohort.sites) > 1:
         figures["sites"] = charts.sites(found.table("sites"), pair, design.of_sites)

@@ -168,6 +168,11 @@ def resolve(given: Mapping[str, Any]) -> tuple[Settings, list[str]]:
     return typed(Settings, settings), problems
 
 
+def over_the_papers(given: Mapping[str, Any]) -> Settings:
+    """The settings of `mvhoib_paper`: whatever a valid config leaves open is as published."""
+    return resolve({**given, "preset": [*resolve(given)[0].preset, "paper"]})[0]
+
+
 def _drop_unknown(error: Any) -> None:
     for key in set(error.instance) - set(error.schema["properties"]):
         del error.instance[key]

@@ -211,6 +211,7 @@ class Protocol:
     estimators: Annotated[tuple[EstimatorName, ...], limits(minItems=1)] = ("gaussian", "renyi")
     betas: Annotated[tuple[Weight, ...], limits(minItems=1)] = (0.0001, 0.001, 0.01, 0.1)
     sigmas: Annotated[tuple[Sigma, ...], limits(minItems=1)] = (0.1, 1, 5, 10, "median")
+    sigma_views: Annotated[int, limits(minimum=2, maximum=3)] = 3
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
-"""A model: a network per inner part, a linear path, and weights for their scores.
+"""A model: a network per inner part, linear paths, and weights for their scores.
 
+The paper's fitting is one network on all training subjects, whose last epoch predicts as it is.
 `fit` is given the training subjects only, and `predict` treats each subject alone.
 """
 
@@ -16,18 +17,21 @@ from mvhoib.files import fingerprint
 from mvhoib.information import connectivity
 from mvhoib.models.batch import Batch, TupleBatch
 from mvhoib.models.network import Network, network_class
-from mvhoib.models.registry import METHODS, WITHOUT_HIGHER_ORDERS, Method
+from mvhoib.models.registry import METHODS, Method
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
 from mvhoib.training.cohort import Participant
 from mvhoib.training.families import families_of
 from mvhoib.training.features import Features, Inputs
-from mvhoib.training.linear import Ridge, Weighing
+from mvhoib.training.linear import LARGE_COHORT, Ridge, Weighing
 from mvhoib.training.outcome import outcome_of
 from mvhoib.training.part import Part
+from mvhoib.training.screened import ScreenedRidge
 from mvhoib.training.splits import Split
 from mvhoib.versions import VERSIONS
+
+SCREENED_PAIRS, SCREENED_TUPLES = "screened_pairs", "screened_tuples"
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Ensemble(Part):
     features: Features
     device: str = "cpu"
     ridge: Ridge | None = field(init=False)
+    screened: dict[str, ScreenedRidge] = field(init=False)
     members: list[Member] = field(init=False)
     score_names: list[str] = field(init=False)
     weighing: Weighing = field(init=False)
@@ -56,15 +61,19 @@ class Ensemble(Part):
     def method(self) -> Method:
         return METHODS[self.name]
 
+    @property
+    def single(self) -> bool:
+        return "fitting" in self.method.published
+
     def with_settings(self, settings: ModelSettings) -> "Ensemble":
         """An unfitted model on the same features."""
         return Ensemble(self.name, settings, self.regions, self.features, self.device)
 
-    def without_higher_orders(self) -> "Ensemble":
-        """The unfitted model of pairs alone, on this one's features of them."""
-        features = copy(self.features)
-        features.orders = {order: own for order, own in features.orders.items() if order <= 2}
-        return Ensemble(WITHOUT_HIGHER_ORDERS, self.settings, self.regions, features, self.device)
+    def with_fewer_orders(self, name: str) -> "Ensemble":
+        """The unfitted model of this name, on this one's features of the orders that it reads."""
+        features, highest = copy(self.features), max(METHODS[name].orders)
+        features.orders = {order: own for order, own in features.orders.items() if order <= highest}
+        return Ensemble(name, self.settings, self.regions, features, self.device)
 
     def fit(self, split: Split, checkpoints: Path | None = None) -> Self:
         return self.fit_on(self.features.fit_transform(split.training), split, checkpoints)
@@ -75,16 +84,11 @@ class Ensemble(Part):
         labels = outcome.targets(split.training)
         weights = outcome.weights(split.training, options.balance_classes)
         targets = [torch.tensor(values, dtype=torch.float32) for values in (labels, weights)]
-        scores: dict[str, np.ndarray] = {}
-        self.ridge, members = None, []
-        linear = self.settings.network.weigh_views and network_class(self.method).has_linear_path
-        if linear and inputs.pairs:
-            adjusted = inputs.nuisance.columns(), families_of(split.training)
-            self.ridge = Ridge().fit(inputs.pairs.tangent, labels, weights, *adjusted)
-            scores["linear"] = self.ridge.held_out
+        scores, members = self._fit_linear(inputs, split, labels, weights), []
+        simple = max(len(scores), 1)
         identity = self._identity(split)
         for part, batch in enumerate(self.batches(inputs)):
-            held_out = split.inner == part
+            held_out = (split.inner == part) & (not self.single)
             trainer.seed_torch(split.seed, part, 1 << 20)
             network = self._network(batch.take(trainer.rows_of(~held_out)))
             checkpoint = None
@@ -105,13 +109,43 @@ class Ensemble(Part):
                 outcome.loss,
             )
             members.append(Member(trainer.state_of(network.state_dict()), curve))
-            for name, values in zip(network.score_names, self._score(network, batch, held_out)):
-                scores.setdefault(name, np.zeros(len(labels)))[held_out] = values
-        self.members, self.score_names = members, list(scores)
-        self.weighing = Weighing(outcome.loss).fit(
-            np.column_stack(list(scores.values())), outcome.values(split.training), weights
+            if not self.single:
+                for name, values in zip(network.score_names, self._score(network, batch, held_out)):
+                    scores.setdefault(name, np.zeros(len(labels)))[held_out] = values
+        self.members, self.score_names = members, list(scores) or network.score_names
+        weighing, observed = Weighing(outcome.loss), outcome.values(split.training)
+        self.weighing = (
+            weighing.unweighed(observed)
+            if self.single
+            else weighing.fit(np.column_stack(list(scores.values())), observed, weights, simple)
         )
         return self
+
+    def _fit_linear(
+        self, inputs: Inputs, split: Split, labels: np.ndarray, weights: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The linear paths' held-out scores.
+
+        Those on screened tuples serve small cohorts, where the networks pay a higher price.
+        """
+        shape, scores = self.settings.network, dict[str, np.ndarray]()
+        self.ridge, self.screened = None, {}
+        linear = shape.weigh_views and network_class(self.method).has_linear_path
+        if not linear or self.method.published:
+            return scores
+        if inputs.pairs:
+            adjusted = inputs.nuisance.columns(), families_of(split.training)
+            self.ridge = Ridge().fit(inputs.pairs.tangent, labels, weights, *adjusted)
+            scores["linear"] = self.ridge.held_out
+        if len(labels) < LARGE_COHORT and shape.encoder == "sparse" and shape.centre_tap:
+            lower = [order for order in self.features.orders if order <= 2]
+            groups = {SCREENED_PAIRS: lower, SCREENED_TUPLES: self.method.higher_orders}
+            self.screened = {
+                name: ScreenedRidge(orders).fit(self.features, inputs, split, weights)
+                for name, orders in groups.items()
+                if orders
+            }
+        return scores | {name: own.held_out for name, own in self.screened.items()}
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:
         """The probability of the positive label, or the value."""
@@ -121,7 +155,7 @@ class Ensemble(Part):
         """`predict`, for a caller who has the subjects' inputs already."""
         everyone = np.ones(len(inputs.correlations), bool)
         by_member = [self._score(*trained, everyone) for trained in self.networks(inputs)]
-        scores = list(np.mean(by_member, axis=0))
+        scores = [*(own.score(inputs) for own in self.screened.values()), *np.mean(by_member, 0)]
         if self.ridge and inputs.pairs:
             scores.insert(0, self.ridge.score(inputs.pairs.tangent))
         return self.weighing.predict(np.column_stack(scores))
@@ -141,6 +175,7 @@ class Ensemble(Part):
         pairs = (inputs.pairs.nodes, inputs.pairs.graph) if inputs.pairs else (unread, unread)
         full = connectivity.unpack(inputs.correlations, 1.0) if kind.reads_correlation else unread
         nodes, graph, correlation, own = map(torch.from_numpy, (*pairs, full, kind.own_input(full)))
+        read = [order for order in inputs.orders if order <= max(self.method.orders)]
         return [
             Batch(
                 len(self.regions),
@@ -148,13 +183,14 @@ class Ensemble(Part):
                 graph,
                 correlation,
                 own,
-                {order: self._tuples(inputs, order, part) for order in self.features.orders},
+                {order: self._tuples(inputs, order, part) for order in read},
             )
-            for part in range(self.settings.folds.inner)
+            for part in range(1 if self.single else self.settings.folds.inner)
         ]
 
     def _tuples(self, inputs: Inputs, order: int, part: int) -> TupleBatch:
-        read, screening = inputs.orders[order], self.features.orders[order].screening
+        read, own = inputs.orders[order], self.features.orders.get(order)
+        screening = own.screening if own else None
         values = torch.from_numpy(read.values[:, part if screening else 0]).contiguous()
         tuples, strength = (
             (screening.tuples[part], screening.strength[part]) if screening else ([], [])

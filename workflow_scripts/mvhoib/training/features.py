@@ -11,7 +11,7 @@ from mvhoib.information.packing import Chosen
 from mvhoib.models import cross
 from mvhoib.models.registry import Method
 from mvhoib.settings.stages import ModelSettings
-from mvhoib.training.cohort import Participant, correlations_of
+from mvhoib.training.cohort import Participant, correlations_of, nats_of
 from mvhoib.training.design import Design, Nuisance
 from mvhoib.training.part import Part
 from mvhoib.training.scaling import Scaler
@@ -101,8 +101,32 @@ class TupleFeatures(Part):
         return TupleInputs(values, means, per_nat)
 
 
+@dataclass(frozen=True)
+class PublishedTuples:
+    """One order's values as the paper's encoder reads them: in nats, and with nothing fitted."""
+
+    order: int
+    regions: int
+    settings: ModelSettings
+
+    def positions(self) -> np.ndarray:
+        shape = self.settings.network
+        if shape.encoder == "dense":
+            return np.arange(comb(self.regions, self.order))[None, None]
+        elements = cross.lattice(self.regions, self.order, shape.tuples)
+        return cross.reach(elements, self.regions, shape.radius, len(shape.channels))[None]
+
+    def transform(self, people: Sequence[Participant]) -> TupleInputs:
+        positions = self.positions()
+        distinct, where = np.unique(positions.clip(0), return_inverse=True)
+        read = nats_of(people, Chosen(distinct, self.order, self.regions), self.settings.tensors)
+        values = read.astype(np.float32).take(where.reshape(positions.shape), axis=1)
+        values[:, positions < 0] = 0.0
+        return TupleInputs(values, np.empty((len(people), 0), np.float32), np.ones(len(people)))
+
+
 class Features:
-    """Turns subjects into inputs. `space` is None for a model that does not read pairs."""
+    """Turns subjects into inputs. `space` is None for a model that reads no tangent features."""
 
     def __init__(
         self,
@@ -113,34 +137,40 @@ class Features:
     ) -> None:
         self.settings, self.regions = settings, regions
         self.design = Design(settings.training.remove_confounds, settings.training.harmonise)
-        self.space = TangentSpace() if 2 in method.orders else None
+        self.graph_alone = "graph" in method.published
+        self.space = TangentSpace() if 2 in method.orders and not self.graph_alone else None
+        published = method.higher_orders if "tensors" in method.published else ()
+        self.published = [PublishedTuples(order, regions, settings) for order in published]
         self.orders = {
             order: TupleFeatures(order, regions, settings, screenings.get(order))
-            for order in sorted({*method.higher_orders, *screenings})
+            for order in sorted({*method.higher_orders, *screenings} - set(published))
         }
 
     def fit_transform(self, training: Sequence[Participant]) -> Inputs:
         nuisance, pairs = self.design.fit(training).transform(training), correlations_of(training)
-        return Inputs(
-            nuisance,
-            pairs[:, 0],
-            self._pairs(training, self.space.fit_transform(pairs, nuisance))
-            if self.space
-            else None,
-            {order: own.fit_transform(training, nuisance) for order, own in self.orders.items()},
-        )
+        tangent = self.space.fit_transform(pairs, nuisance) if self.space else None
+        orders = {
+            order: own.fit_transform(training, nuisance) for order, own in self.orders.items()
+        }
+        orders |= {own.order: own.transform(training) for own in self.published}
+        return Inputs(nuisance, pairs[:, 0], self._pairs(training, tangent), orders)
 
     def transform(self, people: Sequence[Participant]) -> Inputs:
         nuisance, pairs = self.design.transform(people), correlations_of(people)
-        return Inputs(
-            nuisance,
-            pairs[:, 0],
-            self._pairs(people, self.space.transform(pairs, nuisance)) if self.space else None,
-            {order: own.transform(people, nuisance) for order, own in self.orders.items()},
-        )
+        tangent = self.space.transform(pairs, nuisance) if self.space else None
+        orders = {order: own.transform(people, nuisance) for order, own in self.orders.items()}
+        orders |= {own.order: own.transform(people) for own in self.published}
+        return Inputs(nuisance, pairs[:, 0], self._pairs(people, tangent), orders)
 
-    def _pairs(self, people: Sequence[Participant], tangent: np.ndarray) -> PairInputs:
-        every = Chosen(np.arange(tangent.shape[-1]), 2, self.regions)
+    def _pairs(
+        self, people: Sequence[Participant], tangent: np.ndarray | None
+    ) -> PairInputs | None:
+        if tangent is None and not self.graph_alone:
+            return None
+        every = Chosen(np.arange(comb(self.regions, 2)), 2, self.regions)
         information = np.array([p.view(2, self.settings.graph).nats(every) for p in people])
-        graph = connectivity.strongest_edges(information, self.settings.network.edge_share)
+        share = self.settings.network.edge_share
+        graph = connectivity.strongest_edges(information, share, scaled=tangent is not None)
+        if tangent is None:
+            return PairInputs(np.empty((len(people), 0, 0)), graph, graph)
         return PairInputs(tangent, connectivity.unpack(tangent.mean(1)), graph)

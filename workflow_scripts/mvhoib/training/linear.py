@@ -16,8 +16,8 @@ from mvhoib.training.part import Part
 _PENALTIES = np.logspace(-2, 1.5, 8)  # times the features' total variance
 # A score is never dropped altogether, so that each view keeps a gradient to explain.
 LEAST_WEIGHT = 1e-3
-_LEAST_FIRST_WEIGHT = 0.05
-_LARGE_COHORT = 600
+_LEAST_FREE_WEIGHT = 0.05
+LARGE_COHORT = 600
 
 
 def _by_size(families: np.ndarray) -> list[np.ndarray]:
@@ -136,7 +136,10 @@ def _regression(
         gradient = np.r_[residual.sum(), residual @ standard + price + slopes / 4]
         return weights @ each + price @ slopes + slopes @ slopes / 8, gradient
 
-    bounds = [(None, None), (_LEAST_FIRST_WEIGHT, None)] + [(LEAST_WEIGHT, None)] * (len(price) - 1)
+    bounds = [
+        (None, None),
+        *((LEAST_WEIGHT if paid else _LEAST_FREE_WEIGHT, None) for paid in price),
+    ]
     start = np.r_[0.0, np.full(len(price), 0.1)]
     return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).x
 
@@ -153,27 +156,38 @@ class Validation:
 class Weighing(Part):
     """Non-negative logistic or linear regression on held-out scores (subjects, scores).
 
-    The first score is the simplest model's, and is the fallback. Each other one gains weight only
-    where it adds more than noise would. Early stopping flatters a network most on a small cohort,
-    so there its score must first survive a higher price. `importance` is per SD of a score.
+    The best of the first, `simple` scores is the fallback. Each other one gains weight only where
+    it adds more than noise would. Early stopping flatters a network most on a small cohort, so
+    there its score must first survive a higher price. `importance` is per SD of a score.
     """
 
     loss: Loss = "logistic"
     slopes: np.ndarray = field(init=False)
     offset: np.ndarray = field(init=False)
     importance: np.ndarray = field(init=False)
-    validation: Validation = field(init=False)
+    validation: Validation | None = field(init=False)
 
-    def fit(self, scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> Self:
+    def unweighed(self, labels: np.ndarray) -> Self:
+        """For one score that is taken as it is: a logit, or the outcome's z-score."""
+        zero, unit = (0.0, 1.0) if self.loss == "logistic" else (labels.mean(), labels.std())
+        self.slopes, self.offset = np.array([unit]), np.array(zero)
+        self.importance, self.validation = np.ones(1), None
+        return self
+
+    def fit(
+        self, scores: np.ndarray, labels: np.ndarray, weights: np.ndarray, simple: int = 1
+    ) -> Self:
         spread = scores.std(0).clip(1e-9)
         centre = np.average(scores, 0, weights)
         standard = (scores - centre) / spread
         zero, unit = (0, 1) if self.loss == "logistic" else (labels.mean(), 2 * labels.std() or 1)
         wanted = (labels - zero) / unit
-        errors = np.minimum(np.arange(scores.shape[1]), 1.0)
-        if (strictness := min((_LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
-            strict = _regression(standard, wanted, weights, strictness * errors, self.loss)[1:]
-            errors[strict <= 2 * LEAST_WEIGHT] = len(labels)  # more than any score can pay
+        errors, networks = np.ones(scores.shape[1]), np.arange(scores.shape[1]) >= simple
+        errors[np.argmax((weights * wanted) @ standard[:, :simple])] = 0.0
+        if (strictness := min((LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
+            higher = np.where(networks, strictness, errors)
+            strict = _regression(standard, wanted, weights, higher, self.loss)[1:]
+            errors[networks & (strict <= 2 * LEAST_WEIGHT)] = len(labels)  # more than any can pay
         best = _regression(standard, wanted, weights, errors, self.loss)
         self.importance, self.slopes = best[1:], unit * best[1:] / spread
         self.offset = np.array(zero + unit * best[0] - centre @ self.slopes)

@@ -10,10 +10,11 @@ from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.store import Arrays, nested, section
 from mvhoib.training.design import Column
-from mvhoib.training.ensemble import Ensemble, Member
+from mvhoib.training.ensemble import SCREENED_PAIRS, SCREENED_TUPLES, Ensemble, Member
 from mvhoib.training.features import Features
 from mvhoib.training.linear import Ridge, Validation, Weighing
 from mvhoib.training.scaling import Scaler
+from mvhoib.training.screened import ScreenedRidge
 from mvhoib.training.screening import Screening
 from mvhoib.training.trainer import Epoch
 
@@ -68,6 +69,8 @@ def save_model(path: AnyPath, model: Ensemble, origin: Origin | None = None) -> 
         arrays |= _arrays(f"screening{order}", own.screening)
         arrays |= _arrays(f"values{order}", own.value_scaler)
         arrays |= _arrays(f"means{order}", own.mean_scaler)
+    for name, ridge in model.screened.items():
+        arrays |= nested(name, {str(order): own for order, own in ridge.coefficients.items()})
     for part, member in enumerate(model.members):
         arrays |= nested(f"member{part}", member.state)
     details = {
@@ -106,6 +109,11 @@ def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | N
 
     model = Ensemble(name, settings, regions, features, device)
     model.ridge = _part(Ridge, "ridge", arrays) if section("ridge", arrays) else None
+    model.screened = {}
+    for score in (SCREENED_PAIRS, SCREENED_TUPLES):
+        if coefficients := {int(order): own for order, own in section(score, arrays).items()}:
+            model.screened[score] = ScreenedRidge(sorted(coefficients))
+            model.screened[score].coefficients = coefficients
     model.members = [
         Member(section(f"member{part}", arrays), typed(list[Epoch], curve))
         for part, curve in enumerate(summary["curves"])
@@ -113,5 +121,5 @@ def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | N
     model.score_names = list(summary["weights"])
     model.weighing = _part(Weighing, "weights", arrays)
     model.weighing.loss = details.get("loss", "logistic")
-    model.weighing.validation = Validation(**summary["validation"])
+    model.weighing.validation = summary["validation"] and Validation(**summary["validation"])
     return model, typed(Origin, details["study"]) if "study" in details else None

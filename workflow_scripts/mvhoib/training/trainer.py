@@ -30,10 +30,10 @@ State = dict[str, np.ndarray]  # a network's weights, under torch's names
 
 @dataclass(frozen=True)
 class Epoch:
-    """The losses after one epoch."""
+    """The losses after one epoch. There is no `validation` where nobody was held out."""
 
     training: float
-    validation: float
+    validation: float | None
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,10 @@ def train(
     checkpoint: Checkpoint | None = None,
     kind: Loss = "logistic",
 ) -> list[Epoch]:
-    """Train on the rows not `held_out`, keep the epoch that is best on those, return the curve."""
+    """Train on the rows not `held_out`, and return the curve.
+
+    The epoch kept is the best on those held out, or the last if there are none.
+    """
     fitting, checking = rows_of(~held_out), rows_of(held_out)
     optimiser = Adam(network.parameters(), options.weight_decay)
     curve: list[Epoch] = []
@@ -109,11 +112,13 @@ def train(
         curve, best = typed(list[Epoch], saved[1]["curve"]), _resume(network, optimiser, saved[0])
         log.info("Resuming from %s after epoch %d.", checkpoint.path, len(curve))
 
+    def validations() -> list[float]:
+        return [point.validation for point in curve if point.validation is not None]
+
     def epochs_without_gain() -> int:
         waited, level = 0, np.inf
-        for point in curve:
-            gained = point.validation < level - _LEAST_GAIN
-            waited, level = (0, point.validation) if gained else (waited + 1, level)
+        for value in validations():
+            waited, level = (0, value) if value < level - _LEAST_GAIN else (waited + 1, level)
         return waited
 
     saved_at = time.monotonic()
@@ -129,14 +134,16 @@ def train(
             loss = network.loss(inputs.take(rows, device), criterion, epoch)
             optimiser.minimise(loss, rate)
             total += loss.item() / steps
-        logits = score(network, inputs, checking, options.batch_size, device)
-        # Views overfit at their own pace, so an epoch is judged by the network's best score.
-        validation = _criterion(labels[checking], weights[checking], kind)(logits).min().item()
-        if not np.isfinite([total, validation]).all():
+        validation = None
+        if len(checking):
+            logits = score(network, inputs, checking, options.batch_size, device)
+            # Views overfit at their own pace, so an epoch is judged by the network's best score.
+            validation = _criterion(labels[checking], weights[checking], kind)(logits).min().item()
+        if not np.isfinite([total, validation or 0.0]).all():
             raise InputError("Training diverged. Lower training.learning_rate.")
-        curve.append(Epoch(total, validation))
-        if all(validation < point.validation for point in curve[:-1]):
+        if validation is None or validation < min(validations(), default=np.inf):
             best = state_of(network.state_dict())
+        curve.append(Epoch(total, validation))
         if checkpoint and time.monotonic() - saved_at >= _SECONDS_BETWEEN_SAVES:
             saved_at, arrays = time.monotonic(), _snapshot(network, optimiser, best)
             store.save(

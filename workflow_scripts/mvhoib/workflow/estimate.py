@@ -68,7 +68,8 @@ def _refuse(plan: Plan, stages: list[Stage], regions: int, frames: int) -> None:
                 if stage.rule == "tensors" and comb(regions, 4) <= plan.limits.max_computed_tuples:
                     offers.append("estimator: gaussian stores nothing, and fits.")
             raise InputError(" ".join([str(error), *offers])) from error
-        refuse_dense(regions, stage.order, plan.model_settings(stage.estimator))
+        for model in plan.models:
+            refuse_dense(regions, stage.order, plan.model_settings(stage.estimator, model))
 
 
 def describe_cost(plan: Plan) -> str:

@@ -12,10 +12,12 @@ from mvhoib.models.registry import (
     BASELINE,
     MAIN,
     METHODS,
+    PAPER,
     explained_among,
 )
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
+from mvhoib.settings.reading import over_the_papers
 from mvhoib.settings.sections import WHERE_AND_HOW, Adjustment, Settings
 from mvhoib.settings.stages import (
     EffectSettings,
@@ -203,9 +205,16 @@ class Plan(SubjectPlan):
         """Whether this run also fits the model without higher orders, on the same features."""
         return model == self.explained and split in self.splits()
 
-    def model_settings(self, estimator: str) -> ModelSettings:
-        """For the models whose runs are in this estimator's folder."""
-        return model_settings(self.settings, estimator)
+    def model_settings(self, estimator: str, model: str = MAIN) -> ModelSettings:
+        """For a model whose runs are in this estimator's folder."""
+        return model_settings(self.settings_of(model), estimator)
+
+    def settings_of(self, model: str) -> Settings:
+        return self._paper_settings if model == PAPER else self.settings
+
+    @cached_property
+    def _paper_settings(self) -> Settings:
+        return over_the_papers(self.config)
 
     def adjustment(self) -> Adjustment:
         return part_of(self.settings.training, Adjustment)

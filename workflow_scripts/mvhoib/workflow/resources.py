@@ -8,7 +8,7 @@ from typing import Any
 
 from mvhoib.files import read_json
 from mvhoib.information import cost
-from mvhoib.models.registry import METHODS
+from mvhoib.models.registry import BASELINE, METHODS
 from mvhoib.models.sizes import dense_bytes
 from mvhoib.workflow.plan import Plan
 
@@ -54,18 +54,15 @@ def _view_needs(plan: Plan, rule: str, wildcards: Any, inputs: Any, regions: int
 
 def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Needs:
     """Of one fold. It holds a few matrices a subject and the ridge's Gram matrix, and no tensor."""
-    shape, training, parts = (
-        plan.settings.network,
-        plan.settings.training,
-        plan.settings.folds.inner,
-    )
+    settings = plan.settings_of(model or BASELINE)
+    shape, training, parts = settings.network, settings.training, settings.folds.inner
     features = regions**2
     memory = 60 * subjects * features + 40 * min(subjects, features) ** 2
     seconds = subjects * regions**3 * 1e-8 + 4e-10 * subjects * min(subjects, features) ** 2
     if model is None:
         return 5e8 + memory, seconds
     computed = plan.estimator(METHODS[model].estimator or plan.settings.estimator).from_correlations
-    widths = sum(shape.graph_widths)
+    method, widths = METHODS[model], sum(shape.graph_widths)
     per_subject = 5e-4 + 3e-10 * regions * widths * (regions + widths)
     memory += 200 * training.batch_size * regions * (regions + widths)
     for order in METHODS[model].higher_orders:
@@ -76,11 +73,16 @@ def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Nee
             per_subject += (
                 1e-9 * dense_bytes(regions, order, shape, training.batch_size) / training.batch_size
             )
+        elif method.published:
+            paths = (shape.tuples + regions) * (2 * order * shape.radius) ** len(shape.channels)
+            memory += paths * (16 * subjects + 4 * training.batch_size * sum(shape.channels))
+            per_subject += 3e-11 * paths * math.prod(shape.channels)
         else:
             memory += 20 * subjects * parts * shape.tuples * (2 * order * shape.radius + 1)
             per_subject += 2e-8 * shape.tuples * sum(shape.channels)
         seconds += subjects * (5e-3 if computed else comb(regions, order) * 2 / 1e9)
-    return 1e9 + memory, seconds + per_subject * subjects * (parts - 1) * training.epochs
+    passes = 1 if method.published else (parts - 1) * bool(method.network)  # of an epoch's subjects
+    return 1e9 + memory, seconds + per_subject * subjects * passes * training.epochs
 
 
 def pass_needs(plan: Plan, name: str, estimator: str, regions: int, order: int) -> Needs:
@@ -94,7 +96,7 @@ def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
     subjects, folds = len(plan.used), plan.settings.folds.count
     if rule == "series":
         return _image_needs(plan, wildcards.batch)
-    if rule not in (*GPU_RULES, "graph", "tangent", "effects", "interactions"):
+    if rule not in (*GPU_RULES, "graph", "tangent", "screened", "effects", "interactions"):
         return 1.2e9 + 5e4 * subjects, 60 + 0.1 * subjects
     regions = len(read_json(inputs.atlas)["regions"]["names"])
     if rule in ("graph", "tensors", "summaries"):
@@ -117,12 +119,13 @@ def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
         return memory, 2 * seconds  # with its twin and its explanation
     if rule == "sweep_split":
         protocol = plan.settings.protocol
-        return memory, seconds * (len(protocol.betas) ** 3 + len(protocol.sigmas))
+        return memory, seconds * (len(protocol.betas) ** 3 + len(protocol.sigmas) + 1)
     if rule == "permute":
         screening = pass_needs(
             plan, "folds", plan.settings.estimator, regions, max(METHODS[plan.main].orders)
         )
-        return memory + screening[0], folds * seconds * (len(plan.models) + 1) + screening[1]
+        fits = [(memory, seconds), *(fit_needs(plan, regions, m, subjects) for m in plan.models)]
+        return max(fits)[0] + screening[0], folds * sum(fit[1] for fit in fits) + screening[1]
     return memory, seconds
 
 

@@ -35,7 +35,7 @@ class SubjectPlan:
     """Raises one InputError with all problems of the config and the sheet."""
 
     def __init__(self, config: Mapping[str, Any], labelled: bool = True) -> None:
-        self.settings, problems = resolve(config)
+        self.config, (self.settings, problems) = dict(config), resolve(config)
         settings, self.labelled = self.settings, labelled
         self.results = os.path.normpath(os.path.expanduser(settings.results))
         self.question = part_of(settings, Question)

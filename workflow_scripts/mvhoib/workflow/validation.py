@@ -10,7 +10,7 @@ from mvhoib.inputs import bids
 from mvhoib.inputs.catalogue import ATLASES, CC200
 from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import Scan, Subject, is_cifti
-from mvhoib.models.registry import BASELINE, METHODS
+from mvhoib.models.registry import BASELINE, METHODS, adjustment_problems
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import AtlasChoice, Settings
 
@@ -48,6 +48,7 @@ def _of_steps(settings: Settings) -> Iterator[str]:
     for model in settings.models:
         if model not in (known := [*METHODS, BASELINE]):
             yield _unknown("model", model, known)
+    yield from adjustment_problems(settings.models, settings.training)
 
 
 def _of_question(settings: Settings) -> Iterator[str]:

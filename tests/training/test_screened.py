@@ -1,0 +1,53 @@
+"""The ridge on screened tuples: alone, and inside the default model."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+from sklearn.metrics import roc_auc_score
+
+from mvhoib.simulation.controls import ControlCohort
+from mvhoib.training.linear import LEAST_WEIGHT, Weighing
+from mvhoib.training.screened import ridge
+from studies import Study, write_design
+
+
+def test_the_ridge_is_scikit_learns(rng):
+    values, targets, weights = rng.standard_normal((40, 7)), rng.random(40), 1 + rng.random(40)
+    expected = Ridge(0.3 * weights.sum()).fit(values, targets, weights).coef_
+    slopes = ridge(values, targets, weights, 0.3)
+    np.testing.assert_allclose(slopes, expected / (values @ expected).std())
+
+
+@pytest.mark.parametrize("best", [0, 1, 2])
+def test_the_best_simple_score_is_the_fallback(best):
+    labels = np.arange(100) % 2 == 0
+    signs = 2.0 * labels - 1
+    scores = np.linalg.qr(np.c_[signs, np.random.default_rng(0).standard_normal((100, 4))])[0][
+        :, 1:
+    ]
+    scores[:, best] += 0.003 * signs  # too little to pay any price
+    scores[:, 3] += 0.02 * signs  # a network's, which is better, but not beyond its higher price
+    importance = Weighing().fit(scores, labels, np.ones(100), simple=3).importance
+    assert np.flatnonzero(importance > 2 * LEAST_WEIGHT).tolist() == [best]
+
+
+def test_the_default_keeps_up_with_it_on_a_weak_parity(tmp_path):
+    config = ControlCohort(np.random.default_rng(0), regions=12, strength=0.35).write(
+        "parity", tmp_path
+    )
+    study = Study(config, estimator="renyi_excess", folds={"count": 4}, training={"epochs": 3})
+    default, screened, tangent = (
+        roc_auc_score(*study.held_out(model).to_numpy(float).T)
+        for model in ("mvhoib", "screened", "tangent")
+    )
+    assert tangent + 0.1 < screened < 0.9
+    assert default > screened - 0.02
+
+
+@pytest.mark.parametrize(("form", "people"), [("paired", 24), ("continuous", 60)])
+def test_it_finds_the_triplet_in_the_other_designs(tmp_path, form, people):
+    study = Study(write_design(tmp_path, form, people), estimator="renyi_excess")
+    fitted = study.fit("screened", study.split())
+    coefficients = np.abs(fitted.ridge.coefficients[3])
+    best = np.unravel_index(coefficients.argmax(), coefficients.shape)
+    assert fitted.features.orders[3].screening.tuples[best].tolist() == [2, 5, 9]

@@ -1,0 +1,83 @@
+"""The paper's encoders. Each pools by a mean, and so does not keep which region is which."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mvhoib.models import cross
+from mvhoib.models.dense import SLOPE, DenseEncoder, EdgeToEdge, EdgeToNode, node_to_graph
+from mvhoib.models.gin import gin_layers
+from mvhoib.settings.sections import Architecture
+
+
+def _unit(values: Tensor) -> Tensor:
+    """One number for a whole view, from the training subjects: its values are small in nats."""
+    return values.square().mean().sqrt().clamp_min(1e-12)
+
+
+class MeanGIN(nn.Module):
+    """A GIN whose graph and node features are both the thresholded mutual information."""
+
+    unit: Tensor
+
+    def __init__(self, nodes: Tensor, widths: Sequence[int]) -> None:
+        super().__init__()
+        self.register_buffer("unit", _unit(nodes))
+        self.layers = gin_layers([nodes.shape[-1], *widths])
+
+    def forward(self, nodes: Tensor, graph: Tensor) -> Tensor:
+        state = nodes / self.unit
+        for layer in self.layers:
+            state = layer(state, graph)
+        return state.mean(1)
+
+
+class WholeEncoder(DenseEncoder):
+    """`DenseEncoder` of values in nats."""
+
+    unit: Tensor
+
+    def __init__(self, order: int, regions: int, shape: Architecture, values: Tensor) -> None:
+        super().__init__(order, regions, shape)
+        self.register_buffer("unit", _unit(values))
+
+    def maps(self, values: Tensor) -> Tensor:
+        return super().maps(values / self.unit)
+
+
+class SampledEncoder(nn.Module):
+    """`WholeEncoder`, with each of E2N's sums estimated from the elements of `cross.lattice`.
+
+    Its input is (batch, paths, elements), the values at `cross.reach` of those elements.
+    """
+
+    unit: Tensor
+    shares: Tensor
+
+    def __init__(self, order: int, regions: int, shape: Architecture, values: Tensor) -> None:
+        super().__init__()
+        self.register_buffer("unit", _unit(values))
+        elements = torch.tensor(cross.lattice(regions, order, shape.tuples))
+        shares = functional.one_hot(elements.T, regions).mT * regions / len(elements)
+        self.register_buffer("shares", shares, persistent=False)  # (axes, regions, elements)
+        self.edges = nn.ModuleList(
+            EdgeToEdge(order, a, b, shape.radius, False) for a, b in pairwise([1, *shape.channels])
+        )
+        self.nodes = EdgeToNode(order, shape.channels[-1], shape.embedding)
+
+    def maps(self, values: Tensor) -> Tensor:
+        """The last E2E layer's maps, as (batch, elements, channels)."""
+        maps = values.mT / self.unit
+        for layer in self.edges:
+            weight = layer.get_parameter("weight").mT.flatten(1)
+            under_kernel = maps.reshape(*maps.shape[:2], -1, weight.shape[1])
+            maps = functional.leaky_relu(functional.linear(under_kernel, weight), SLOPE, True)
+        return maps[:, :, 0]
+
+    def embed(self, maps: Tensor, means: Tensor) -> Tensor:
+        by_axis = torch.einsum("die,bem->dbmi", self.shares, maps)
+        nodes = torch.einsum("nmd,dbmi->bni", self.nodes.weight, by_axis)
+        return node_to_graph(functional.leaky_relu(nodes, SLOPE))
