@@ -22,7 +22,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Architecture, Folds, WorkLimits
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.simulation.controls import ControlCohort
-from mvhoib.training.cohort import Cohort, labels_of
+from mvhoib.training.cohort import Cohort, Participant, labels_of
 from mvhoib.training.in_memory import InMemory
 
 
@@ -89,7 +89,7 @@ def real_scans(table: Path, site: str) -> list[np.ndarray]:
 def planted_cohort(table: Path, site: str, effect: Effect, seed: int) -> Cohort:
     scans = [scan[:, :90:2][:, : effect.regions] for scan in real_scans(table, site)]
     maker = Planted(np.random.default_rng(seed), bases=(scans, scans), effect=effect)
-    people = [
+    people: list[Participant] = [
         InMemory.of(
             maker.scan("", number, bool(label)),
             WorkLimits(),

@@ -70,7 +70,7 @@ def listed(plan, members):
     cohort = in_process.build_cohort(plan)
     effects, people = table(in_process.find_effects(plan, cohort)), Cohort.read(cohort)
     judge, one = Judge.load(plan.path("work/judge.safetensors"), people.participants), np.ones(1)
-    fold = {len(members): Relevance(packing.rank(np.array([members])), one, one, one)}
+    fold = {len(members): Relevance(packing.rank(np.array([members])), one, one, one, one)}
     estimator, names = plan.estimator(plan.settings.estimator), people.regions.names
     rows, _ = top_interactions([fold], people.participants, names, estimator, Listing(), judge)
     return rows.iloc[0], effects

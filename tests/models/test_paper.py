@@ -24,7 +24,9 @@ PAPER = {"models": ["mvhoib_paper"]}
 def embeddings(rng, order, regions, count, channels=(3, 2), radius=1):
     """Of the same tensors and weights: whole, and from `count` elements."""
     shape = Architecture(channels=channels, radius=radius, centre_tap=False, tuples=count)
-    packed = rng.standard_normal((3, len(packing.all_tuples(regions, order)))) + [[0], [1], [2]]
+    packed = (
+        rng.standard_normal((3, len(packing.all_tuples(regions, order)))) + np.arange(3)[:, None]
+    )
     packed = torch.tensor(packed, dtype=torch.float32)
     reach = cross.reach(cross.lattice(regions, order, count), regions, radius, len(channels))
     values = packed[:, reach] * torch.tensor(reach >= 0)

@@ -22,16 +22,17 @@ def test_series_and_tensors():
         )
 
 
-def test_a_model_still_gives_its_prediction(tmp_path):
-    assert (
-        main(
-            [
-                "predict",
-                str(FORMAT1 / "model.safetensors"),
-                str(FORMAT1 / "sheet.tsv"),
-                str(tmp_path),
-            ]
-        )
-        == 0
+@pytest.mark.parametrize(
+    ("model", "column", "expected"),
+    [
+        ("format1/model", "probability", 0.85141),
+        ("format2/groups", "probability", 0.49184),
+        ("format2/continuous", "predicted", 64.7556),
+    ],
+)
+def test_a_model_still_gives_its_prediction(tmp_path, model, column, expected):
+    path, sheet = FORMAT1.parent / f"{model}.safetensors", FORMAT1 / "sheet.tsv"
+    assert main(["predict", str(path), str(sheet), str(tmp_path)]) == 0
+    assert float(table(tmp_path / "predictions.tsv")[column][0]) == pytest.approx(
+        expected, rel=1e-4
     )
-    assert table(tmp_path / "predictions.tsv")["probability"][0] == pytest.approx(0.85141, abs=1e-4)

@@ -102,7 +102,7 @@ def test_the_baseline_and_the_twin_inside_a_run_are_those_fitted_alone(study, tm
     assert np.array_equal(
         twin.predict(split.test), study.fit("mvhoib_pairs", split).predict(split.test)
     )
-    assert twin.score_names == ["linear", "fusion", "pairs", "regions", "edges"]
+    assert twin.score_names == ["linear", "screened_pairs", "fusion", "pairs", "regions", "edges"]
     assert same(fitted.ridge, Baseline(settings.training).fit(split).ridge)
 
 

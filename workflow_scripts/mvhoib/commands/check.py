@@ -39,7 +39,7 @@ def _record(
             runs = read_runs(subject.scans, regions, atlas, settings)
             record = runs.quality | {"likeness": qc.likeness(runs.series)}
         else:
-            from mvhoib.imaging.preview import preview
+            from mvhoib.commands.preview import preview
 
             record = preview(subject.scans, atlas, settings) | {"likeness": subject.id}
     except UnusableScan as error:

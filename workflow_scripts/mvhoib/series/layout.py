@@ -123,7 +123,7 @@ def evidence_of(grid: Grid, regions: Regions | None, layout: str) -> Evidence:
     (by_rows, usual_rows), (by_columns, usual_columns) = map(
         smoothness, (grid.values, grid.values.T)
     )
-    error = 2 / np.sqrt(grid.values.size)
+    error = max(2 / np.sqrt(grid.values.size), 0.02)  # the SD taken off errs even in a large file
     least, lead = (0.5, 0.4) if signs else (max(0.1, 3 * error),) * 2
     levels = _own_levels(grid.values), _own_levels(grid.values.T)
     if not signs and levels[0] != levels[1]:

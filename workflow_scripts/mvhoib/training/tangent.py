@@ -49,10 +49,7 @@ def calibrated(ridge: Ridge, split: Split, adjustment: Adjustment) -> Weighing:
 
 @dataclass(eq=False, repr=False)
 class Baseline(Part):
-    """The model `tangent`: the main model's linear path, alone.
-
-    So a difference between the two is the networks' doing.
-    """
+    """The model `tangent`: the main model's ridge on tangent features, alone."""
 
     adjustment: Adjustment
     design: Design = field(init=False)
