@@ -200,7 +200,8 @@ def fit_network(
         scores = fitted.ridge.score(unseen.pairs.tangent)[:, None]
         record["baseline"] = _record(parts, alone, alone.predict(scores))
     if with_twin and unseen:
-        twin = fitted.with_fewer_orders(WITHOUT_HIGHER_ORDERS).fit_on(seen, parts, checkpoints)
+        twin = fitted.with_fewer_orders(WITHOUT_HIGHER_ORDERS)
+        twin.fit_on(seen, parts, checkpoints, fitted.ridge)
         record["twin"] = held_out_record(twin, parts, twin.predict_on(unseen))
     del seen
     save_explanation(explanation, explain(fitted, unseen) if explained and unseen else {})

@@ -78,13 +78,20 @@ class Ensemble(Part):
     def fit(self, split: Split, checkpoints: Path | None = None) -> Self:
         return self.fit_on(self.features.fit_transform(split.training), split, checkpoints)
 
-    def fit_on(self, inputs: Inputs, split: Split, checkpoints: Path | None = None) -> Self:
-        """`fit`, for a caller who has fitted the features to `split.training` already."""
+    def fit_on(
+        self,
+        inputs: Inputs,
+        split: Split,
+        checkpoints: Path | None = None,
+        ridge: Ridge | None = None,
+    ) -> Self:
+        """`fit`, for a caller who has fitted the features to `split.training` already, and
+        perhaps their `ridge`."""
         options, outcome = self.settings.training, outcome_of(split.training)
         labels = outcome.targets(split.training)
         weights = outcome.weights(split.training, options.balance_classes)
         targets = [torch.tensor(values, dtype=torch.float32) for values in (labels, weights)]
-        scores, members = self._fit_linear(inputs, split, labels, weights), []
+        scores, members = self._fit_linear(inputs, split, labels, weights, ridge), []
         simple = max(len(scores), 1)
         identity = self._identity(split)
         for part, batch in enumerate(self.batches(inputs)):
@@ -122,7 +129,12 @@ class Ensemble(Part):
         return self
 
     def _fit_linear(
-        self, inputs: Inputs, split: Split, labels: np.ndarray, weights: np.ndarray
+        self,
+        inputs: Inputs,
+        split: Split,
+        labels: np.ndarray,
+        weights: np.ndarray,
+        ridge: Ridge | None,
     ) -> dict[str, np.ndarray]:
         """The linear paths' held-out scores.
 
@@ -135,7 +147,7 @@ class Ensemble(Part):
             return scores
         if inputs.pairs:
             adjusted = inputs.nuisance.columns(), families_of(split.training)
-            self.ridge = Ridge().fit(inputs.pairs.tangent, labels, weights, *adjusted)
+            self.ridge = ridge or Ridge().fit(inputs.pairs.tangent, labels, weights, *adjusted)
             scores["linear"] = self.ridge.held_out
         if len(labels) < LARGE_COHORT and shape.encoder == "sparse" and shape.centre_tap:
             lower = [order for order in self.features.orders if order <= 2]
