@@ -80,9 +80,9 @@ def interactions_differ(found: Findings) -> Verdict:
         detail = f"Adjusting for {adjusted} leaves nothing of the outcome, or too few subjects."
         return _decided(*question, False, detail)
     counts = ", ".join(
-        f"{'at least ' * (order in account['cut_off'])}{(effects['order'] == order).sum():,} "
-        f"{NAMES[order]}"
-        for order in found.orders
+        f"{'at least ' * (order in account['cut_off'])}{count:,} "
+        f"{NAMES[order].removesuffix('s' * (count == 1))}"
+        for order, count in ((o, int((effects["order"] == o).sum())) for o in found.orders)
     )
     how = f"{account['permutations']:,} permutations" if account["permutations"] else "Bonferroni"
     detail = f"Of all that were tested, these differ: {counts} (5% family-wise, by {how}; "
@@ -105,8 +105,9 @@ def beyond_pairs(found: Findings) -> Verdict:
     if len(own):
         best = own.loc[own["t"].abs().idxmax()]
         detail = (
-            f"No edge or triplet accounts for {len(own):,} of the {len(tuples):,} tuples that "
-            f"differ. The strongest is {best.names} (t = {best.t:.1f}, {stated_p(best.p_family)})."
+            f"Tuples that differ, with no edge or triplet to account for them: {len(own):,} of "
+            f"{len(tuples):,}. The strongest is {best.names} "
+            f"(t = {best.t:.1f}, {stated_p(best.p_family)})."
         )
     elif len(tuples):
         detail = f"Pairs that differ account for all {len(tuples):,} tuples that do."
