@@ -49,7 +49,11 @@ class EdgeToNode(nn.Module):
     def forward(self, maps: Tensor) -> Tensor:
         axes = range(2, maps.ndim)
         sums = [maps.sum([other for other in axes if other != axis]) for axis in axes]
-        return torch.einsum("nmd,dbmi->bni", self.weight, torch.stack(sums))
+        return self.of_sums(torch.stack(sums))
+
+    def of_sums(self, sums: Tensor) -> Tensor:
+        """From the sums along each axis, (axes, batch, inputs, regions)."""
+        return torch.einsum("nmd,dbmi->bni", self.weight, sums)
 
 
 def node_to_graph(nodes: Tensor) -> Tensor:

@@ -70,14 +70,15 @@ class SampledEncoder(nn.Module):
 
     def maps(self, values: Tensor) -> Tensor:
         """The last E2E layer's maps, as (batch, elements, channels)."""
-        maps = values.mT / self.unit
-        for layer in self.edges:
-            weight = layer.get_parameter("weight").mT.flatten(1)
-            under_kernel = maps.reshape(*maps.shape[:2], -1, weight.shape[1])
-            maps = functional.leaky_relu(functional.linear(under_kernel, weight), SLOPE, True)
-        return maps[:, :, 0]
+        weights, done = [layer.get_parameter("weight").mT.flatten(1) for layer in self.edges], []
+        for maps in values.mT.split(len(values) if values.is_cuda else 1):  # to stay in the cache
+            maps = maps / self.unit
+            for weight in weights:
+                under_kernel = maps.reshape(-1, weight.shape[1])
+                maps = functional.leaky_relu(functional.linear(under_kernel, weight), SLOPE, True)
+            done.append(maps)
+        return torch.cat(done).view(len(values), values.shape[2], -1)
 
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
-        by_axis = torch.einsum("die,bem->dbmi", self.shares, maps)
-        nodes = torch.einsum("nmd,dbmi->bni", self.nodes.weight, by_axis)
+        nodes = self.nodes.of_sums(torch.einsum("die,bem->dbmi", self.shares, maps))
         return node_to_graph(functional.leaky_relu(nodes, SLOPE))
