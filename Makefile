@@ -1,4 +1,3 @@
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
 CORES ?= 2
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
@@ -8,9 +7,7 @@ export PATH := $(BIN):$(PATH)
 install: .venv/.installed
 
 .venv/.installed: envs/requirements.txt pyproject.toml
-	test -x .venv/bin/python || $(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet -r envs/requirements.txt
-	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	@sh envs/install.sh
 	touch $@
 
 .venv/.installed-dev: envs/requirements-dev.txt .venv/.installed
@@ -18,8 +15,7 @@ install: .venv/.installed
 	touch $@
 
 demo: .venv/.installed
-	.venv/bin/snakemake --cores $(CORES) --quiet rules
-	@echo "Open results/demo/report.html"
+	@.venv/bin/mvhoib demo --cores $(CORES)
 
 test: .venv/.installed-dev
 	.venv/bin/pytest -n $(CORES) --dist loadgroup
@@ -36,9 +32,11 @@ lint: .venv/.installed-dev
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/snakefmt --check Snakefile rules
+	.venv/bin/snakemake --lint
 
 benchmark: .venv/.installed-dev
 	.venv/bin/python benchmarks/estimators.py $(if $(SERIES),--series '$(SERIES)')
 	.venv/bin/python benchmarks/images.py
 	.venv/bin/python benchmarks/inference.py
 	.venv/bin/python benchmarks/scale.py
+	.venv/bin/python benchmarks/starting.py

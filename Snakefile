@@ -11,7 +11,7 @@ from mvhoib.workflow import snakefile
 from mvhoib.workflow.resources import resources
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 
-plan = snakefile.load(config)
+plan = snakefile.load(workflow, config)
 settings, out = plan.settings, plan.path
 
 
@@ -29,10 +29,6 @@ include: "rules/training.smk"
 include: "rules/explanation.smk"
 include: "rules/experiments.smk"
 include: "rules/report.smk"
-
-
-onstart:
-    snakefile.on_start(workflow, plan)
 
 
 onerror:

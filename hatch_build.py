@@ -14,5 +14,13 @@ class Bundle(BuildHookInterface):
             f"workflow_scripts/{path.name}"
             for path in Path(self.root).glob("workflow_scripts/*.py")
         ]
-        for name in ("Snakefile", "rules", "config", "profiles", "slurm", *scripts):
+        for name in (
+            "Snakefile",
+            "rules",
+            "config",
+            "envs/jobs.yaml",
+            "profiles",
+            "slurm",
+            *scripts,
+        ):
             build_data["force_include"][name] = f"mvhoib/bundle/{name}"

@@ -10,6 +10,8 @@ if plan.simulated:
         benchmark:
             out("benchmarks/simulate.tsv")
         localrule: True
+        conda:
+            ENVIRONMENT
         threads: 1
         resources:
             **resources(plan, "simulate"),
@@ -32,6 +34,8 @@ if settings.download:
         benchmark:
             out("benchmarks/download.tsv")
         localrule: True
+        conda:
+            ENVIRONMENT
         threads: 1
         resources:
             **resources(plan, "download"),
@@ -54,6 +58,8 @@ rule atlas:
     benchmark:
         out("benchmarks/atlas.tsv")
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "atlas"),
@@ -68,7 +74,7 @@ rule cohort:
     """Who is included, and why the others are not."""
     input:
         atlas=ATLAS,
-        receipts=plan.receipts(SERIES),
+        receipts=later(plan.receipts, SERIES),
     output:
         table=report(out("subjects.tsv"), category="Cohort"),
         cohort=COHORT,
@@ -78,11 +84,13 @@ rule cohort:
         out("benchmarks/cohort.tsv")
     priority: 2
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "cohort"),
     params:
-        subjects=plain(plan.sheet_rows()),
+        subjects=lambda wildcards: plain(plan.sheet_rows()),
         question=plain(plan.question),
         folds=plain(settings.folds),
         max_excluded_share=settings.qc.max_excluded_share,

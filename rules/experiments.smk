@@ -37,6 +37,8 @@ rule experiment:
         out("logs/experiment/{name}.log"),
     benchmark:
         out("benchmarks/experiment/{name}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "experiment"),
@@ -48,28 +50,30 @@ rule experiment:
 
 
 rule sweep_split:
-    """The betas and sigma, tried on one split's inner validation."""
+    """Some trials of a step of the sweep, each on a split's inner validation."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=lambda w: plan.views(plan.main, w.estimator),
-        shortlists=shortlists,
+        views=later(plan.views, plan.main, ESTIMATOR),
+        shortlists=ancient(plan.shortlists("folds", plan.main, ESTIMATOR)),
+        earlier=lambda w: plan.swept(w.step),
     output:
-        out("runs/{split}/{estimator}/sweep.json"),
+        out("work/fits/sweep/{step}-{share}of{shares}.json"),
     log:
-        out("logs/sweep_split/{split}-{estimator}.log"),
+        out("logs/sweep_split/{step}-{share}of{shares}.log"),
     benchmark:
-        out("benchmarks/sweep_split/{split}-{estimator}.tsv")
+        out("benchmarks/sweep_split/{step}-{share}of{shares}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "sweep_split"),
     params:
         device=unwatched(settings.device),
-        settings=lambda w: plain(plan.model_settings(w.estimator)),
+        settings=plain(plan.model_settings(ESTIMATOR)),
         stage_version=VERSIONS.training,
         model=plan.main,
-        betas=plain(settings.protocol.betas),
-        sigmas=plain(settings.protocol.sigmas),
+        tasks=lambda w: plain(plan.trials(**w)),
         sigma_views=settings.protocol.sigma_views,
     script:
         "../workflow_scripts/sweep_split.py"
@@ -79,7 +83,7 @@ rule sweep:
     """Inner validation over the grid, and held-out accuracy of each fold's choice."""
     input:
         cohort=COHORT,
-        runs=[out(f"runs/{split}/{ESTIMATOR}/sweep.json") for split in plan.splits()],
+        runs=later(plan.swept),
     output:
         table=out("experiments/sweep.tsv"),
         chosen=out("experiments/sweep_chosen.tsv"),
@@ -87,6 +91,8 @@ rule sweep:
         out("logs/sweep.log"),
     benchmark:
         out("benchmarks/sweep.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "sweep"),
@@ -98,23 +104,26 @@ rule sweep:
 
 
 rule permute:
-    """One cross-validation with permuted labels."""
+    """Some folds of the cross-validation, with permuted labels."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=plan.read_receipts(),
+        views=later(plan.read_receipts),
     output:
-        out("runs/permutations/{permutation}.json"),
+        out("work/fits/permutations/share-{share}of{shares}.json"),
     log:
-        out("logs/permute/{permutation}.log"),
+        out("logs/permute/{share}of{shares}.log"),
     benchmark:
-        out("benchmarks/permute/{permutation}.tsv")
+        out("benchmarks/permute/{share}of{shares}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "permute"),
     params:
         device=unwatched(settings.device),
         seed=settings.seed,
+        tasks=lambda w: plain(plan.permuted(**w)),
         models={m: plain(plan.model_settings(plan.estimator_of(m), m)) for m in plan.reported()},
         stage_version=VERSIONS.training,
     script:
@@ -125,14 +134,16 @@ rule permutation:
     """Each model's balanced accuracy against its own under permuted labels."""
     input:
         cohort=COHORT,
-        runs=plan.predictions(plan.reported(), plan.splits()),
-        permuted=expand(rules.permute.output, permutation=range(settings.protocol.permutations)),
+        runs=later(plan.predictions, plan.reported(), ["folds"]),
+        permuted=later(plan.permutations),
     output:
         out("experiments/permutation.tsv"),
     log:
         out("logs/permutation.log"),
     benchmark:
         out("benchmarks/permutation.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "permutation"),
@@ -147,13 +158,15 @@ rule final_model:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        model=plan.run(plan.split("all"), plan.main, "model.safetensors"),
+        fit=later(plan.predictions, [plan.main], ["final"]),
     output:
         out("model.safetensors"),
     log:
         out("logs/final_model.log"),
     benchmark:
         out("benchmarks/final_model.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "final_model"),

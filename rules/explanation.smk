@@ -4,8 +4,7 @@ rule interactions:
         atlas=ATLAS,
         cohort=COHORT,
         judge=rules.effects.output.judge,
-        folds=[plan.run(split, plan.main, "explanation.safetensors") for split in plan.splits()],
-        half=plan.run(plan.split("half"), plan.main, "explanation.safetensors"),
+        fits=later(plan.predictions, [plan.main], ["folds"]),
     output:
         interactions=report(out("interactions.tsv"), category="Explanation"),
         confirmation=report(out("confirmation.tsv"), category="Explanation"),
@@ -16,10 +15,13 @@ rule interactions:
         out("logs/interactions.log"),
     benchmark:
         out("benchmarks/interactions.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "interactions"),
     params:
+        explanations=lambda wildcards: plan.explanations(),
         folds=plain(settings.folds),
         seed=settings.seed,
         tensors=plain(plan.estimator(settings.estimator)),

@@ -10,6 +10,8 @@ rule screen:
         out("logs/screen/{estimator}-order{order}-{name}-{share}of{shares}.log"),
     benchmark:
         out("benchmarks/screen/{estimator}-order{order}-{name}-{share}of{shares}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "screen"),
@@ -34,6 +36,8 @@ rule shortlist:
     benchmark:
         out("benchmarks/shortlist/{estimator}-order{order}-{group}.tsv")
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "shortlist"),
@@ -57,6 +61,8 @@ rule effects:
         out("logs/effects.log"),
     benchmark:
         out("benchmarks/effects.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "effects"),

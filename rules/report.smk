@@ -3,7 +3,7 @@ rule report:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        runs=plan.evaluated(),
+        runs=later(plan.evaluated),
         accuracy=rules.evaluate.output,
         explanation=rules.interactions.output if plan.explained else [],
         effects=rules.effects.output if plan.explained else [],
@@ -17,6 +17,8 @@ rule report:
         out("logs/report.log"),
     benchmark:
         out("benchmarks/report.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "report"),

@@ -10,6 +10,8 @@ rule series:
     benchmark:
         out("benchmarks/series/{batch}.tsv")
     priority: 1
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "series"),
@@ -33,11 +35,14 @@ rule graph:
         out("logs/graph/{batch}.log"),
     benchmark:
         out("benchmarks/graph/{batch}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "graph"),
     params:
         stage=plain(GRAPH),
+        span=span("graph"),
         device="cpu",
         limits=unwatched(plan.limits),
         estimator=plain(plan.graph_estimator),
@@ -57,11 +62,14 @@ rule summaries:
         out("logs/summaries/{estimator}-order{order}-{batch}.log"),
     benchmark:
         out("benchmarks/summaries/{estimator}-order{order}-{batch}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "summaries"),
     params:
         stage=lambda w: plain(Stage("summaries", w.estimator, int(w.order))),
+        span=span("{estimator}/summary{order}"),
         device=unwatched(settings.device),
         limits=unwatched(plan.limits),
         estimator=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
@@ -81,6 +89,8 @@ rule storage:
     benchmark:
         out("benchmarks/storage.tsv")
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "storage"),
@@ -105,11 +115,14 @@ rule tensors:
         out("logs/tensors/{estimator}-order{order}-{batch}.log"),
     benchmark:
         out("benchmarks/tensors/{estimator}-order{order}-{batch}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "tensors"),
     params:
         stage=lambda w: plain(Stage("tensors", w.estimator, int(w.order))),
+        span=span("{estimator}/order{order}"),
         device=unwatched(settings.device),
         limits=unwatched(plan.limits),
         estimator=lambda wildcards: plain(plan.estimator(wildcards.estimator)),

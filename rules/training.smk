@@ -1,48 +1,50 @@
 rule train:
-    """Fit a network model on a split, and predict and explain its held-out subjects."""
+    """Fit a network model on some splits, and predict and explain their held-out subjects."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=lambda w: plan.views(w.model, w.estimator),
+        views=snakefile.fit_inputs(workflow, plan, FITS),
         shortlists=shortlists,
     output:
-        model=out("runs/{split}/{estimator}/{model}/model.safetensors"),
-        predictions=out("runs/{split}/{estimator}/{model}/predictions.json"),
-        explanation=out("runs/{split}/{estimator}/{model}/explanation.safetensors"),
+        FITS,
     log:
-        out("logs/train/{split}-{estimator}-{model}.log"),
+        out("logs/train/{estimator}-{model}-{group}-{share}of{shares}.log"),
     benchmark:
-        out("benchmarks/train/{split}-{estimator}-{model}.tsv")
+        out("benchmarks/train/{estimator}-{model}-{group}-{share}of{shares}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "train"),
     params:
         device=unwatched(settings.device),
         settings=lambda w: plain(plan.model_settings(w.estimator, w.model)),
-        explained=lambda w: plan.explains(w.split, w.model),
-        with_twin=lambda w: plan.with_twin(w.split, w.model),
+        tasks=lambda w: plain(plan.fits(**w)),
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/train.py"
 
 
 rule tangent:
-    """The baseline, on the same split."""
+    """The baseline, on the same splits."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
     output:
-        out("runs/{split}/pairwise/tangent/predictions.json"),
+        out("work/fits/pairwise/tangent/{group}-{share}of{shares}.json"),
     log:
-        out("logs/tangent/{split}.log"),
+        out("logs/tangent/{group}-{share}of{shares}.log"),
     benchmark:
-        out("benchmarks/tangent/{split}.tsv")
+        out("benchmarks/tangent/{group}-{share}of{shares}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "tangent"),
     params:
         folds=plain(settings.folds),
         adjustment=plain(plan.adjustment()),
+        tasks=lambda w: plain(plan.fits("tangent", "pairwise", **w)),
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/tangent.py"
@@ -56,16 +58,19 @@ rule screened:
         views=lambda w: plan.views(w.model, w.estimator),
         shortlists=shortlists,
     output:
-        out("runs/{split}/{estimator}/{model,screened}/predictions.json"),
+        out("work/fits/{estimator}/{model,screened}/{group}-{share}of{shares}.json"),
     log:
-        out("logs/screened/{split}-{estimator}-{model}.log"),
+        out("logs/screened/{estimator}-{model}-{group}-{share}of{shares}.log"),
     benchmark:
-        out("benchmarks/screened/{split}-{estimator}-{model}.tsv")
+        out("benchmarks/screened/{estimator}-{model}-{group}-{share}of{shares}.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "screened"),
     params:
         settings=lambda w: plain(plan.model_settings(w.estimator)),
+        tasks=lambda w: plain(plan.fits(**w)),
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/screened.py"
@@ -75,7 +80,7 @@ rule evaluate:
     """Held-out predictions, metrics, paired tests, and what confounds alone predict."""
     input:
         cohort=COHORT,
-        runs=plan.evaluated(),
+        runs=later(plan.evaluated),
     output:
         predictions=report(out("predictions.tsv"), category="Accuracy"),
         metrics=report(out("metrics.tsv"), category="Accuracy"),
@@ -86,6 +91,8 @@ rule evaluate:
         out("logs/evaluate.log"),
     benchmark:
         out("benchmarks/evaluate.tsv")
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         **resources(plan, "evaluate"),

@@ -10,6 +10,6 @@ run(
     export_model,
     snakemake.input.atlas,
     snakemake.input.cohort,
-    snakemake.input.model,
+    snakemake.input.fit[0],
     snakemake.output[0],
 )

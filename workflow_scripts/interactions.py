@@ -5,12 +5,4 @@ from mvhoib.jobs.runner import run
 
 snakemake: Any
 
-run(
-    snakemake,
-    rank_interactions,
-    snakemake.input.cohort,
-    list(snakemake.input.folds),
-    snakemake.input.half,
-    snakemake.input.judge,
-    snakemake.output,
-)
+run(snakemake, rank_interactions, snakemake.input.cohort, snakemake.input.judge, snakemake.output)

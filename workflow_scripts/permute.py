@@ -1,14 +1,8 @@
 from typing import Any
 
-from mvhoib.jobs.experiments import permute
 from mvhoib.jobs.runner import run
+from mvhoib.jobs.searches import permute
 
 snakemake: Any
 
-run(
-    snakemake,
-    permute,
-    snakemake.input.cohort,
-    snakemake.output[0],
-    int(snakemake.wildcards.permutation),
-)
+run(snakemake, permute, snakemake.input.cohort, snakemake.output[0])

@@ -11,5 +11,4 @@ run(
     snakemake.input.cohort,
     list(snakemake.input.shortlists),
     snakemake.output[0],
-    snakemake.wildcards.split,
 )

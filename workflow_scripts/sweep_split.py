@@ -1,15 +1,16 @@
 from typing import Any
 
-from mvhoib.jobs.experiments import sweep_split
 from mvhoib.jobs.runner import run
+from mvhoib.jobs.searches import sweep
 
 snakemake: Any
 
 run(
     snakemake,
-    sweep_split,
+    sweep,
     snakemake.input.cohort,
     list(snakemake.input.shortlists),
+    list(snakemake.input.earlier),
     snakemake.output[0],
-    snakemake.wildcards.split,
+    snakemake.wildcards.step,
 )

@@ -5,4 +5,4 @@ from mvhoib.jobs.runner import run
 
 snakemake: Any
 
-run(snakemake, fit_baseline, snakemake.input.cohort, snakemake.output[0], snakemake.wildcards.split)
+run(snakemake, fit_baseline, snakemake.input.cohort, snakemake.output[0])

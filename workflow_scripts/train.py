@@ -1,18 +1,15 @@
 from typing import Any
 
-from mvhoib.jobs.fitting import fit_network
+from mvhoib.jobs.fitting import fit_networks
 from mvhoib.jobs.runner import run
 
 snakemake: Any
 
 run(
     snakemake,
-    fit_network,
+    fit_networks,
     snakemake.input.cohort,
     list(snakemake.input.shortlists),
-    snakemake.output.model,
-    snakemake.output.predictions,
-    snakemake.output.explanation,
-    snakemake.wildcards.split,
+    snakemake.output[0],
     snakemake.wildcards.model,
 )

@@ -9,7 +9,7 @@ run(
     snakemake,
     build_views,
     snakemake.input.atlas,
-    snakemake.input.series,
+    list(snakemake.input.series),
     list(snakemake.input.get("storage", ())),
     snakemake.output[0],
 )

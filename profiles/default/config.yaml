@@ -5,3 +5,5 @@
 rerun-triggers: [mtime, params, input]
 # Outputs are written atomically, so a killed job can simply run again.
 rerun-incomplete: true
+# The default solver starts a process for each choice of jobs.
+scheduler: greedy

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import yaml
 
 from mvhoib import __version__
+from mvhoib.devices import gpu_faults
 from mvhoib.errors import InputError
 from mvhoib.jobs.runner import describe
 from mvhoib.settings.plain import Config
@@ -40,8 +41,10 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("folder", nargs="?", default=".")
     init.add_argument("--preset", choices=presets())
     add("check", f"Check the inputs of the study in {STUDY}, and estimate its cost.")
-    add("run", f"Run the study in {STUDY}. Other arguments go to Snakemake.")
-    add("demo", "Run the simulated demo. Other arguments go to Snakemake.")
+    for name, what in (("run", f"the study in {STUDY}"), ("demo", "the simulated demo")):
+        running = add(name, f"Run {what}. Other arguments go to Snakemake.")
+        running.add_argument("--verbose", action="store_true", help="show all that Snakemake says")
+    add("doctor", "Check the installation: versions, the atlas, SLURM and the GPU.")
     predict = add(
         "predict", "Apply a final model to new subjects. For research, never for diagnosis."
     )
@@ -58,7 +61,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _config(arguments: argparse.Namespace) -> Config:
-    of_study = arguments.command in ("check", "run") and os.path.isfile(STUDY)
+    of_study = arguments.command in ("check", "run", "doctor") and os.path.isfile(STUDY)
     config: Config = {}
     for path in arguments.configfile or [STUDY] * of_study:
         config = merged(config, read_config(path))
@@ -92,6 +95,10 @@ def _dispatch(arguments: argparse.Namespace, rest: list[str]) -> int:
         from mvhoib.commands.check import check
 
         return check(config)
+    if arguments.command == "doctor":
+        from mvhoib.commands.doctor import doctor
+
+        return doctor(config)
     if arguments.command == "scan":
         from mvhoib.commands.scan import scan
 
@@ -105,7 +112,7 @@ def _dispatch(arguments: argparse.Namespace, rest: list[str]) -> int:
         )
     from mvhoib.commands.run import run
 
-    return run(config, rest)
+    return run(config, rest, arguments.verbose)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -115,7 +122,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     logging.basicConfig(format="mvhoib: %(message)s")
     try:
-        return _dispatch(arguments, rest)
+        with gpu_faults():
+            return _dispatch(arguments, rest)
     except (InputError, OSError, MemoryError) as error:
         print(f"mvhoib: {describe(error)}", file=sys.stderr)
         return 1

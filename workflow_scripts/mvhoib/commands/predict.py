@@ -15,7 +15,7 @@ from mvhoib.imaging.strategies import strategy_of
 from mvhoib.jobs import gather
 from mvhoib.jobs.fitting import start_torch
 from mvhoib.jobs.parcels import build_atlas
-from mvhoib.jobs.subject_views import build_batch
+from mvhoib.jobs.subject_views import build_subjects
 from mvhoib.series import stored
 from mvhoib.settings.plain import Config, plain
 from mvhoib.settings.reading import merged
@@ -96,8 +96,7 @@ def predict(path: str, config: Config) -> int:
     model.device = start_torch(plan.settings.device)
     print(NOTICE)
     atlas = _settle_atlas(path, study, plan)
-    for batch in plan.batches:
-        build_batch(plan, atlas, batch)
+    build_subjects(plan, atlas)
     records = gather.records_of(plan.receipts(SERIES))
     listed, included = gather.statuses(plan.subjects, records)
     tables.write_table(plan.path("subjects.tsv"), listed, gather.COLUMNS)

@@ -26,7 +26,7 @@ class Cost:
 
 
 def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+    for unit, length in (("weeks", 604800), ("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
@@ -47,12 +47,12 @@ def _seconds_per_entropy(options: Estimator, frames: int) -> float:
     return gram if options.alpha == 2 else gram + 2e-8 * frames**2 + 5e-11 * frames**3
 
 
-def _holds_grams(options: Estimator) -> bool:
+def holds_grams(options: Estimator) -> bool:
     return options.estimator == "renyi_randomized" or options.alpha != 2
 
 
 def refuse_long(options: Estimator, frames: int) -> None:
-    most = MOST_FRAMES_FOR_GRAMS if _holds_grams(options) else MOST_FRAMES
+    most = MOST_FRAMES_FOR_GRAMS if holds_grams(options) else MOST_FRAMES
     if frames > most and not options.from_correlations:
         other = "renyi at alpha = 2, " * (frames <= MOST_FRAMES)
         raise InputError(
@@ -87,7 +87,7 @@ def of_request(
     return Cost(
         tuples,
         seconds,
-        int(memory + 50 * frames * (frames if _holds_grams(options) else regions)),
+        int(memory + 50 * frames * (frames if holds_grams(options) else regions)),
         4 * tuples,
     )
 

@@ -13,9 +13,10 @@ check for negative ones, which would stop vectorisation.
 """
 
 import numpy as np
-from numba import njit
 
-_compiled = njit(cache=True, fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
+from mvhoib.compiled import compiled
+
+_compiled = compiled(fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
 LANES = 16
 _LEAST = 1e-30
 _ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2) as a float32
@@ -108,7 +109,7 @@ def fill(
         _half_log(values[subject, :count], shifts[subject], scales[subject])
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def add_to_pairs(values: np.ndarray, first: np.ndarray, sums: np.ndarray) -> float:
     """Add each of a run of values to its tuple's pairs, and return their sum of squares.
 

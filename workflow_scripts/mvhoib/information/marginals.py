@@ -1,10 +1,11 @@
 """Sums over a packed tensor, in one compiled pass."""
 
 import numpy as np
-from numba import njit
+
+from mvhoib.compiled import compiled
 
 
-@njit(cache=True)
+@compiled()
 def _add_triplets(codes: np.ndarray, stop: int, sums: np.ndarray) -> None:
     """Add each triplet of the regions below `stop` to its three pairs (larger region first)."""
     at = 0
@@ -19,7 +20,7 @@ def _add_triplets(codes: np.ndarray, stop: int, sums: np.ndarray) -> None:
             at += j
 
 
-@njit(cache=True)
+@compiled()
 def _pair_sums(codes: np.ndarray, regions: int, order: int) -> np.ndarray:
     sums = np.zeros((regions, regions), np.int64)
     if order == 3:
@@ -36,7 +37,7 @@ def _pair_sums(codes: np.ndarray, regions: int, order: int) -> np.ndarray:
     return sums
 
 
-@njit(cache=True)
+@compiled()
 def _moments(codes: np.ndarray) -> tuple[int, int]:
     total = squares = 0
     for at in range(len(codes)):

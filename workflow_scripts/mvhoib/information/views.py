@@ -4,6 +4,7 @@ A stored view holds every tuple. A Gaussian one holds the correlations, and comp
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import comb
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.versions import VERSIONS
 
 _SUMMARY = "summary"
+_MOST_UNCOMPILED = 100_000  # tuples, which NumPy sums for a batch faster than numba starts
 _NUMBERS = ("centre", "scale", "offset", "step")
 
 
@@ -85,20 +87,23 @@ class GaussianView:
 View = StoredView | GaussianView
 
 
+@lru_cache(maxsize=4)
+def _every_pair(regions: int, order: int) -> list[np.ndarray]:
+    return Chosen(np.arange(comb(regions, order)), order, regions).pairs
+
+
 def view_of(interactions: Interactions) -> StoredView:
     codes, scaling = quantise(interactions.values)
     regions, order = len(interactions.regions), interactions.order
-    if order > 2:
+    if order > 2 and len(codes) > _MOST_UNCOMPILED:
         from mvhoib.information.marginals import summarise
 
         total, squares, pair_sums = summarise(codes, regions, order)
     else:
-        wide = codes.astype(np.int64)
-        total, squares, pair_sums = (
-            int(wide.sum()),
-            int(wide @ wide),
-            wide if order == 2 else wide[:0],
-        )
+        wide, pairs = codes.astype(np.int64), comb(regions, 2) * (order > 1)
+        total, squares = int(wide.sum()), int(wide @ wide)
+        sums = (np.bincount(rank, wide, pairs) for rank in _every_pair(regions, order))
+        pair_sums = sum(sums, np.zeros(pairs))
     centre = total / len(codes)
     spread = max(squares / len(codes) - centre**2, 0.0) ** 0.5
     scale = 1 / spread if spread > 1e-3 else 0.0

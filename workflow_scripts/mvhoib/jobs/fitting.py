@@ -1,10 +1,10 @@
-"""Per-fold jobs: fitting, predicting and explaining. Each imports only what it uses."""
+"""Jobs of folds: fitting, predicting and explaining. Each imports only what it uses."""
 
 import logging
 import os
-import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from math import comb
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mvhoib.devices import choose_device
-from mvhoib.files import write_json
+from mvhoib.jobs.ledger import Ledger, Record
 from mvhoib.jobs.passes import Shortlists, read_shortlists, shortlist
 from mvhoib.models.registry import BASELINE, METHODS, SCREENED, WITHOUT_HIGHER_ORDERS
 from mvhoib.models.sizes import refuse_dense
 from mvhoib.settings.plain import part_of, plain
 from mvhoib.settings.sections import Adjustment, Folds
-from mvhoib.settings.stages import ModelSettings, ScreeningSettings
+from mvhoib.settings.stages import Fit, ModelSettings, ScreeningSettings
 from mvhoib.training.cohort import Cohort
 from mvhoib.training.features import Features
 from mvhoib.training.linear import Weighing
@@ -148,63 +148,84 @@ def held_out_record(
     return record | {"model": fitted.name, "device": fitted.device} | summary_of(fitted)
 
 
-def fit_baseline(
-    cohort: str, predictions: str, split: str, folds: Folds, adjustment: Adjustment
+def _each_once(
+    ledger: Ledger, receipt: str, tasks: list[Fit], fit: Callable[[Fit], Record]
 ) -> None:
-    parts = make_split(Cohort.read(cohort), split, folds)
-    fitted = Baseline(adjustment).fit(parts)
-    write_json(predictions, held_out_record(fitted, parts))
+    """The receipt holds the records of cross-validation: not those of the half or of all."""
+    records = [ledger.once(task, partial(fit, task)) for task in tasks]
+    ledger.close(receipt, tasks, [r for r in records if not r["split"].endswith(("half", "all"))])
+
+
+def fit_baseline(
+    cohort: str, receipt: str, tasks: list[Fit], folds: Folds, adjustment: Adjustment
+) -> None:
+    people = Cohort.read(cohort)
+
+    def fit(task: Fit) -> Record:
+        parts = make_split(people, task.split, folds)
+        return held_out_record(Baseline(adjustment).fit(parts), parts)
+
+    _each_once(Ledger(cohort, folds, adjustment), receipt, tasks, fit)
 
 
 def fit_screened(
-    cohort: str, shortlists: list[str], predictions: str, split: str, settings: ModelSettings
+    cohort: str, shortlists: list[str], receipt: str, tasks: list[Fit], settings: ModelSettings
 ) -> None:
     people = Cohort.read(cohort)
-    parts = make_split(people, split, settings.folds)
-    fitted = _screened(parts, len(people.regions), settings, read_shortlists(shortlists, split))
-    write_json(predictions, held_out_record(fitted, parts))
+
+    def fit(task: Fit) -> Record:
+        parts = make_split(people, task.split, settings.folds)
+        found = read_shortlists(shortlists, task.split)
+        return held_out_record(_screened(parts, len(people.regions), settings, found), parts)
+
+    _each_once(Ledger(cohort, settings), receipt, tasks, fit)
 
 
-def fit_network(
+def fit_networks(
     cohort: str,
     shortlists: list[str],
-    saved: str,
-    predictions: str,
-    explanation: str,
-    split: str,
+    receipt: str,
     model: str,
+    tasks: list[Fit],
     device: str,
     settings: ModelSettings,
-    explained: bool,
-    with_twin: bool,
 ) -> None:
     """The twin is the model without higher orders, and the baseline is the linear path alone.
 
     Their records go inside the model's own.
     """
-    device = start_torch(device)
-    from mvhoib.explanation.gradcam import explain
-    from mvhoib.explanation.relevance import save_explanation
-    from mvhoib.training.saved import save_model
+    people, files = Cohort.read(cohort), ("model.safetensors", "explanation.safetensors")
+    ledger = Ledger(cohort, settings, companions=files)
 
-    people, checkpoints = Cohort.read(cohort), Path(saved).with_name("checkpoints")
-    parts, found = make_split(people, split, settings.folds), read_shortlists(shortlists, split)
-    fitted = unfitted(model, parts, people.regions.names, settings, found, device)
-    seen = fitted.features.fit_transform(parts.training)
-    unseen = fitted.features.transform(parts.test) if parts.test else None
-    fitted.fit_on(seen, parts, checkpoints)
-    log.info("Inner validation: %s", fitted.weighing.validation)
-    record = held_out_record(fitted, parts, fitted.predict_on(unseen) if unseen else None)
-    if fitted.ridge and unseen and unseen.pairs:
-        alone = calibrated(fitted.ridge, parts, settings.training)
-        scores = fitted.ridge.score(unseen.pairs.tangent)[:, None]
-        record["baseline"] = _record(parts, alone, alone.predict(scores))
-    if with_twin and unseen:
-        twin = fitted.with_fewer_orders(WITHOUT_HIGHER_ORDERS)
-        twin.fit_on(seen, parts, checkpoints, fitted.ridge)
-        record["twin"] = held_out_record(twin, parts, twin.predict_on(unseen))
-    del seen
-    save_explanation(explanation, explain(fitted, unseen) if explained and unseen else {})
-    save_model(saved, fitted)
-    write_json(predictions, record)
-    shutil.rmtree(checkpoints, ignore_errors=True)
+    def fit(task: Fit) -> Record:
+        chosen = start_torch(device)
+        from mvhoib.explanation.gradcam import explain
+        from mvhoib.explanation.relevance import save_explanation
+        from mvhoib.training.saved import save_model
+
+        parts, checkpoints = (
+            make_split(people, task.split, settings.folds),
+            ledger.checkpoints(task),
+        )
+        found = read_shortlists(shortlists, task.split)
+        fitted = unfitted(model, parts, people.regions.names, settings, found, chosen)
+        seen = fitted.features.fit_transform(parts.training)
+        unseen = fitted.features.transform(parts.test) if parts.test else None
+        fitted.fit_on(seen, parts, checkpoints)
+        log.info("Inner validation of %s: %s", task.split, fitted.weighing.validation)
+        record = held_out_record(fitted, parts, fitted.predict_on(unseen) if unseen else None)
+        if fitted.ridge and unseen and unseen.pairs:
+            alone = calibrated(fitted.ridge, parts, settings.training)
+            scores = fitted.ridge.score(unseen.pairs.tangent)[:, None]
+            record["baseline"] = _record(parts, alone, alone.predict(scores))
+        if task.with_twin and unseen:
+            twin = fitted.with_fewer_orders(WITHOUT_HIGHER_ORDERS)
+            twin.fit_on(seen, parts, checkpoints, fitted.ridge)
+            record["twin"] = held_out_record(twin, parts, twin.predict_on(unseen))
+        del seen
+        saved, explanation = map(ledger.path(task).with_name, files)
+        save_explanation(explanation, explain(fitted, unseen) if task.explained and unseen else {})
+        save_model(saved, fitted)
+        return record
+
+    _each_once(ledger, receipt, tasks, fit)

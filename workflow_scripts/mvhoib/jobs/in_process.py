@@ -1,11 +1,11 @@
 """A study's jobs in turn, in this process: for validations and tests that run many studies."""
 
-from itertools import product
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
-from mvhoib.files import read_json
 from mvhoib.jobs import fitting, gather, parcels, passes, results, subject_views
+from mvhoib.jobs.ledger import read_receipts
 from mvhoib.models.registry import WITHOUT_HIGHER_ORDERS
 from mvhoib.report.findings import Findings
 from mvhoib.workflow.plan import Plan
@@ -20,8 +20,7 @@ def build_cohort(plan: Plan) -> str:
         plan.settings,
     )
     parcels.build_atlas(atlas, plan.path("regions.tsv"), plan.atlas_source())
-    for batch in plan.batches:
-        subject_views.build_batch(plan, atlas, batch)
+    subject_views.build_subjects(plan, atlas)
     gather.gather(
         atlas,
         plan.receipts(SERIES),
@@ -61,43 +60,27 @@ def find_effects(plan: Plan, cohort: str) -> str:
 def find_all(plan: Plan) -> Findings:
     """All that the verdicts rest on, for the default model.
 
-    Runs that are in `results` already are kept, unchecked. So studies that differ only in their
-    estimator can share a folder, and the models of pairs.
+    Studies that differ only in their estimator can share a folder, and so the models of pairs.
     """
     cohort, settings, model = build_cohort(plan), plan.settings, plan.main
     effects, splits, estimator = find_effects(plan, cohort), plan.splits(), settings.estimator
-    shortlists = plan.shortlists(splits[0], model, estimator)
+    shortlists = plan.shortlists("folds", model, estimator)
     for order, path in zip(plan.effect_settings().orders, shortlists):
         passes.merge_shortlists([_whole_pass(plan, cohort, estimator, order)], path, splits)
     models = [model, WITHOUT_HIGHER_ORDERS]
-    for split, name in product(splits, models):
-        saved, predictions, explanation = (
-            plan.run(split, name, file)
-            for file in ("model.safetensors", "predictions.json", "explanation.safetensors")
-        )
-        if not Path(predictions).exists():
-            own, lists = plan.model_settings(plan.estimator_of(name)), shortlists * (name == model)
-            fitting.fit_network(
-                cohort,
-                lists,
-                saved,
-                predictions,
-                explanation,
-                split,
-                name,
-                "cpu",
-                own,
-                name == model,
-                False,
-            )
+    runs = [plan.path(f"work/fits/{name}.json") for name in models]
+    for name, receipt in zip(models, runs):
+        own = plan.estimator_of(name)
+        tasks = [
+            replace(fit, with_twin=False) for fit in plan.fits(name, own, "folds")[: len(splits)]
+        ]
+        lists = shortlists * (name == model)
+        fitting.fit_networks(cohort, lists, receipt, name, tasks, "cpu", plan.model_settings(own))
     names = ("predictions", "metrics", "comparisons", "sites", "confounds")
-    outputs, runs = (
-        {name: plan.path(f"{name}.tsv") for name in names},
-        plan.predictions(models, splits),
-    )
+    outputs = {name: plan.path(f"{name}.tsv") for name in names}
     balance = settings.training.balance_classes
     results.evaluate(
         cohort, runs, SimpleNamespace(**outputs), models, settings.folds, settings.seed, balance
     )
     files = set(map(Path, [effects, *outputs.values()]))
-    return Findings(Path(plan.results), files, list(map(read_json, runs)), settings, ["series"])
+    return Findings(Path(plan.results), files, read_receipts(runs), settings, ["series"])

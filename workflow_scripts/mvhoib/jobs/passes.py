@@ -21,11 +21,12 @@ from mvhoib.training.splits import make_split
 
 log = logging.getLogger(__name__)
 
+_MOST_UNCOMPILED = 2e7  # values, which NumPy screens faster than numba starts
 _BEST = ("positions", "scores")
 Shortlists = dict[int, np.ndarray]  # a split's packed positions (parts, many), by order
 
 
-def _passed(
+def passed(
     people: Cohort,
     order: int,
     share: tuple[int, int],
@@ -40,7 +41,10 @@ def _passed(
     shortlister, search = None, None
     if screening:
         splits = [make_split(people, name, screening.folds) for name in screening.splits]
-        shortlister = Shortlister(everyone, splits, screening.adjustment, screening.keep, backend)
+        large = len(everyone) * tuples.count > _MOST_UNCOMPILED
+        shortlister = Shortlister(
+            everyone, splits, screening.adjustment, screening.keep, backend, large
+        )
     if effects:
         model = LinearModel.of(everyone)
         permuted = model.permuted_labels(effects.affordable(len(everyone), regions), effects.seed)
@@ -75,7 +79,7 @@ def run_share(
     """`share` counts from 1."""
     log.info("Device: %s.", device := choose_device(device))
     people, backend = Cohort.read(cohort), Backend.on(device)
-    found = _passed(people, order, (share - 1, shares), backend, estimator, screening, effects)
+    found = passed(people, order, (share - 1, shares), backend, estimator, screening, effects)
     store.save(output, "share", found, {"order": order})
 
 
@@ -145,7 +149,7 @@ def shortlist(
 ) -> dict[str, Shortlists]:
     """Each split's shortlists, from whole passes in this process."""
     found = {
-        order: [_passed(people, order, (0, 1), Backend.on(device), estimator, screening)]
+        order: [passed(people, order, (0, 1), Backend.on(device), estimator, screening)]
         for order in orders
     }
     return {name: {o: _merged(found[o], name)[0] for o in orders} for name in screening.splits}

@@ -11,7 +11,8 @@ from mvhoib import tables
 from mvhoib.evaluation import comparison
 from mvhoib.evaluation.scoring import SCORINGS, Scoring
 from mvhoib.explanation.relevance import load_explanation
-from mvhoib.files import read_json, write_json
+from mvhoib.files import write_json
+from mvhoib.jobs.ledger import read_receipts
 from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS, explained_among
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Folds, Listing
@@ -35,7 +36,7 @@ def write_predictions(path: str, table: pd.DataFrame, scoring: Scoring, *more: s
 
 def read_records(runs: Iterable[str], *inside: str) -> list[dict[str, Any]]:
     """The runs' records, then those that they hold under the keys `inside`: each fit once."""
-    own, found = [read_json(run) for run in runs], dict[tuple[str, ...], dict[str, Any]]()
+    own, found = read_receipts(runs), dict[tuple[str, ...], dict[str, Any]]()
     for record in own + [record[key] for key in inside for record in own if key in record]:
         found.setdefault((record["model"], record["estimator"], record["split"]), record)
     return list(found.values())
@@ -128,30 +129,27 @@ def evaluate(
 
 def rank_interactions(
     cohort: str,
-    explanations: list[str],
-    half: str,
     judge: str,
     outputs: Any,
+    explanations: list[str],
     folds: Folds,
     seed: int,
     tensors: Estimator,
     options: Listing,
 ) -> None:
+    """`explanations` are the folds', and then the half's."""
     from mvhoib.effects.judge import Judge
     from mvhoib.explanation import listing, ranking
 
     people = Cohort.read(cohort)
-    names, by_fold = (
-        people.regions.names,
-        [load_explanation(path) for path in explanations],
-    )
+    names, (*by_fold, half) = people.regions.names, map(load_explanation, explanations)
     everyone, known = people.participants, Judge.load(judge, people.participants)
     table, values = listing.top_interactions(by_fold, everyone, names, tensors, options, known)
     write_frame(outputs.interactions, table, listing.COLUMNS)
     write_json(outputs.distributions, values.T.round(8).tolist())
 
     unseen = make_split(people, f"seed{seed}-half", folds).test
-    table = listing.confirmation(load_explanation(half), unseen, names, tensors, options)
+    table = listing.confirmation(half, unseen, names, tensors, options)
     write_frame(outputs.confirmation, table, listing.CONFIRMATION_COLUMNS)
 
     relevance = ranking.region_relevance(by_fold, len(names))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any, get_type_hints
 
+from mvhoib.devices import GpuMemoryError, gpu_faults
 from mvhoib.errors import InputError
 from mvhoib.settings.plain import typed
 
@@ -19,7 +20,7 @@ _LASTING = (*_FULL, errno.EACCES, errno.EPERM, errno.EROFS, errno.EISDIR, errno.
 
 def describe(error: Exception) -> str:
     """The cause and the fix, for the faults that are no bug of ours."""
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) and not isinstance(error, GpuMemoryError):
         return "The job ran out of memory. Run fewer jobs at once, or ask for more memory."
     if not isinstance(error, OSError):
         return str(error)
@@ -35,7 +36,8 @@ def persist(work: Callable[[], object]) -> None:
     """Do the work, again after an I/O error or a lack of memory that may pass."""
     for pause in (*_PAUSES, None):
         try:
-            work()
+            with gpu_faults():
+                work()
             return
         except (OSError, MemoryError) as error:
             if pause is None or getattr(error, "errno", None) in _LASTING:

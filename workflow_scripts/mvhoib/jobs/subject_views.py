@@ -17,6 +17,7 @@ from mvhoib.information import connectivity, cost, gaussian, measures, views
 from mvhoib.information.backend import Backend
 from mvhoib.information.gaussian_blocks import GaussianBlocks
 from mvhoib.information.interactions import Interactions
+from mvhoib.jobs.gather import records_of
 from mvhoib.jobs.subjects import build_series, results_folder
 from mvhoib.series import stored
 from mvhoib.series.scores import z_scores
@@ -61,17 +62,21 @@ def decide_storage(
 
 def build_views(
     atlas: str,
-    series_receipt: str,
+    series: list[str],
     decisions: list[str],
     receipt: str,
     stage: Stage,
+    span: list[int],
     device: str,
     limits: WorkLimits,
     estimator: Estimator,
 ) -> None:
-    """`decisions` are those of `decide_storage`, for a tensor that is optional."""
+    """For a `span` of the subjects in the receipts of `series`.
+
+    `decisions` are those of `decide_storage`, for a tensor that is optional.
+    """
     results, names = results_folder(receipt), read_json(atlas)["regions"]["names"]
-    records = read_json(series_receipt)["subjects"]
+    records = dict(list(records_of(series).items())[slice(*span)])
     if not all(read_json(path)["stored"] for path in decisions):
         records = {}
     folders = {name: results / "subjects" / name for name in records if not records[name]["reason"]}
@@ -159,18 +164,15 @@ def _gaussian_tensors(
             )
 
 
-def build_batch(plan: Plan, atlas: str, batch: str) -> None:
-    """A batch's jobs in turn, in this process. Optional tensors need `store_tensors: true`."""
-    series = plan.receipt(SERIES, batch)
-    build_series(
-        atlas, series, plan.scans(batch), plan.series_settings(), plan.settings.share_subjects
-    )
-    for stage in (plan.stages() if plan.settings.store_tensors is True else plan.needed_stages())[
-        1:
-    ]:
+def build_subjects(plan: Plan, atlas: str) -> None:
+    """The per-subject jobs, in this process. Optional tensors need `store_tensors: true`."""
+    settings = plan.settings
+    for batch, receipt in zip(plan.batches, plan.receipts(SERIES)):
+        scans = plan.scans(batch)
+        build_series(atlas, receipt, scans, plan.series_settings(), settings.share_subjects)
+    for stage in (plan.stages() if settings.store_tensors is True else plan.needed_stages())[1:]:
         estimator = plan.graph_estimator if stage == GRAPH else plan.estimator(stage.estimator)
-        device, receipt = (
-            "cpu" if stage == GRAPH else plan.settings.device,
-            plan.receipt(stage, batch),
-        )
-        build_views(atlas, series, [], receipt, stage, device, plan.limits, estimator)
+        device = "cpu" if stage == GRAPH else settings.device
+        for batch, receipt in zip(plan.batches_of(stage), plan.receipts(stage)):
+            series, span = plan.sources(stage, batch)
+            build_views(atlas, series, [], receipt, stage, [*span], device, plan.limits, estimator)

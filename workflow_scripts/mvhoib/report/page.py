@@ -95,7 +95,8 @@ def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]
     results = Path(outputs.page).parent
     files = {Path(path) for path in inputs}
     files |= {path.with_name("sweep_chosen.tsv") for path in files if path.name == "sweep.tsv"}
-    found = Findings(results, files, [read_json(run) for run in inputs.runs], settings, kinds)
+    runs = [record for receipt in inputs.runs for record in read_json(receipt)["records"]]
+    found = Findings(results, files, runs, settings, kinds)
     with style.styled():
         drawn = {name: style.svg(figure) for name, figure in _figures(found).items()}
     for name, content in drawn.items():

@@ -221,6 +221,11 @@ class Cluster:
     gpu_partition: str | None = None
     gpu: Literal["gpu", "gres", "none"] = "gpu"
     gpu_model: Annotated[str, limits(pattern="^[A-Za-z0-9_.]+$")] | None = None
+    qos: str | None = None
+    gpu_qos: str | None = None
+    constraint: str | None = None
+    gpu_constraint: str | None = None
+    max_runtime: str = "12h"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -120,3 +120,32 @@ class Question:
     negative_label: str | None = None
     design: str = "independent"
     target: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """One of a job's fits. Its result is kept in `file`, under `results`, for a later attempt."""
+
+    split: str
+    file: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Task):
+    """`with_twin` also fits the model without higher orders, on the same features."""
+
+    explained: bool = False
+    with_twin: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial(Task):
+    """Of the sweep. What it leaves open is the best of the earlier steps."""
+
+    betas: tuple[float, ...] | None = None
+    sigma: float | str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Permuted(Task):
+    permutation: int

@@ -101,11 +101,12 @@ class Shortlister:
         adjustment: Adjustment,
         keep: int,
         backend: Backend,
+        compiled: bool = True,
     ) -> None:
         self.best = Best(sum(split.inner.max() + 1 for split in splits), keep + _SPARE, backend)
         self.absolute_t: Callable[[Array], Array]
         adjusted = adjustment.harmonise or adjustment.remove_confounds
-        if backend.on_torch or adjusted or type(outcome_of(everyone)) is not Groups:
+        if backend.on_torch or not compiled or adjusted or type(outcome_of(everyone)) is not Groups:
             contrasts = Contrasts(everyone, splits, adjustment, backend, "float32")
             self.absolute_t = lambda block: abs(contrasts.t(block))
         else:

@@ -5,12 +5,13 @@ just one sum a split, where a product with rows of weights would multiply it nin
 """
 
 import numpy as np
-from numba import njit
+
+from mvhoib.compiled import compiled
 
 _ROWS = 8  # added in one sweep of a tile
 _TILE_BYTES = 1 << 19  # of all subjects' values, so that it stays in the cache
 
-_compiled = njit(cache=True, fastmath=True, error_model="numpy")
+_compiled = compiled(fastmath=True, error_model="numpy")
 
 
 @_compiled

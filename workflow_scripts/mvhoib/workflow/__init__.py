@@ -1,1 +1,1 @@
-"""Planning: what the Snakefile imports. It changes no file, and imports nothing heavy."""
+"""Planning: what the Snakefile imports. It imports nothing heavy."""

@@ -1,51 +1,20 @@
 """What a study will cost, told before any work starts."""
 
+from collections.abc import Sequence
 from math import comb
 from pathlib import Path
 
-from mvhoib.errors import InputError, UnusableScan
+from mvhoib.errors import InputError
 from mvhoib.information import cost
-from mvhoib.inputs.regions import read_labels
-from mvhoib.inputs.subject import is_cifti
-from mvhoib.models.registry import METHODS, UP_TO_TRIPLETS
+from mvhoib.models.registry import ABLATION, UP_TO_TRIPLETS
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.series.read import read_values
-from mvhoib.series.survey import regions_without_image
-from mvhoib.workflow import storage
-from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.resources import fit_needs, pass_needs
-from mvhoib.workflow.stages import Stage
+from mvhoib.workflow import shape, storage
+from mvhoib.workflow.cutting import Needs
+from mvhoib.workflow.plan import SWEEP_STEPS, Plan
+from mvhoib.workflow.shape import Shape
+from mvhoib.workflow.stages import GRAPH, Stage
 
-_USUAL_FRAMES = 200
-
-
-def _shape(plan: Plan) -> tuple[int, int]:
-    """Regions, and the mean frames of a few subjects spread over the sheet."""
-    if plan.simulated:
-        return plan.settings.simulation.regions, plan.settings.simulation.frames
-    atlas = plan.atlas_source()
-    regions = regions_without_image(atlas)
-    if regions is None and atlas.labels and not atlas.maps:
-        regions = read_labels(atlas.labels)
-    if regions is None or plan.has_images:
-        from mvhoib.imaging.atlas import count_regions
-        from mvhoib.imaging.cifti import DenseRun
-        from mvhoib.imaging.images import run_of
-    frames = []
-    for subject in plan.used[:: max(1, len(plan.used) // 12)]:
-        try:
-            frames.append(
-                sum(
-                    (DenseRun.open(scan.path) if is_cifti(scan.path) else run_of(scan)).frames
-                    if scan.is_image
-                    else len(read_values(scan.path, regions, atlas.layout, atlas.selection).values)
-                    for scan in subject.scans
-                )
-            )
-        except (UnusableScan, OSError):
-            continue
-    count = (plan.known_regions or count_regions(atlas)) if regions is None else len(regions)
-    return count, round(sum(frames) / len(frames)) if frames else _USUAL_FRAMES
+_WEEK = 7 * 86400
 
 
 def _refuse(plan: Plan, stages: list[Stage], regions: int, frames: int) -> None:
@@ -72,12 +41,41 @@ def _refuse(plan: Plan, stages: list[Stage], regions: int, frames: int) -> None:
             refuse_dense(regions, stage.order, plan.model_settings(stage.estimator, model))
 
 
-def describe_cost(plan: Plan) -> str:
-    """Raises if an order or an encoder would be past its limit."""
-    (regions, frames), subjects, limits = _shape(plan), len(plan.used), plan.limits
-    folders, optional = plan.folders(), plan.optional_stages()
+def _fits(plan: Plan, models: Sequence[str], groups: Sequence[str], regions: int) -> Needs:
+    total = Needs()
+    for model, group in ((model, group) for model in models for group in groups):
+        own = model, plan.estimator_of(model), group
+        total += plan.needs_with_twin(*own, regions) * len(plan.fits(*own))
+    return total
+
+
+def _experiment(plan: Plan, name: str, known: Shape) -> Needs:
+    regions, protocol, subjects = known.regions, plan.settings.protocol, plan.outline.subjects
+    if name == "sweep":
+        steps = (plan.trial_needs(step, regions) * len(plan.trials(step)) for step in SWEEP_STEPS)
+        return sum(steps, Needs())
+    if name == "permutation":
+        return plan.permuted_needs(plan.settings.folds.count, regions) * protocol.permutations
+    if name == "estimators":
+        others = set(protocol.estimators) - {plan.settings.estimator}
+        stages = (s for e in others for s in plan.view_stages(plan.main, e) if s != GRAPH)
+        views = (plan.view_needs(stage, known) * subjects for stage in stages)
+        return sum(views, _fits(plan, [plan.main], ["folds"], regions) * len(others))
+    own = {"ablation": (ABLATION[:-1], "folds"), "final_model": ([plan.main], "final")}
+    models, group = own.get(name, (plan.reported(), name))
+    return _fits(plan, models, [group], regions)
+
+
+def describe_cost(plan: Plan, remaining: float | None = None) -> str:
+    """Raises if an order or an encoder would be past its limit.
+
+    `remaining` are the seconds of the jobs that are about to run, if a run has planned them.
+    """
+    known = plan.shape if plan.simulated else shape.measured(plan.atlas_source(), plan.used, True)
+    regions, frames, subjects = known.regions, known.frames, len(plan.used)
+    optional = plan.optional_stages()
     stored = storage.stores_tensors(
-        plan.settings.store_tensors, optional, folders, regions, limits.max_tuples
+        plan.settings.store_tensors, optional, plan.folders(), regions, plan.limits.max_tuples
     )
     stages = [stage for stage in plan.needed_stages() if stage.order > 2] + optional * stored
     _refuse(plan, stages, regions, frames)
@@ -86,34 +84,45 @@ def describe_cost(plan: Plan) -> str:
         "nothing, on one core:"
     ]
     disk = storage.other_bytes(subjects, regions, frames)
+    total = plan.view_needs(GRAPH, known) * subjects
     for stage in stages:
-        options, tuples = plan.estimator(stage.estimator), comb(regions, stage.order)
-        each = cost.of_request(options, regions, frames, stage.order, memory_gb=limits.memory_gb)
-        seconds, memory = subjects * each.seconds, float(each.memory)
-        if stage.rule == "tensors":
-            disk, seconds = disk + subjects * each.disk / 2, seconds + subjects * each.disk / 5e8
+        own, tuples = plan.view_needs(stage, known) * subjects, comb(regions, stage.order)
+        disk += 2 * subjects * tuples * (stage.rule == "tensors")
         if stage not in optional:
-            needs = pass_needs(plan, "folds", stage.estimator, regions, stage.order)
-            seconds += needs[1]
-            memory = needs[0] if stage.rule == "summaries" else max(memory, needs[0])
+            own += plan.pass_needs("folds", stage.estimator, regions, stage.order)
+        total += own
         lines.append(
             f"  {stage.estimator}, order {stage.order}: {tuples:,} tuples a subject, "
             f"{'stored' if stage.rule == 'tensors' else 'computed'} in about "
-            f"{cost.duration(seconds)}, {cost.size(memory)} a job"
+            f"{cost.duration(own.seconds)}, {cost.size(own.memory)} a job"
         )
     if optional and not stored:
         lines.append("  the tensors would not fit, and are not stored. No result depends on them.")
     effects = plan.effect_settings()
     if plan.explained and effects.permutations and not effects.affordable(subjects, regions):
         lines.append("  permutations are past effects.max_teraflops, so tests will use Bonferroni.")
-    fits = [
-        fit_needs(plan, regions, m if m in METHODS else None, subjects) for m in plan.reported()
-    ]
-    seconds = sum(need[1] + 5 for need in fits) * sum(len(plan.splits(s)) for s in plan.schemes())
-    lines.append(
-        f"  training: at most about {cost.duration(seconds)}, {cost.size(max(fits)[0])} a job"
-    )
+    fits = {"training": _fits(plan, plan.reported(), ["folds"], regions)}
+    fits |= {name: _experiment(plan, name, known) for name in plan.settings.experiments}
+    for name, own in fits.items():
+        total += own
+        lines.append(f"  {name}: about {cost.duration(own.seconds)}, {cost.size(own.memory)} a job")
     free = storage.free_bytes(Path(plan.results))
     warning = " IT MAY NOT FIT." if disk > free else ""
     lines.append(f"  disk: about {cost.size(disk)}, with {cost.size(free)} free.{warning}")
+    if (weeks := (total.seconds if remaining is None else remaining) / _WEEK) >= 1:
+        lines.append(
+            f"  THIS WILL TAKE ABOUT {weeks:,.1f} CORE-WEEKS. Use a cluster, or less: renyi at "
+            "alpha = 2, fewer regions, or a smaller protocol."
+        )
     return "\n".join(lines)
+
+
+def past_limit(plan: Plan, jobs: Sequence[tuple[str, Needs]]) -> str:
+    """A warning if some rule's job, though cut as far as it can be, may not end in time."""
+    rule, longest = max(jobs, key=lambda job: job[1].seconds)
+    return (
+        f"A job of the rule {rule} cannot be cut further, and may take "
+        f"{cost.duration(longest.seconds)} on a CPU. No job asks for over "
+        f"{cost.duration(60 * plan.longest)}. If it times out, raise cluster.max_runtime or choose "
+        "a longer partition."
+    ) * (longest.seconds > 60 * plan.longest)

@@ -1,209 +1,148 @@
-"""A study as the Snakefile sees it: on top of its subjects, the models' runs and the targets."""
+"""A study as the Snakefile sees it: on top of its passes, the models' fits and the targets."""
 
-import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from math import ceil, comb
+from itertools import product
 
 from mvhoib.errors import InputError, raise_together
-from mvhoib.information import cost
-from mvhoib.models.registry import (
-    ABLATION,
-    BASELINE,
-    MAIN,
-    METHODS,
-    PAPER,
-    explained_among,
-)
-from mvhoib.settings.estimator import Estimator
+from mvhoib.models.registry import ABLATION, BASELINE, MAIN, METHODS, PAPER
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import over_the_papers
-from mvhoib.settings.sections import WHERE_AND_HOW, Adjustment, Settings
-from mvhoib.settings.stages import (
-    EffectSettings,
-    ModelSettings,
-    Preparation,
-    ScreeningSettings,
-    model_settings,
-)
-from mvhoib.workflow.stages import GRAPH, SERIES, Stage
-from mvhoib.workflow.subject_plan import SubjectPlan
+from mvhoib.settings.sections import WHERE_AND_HOW, Settings
+from mvhoib.settings.stages import Fit, ModelSettings, Permuted, Preparation, Trial, model_settings
+from mvhoib.workflow import needs
+from mvhoib.workflow.cutting import Needs, count_jobs, most_in_a_job, share_of
+from mvhoib.workflow.pass_plan import PassPlan
 
-_SHARE_SECONDS = 120
-_MOST_SHARES = 64
-_MOST_GUESSED_SHARES = 8
-_MOST_STORED_SHARES = 4  # each share checks all the files that it reads
+SWEEP_STEPS = ("betas", "sigma", "chosen")
+_ONE_JOB_SECONDS = 4  # about what starting torch takes
 
 
-class Plan(SubjectPlan):
-    @cached_property
-    def explained(self) -> str | None:
-        return explained_among(self.models)
-
-    @property
-    def main(self) -> str:
-        """The model of the sweep and the final model."""
-        return self.explained or MAIN
-
-    @property
-    def tested(self) -> Estimator:
-        return self.estimator(self.settings.estimator).tested
-
-    def effect_settings(self) -> EffectSettings:
-        orders = METHODS[self.main].higher_orders
-        return EffectSettings(**vars(self.settings.effects), seed=self.settings.seed, orders=orders)
-
-    def tested_stages(self) -> list[Stage]:
-        return [self.tuple_stage(self.tested.estimator, o) for o in self.effect_settings().orders]
-
-    def tuple_stage(self, estimator: str, order: int) -> Stage:
-        """Where an order's values come from."""
-        computed = self.estimator(estimator).from_correlations
-        return Stage("summaries" if computed else "tensors", estimator, order)
-
-    def view_stages(self, model: str, estimator: str) -> list[Stage]:
-        orders = METHODS[model].orders
-        return [GRAPH if order == 2 else self.tuple_stage(estimator, order) for order in orders]
-
-    def read_stages(self) -> list[Stage]:
-        """The per-subject stages that the chosen models read."""
-        stages = (self.view_stages(model, self.estimator_of(model)) for model in self.models)
-        return list(dict.fromkeys([SERIES, *(stage for listed in stages for stage in listed)]))
-
-    def needed_stages(self) -> list[Stage]:
-        """With those that the tests of every tuple read."""
-        tested = self.tested_stages() if self.explained and self.labelled else []
-        return list(dict.fromkeys(self.read_stages() + tested))
-
-    def optional_stages(self) -> list[Stage]:
-        """The tensors that nothing reads, and that `store_tensors` may ask for."""
-        computed = [stage for stage in self.read_stages() if stage.rule == "summaries"]
-        return [replace(stage, rule="tensors") for stage in computed if self.settings.store_tensors]
-
-    def stages(self) -> list[Stage]:
-        return self.needed_stages() + self.optional_stages()
-
-    def read_receipts(self) -> list[str]:
-        return [receipt for stage in self.read_stages() for receipt in self.receipts(stage)]
-
-    def all_receipts(self) -> list[str]:
-        return [receipt for stage in self.stages() for receipt in self.receipts(stage)]
-
-    def estimator_of(self, model: str, estimator: str | None = None) -> str:
-        """The folder of a model's runs: its tensors' estimator, or `pairwise` if it reads none."""
-        if model == BASELINE or not METHODS[model].higher_orders:
-            return "pairwise"
-        return METHODS[model].estimator or estimator or self.settings.estimator
-
-    def splits(self, scheme: str = "kfold", repeat: int = 0) -> list[str]:
-        kind, count = (
-            ("site", len(self.sites)) if scheme == "loso" else ("fold", self.settings.folds.count)
-        )
-        return [self.split(f"{kind}{number}", repeat) for number in range(1, count + 1)]
-
-    def split(self, name: str, repeat: int = 0) -> str:
-        return f"seed{self.settings.seed + repeat}-{name}"
+class Plan(PassPlan):
+    """A job takes a share of the tasks of its kind, and its receipt holds their records."""
 
     def run(self, split: str, model: str, file: str, estimator: str | None = None) -> str:
-        return self.path(f"runs/{split}/{self.estimator_of(model, estimator)}/{model}/{file}")
+        return self.path(self._run(split, model, file, estimator))
+
+    def _run(self, split: str, model: str, file: str, estimator: str | None) -> str:
+        return f"runs/{split}/{self.estimator_of(model, estimator)}/{model}/{file}"
+
+    def _receipts(self, name: str, each: Needs, units: int) -> list[str]:
+        count = count_jobs(each, units, self.longest, _ONE_JOB_SECONDS)
+        return [self.path(f"work/fits/{name}-{n}of{count}.json") for n in range(1, count + 1)]
+
+    def fit_needs(self, model: str, estimator: str, regions: int) -> Needs:
+        if model == BASELINE:
+            return needs.of_ridge(regions, self.outline.subjects)
+        options = self.model_settings(estimator, model).tensors
+        return needs.of_fit(self.settings_of(model), model, options, regions, self.outline.subjects)
+
+    def needs_with_twin(self, model: str, estimator: str, group: str, regions: int) -> Needs:
+        own, twinned = self.fit_needs(model, estimator, regions), model == self.explained
+        return own + replace(own, cpu=0) * (0.7 * (twinned and group == "folds"))
+
+    def fits(
+        self, model: str, estimator: str, group: str, share: str = "1", shares: str = "1"
+    ) -> Sequence[Fit]:
+        """`group` is one of `splits_of`, or `final`."""
+        shown = model == self.explained and group == "folds"
+        half = [self.split("half")] * (shown and estimator == self.settings.estimator)
+        own = {"folds": self.splits() + half, "final": [self.split("all")]}
+        fits = [
+            Fit(
+                split=split,
+                file=self._run(split, model, "predictions.json", estimator),
+                explained=shown,
+                with_twin=shown and split not in half,
+            )
+            for split in own.get(group) or self.splits_of(group)
+        ]
+        return share_of(fits, int(share), int(shares))
 
     def predictions(
-        self, models: list[str], splits: list[str], estimator: str | None = None
+        self, models: list[str], groups: list[str], estimator: str | None = None
     ) -> list[str]:
-        """The baseline needs no run beside a model whose linear path it is."""
+        """The receipts of fits. The baseline needs none beside a model whose linear path it is."""
         if self.explained in models and self.settings.network.weigh_views:
             models = [model for model in models if model != BASELINE]
+        receipts = []
+        for model, group in product(models, groups):
+            own = self.estimator_of(model, estimator)
+            each = self.needs_with_twin(model, own, group, self.shape.regions)
+            count = len(self.fits(model, own, group))
+            receipts += self._receipts(f"{own}/{model}/{group}", each, count)
+        return receipts
+
+    def explanations(self) -> list[str]:
+        """Of the folds, and then of the half."""
+        splits = [*self.splits(), self.split("half")]
+        return [self.run(split, self.main, "explanation.safetensors") for split in splits]
+
+    def trials(self, step: str, share: str = "1", shares: str = "1") -> Sequence[Trial]:
+        """Of one of `SWEEP_STEPS`."""
+        protocol, trials = self.settings.protocol, []
+        for split in self.splits():
+            stem = f"runs/{split}/{self.settings.estimator}/sweep/{step}"
+            if step == "betas":
+                trials += [
+                    Trial(split=split, file=f"{stem}-{a}-{b}-{c}.json", betas=(a, b, c))
+                    for a, b, c in product(dict.fromkeys(protocol.betas), repeat=3)
+                ]
+            elif step == "sigma":
+                sigmas = dict.fromkeys(protocol.sigmas)
+                trials += [Trial(split=split, file=f"{stem}-{s}.json", sigma=s) for s in sigmas]
+            else:
+                trials.append(Trial(split=split, file=f"{stem}.json"))
+        return share_of(trials, int(share), int(shares))
+
+    def trial_needs(self, step: str, regions: int) -> Needs:
+        """The trials of a split share its features."""
+        own = self.fit_needs(self.main, self.settings.estimator, regions)
+        sharing = len(self.trials(step)) / self.settings.folds.count
+        return Needs(cpu=own.cpu / sharing) + replace(own, cpu=0) * (1 + (step == "chosen"))
+
+    def swept(self, before: str | None = None) -> list[str]:
+        """The receipts of the sweep's steps, up to this one."""
         return [
-            self.run(s, model, "predictions.json", estimator) for model in models for s in splits
+            receipt
+            for step in SWEEP_STEPS[: SWEEP_STEPS.index(before) if before else None]
+            for receipt in self._receipts(
+                f"sweep/{step}", self.trial_needs(step, self.shape.regions), len(self.trials(step))
+            )
         ]
 
-    def views(self, model: str, estimator: str) -> list[str]:
-        return [
-            file for stage in self.view_stages(model, estimator) for file in self.receipts(stage)
+    def permuted_needs(self, folds: int, regions: int) -> Needs:
+        """Of so many folds of one permutation. They share a pass."""
+        total, subjects, rows = Needs(), self.outline.subjects, folds * self.rows_a_split
+        for model in self.reported():
+            estimator = self.estimator_of(model)
+            total += self.fit_needs(model, estimator, regions) * folds
+            for order in METHODS[model].higher_orders if model != BASELINE else ():
+                total += needs.of_pass(self.estimator(estimator), regions, order, subjects, rows)
+        return total
+
+    @cached_property
+    def _folds_together(self) -> int:
+        """A permutation stays in one job if it fits."""
+        folds = self.settings.folds.count
+        whole = self.permuted_needs(folds, self.shape.regions)
+        return folds if most_in_a_job(whole, self.longest) else 1
+
+    def permuted(self, share: str = "1", shares: str = "1") -> list[Permuted]:
+        tasks = [
+            Permuted(split=split, file=f"runs/permutations/{n}/{split}.json", permutation=n)
+            for n, split in product(range(self.settings.protocol.permutations), self.splits())
         ]
+        size = self._folds_together
+        starts = share_of(range(0, len(tasks), size), int(share), int(shares))
+        return [task for start in starts for task in tasks[start : start + size]]
 
-    def group_of(self, split: str) -> str:
-        """Splits are shortlisted in three groups: `folds`, `loso` and `repeated`."""
-        if "-site" in split:
-            return "loso"
-        return "folds" if split.startswith(self.split("")) else "repeated"
-
-    def splits_of(self, group: str) -> list[str]:
-        if group == "folds":
-            return [*self.splits(), self.split("half"), self.split("all")]
-        repeats = range(1, self.settings.protocol.repeats)
-        repeated = [split for repeat in repeats for split in self.splits(repeat=repeat)]
-        return self.splits("loso") if group == "loso" else repeated
-
-    def pass_of(self, group: str) -> str:
-        """One pass screens all that the settings ask for. An experiment that is only named as a
-        target is not known in time, and gets a pass of its own."""
-        return "folds" if group in self.settings.experiments else group
-
-    def screening_settings(self, name: str) -> ScreeningSettings:
-        """Of the pass with this name."""
-        groups = [group for group in ("folds", "loso", "repeated") if self.pass_of(group) == name]
-        return ScreeningSettings(
-            splits=tuple(split for group in groups for split in self.splits_of(group)),
-            folds=self.settings.folds,
-            adjustment=self.adjustment(),
-            keep=self.settings.network.tuples,
-        )
-
-    def screening_of(self, name: str, estimator: str) -> ScreeningSettings | None:
-        """What a pass screens. The excess that only tests a `renyi` study screens nothing."""
-        trained = (self.settings.estimator, *self.settings.protocol.estimators)
-        only_tests = estimator == self.tested.estimator and estimator not in trained
-        return None if only_tests else self.screening_settings(name)
-
-    def effects_of(self, name: str, estimator: str, order: int) -> EffectSettings | None:
-        """What a pass tests."""
-        effects = self.effect_settings()
-        tests = name == "folds" and estimator == self.tested.estimator and order in effects.orders
-        return effects if tests else None
-
-    def pass_seconds(self, name: str, estimator: str, regions: int, order: int) -> float:
-        subjects, rows = len(self.used), 0
-        if screening := self.screening_of(name, estimator):
-            removed = len(screening.adjustment.remove_confounds)
-            columns = 3 + removed + len(self.sites) * screening.adjustment.harmonise
-            rows += len(screening.splits) * screening.folds.inner * columns
-        if effects := self.effects_of(name, estimator, order):
-            rows += effects.affordable(subjects, regions) + len(self.sites) + 15
-        return cost.of_pass(subjects, comb(regions, order), rows)
-
-    def tested_shares(self) -> list[str]:
-        orders = self.effect_settings().orders
-        return [file for o in orders for file in self.shares("folds", self.tested.estimator, o)]
-
-    def shares(self, name: str, estimator: str, order: int) -> list[str]:
-        """The files of a pass's jobs. Their number changes no result, so it may rest on a guess."""
-        count, regions, most = self.settings.pass_jobs, self.known_regions, _MOST_SHARES
-        if regions is None:  # a series file takes about a kilobyte a region
-            path, most = self.used[0].scans[0].path, _MOST_GUESSED_SHARES
-            regions = 200 if self.has_images else os.path.getsize(path) // 1000
-        if not self.estimator(estimator).from_correlations:
-            most = _MOST_STORED_SHARES
-        if count is None:
-            seconds = self.pass_seconds(name, estimator, regions, order)
-            count = 1 if seconds < 20 else min(2 * ceil(seconds / _SHARE_SECONDS / 2), most)
-        folder = self.path(f"work/passes/{estimator}/order{order}")
-        return [f"{folder}/{name}-{share}of{count}.safetensors" for share in range(1, count + 1)]
-
-    def shares_of(self, group: str, estimator: str, order: str) -> list[str]:
-        return self.shares(self.pass_of(group), estimator, int(order))
-
-    def shortlists(self, split: str, model: str, estimator: str) -> list[str]:
-        orders = METHODS[model].screened_orders(self.settings.network.encoder)
-        name = f"{self.group_of(split)}.safetensors"
-        return [self.path(f"work/shortlists/{estimator}/order{order}/{name}") for order in orders]
-
-    def explains(self, split: str, model: str) -> bool:
-        return model == self.explained and split in (*self.splits(), self.split("half"))
-
-    def with_twin(self, split: str, model: str) -> bool:
-        """Whether this run also fits the model without higher orders, on the same features."""
-        return model == self.explained and split in self.splits()
+    def permutations(self) -> list[str]:
+        """Their receipts."""
+        size = self._folds_together
+        each = self.permuted_needs(size, self.shape.regions)
+        return self._receipts("permutations/share", each, len(self.permuted()) // size)
 
     def model_settings(self, estimator: str, model: str = MAIN) -> ModelSettings:
         """For a model whose runs are in this estimator's folder."""
@@ -216,38 +155,28 @@ class Plan(SubjectPlan):
     def _paper_settings(self) -> Settings:
         return over_the_papers(self.config)
 
-    def adjustment(self) -> Adjustment:
-        return part_of(self.settings.training, Adjustment)
-
     def reported(self) -> list[str]:
         return [*self.models, BASELINE]
 
     def preparation(self) -> Preparation:
         return replace(part_of(self.settings, Preparation), atlas=self.atlas_source())
 
-    def schemes(self) -> list[str]:
-        return ["kfold", "loso"] if "loso" in self.settings.experiments else ["kfold"]
-
     def evaluated(self) -> list[str]:
-        reported = self.reported()
-        loso = self.predictions(reported, self.splits("loso")) if "loso" in self.schemes() else []
-        return self.predictions(reported, self.splits()) + loso
+        groups = ["folds", *["loso"] * ("loso" in self.settings.experiments)]
+        return self.predictions(self.reported(), groups)
 
     def experiment(self, name: str) -> list[str]:
-        """The runs that an experiment's table is made of."""
-        protocol, reported = self.settings.protocol, self.reported()
+        """The fits that an experiment's table is made of."""
         if name == "loso":
             if len(self.sites) < 2:
                 raise InputError(f"{self.sheet} has one site. loso needs a `site` column.")
-            return self.predictions(reported, self.splits("loso"))
+            return self.predictions(self.reported(), ["loso"])
         if name == "repeated":
-            repeats = range(protocol.repeats)
-            return self.predictions(reported, [s for r in repeats for s in self.splits(repeat=r)])
+            return self.predictions(self.reported(), ["folds", "repeated"])
         if name == "ablation":
-            return self.predictions(list(ABLATION), self.splits())
-        return [
-            f for e in protocol.estimators for f in self.predictions([self.main], self.splits(), e)
-        ]
+            return self.predictions(list(ABLATION), ["folds"])
+        estimators = self.settings.protocol.estimators
+        return [file for e in estimators for file in self.predictions([self.main], ["folds"], e)]
 
     def experiment_outputs(self) -> list[str]:
         files = {"final_model": "model.safetensors"}

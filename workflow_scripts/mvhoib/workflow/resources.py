@@ -1,153 +1,103 @@
-"""What each rule asks the scheduler for. Memory and time grow with the input and on retry."""
+"""What each job asks the scheduler for. Memory and time grow with the input and on retry."""
 
 import math
 import os
-from collections.abc import Callable
-from math import comb
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from mvhoib.files import read_json
-from mvhoib.information import cost
-from mvhoib.models.registry import BASELINE, METHODS
-from mvhoib.models.sizes import dense_bytes
+from mvhoib.models.registry import BASELINE
+from mvhoib.workflow import cutting, needs
+from mvhoib.workflow.cluster import Terms
+from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.shape import Shape
+from mvhoib.workflow.stages import Stage
 
 GPU_RULES = ("tensors", "summaries", "screen", "train", "sweep_split", "permute")
-_MARGIN = 3  # on time, for slower nodes and shared file systems
-Needs = tuple[float, float]  # bytes and seconds
+_CUDA_BYTES = 1.5e9
+Wildcards = Mapping[str, str]
 
 
-def _image_needs(plan: Plan, batch: str) -> Needs:
-    """From file sizes alone. Compressed images grow about fourfold as float32."""
-    memory, seconds = 0.0, 0.0
-    for scan in (scan for subject in plan.members(batch) for scan in subject.scans):
-        stored = sum(map(os.path.getsize, scan.voxel_files())) * (
-            4 if scan.path.endswith(".gz") else 2
-        )
-        factor, fixed, rate = {
-            "series": (40, 0, 1e-6),
-            "preprocessed": (3, 6e8, 5e-8),
-            "raw": (8, 1.2e9, 3e-6),
-        }[scan.kind]
-        memory = max(memory, fixed + factor * stored)
-        seconds += rate * stored + (120 if scan.kind == "raw" else 1)
-    return 4e8 + memory, seconds
+def _regions(plan: Plan) -> int:
+    """As the job `atlas` found them, once it has run."""
+    path = plan.path("work/atlas.json")
+    return len(read_json(path)["regions"]["names"]) if os.path.exists(path) else plan.shape.regions
 
 
-def _view_needs(plan: Plan, rule: str, wildcards: Any, inputs: Any, regions: int) -> Needs:
-    order = int(wildcards.get("order", 2))
-    estimator = plan.estimator(wildcards.estimator) if order > 2 else plan.graph_estimator
-    records = read_json(inputs.series)["subjects"].values()
-    budget = plan.settings.information.memory_gb
-    costs = [
-        cost.of_request(estimator, regions, record["frames"], order, memory_gb=budget)
-        for record in records
-        if not record["reason"]
-    ]
-    if rule == "summaries":
-        return 6e8 + 40 * len(costs) * regions**2, 2 * sum(c.seconds for c in costs)
-    if rule == "tensors" and inputs.storage and not read_json(inputs.storage[0])["stored"]:
-        return 6e8, 0
-    memory = max((c.memory + 2 * c.disk for c in costs), default=0)
-    return 6e8 + memory, sum(c.seconds + c.disk / 1e8 for c in costs)
+def _of_views(plan: Plan, stage: Stage, batch: str) -> Needs:
+    receipts, (start, stop) = plan.sources(stage, batch)
+    if not all(map(os.path.exists, receipts)):
+        return plan.view_needs(stage) * (stop - start)
+    decision = plan.path("work/storage.json")
+    optional = stage.rule == "tensors" and plan.estimator(stage.estimator).from_correlations
+    if optional and os.path.exists(decision) and not read_json(decision)["stored"]:
+        return Needs(6e8)
+    records = [own for path in receipts for own in read_json(path)["subjects"].values()]
+    lengths = Counter(own["frames"] for own in records[start:stop] if not own["reason"])
+    regions = _regions(plan)
+    each = (plan.view_needs(stage, Shape(regions, frames)) * n for frames, n in lengths.items())
+    return sum(each, Needs(6e8))
 
 
-def fit_needs(plan: Plan, regions: int, model: str | None, subjects: int) -> Needs:
-    """Of one fold. It holds a few matrices a subject and the ridge's Gram matrix, and no tensor."""
-    settings = plan.settings_of(model or BASELINE)
-    shape, training, parts = settings.network, settings.training, settings.folds.inner
-    features = regions**2
-    memory = 60 * subjects * features + 40 * min(subjects, features) ** 2
-    seconds = subjects * regions**3 * 1e-8 + 4e-10 * subjects * min(subjects, features) ** 2
-    if model is None:
-        return 5e8 + memory, seconds
-    computed = plan.estimator(METHODS[model].estimator or plan.settings.estimator).from_correlations
-    method, widths = METHODS[model], sum(shape.graph_widths)
-    per_subject = 5e-4 + 3e-10 * regions * widths * (regions + widths)
-    memory += 200 * training.batch_size * regions * (regions + widths)
-    for order in METHODS[model].higher_orders:
-        if shape.encoder == "dense":
-            memory += dense_bytes(
-                regions, order, shape, training.batch_size
-            ) + 20 * subjects * comb(regions, order)
-            per_subject += (
-                1e-9 * dense_bytes(regions, order, shape, training.batch_size) / training.batch_size
-            )
-        elif method.published:
-            paths = (shape.tuples + regions) * (2 * order * shape.radius) ** len(shape.channels)
-            memory += paths * (16 * subjects + 4 * training.batch_size * sum(shape.channels))
-            per_subject += 3e-11 * paths * math.prod(shape.channels)
-        else:
-            memory += 20 * subjects * parts * shape.tuples * (2 * order * shape.radius + 1)
-            per_subject += 2e-8 * shape.tuples * sum(shape.channels)
-        seconds += subjects * (5e-3 if computed else comb(regions, order) * 2 / 1e9)
-    passes = 1 if method.published else (parts - 1) * bool(method.network)  # of an epoch's subjects
-    return 1e9 + memory, seconds + per_subject * subjects * passes * training.epochs
-
-
-def pass_needs(plan: Plan, name: str, estimator: str, regions: int, order: int) -> Needs:
-    """Of a whole pass. It holds each subject's correlations, and one block."""
-    return 8e8 + len(plan.used) * (12 * regions**2 + 2e4), plan.pass_seconds(
-        name, estimator, regions, order
-    )
-
-
-def needs(plan: Plan, rule: str, wildcards: Any, inputs: Any) -> Needs:
-    subjects, folds = len(plan.used), plan.settings.folds.count
+def needs_of(plan: Plan, rule: str, wildcards: Wildcards) -> Needs:
+    """Of one job."""
+    subjects, order = plan.outline.subjects, int(wildcards.get("order", 2))
+    estimator = wildcards.get("estimator", "")
+    share = wildcards.get("share", "1"), wildcards.get("shares", "1")
     if rule == "series":
-        return _image_needs(plan, wildcards.batch)
-    if rule not in (*GPU_RULES, "graph", "tangent", "screened", "effects", "interactions"):
-        return 1.2e9 + 5e4 * subjects, 60 + 0.1 * subjects
-    regions = len(read_json(inputs.atlas)["regions"]["names"])
+        return sum(map(needs.of_scans, plan.scans(wildcards["batch"]).values()), Needs(4e8))
     if rule in ("graph", "tensors", "summaries"):
-        return _view_needs(plan, rule, wildcards, inputs, regions)
-    if rule in ("effects", "interactions"):  # they read each subject's series, and listed tuples
-        reading = 0 if plan.tested.from_correlations else 4 * comb(regions, 4) / 5e8
-        return 3e9 + 20 * subjects * regions**2, 120 + subjects * (
-            0.1 + 5e-6 * regions**2 + reading
-        )
+        return _of_views(plan, Stage(rule, estimator, order), wildcards["batch"])  # type: ignore[arg-type]
     if rule == "screen":
-        memory, seconds = pass_needs(
-            plan, wildcards.name, wildcards.estimator, regions, int(wildcards.order)
-        )
-        stored = not plan.estimator(wildcards.estimator).from_correlations
-        checking = stored * subjects * comb(regions, int(wildcards.order)) * 2 / 5e8
-        return memory, seconds / int(wildcards.shares) + checking
-    model = None if rule == "tangent" else wildcards.get("model", plan.main)
-    memory, seconds = fit_needs(plan, regions, model, subjects)
-    if rule == "train" and model == plan.explained:
-        return memory, 2 * seconds  # with its twin and its explanation
+        whole = plan.pass_needs(wildcards["name"], estimator, _regions(plan), order)
+        return replace(whole, portable=whole.portable / int(share[1]))
+    if rule in ("train", "tangent", "screened"):
+        own = wildcards.get("model", BASELINE), estimator or "pairwise", wildcards["group"]
+        return plan.needs_with_twin(*own, _regions(plan)) * len(plan.fits(*own, *share))
     if rule == "sweep_split":
-        protocol = plan.settings.protocol
-        return memory, seconds * (len(protocol.betas) ** 3 + len(protocol.sigmas) + 1)
+        step = wildcards["step"]
+        return plan.trial_needs(step, _regions(plan)) * len(plan.trials(step, *share))
     if rule == "permute":
-        screening = pass_needs(
-            plan, "folds", plan.settings.estimator, regions, max(METHODS[plan.main].orders)
-        )
-        fits = [(memory, seconds), *(fit_needs(plan, regions, m, subjects) for m in plan.models)]
-        return max(fits)[0] + screening[0], folds * sum(fit[1] for fit in fits) + screening[1]
-    return memory, seconds
+        sizes = Counter(Counter(task.permutation for task in plan.permuted(*share)).values())
+        regions = _regions(plan)
+        return sum((plan.permuted_needs(folds, regions) * n for folds, n in sizes.items()), Needs())
+    if rule in ("effects", "interactions"):  # they read each subject's series, and listed tuples
+        regions = _regions(plan)
+        each = 3e-3 + 5e-7 * regions**2 + 2 * needs.of_checking(plan.tested, regions, 4)
+        return Needs(3e9 + 20 * subjects * regions**2, subjects * each, spare=10 * subjects * each)
+    drawing = 5 * (rule == "report")
+    return Needs(1.2e9 + 5e4 * subjects, drawing + 2e-3 * subjects, spare=60 + 0.1 * subjects)
 
 
-def resources(plan: Plan, rule: str) -> dict[str, Any]:
-    """A rule's `resources`. The GPU is declared here alone, in the one form that the site wants."""
-    cluster, on_gpu = plan.settings.cluster, rule in GPU_RULES
-    requested = on_gpu and cluster.gpu != "none" and plan.settings.device != "cpu"
-    libraries = 1.5e9 if requested else 0  # CUDA's
-
-    def sized(of: Callable[[Needs], float]) -> Callable[..., int]:
-        return lambda wildcards, input, attempt: math.ceil(
-            of(needs(plan, rule, wildcards, input)) * 2 ** (attempt - 1)
-        )
-
-    declared: dict[str, Any] = {
-        "mem_mb": sized(lambda need: (need[0] + libraries) / 1e6),
-        "runtime": sized(lambda need: 10 + _MARGIN * need[1] / 60),
-        "slurm_account": cluster.account,
-        "slurm_partition": (requested and cluster.gpu_partition) or cluster.partition,
+def requests(plan: Plan, rule: str, wildcards: Wildcards, attempt: int) -> dict[str, Any]:
+    """A job's resources. One that would leave a GPU waiting for long gets none."""
+    own, terms, device = needs_of(plan, rule, wildcards), plan.terms, plan.settings.device
+    offered = rule in GPU_RULES and terms.cluster.gpu != "none" and device != "cpu"
+    on_gpu = offered and (device == "cuda" or not own.idles_a_gpu)
+    return terms.resources(on_gpu) | {
+        "mem_mb": math.ceil((own.memory + _CUDA_BYTES * on_gpu) / 1e6 * 2 ** (attempt - 1)),
+        "runtime": cutting.request(own, attempt, terms.minutes(on_gpu)),
     }
-    if requested and cluster.gpu == "gpu":
-        declared |= {"gpu": 1, "gpu_model": cluster.gpu_model}
-    elif requested:
-        declared["gres"] = ":".join(filter(None, ["gpu", cluster.gpu_model, "1"]))
-    return {name: value for name, value in declared.items() if value is not None}
+
+
+def resources(plan: Plan, rule: str) -> dict[str, Callable[..., Any]]:
+    """A rule's `resources`: a function for each of `requests`. None is not sent."""
+    last: dict[str, Any] = {}
+
+    def one(name: str, wildcards: Any, attempt: int) -> Any:
+        key = dict(wildcards.items()), attempt
+        if name == names[0] or last.get("key") != key:  # Snakemake asks for them in turn
+            last.update(key=key, all=requests(plan, rule, *key))
+        return last["all"][name]
+
+    def named(name: str) -> Callable[[Any, int], Any]:
+        return lambda wildcards, attempt: one(name, wildcards, attempt)
+
+    cluster = plan.settings.cluster
+    always = [name for name, value in Terms.of(cluster).resources(False).items() if value]
+    with_gpu = list(Terms.of(cluster).resources(True)) if rule in GPU_RULES else []
+    names = list(dict.fromkeys(["mem_mb", "runtime", *always, *with_gpu]))
+    return {name: named(name) for name in names}

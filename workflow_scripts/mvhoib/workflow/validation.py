@@ -13,6 +13,7 @@ from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.models.registry import BASELINE, METHODS, adjustment_problems
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import AtlasChoice, Settings
+from mvhoib.workflow.cluster import minutes_of
 
 _TEMPLATES = re.compile("MNI|UNCInfant|dhcp|NKI|OASIS|Fischer|Talairach")
 
@@ -79,6 +80,8 @@ def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
                 f"only names '{name}', who is not among the sheet's subjects in use."
                 f"{bids.near_match(name, ids)} On the command line, write only=[id,id]."
             )
+    if (minutes_of(longest := settings.cluster.max_runtime) or 0) < 1:
+        yield f"cluster.max_runtime is '{longest}'. Give a time such as 90m, 12h, 2d or 12:00:00."
     if 0 < settings.effects.permutations < 100:
         yield "effects.permutations is too few for a 5% test. Use 100 or more, or 0 for Bonferroni."
     planted, regions = settings.simulation.planted, settings.simulation.regions

@@ -1,0 +1,80 @@
+"""The cost of starting: small studies in one or more checkouts, and planning a large cohort."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import best_time, machine, row, workflow_use
+
+from mvhoib.simulation.signals import simulate_series
+from mvhoib.workflow.plan import Plan
+
+ROOT = Path(__file__).resolve().parents[1]
+_FILES = (
+    "space-MNI152NLin2009cAsym_desc-preproc_bold.nii.gz",
+    "space-MNI152NLin2009cAsym_desc-preproc_bold.json",
+    "space-MNI152NLin2009cAsym_desc-brain_mask.nii.gz",
+    "space-T1w_desc-preproc_bold.nii.gz",
+    "desc-confounds_timeseries.tsv",
+    "desc-confounds_timeseries.json",
+)
+
+
+def small_study(folder: Path) -> list[str]:
+    generator, rows = np.random.default_rng(0), ["subject\tlabel\tpath"]
+    for n in range(60):
+        np.savetxt(folder / f"{n}.1D", simulate_series(generator, 200, 16, (0, 1), bool(n % 2)))
+        rows.append(f"{n}\t{('control', 'patient')[n % 2]}\t{n}.1D")
+    (folder / "sheet.tsv").write_text("\n".join(rows))
+    return ["--config", "samples=sheet.tsv", "positive_label=patient"]
+
+
+def planning(folder: Path, subjects: int) -> tuple[float, float]:
+    """Seconds of a dry run over empty files, and of the same for one job of a cluster."""
+    rows = ["subject\tlabel"]
+    for n in range(subjects):
+        (func := folder / f"fmriprep/sub-{n}/func").mkdir(parents=True)
+        for name in _FILES:
+            (func / f"sub-{n}_task-rest_{name}").touch()
+        rows.append(f"{n}\t{('control', 'patient')[n % 2]}")
+    (folder / "sheet.tsv").write_text("\n".join(rows))
+    config = {"samples": "sheet.tsv", "positive_label": "patient"}
+    given = [*(f"{key}={value}" for key, value in config.items()), "images={fmriprep: fmriprep}"]
+
+    def seconds(*arguments: str) -> float:
+        command = [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), "-n", "-c1"]
+        command += [*arguments, "--config", *given]
+        return best_time(lambda: subprocess.run(command, check=True, capture_output=True), 1)
+
+    os.chdir(folder)
+    whole = seconds()
+    Plan(config | {"images": {"fmriprep": "fmriprep"}}).brief_jobs()
+    Path("results/work/atlas.json").write_text('{"regions": {"names": []}}')
+    job = ("--target-jobs", "series:batch=batch0001", "--allowed-rules", "series")
+    return whole, seconds(*job, "--mode", "remote")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--checkouts", nargs="*", type=Path, default=[ROOT])
+    parser.add_argument("--subjects", nargs="*", type=int, default=[400, 40_000])
+    given = parser.parse_args()
+    print(machine())
+    row("Checkout", "The demo, s", "60 subjects of 16 regions, s", header=True)
+    for checkout in given.checkouts:
+        with tempfile.TemporaryDirectory() as demo, tempfile.TemporaryDirectory() as study:
+            runs = ((Path(demo), list[str]()), (Path(study), small_study(Path(study))))
+            row(checkout, *(workflow_use(checkout.resolve(), *run).seconds for run in runs))
+    row("fMRIPrep subjects", "Planning, s", "A job's start, s", header=True)
+    for subjects in given.subjects:
+        with tempfile.TemporaryDirectory() as scratch:
+            row(f"{subjects:,}", *planning(Path(scratch), subjects))
+            os.chdir(ROOT)
+
+
+if __name__ == "__main__":
+    main()

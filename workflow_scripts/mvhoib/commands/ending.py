@@ -1,0 +1,67 @@
+"""What `mvhoib run` says last: warnings, exclusions and verdicts, or what failed."""
+
+import os
+import shutil
+import sys
+import textwrap
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from mvhoib import tables
+from mvhoib.workflow.events import messages
+
+_SHOWN = 8  # of each list
+
+
+def _listed(title: str, items: list[str], rest: str) -> list[str]:
+    more = [f"and {len(items) - _SHOWN} more, in {rest}"] * (len(items) > _SHOWN)
+    return [f"{title}:", *(f"  {item}" for item in items[:_SHOWN] + more)] if items else []
+
+
+def _rows(path: str) -> list[dict[str, str]]:
+    header, *body = (cells for _, cells in tables.read_rows(path))
+    return [dict(zip(header, cells)) for cells in body]
+
+
+def warnings(logs: Iterable[str], results: str) -> list[str]:
+    """Of this run's jobs, wherever they ran. Exclusions have their own list."""
+    said = (text.splitlines()[0] for log in logs for text in messages(log, "WARNING") if text)
+    distinct = Counter(t for t in said if " is excluded: " not in t and " are included" not in t)
+    items = [text + f" ({count} times)" * (count > 1) for text, count in distinct.items()]
+    return _listed("Warnings", items, os.path.join(results, "logs"))
+
+
+def exclusions(results: str) -> list[str]:
+    """Those that the sheet itself filters out are only counted."""
+    if not os.path.exists(path := os.path.join(results, "subjects.tsv")):
+        return []
+    rows = _rows(path)
+    excluded = [row for row in rows if row["status"] != "included"]
+    filtered = Counter(r["reason"] for r in excluded if r["reason"].startswith("filtered out"))
+    items = [f"{count} {reason}" for reason, count in filtered.items()]
+    items += [f"{r['subject']}: {r['reason']}" for r in excluded if r["reason"] not in filtered]
+    title = f"{len(excluded)} of {len(rows)} subjects are excluded"
+    return _listed(title, items, path) or [f"All {len(rows)} subjects are included."]
+
+
+def verdicts(results: str) -> list[str]:
+    rows = _rows(os.path.join(results, "verdicts.tsv"))
+    lines = [f"  {row['question']:<20} {row['answer']:<8} {row['detail']}" for row in rows]
+    if sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns, 60)
+        lines = [textwrap.fill(line, width, subsequent_indent=" " * 32) for line in lines]
+    return ["Verdicts:", *lines, f"The report is {os.path.join(results, 'report.html')}"]
+
+
+def failures(failed: Iterable[dict[str, Any]]) -> list[str]:
+    """Each distinct cause, with the logs of the first job that had it."""
+    causes: dict[str, list[str]] = {}
+    for event in failed:
+        own = messages(event["logs"][0], "ERROR") if event["logs"] else []
+        killed = "A job ended without a message. It may have run out of memory or time."
+        causes.setdefault(own[-1] if own else (event["cause"] or killed).strip(), event["logs"])
+    return [
+        f"mvhoib stopped: {cause}\n  See {' and '.join(logs)}"
+        for cause, logs in list(causes.items())[:_SHOWN]
+    ]

@@ -1,0 +1,16 @@
+"""Numba's compiler, with its cache wherever one can be written."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:  # both the install and the home folder are read-only
+            return njit(**options)(function)
+
+    return decorate

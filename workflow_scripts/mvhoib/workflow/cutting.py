@@ -1,0 +1,83 @@
+"""Into how many jobs work is cut, and the time that each asks for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_MARGIN = 3  # on time, for slower nodes and shared file systems
+_RETRIED = 4  # the profile retries twice, and each time asks for double
+_WORTH_A_START = 90  # seconds of work
+_MOST_JOBS = 100  # beyond them jobs grow longer, as far as the limit allows
+_LONG_IDLE = 600  # seconds for which a job may leave its GPU waiting
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Bytes, and seconds on one core.
+
+    Attributes:
+        cpu: the seconds that only a CPU can do.
+        portable: those that a GPU could take over.
+        spare: what comes on top if training never stops early.
+    """
+
+    memory: float = 0.0
+    cpu: float = 0.0
+    portable: float = 0.0
+    spare: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return self.cpu + self.portable
+
+    @property
+    def most(self) -> float:
+        return self.seconds + self.spare
+
+    @property
+    def idles_a_gpu(self) -> bool:
+        return self.cpu > max(_LONG_IDLE, self.portable)
+
+    def __add__(self, then: "Needs") -> "Needs":
+        """Of one after the other."""
+        return Needs(
+            max(self.memory, then.memory),
+            self.cpu + then.cpu,
+            self.portable + then.portable,
+            self.spare + then.spare,
+        )
+
+    def __mul__(self, times: float) -> "Needs":
+        return Needs(self.memory, times * self.cpu, times * self.portable, times * self.spare)
+
+
+def _start_minutes(limit: int) -> float:
+    return min(10, limit / _RETRIED / 2)
+
+
+def request(needs: Needs, attempt: int, limit: int) -> int:
+    """Minutes, up to `limit`."""
+    first = _start_minutes(limit) + _MARGIN * needs.most / 60
+    return min(ceil(first * 2 ** (attempt - 1)), limit)
+
+
+def most_in_a_job(each: Needs, limit: int) -> int:
+    """How many such units fit a runtime of `limit` minutes, retries included. It may be none."""
+    budget = (limit / _RETRIED - _start_minutes(limit)) * 60 / _MARGIN
+    return int(budget / max(each.most, 1e-9))
+
+
+def count_jobs(each: Needs, units: int, limit: int, whole_below: float) -> int:
+    """One job for work of under `whole_below` seconds. Else an even number, as cores come so."""
+    seconds = units * each.seconds
+    wanted = 1 if seconds < whole_below else 2 * ceil(seconds / _WORTH_A_START / 2)
+    needed = ceil(units / max(most_in_a_job(each, limit), 1))
+    return min(max(min(wanted, _MOST_JOBS), needed), units)
+
+
+def share_of(units: Sequence[T], share: int, shares: int) -> Sequence[T]:
+    """`share` counts from 1."""
+    return units[len(units) * (share - 1) // shares : len(units) * share // shares]
