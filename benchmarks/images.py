@@ -8,6 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from mvhoib.inputs.folders import Folders
+
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from typing import Any
@@ -59,7 +61,7 @@ def write_raw(folder: Path) -> Scan:
 
     phantom.write_raw(folder, frames=40)
     scan = Scan(str(folder / "sub-01/func/sub-01_task-rest_bold.nii"), "raw")
-    bids.add_companions(scan, bids.listing)
+    bids.add_companions(scan, Folders())
     return scan
 
 

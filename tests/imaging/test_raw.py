@@ -13,6 +13,7 @@ from mvhoib.imaging.extract import extract
 from mvhoib.imaging.images import open_run
 from mvhoib.imaging.raw import unsteady_frames
 from mvhoib.inputs import bids
+from mvhoib.inputs.folders import Folders
 from mvhoib.inputs.subject import Scan
 from mvhoib.settings.sections import Denoise
 from mvhoib.settings.stages import SeriesSettings
@@ -26,8 +27,8 @@ SETTINGS = SeriesSettings(denoise=Denoise(strategy="none"))
 @pytest.mark.parametrize("with_t1", [True, False])
 def test_a_simulated_raw_run_comes_back(tmp_path, with_t1):
     truth, motion = phantom.write_raw(tmp_path, with_t1=with_t1)
-    (path,) = bids.bold_runs(str(tmp_path), {"subject": "01"}, {}, False, bids.listing)
-    bids.add_companions(scan := Scan(path, "raw"), bids.listing)
+    (path,) = bids.bold_runs(str(tmp_path), {"subject": "01"}, {}, False, Folders())
+    bids.add_companions(scan := Scan(path, "raw"), Folders())
     assert bool(scan.t1) == with_t1
     found = extract(scan, from_name("aal"), SETTINGS)
     error = np.abs(np.column_stack([found.confounds[name] for name in MOTION]) - motion).max(0)

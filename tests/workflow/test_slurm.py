@@ -1,12 +1,10 @@
-"""Requests to the scheduler. The tests marked `slurm` use the real one of `make test-slurm`."""
+"""The SLURM profile. The tests marked `slurm` use the real cluster of `make test-slurm`."""
 
-import json
 import re
 import shutil
 import subprocess
 import sys
 import time
-from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -14,47 +12,10 @@ import yaml
 from mvhoib.workflow import slurm
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
-from studies import ROOT, environment, execute, table, write_cohort
+from studies import QUICK, ROOT, environment, execute, table, write_cohort
 
 GPU_RULES = {"tensors", "screen", "train"}
 CPU_RULES = {"series", "graph", "effects", "evaluate", "interactions", "report"}
-
-
-@pytest.mark.parametrize(
-    ("cluster", "expected"),
-    [
-        ({}, {"gpu": 1}),
-        (
-            {"gpu_model": "a100", "account": 42},
-            {"gpu": 1, "gpu_model": "a100", "slurm_account": "42"},
-        ),
-        (
-            {"gpu": "gres", "gpu_model": "a100", "gpu_partition": "g"},
-            {"gres": "gpu:a100:1", "slurm_partition": "g"},
-        ),
-        ({"gpu": "none", "gpu_partition": "g", "partition": "c"}, {"slurm_partition": "c"}),
-    ],
-)
-def test_one_setting_picks_the_gpus_form(cluster, expected):
-    plan = Plan({"cluster": cluster})
-    sent = {k: v for k, v in resources(plan, "train").items() if k.startswith(("g", "slurm"))}
-    assert sent == expected
-    assert not {"gpu", "gres", "gpu_model"} & set(resources(plan, "tangent"))
-
-
-def test_requests_grow_with_the_input_and_on_retry(tmp_path):
-    def memory(regions, attempt):
-        (tmp_path / "atlas.json").write_text(
-            json.dumps({"regions": {"names": list(range(regions))}})
-        )
-        inputs, wildcards = (
-            SimpleNamespace(atlas=tmp_path / "atlas.json"),
-            {"model": "mvhoib"},
-        )
-        return resources(Plan({}), "train")["mem_mb"](wildcards, inputs, attempt)
-
-    assert memory(1000, 1) > 3 * memory(116, 1)
-    assert memory(116, 2) == pytest.approx(2 * memory(116, 1), abs=1)
 
 
 def test_profiles_ship_no_resources_and_no_placeholder():
@@ -64,7 +25,7 @@ def test_profiles_ship_no_resources_and_no_placeholder():
             for key in yaml.safe_load((ROOT / name / "config.yaml").read_text())
             if "resources" in key
         ]
-    assert "slurm_account" not in resources(Plan({}), "train")
+    assert "slurm_account" not in resources(Plan({}), "report")
 
 
 def test_subjects_are_batched_and_only_local_rules_download(tmp_path):
@@ -86,10 +47,10 @@ def test_the_plugin_is_told_of_cancelled_jobs():
     assert states == {"7": "CANCELLED"}
 
 
-def run_demo(folder, *arguments, cancel=None):
-    """Run `snakemake --profile slurm`, and return SLURM's own record of each job."""
+def run_demo(folder, program=("snakemake",), cancel=None):
+    """Run it with `--profile slurm`, and return SLURM's own record of each job."""
     known = set(execute(["sacct", "-XnP", "-S", "now-1days", "-o", "JobID"], folder).split())
-    typed = [sys.executable, "-m", "snakemake", "--profile", "slurm", *arguments]
+    typed = [sys.executable, "-m", *program, "--profile", "slurm"]
     eager = [
         "--seconds-between-status-checks",
         "2",
@@ -133,6 +94,7 @@ def check_gpus(jobs, flag, other):
             == (job["rule"] in GPU_RULES)
         ), job
         assert other not in job["SubmitLine"]
+        assert job["Partition"] == ("gpu" if job["rule"] in GPU_RULES else "cpu")
 
 
 @pytest.mark.slurm
@@ -157,12 +119,36 @@ def test_the_demo_from_a_checkout_with_a_cancelled_job(tmp_path):
     )
 
 
+def small_study(folder, **cluster):
+    execute([sys.executable, "-m", "mvhoib", "init"], folder)
+    config = write_cohort(folder) | QUICK | {"estimator": "renyi_excess", "cluster": cluster}
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+
+
 @pytest.mark.slurm
-def test_the_demo_from_a_study_folder_in_the_gres_form(tmp_path):
-    execute([sys.executable, "-m", "mvhoib", "init"], tmp_path)
-    cluster = {"gpu": "gres", "partition": "cpu", "gpu_partition": "gpu"}
-    (tmp_path / "config.yaml").write_text(yaml.safe_dump({"cluster": cluster}))
+def test_a_study_folder_in_the_gres_form_within_a_short_limit(tmp_path):
+    small_study(
+        tmp_path, gpu="gres", partition="cpu", gpu_partition="gpu", qos="normal", max_runtime="5m"
+    )
     jobs = run_demo(tmp_path)
     check_gpus(jobs, "--gres=gpu:1", "--gpus")
-    assert {job["rule"] for job in jobs if job["Partition"] == "gpu"} == GPU_RULES
-    assert table(tmp_path / "results/demo/interactions.tsv")["regions"][0] == "4,12,23"
+    assert all("--qos=normal" in job["SubmitLine"] for job in jobs)
+    assert max(int(re.search(r" -t (\d+)", job["SubmitLine"])[1]) for job in jobs) <= 5
+    assert not list(tmp_path.glob("out/work/briefings/*"))
+    assert "GPUs in gpu" in execute([sys.executable, "-m", "mvhoib", "doctor"], tmp_path)
+
+
+@pytest.mark.slurm
+def test_a_cluster_with_no_gpu_at_all(tmp_path):
+    small_study(tmp_path)
+    execute(["scontrol", "delete", "PartitionName=gpu"], tmp_path)
+    try:
+        jobs = run_demo(tmp_path, ("mvhoib", "run"))
+    finally:
+        execute(["scontrol", "create", "PartitionName=gpu", "Nodes=gpu1", "MaxTime=240"], tmp_path)
+    assert {job["rule"] for job in jobs} == GPU_RULES | CPU_RULES
+    assert not any("gpu" in job["ReqTRES"] for job in jobs)
+    printed = (tmp_path / "printed.txt").read_text()
+    assert "no partition has GPUs, so all jobs use CPUs" in printed
+    assert printed.endswith("report.html\n")
+    assert printed.count("\n") <= 60

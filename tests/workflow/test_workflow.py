@@ -8,7 +8,6 @@ import sys
 import numpy as np
 import pytest
 
-from mvhoib.cli import main
 from studies import QUICK, ROOT, command, execute, snakemake, stamps, table, write_cohort
 
 pytestmark = pytest.mark.xdist_group("workflow")
@@ -253,19 +252,35 @@ def test_experiments_reuse_the_tensors(study):
 def test_listing_an_experiment_or_storing_nothing_trains_no_fold_again(study):
     folder, config = study
     assert planned(folder, config | {"store_tensors": False, "pass_jobs": 1}) == set()
-    assert "seed0-fold" not in "".join(
+    assert "group=folds" not in "".join(
         line
         for line in snakemake(folder, config | {"experiments": ["loso"]}, "-n").splitlines()
-        if "wildcards:" in line
+        if "wildcards:" in line and "model=" in line
     )
 
 
-def test_run_names_the_report_only_if_that_was_the_target(study, monkeypatch, capsys):
-    monkeypatch.chdir(study[0])
-    monkeypatch.setattr("subprocess.call", lambda *arguments, **named: 0)
-    for targets, named in (([], True), (["loso"], False)):
-        assert main(["run", *targets, "--configfile", "study.yaml"]) == 0
-        assert ("The report is" in capsys.readouterr().out) == named
+def test_as_a_module_with_renamed_rules_a_forced_rule_really_runs(study):
+    folder, config = study
+    (folder / "Outer.smk").write_text(
+        f"module own:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: config\n"
+        "use rule * from own as fmri_*\n"
+    )
+    arguments = command(folder, config, STORED[0], "--forcerun", "fmri_tensors", "--quiet", "all")
+    arguments[arguments.index("--snakefile") + 1] = "Outer.smk"
+    tensor = folder / "out dir/subjects/004/gaussian/quadruplets.safetensors"
+    before = tensor.stat().st_mtime_ns
+    execute([*arguments, "--rerun-triggers", "mtime"], folder)
+    assert tensor.stat().st_mtime_ns > before
+
+
+def test_a_forced_fit_is_done_again_and_a_deleted_one_noticed(study):
+    folder, config = study
+    model = folder / "out dir/runs/seed0-fold2/gaussian/mvhoib/model.safetensors"
+    before, content = model.stat().st_mtime_ns, model.read_bytes()
+    snakemake(folder, config, "out dir/metrics.tsv", "--forcerun", "train")
+    assert (model.stat().st_mtime_ns > before, model.read_bytes()) == (True, content)
+    model.unlink()
+    assert "train" in planned(folder, config)
 
 
 def test_snakemakes_own_report(study):

@@ -2,32 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
+from mvhoib.inputs.folders import File, Folders, parse
 from mvhoib.inputs.subject import Scan, is_cifti
 
-Listing = Callable[[str], Sequence[str]]
 _IMAGES = ("nii", "nii.gz")
 _SPATIAL = ("space", "cohort", "res", "den", "desc")
-_BEFORE_1_2 = {  # fMRIPrep's earlier suffixes, as today's description and suffix
-    "preproc": ("preproc", "bold"),
-    "brainmask": ("brain", "mask"),
-    "confounds": ("confounds", "regressors"),
-}
 _SPACES = ("MNI152NLin6Asym", "MNI152NLin2009cAsym")  # in order of preference
 
 
-def listing(folder: str) -> list[str]:
-    try:
-        return sorted(name for name in os.listdir(folder or ".") if not name.startswith("."))
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-
-
-def near_match(name: str, choices: Sequence[str]) -> str:
+def near_match(name: str, choices: Collection[str]) -> str:
     """Suggest the choice that differs only by case, leading zeros or `sub-`, else the closest."""
 
     def plain(text: str) -> str:
@@ -35,17 +23,6 @@ def near_match(name: str, choices: Sequence[str]) -> str:
 
     same = [choice for choice in choices if plain(choice) == plain(name)]
     return f" Did you mean '{same[0]}'? Ids are text." if same else suggestion(name, choices)
-
-
-def parse(name: str) -> tuple[dict[str, str], str, str]:
-    """A file name's entities, suffix and extension."""
-    stem, _, extension = os.path.basename(name).partition(".")
-    *pairs, suffix = stem.split("_")
-    entities = dict(pair.split("-", 1) for pair in pairs if "-" in pair)
-    if "bold" in pairs and suffix in _BEFORE_1_2:
-        description, suffix = _BEFORE_1_2[suffix]
-        entities["desc"] = entities.pop("variant", description)
-    return entities, suffix, extension
 
 
 def is_adult_mni(path: str) -> bool | None:
@@ -82,10 +59,12 @@ def _same(first: str | None, second: str) -> bool:
     return (first.lstrip("0") or "0") == (second.lstrip("0") or "0")
 
 
-def _files(person: str, datatype: str, listed: Listing) -> list[str]:
-    sessions = [os.path.join(person, name) for name in listed(person) if name.startswith("ses-")]
+def _files(person: str, subject: str, datatype: str, suffix: str, listed: Folders) -> list[File]:
+    """The images of all sessions."""
+    sessions = [os.path.join(person, n) for n in listed.names(person) if n.startswith("ses-")]
     folders = [os.path.join(folder, datatype) for folder in (person, *sessions)]
-    return [os.path.join(folder, name) for folder in folders for name in listed(folder)]
+    found = (file for folder in folders for file in listed.files(folder, subject, suffix))
+    return [file for file in found if file.extension in _IMAGES]
 
 
 def bold_runs(
@@ -93,13 +72,13 @@ def bold_runs(
     row: dict[str, Any],
     entities: Mapping[str, str | None],
     derived: bool,
-    listed: Listing,
+    listed: Folders,
 ) -> list[str]:
     """The subject's BOLD runs. They may differ in session, run and direction, and nothing else."""
     name = "sub-" + row["subject"].removeprefix("sub-")
     person = os.path.normpath(os.path.join(dataset, name))
-    if name not in listed(dataset):
-        hint = near_match(name, listed(dataset)) or " Check the id, or use sheet.filters."
+    if name not in listed.names(dataset):
+        hint = near_match(name, listed.names(dataset)) or " Check the id, or use sheet.filters."
         raise InputError(f"{dataset} has no folder {name}.{hint}")
     wanted = {"desc": "preproc"} if derived else {}
     wanted |= {entity: value or "none" for entity, value in entities.items()}
@@ -107,13 +86,13 @@ def bold_runs(
         if role in row:
             wanted[entity] = row[role].removeprefix(f"{entity}-")
     runs = {}
-    for path in _files(person, "func", listed):
-        found, suffix, extension = parse(path)
+    for path, found, _ in _files(person, name.removeprefix("sub-"), "func", "bold", listed):
         in_mni = not derived or "space" in wanted or found.get("space", "").startswith("MNI")
         at_rest = "task" in wanted or "rest" in found.get("task", "").lower()
-        asked = all(_same(found.get(entity), value) for entity, value in wanted.items())
-        if suffix == "bold" and extension in _IMAGES and in_mni and at_rest and asked:
+        if in_mni and at_rest and all(_same(found.get(e), value) for e, value in wanted.items()):
             runs[path] = found
+    if len(runs) == 1:
+        return list(runs)
     for space in _SPACES:
         runs = {path: found for path, found in runs.items() if found.get("space") == space} or runs
     if not runs:
@@ -160,14 +139,14 @@ def first_visit(dataset: str, runs: list[str]) -> list[str]:
     return [path for path, session in zip(runs, sessions) if session == order[0]]
 
 
-def add_companions(scan: Scan, listed: Listing) -> None:
+def add_companions(scan: Scan, listed: Folders) -> None:
     """Fill in the sidecars, confounds, mask and T1 that the sheet does not name."""
     folder, name = os.path.split(scan.path)
     own, suffix, _ = parse(name)
     if "sub" not in own or suffix != "bold":
         sidecar = re.sub(r"\.(nii|img|hdr)(\.gz)?$", ".json", name)
         scan.sidecars = [os.path.join(folder, sidecar)] * (
-            sidecar != name and sidecar in listed(folder)
+            sidecar != name and sidecar in listed.names(folder)
         )
         return
 
@@ -175,12 +154,12 @@ def add_companions(scan: Scan, listed: Listing) -> None:
         place: str, entities: dict[str, str], suffixes: tuple[str, ...], extensions: tuple[str, ...]
     ) -> list[str]:
         """Files whose entities are among these, the most specific last."""
-        names = [n for n in listed(place) if n.endswith(extensions)]
-        found = [(parse(n), n) for n in names]
         kept = [
-            (len(e), n) for (e, s, _), n in found if s in suffixes and e.items() <= entities.items()
+            (len(file.entities), file.path)
+            for file in listed.files(place, own["sub"], *suffixes)
+            if file.extension in extensions and file.entities.items() <= entities.items()
         ]
-        return [os.path.join(place, n) for _, n in sorted(kept)]
+        return [path for _, path in sorted(kept)]
 
     levels = [folder]
     if os.path.basename(folder) == "func":
@@ -199,11 +178,6 @@ def add_companions(scan: Scan, listed: Listing) -> None:
         scan.confounds = scan.confounds or next(reversed(confounds), None)
         scan.mask = scan.mask or (None if is_cifti(name) else next(reversed(masks), None))
     elif scan.t1 is None and len(levels) > 1:
-        anatomy = [
-            p
-            for p in _files(levels[1], "anat", listed)
-            if parse(p)[1] == "T1w" and parse(p)[2] in _IMAGES
-        ]
-        scan.t1 = min(
-            anatomy, key=lambda path: parse(path)[0].get("ses") != own.get("ses"), default=None
-        )
+        anatomy = _files(levels[1], own["sub"], "anat", "T1w", listed)
+        anatomy.sort(key=lambda file: file.entities.get("ses") != own.get("ses"))
+        scan.t1 = anatomy[0].path if anatomy else None

@@ -2,12 +2,12 @@
 
 import os
 import re
-from functools import lru_cache
 from glob import glob
 from typing import Any
 
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs import bids
+from mvhoib.inputs.folders import Folders
 from mvhoib.inputs.frames import parts_of
 from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.settings.sections import Settings
@@ -30,7 +30,7 @@ class ScanFinder:
         self.dataset = images.fmriprep or images.bids
         self.needs_path = not self.templates and not self.dataset
         self.used: dict[tuple[int, int], int] = {}
-        self.listing = lru_cache(maxsize=None)(bids.listing)
+        self.listing = Folders()
         self.missing = 0
 
     def problems(self, header: list[str]) -> list[str]:
@@ -53,10 +53,11 @@ class ScanFinder:
         try:
             subject.scans = self._scans(row, cells)
             for scan in subject.scans:
-                for file in scan.files():
+                for file in (files := scan.files()):
                     if "{" in file or "}" in file:
                         raise InputError(f"Snakemake cannot take the braces in {file}. Rename it.")
-                if absent := list(filter(None, map(bids.unfetched, scan.files()))):
+                links = filter(self.listing.may_be_link, files) if scan.is_image else ()
+                if absent := list(filter(None, map(bids.unfetched, links))):
                     raise InputError(" ".join(absent[:4]))
                 status = os.stat(scan.voxel_files()[0])
                 first = self.used.setdefault((status.st_dev, status.st_ino), line)
@@ -69,7 +70,7 @@ class ScanFinder:
         return []
 
     def _scans(self, row: dict[str, Any], cells: dict[str, str]) -> list[Scan]:
-        images = self.settings.images
+        images, found_by_entities = self.settings.images, "path" not in row and not self.templates
         if "path" in row and not self.templates:
             paths = [self._existing([row["path"]], whole_run=True)]
         elif self.templates:
@@ -96,7 +97,8 @@ class ScanFinder:
             if scan.kind == "series" and not os.path.isfile(scan.path):
                 raise InputError(f"{scan.path} is no file. Give one file of series a row.")
             if scan.kind != "series":
-                scan.parts = [] if bids.unfetched(scan.path) else parts_of(scan.path)
+                single = found_by_entities or bids.unfetched(scan.path)
+                scan.parts = [] if single else parts_of(scan.path)
                 bids.add_companions(scan, self.listing)
             if images.fmriprep and scan.kind == "preprocessed" and not scan.confounds:
                 raise InputError(
@@ -145,4 +147,4 @@ class ScanFinder:
         """A suggestion for the first part of the path that does not exist."""
         while (parent := os.path.dirname(path)) and not os.path.isdir(parent):
             path = parent
-        return bids.near_match(os.path.basename(path), self.listing(parent or "."))
+        return bids.near_match(os.path.basename(path), self.listing.names(parent))

@@ -34,7 +34,7 @@ def build_cohort(plan: Plan) -> str:
     return cohort
 
 
-def _whole_pass(plan: Plan, cohort: str, estimator: str, order: int) -> str:
+def whole_pass(plan: Plan, cohort: str, estimator: str, order: int) -> str:
     path = plan.path(f"work/passes/{estimator}/order{order}/whole.safetensors")
     screening, effects = (
         plan.screening_of("folds", estimator),
@@ -49,7 +49,7 @@ def _whole_pass(plan: Plan, cohort: str, estimator: str, order: int) -> str:
 def find_effects(plan: Plan, cohort: str) -> str:
     """The target `effects`. Returns the table's path."""
     settings = plan.effect_settings()
-    shares = [_whole_pass(plan, cohort, plan.tested.estimator, o) for o in settings.orders]
+    shares = [whole_pass(plan, cohort, plan.tested.estimator, o) for o in settings.orders]
     table, judge, account = map(
         plan.path, ("effects.tsv", "work/judge.safetensors", "work/effects.json")
     )
@@ -66,7 +66,7 @@ def find_all(plan: Plan) -> Findings:
     effects, splits, estimator = find_effects(plan, cohort), plan.splits(), settings.estimator
     shortlists = plan.shortlists("folds", model, estimator)
     for order, path in zip(plan.effect_settings().orders, shortlists):
-        passes.merge_shortlists([_whole_pass(plan, cohort, estimator, order)], path, splits)
+        passes.merge_shortlists([whole_pass(plan, cohort, estimator, order)], path, splits)
     models = [model, WITHOUT_HIGHER_ORDERS]
     runs = [plan.path(f"work/fits/{name}.json") for name in models]
     for name, receipt in zip(models, runs):

@@ -12,12 +12,15 @@ Config = dict[str, Any]  # settings as users write them, not yet checked
 T = TypeVar("T")
 
 _hints: Any = cache(get_type_hints)
+_names: Any = cache(lambda kind: [field.name for field in fields(kind)])
 
 
 def plain(value: Any) -> Any:
     """Dataclasses as dicts without their unset fields, and tuples as lists."""
+    if value is None or isinstance(value, (str, int, float)):
+        return value
     if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
+        value = {name: getattr(value, name) for name in _names(type(value))}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not UNSET}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value

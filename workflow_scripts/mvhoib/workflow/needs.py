@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from math import comb
 
 from mvhoib.information import cost
@@ -22,13 +23,15 @@ _BY_KIND = {  # bytes a byte, fixed bytes, seconds a byte, fixed seconds
 
 def of_scans(scans: list[Scan]) -> Needs:
     """From file sizes alone. Compressed images grow about fourfold as float32."""
-    total = Needs()
+    memory = seconds = 0.0
     for scan in scans:
-        stored = sum(os.path.getsize(file) for file in scan.voxel_files() if os.path.exists(file))
+        stored = 0
+        with suppress(FileNotFoundError):  # the demo's are yet to be written
+            stored = sum(map(os.path.getsize, scan.voxel_files()))
         stored *= 4 if scan.path.endswith(".gz") else 2
         factor, fixed, rate, start = _BY_KIND[scan.kind]
-        total += Needs(4e8 + fixed + factor * stored, start + rate * stored)
-    return total
+        memory, seconds = max(memory, fixed + factor * stored), seconds + start + rate * stored
+    return Needs(4e8 + memory, seconds)
 
 
 def of_view(
@@ -40,7 +43,10 @@ def of_view(
     if rule == "summaries":  # a GPU takes 128 subjects at once
         return Needs(6e8 + 40 * 128 * regions**2, reading, 3 * each.seconds)
     saving = each.disk / _DISK_BYTES_A_SECOND
-    return Needs(6e8 + each.memory + 2 * each.disk, reading + saving, each.seconds)
+    kernels = 0 if estimator.from_correlations else 1e-8 * regions * frames**2
+    # The library's estimate for pairs at alpha = 2 covers the kernels, several times over.
+    rest = 0 if order == 2 and not cost.holds_grams(estimator) else each.seconds
+    return Needs(6e8 + each.memory + 2 * each.disk, reading + saving, kernels + rest)
 
 
 def of_checking(estimator: Estimator, regions: int, order: int) -> float:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from glob import escape, glob
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,18 @@ _CLOCK_STEP = 2.0  # seconds: some file systems and archives round dates
 
 
 def _holds(receipt: str, plan: Plan) -> bool:
-    """False if one of its files is gone, or an input was replaced by an older file."""
+    """False if one of its files is gone, or an input has changed, even to an older file."""
     try:
         content = read_json(receipt)
     except ValueError:
         return False
     written = os.path.getmtime(receipt)
     for path, seen in content.get("modified", {}).items():
-        now = os.path.getmtime(path) if os.path.exists(path) else seen
-        if now <= written and abs(now - seen) > _CLOCK_STEP:
-            return False
+        with suppress(FileNotFoundError):  # it is no input any more, and the params tell
+            if (now := os.path.getmtime(path)) > max(written, seen) or abs(
+                now - seen
+            ) > _CLOCK_STEP:
+                return False
     return all(os.path.exists(plan.path(file)) for file in content["files"])
 
 

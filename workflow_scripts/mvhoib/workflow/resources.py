@@ -48,7 +48,7 @@ def needs_of(plan: Plan, rule: str, wildcards: Wildcards) -> Needs:
     estimator = wildcards.get("estimator", "")
     share = wildcards.get("share", "1"), wildcards.get("shares", "1")
     if rule == "series":
-        return sum(map(needs.of_scans, plan.scans(wildcards["batch"]).values()), Needs(4e8))
+        return plan.series_needs(wildcards["batch"])
     if rule in ("graph", "tensors", "summaries"):
         return _of_views(plan, Stage(rule, estimator, order), wildcards["batch"])  # type: ignore[arg-type]
     if rule == "screen":

@@ -1,5 +1,6 @@
 """The Snakefile's few moving parts, kept here so that it and the rules stay declarative."""
 
+import gc
 import logging
 import os
 import sys
@@ -60,8 +61,13 @@ def load(workflow: Any, config: Mapping[str, Any]) -> Plan:
     def on_slurm() -> bool:
         return getattr(workflow.executor_plugin, "name", None) == "slurm"
 
-    with plain_errors():
-        plan = Plan(config, in_a_job=not workflow.is_main_process, on_slurm=on_slurm)
+    gc.disable()  # a large sheet makes millions of objects, and no cycle
+    try:
+        with plain_errors():
+            plan = Plan(config, in_a_job=not workflow.is_main_process, on_slurm=on_slurm)
+    finally:
+        gc.freeze()
+        gc.enable()
     if workflow.is_main_process:
         workflow.logger_manager.logger.addHandler(Watcher(workflow, plan, plain_errors))
     return plan

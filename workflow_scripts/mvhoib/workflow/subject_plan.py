@@ -34,6 +34,7 @@ from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 from mvhoib.workflow.validation import setting_problems
 
 _BATCH_SIZES = {"series": 100, "preprocessed": 30, "raw": 6}
+_MOST_DECLARED = 2000  # subjects: Snakemake takes a second for every 8,000 inputs
 _PEEKED = 15  # series files that vote on the regions, where no atlas names them
 _ONE_JOB_SECONDS = 20  # of a stage of views
 
@@ -70,7 +71,7 @@ class SubjectPlan:
         self.kinds, self.sites = set(self.outline.kinds), list(self.outline.sites)
         self.has_images = self.outline.has_images
         self.graph_estimator = self.estimator(settings.information.pairwise)
-        self.size_of = cache(self._size_of)
+        self.size_of, self.series_needs = cache(self._size_of), cache(self._series_needs)
 
     def _check(self, problems: list[str]) -> None:
         settings, faults = self.settings, self._read[1]
@@ -158,6 +159,9 @@ class SubjectPlan:
         fitting = max(most_in_a_job(dearest, self.terms.cpu_minutes), 1)
         return min(self.settings.batch_size or ceil(count / ceil(count / usual)), fitting)
 
+    def _series_needs(self, batch: str) -> Needs:
+        return needs.of_scans([scan for own in self.scans(batch).values() for scan in own])
+
     def view_needs(self, stage: Stage, known: Shape | None = None) -> Needs:
         """Of one subject. Where the time turns on the frames, they are looked up."""
         estimator = self.graph_estimator if stage == GRAPH else self.estimator(stage.estimator)
@@ -207,6 +211,9 @@ class SubjectPlan:
         return {subject.id: subject.scans for subject in self.members(batch)}
 
     def files(self, batch: str) -> list[str]:
+        """The inputs that Snakemake watches. Those of a large cohort are left to the receipts."""
+        if self.outline.subjects > _MOST_DECLARED and not self.simulated:
+            return []
         scans = (scan for own in self.scans(batch).values() for scan in own)
         return list(dict.fromkeys(file for scan in scans for file in scan.files()))
 

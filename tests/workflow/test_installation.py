@@ -1,0 +1,153 @@
+"""Installing, and `mvhoib doctor`."""
+
+import os
+import shutil
+import sys
+from importlib import metadata
+
+import pytest
+import torch
+import yaml
+from packaging.requirements import Requirement
+
+from mvhoib import devices
+from mvhoib.cli import main
+from mvhoib.commands import gpu_trials
+from mvhoib.errors import InputError
+from mvhoib.imaging import atlas
+from mvhoib.information.backend import Backend
+from mvhoib.jobs import runner
+from studies import ROOT, environment, execute
+
+# It makes environments of copies of itself, and writes down what pip is asked.
+PYTHON = """#!/bin/sh
+case "$*" in
+-c*) exit {too_old} ;;
+--version) echo Python 3.9.2 ;;
+*venv*) mkdir -p .venv/bin && cp "$0" .venv/bin/python ;;
+*show*) exit 1 ;;
+*) echo "$*" >>asked; case "$*" in *+cpu) exit {no_cpu_build} ;; esac ;;
+esac
+"""
+
+
+def make_install(folder, tools=(), too_old=0, no_cpu_build=0):
+    """On a machine that has only stand-ins for Python and these tools."""
+    shutil.copytree(ROOT / "envs", folder / "envs")
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, folder)
+    (tools_folder := folder / "bin").mkdir()
+    for name in ("make", "sh", "grep", "rm", "mkdir", "cp", "touch"):
+        (tools_folder / name).symlink_to(shutil.which(name))
+    scripts = dict.fromkeys(["uname", *tools], "#!/bin/sh\necho Linux")
+    scripts["python3"] = PYTHON.format(too_old=too_old, no_cpu_build=no_cpu_build)
+    for name, text in scripts.items():
+        (tools_folder / name).write_text(text)
+        (tools_folder / name).chmod(0o755)
+    return execute(["make", "install"], folder, not too_old, {"PATH": str(tools_folder)})
+
+
+def test_an_old_python_is_named_and_leaves_nothing_behind(tmp_path):
+    assert "needs Python 3.11 or later, and found Python 3.9.2" in make_install(tmp_path, too_old=1)
+    assert not (tmp_path / ".venv").exists()
+
+
+@pytest.mark.parametrize("tools", [[], ["nvidia-smi"], ["sbatch"]])
+def test_torch_is_the_cpus_where_no_gpu_is_in_reach(tmp_path, tools):
+    make_install(tmp_path, tools)
+    assert ("+cpu" in (tmp_path / "asked").read_text()) == (not tools)
+
+
+def test_without_a_cpu_build_the_default_is_installed(tmp_path):
+    assert "the default one is installed" in make_install(tmp_path, no_cpu_build=1)
+    assert "-r envs/requirements.txt" in (tmp_path / "asked").read_text()
+
+
+def test_every_job_has_the_pinned_conda_environment():
+    pins = yaml.safe_load((ROOT / "envs/jobs.yaml").read_text())["dependencies"][-1]["pip"]
+    assert set(pins) <= set((ROOT / "envs/requirements.txt").read_text().splitlines())
+    needed = {Requirement(line).name for line in metadata.requires("mvhoib")}
+    only_the_main_process = {name for name in needed if name.startswith(("snake", "rich", "pack"))}
+    assert {pin.split("==")[0] for pin in pins} == needed - only_the_main_process
+    assert "good condition" in execute([sys.executable, "-m", "snakemake", "--lint"], ROOT)
+
+
+def test_a_read_only_install_and_home(tmp_path):
+    """A file stands where each cache would go, which stops even root."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "workflow_scripts/mvhoib", tmp_path / "mvhoib", ignore=ignored)
+    for blocked in ("mvhoib/information/__pycache__", "home"):
+        (tmp_path / blocked).touch()
+    own = {k: v for k, v in environment().items() if not k.startswith(("XDG", "NUMBA"))}
+    own |= {"HOME": str(tmp_path / "home")}
+    program = "import mvhoib, numpy; print(mvhoib.__file__, len(mvhoib.oinfo(numpy.eye(6))))"
+    assert f"{tmp_path}/mvhoib/__init__.py 20" in execute(
+        [sys.executable, "-c", program], tmp_path, env=own
+    )
+    (study := tmp_path / "study").mkdir()
+    assert "dry-run" in execute([sys.executable, "-m", "mvhoib", "demo", "-n"], study, env=own)
+
+
+@pytest.fixture
+def old_card(monkeypatch):
+    def fail(*shape, device):
+        raise RuntimeError("CUDA error: no kernel image is available for execution on the device")
+
+    monkeypatch.setattr(torch.version, "cuda", "13.0")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda device: (7, 0))
+    monkeypatch.setattr(torch.cuda, "get_device_name", lambda device: "Tesla V100")
+    monkeypatch.setattr(torch, "ones", fail)
+    monkeypatch.setattr(devices, "_has_driver", lambda: True)
+
+
+def test_a_card_without_kernels_is_named_with_the_wheel_that_works(old_card, caplog):
+    with pytest.raises(InputError, match=r"no kernels for the Tesla V100.*\+cu126"):
+        devices.choose_device.__wrapped__("cuda")
+    assert devices.choose_device.__wrapped__("auto") == "cpu"
+    assert "The GPU is not used" in caplog.text
+
+
+def test_a_full_gpu_is_not_called_a_bug(monkeypatch):
+    def work():
+        raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB.")
+
+    monkeypatch.setattr(runner, "_PAUSES", ())
+    with pytest.raises(MemoryError) as error:
+        runner.persist(work)
+    assert "The GPU ran out of memory" in runner.describe(error.value)
+    with pytest.raises(RuntimeError), devices.gpu_faults():
+        raise RuntimeError("shapes cannot be multiplied")
+
+
+@pytest.fixture
+def offline(tmp_path, monkeypatch):
+    def fail(name):
+        raise InputError(f"The atlas '{name}' could not be downloaded.")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(atlas, "from_name", fail)
+    monkeypatch.setenv("PATH", os.devnull)
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_doctor(offline, monkeypatch, capsys):
+    assert main(["doctor"]) == 0
+    said = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[:-1]]
+    assert said == [
+        *(["ok", name] for name in ("Versions", "Kernels")),
+        *(["note", name] for name in ("Atlas", "SLURM", "GPU")),
+    ]
+    version = metadata.version
+    monkeypatch.setattr(metadata, "version", lambda n: "0.14.0" if n == "nilearn" else version(n))
+    assert main(["doctor", "--config", "device=cuda", "atlas={image: gone.nii}"]) == 1
+    failed = [line.split()[1] for line in capsys.readouterr().out.splitlines() if "FAIL" in line]
+    assert failed == ["Versions", "Atlas", "GPU"]
+
+
+@pytest.mark.slow
+def test_the_gpu_trials_pass_on_torchs_cpu_and_can_fail(monkeypatch):
+    assert [str(trial) for trial in gpu_trials.trials("cpu") if not trial.agrees] == []
+    get = Backend.get
+    monkeypatch.setattr(Backend, "get", lambda self, a: get(self, a) * (1 + self.on_torch / 100))
+    assert not next(gpu_trials.trials("cpu")).agrees

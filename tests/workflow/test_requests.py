@@ -1,0 +1,254 @@
+"""How work is cut into jobs, and what each asks of a cluster."""
+
+import re
+import sys
+from itertools import chain
+
+import numpy as np
+import pytest
+
+from mvhoib.errors import InputError
+from mvhoib.inputs import folders
+from mvhoib.workflow import cluster, cutting, reruns, subject_plan
+from mvhoib.workflow.cutting import Needs
+from mvhoib.workflow.estimate import describe_cost
+from mvhoib.workflow.plan import SWEEP_STEPS, Plan
+from mvhoib.workflow.resources import needs_of, requests
+from mvhoib.workflow.stages import SERIES
+from studies import Study, command, execute, snakemake, write_cohort
+
+LIKE_ABIDE = {
+    "estimator": "gaussian",
+    "simulation": {"subjects": 884, "regions": 116, "frames": 196, "images": False},
+    "folds": {"count": 10},
+    "network": {"tuples": 1024},
+    "training": {"epochs": 40},
+}
+FOLDS = {"model": "mvhoib", "estimator": "gaussian", "group": "folds"}
+SLOW_RENYI = {"estimator": "renyi", "information": {"alpha": 1.01}}
+PAPERS = {"preset": "paper", "training": {}, "experiments": ["sweep", "permutation"]}
+
+
+def sent(plan, rule="train", wildcards=FOLDS, attempt=1):
+    return {k: v for k, v in requests(plan, rule, wildcards, attempt).items() if v is not None}
+
+
+def placed(plan, *arguments):
+    return {k: v for k, v in sent(plan, *arguments).items() if k not in ("mem_mb", "runtime")}
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, {"gpu": 1}),
+        (
+            {"gpu_model": "a100", "account": 42},
+            {"gpu": 1, "gpu_model": "a100", "slurm_account": "42"},
+        ),
+        (
+            {"gpu": "gres", "gpu_model": "a100", "gpu_partition": "g"},
+            {"gres": "gpu:a100:1", "slurm_partition": "g"},
+        ),
+        ({"gpu": "none", "gpu_partition": "g", "partition": "c"}, {"slurm_partition": "c"}),
+        (
+            {"qos": "a", "gpu_qos": "b", "constraint": "x"},
+            {"gpu": 1, "qos": "b", "constraint": "x"},
+        ),
+    ],
+)
+def test_the_settings_reach_the_request(settings, expected):
+    plan = Plan({"cluster": settings})
+    assert placed(plan) == expected
+    assert not {"gpu", "gres", "gpu_model"} & set(placed(plan, "report", {}))
+    assert placed(plan, "report", {}).get("qos") == settings.get("qos")
+
+
+def test_requests_grow_with_the_input_and_on_retry():
+    def memory(regions, attempt):
+        plan = Plan({"simulation": {"regions": regions, "images": False}})
+        return sent(plan, attempt=attempt)["mem_mb"]
+
+    assert memory(1000, 1) > 3 * memory(116, 1)
+    assert memory(116, 2) == pytest.approx(2 * memory(116, 1), abs=1)
+
+
+def test_a_fold_that_is_mostly_a_ridge_holds_no_gpu():
+    huge = LIKE_ABIDE | {"simulation": {"subjects": 20_000, "regions": 200, "images": False}}
+    one = FOLDS | {"share": "1", "shares": "11"}
+    assert "gpu" not in placed(Plan(huge), "train", one)
+    assert "gpu" in placed(Plan(huge), "train", one | {"model": "mvhoib_paper"})
+    assert "gpu" in placed(Plan(LIKE_ABIDE), "train", one)
+
+
+@pytest.mark.parametrize(
+    ("text", "minutes"),
+    [
+        *[("90", 90), ("90m", 90), ("1.5h", 90), ("12 hours", 720), ("2d", 2880), ("30:00", 30)],
+        *[("4:00:00", 240), ("1-12", 2160), ("2-00:30:00", 2910), ("infinite", None), ("", None)],
+    ],
+)
+def test_times(text, minutes):
+    assert cluster.minutes_of(text) == minutes
+
+
+def test_a_limit_that_is_no_time_is_refused():
+    with pytest.raises(InputError, match=r"cluster.max_runtime is 'soon'"):
+        Plan({"cluster": {"max_runtime": "soon"}})
+
+
+def test_any_work_that_can_be_cut_fits_with_its_retries(rng):
+    for _ in range(300):
+        each = Needs(0, *10 ** rng.uniform(-3, 3, 3))
+        units, limit = int(10 ** rng.uniform(0, 4)), int(10 ** rng.uniform(0.7, 3.5))
+        count = cutting.count_jobs(each, units, limit, 20)
+        shares = [cutting.share_of(range(units), n + 1, count) for n in range(count)]
+        assert list(chain(*shares)) == list(range(units))
+        assert min(map(len, shares)) > 0
+        if (most := max(map(len, shares))) > 1:
+            assert cutting.request(each * most, 3, limit) >= 4 * 3 * (each * most).most / 60
+
+
+def jobs_of(plan):
+    """The rule and wildcards of each job that reads views or fits."""
+    for stage in plan.stages():
+        own = {"estimator": stage.estimator, "order": str(stage.order)}
+        yield from ((stage.rule, own | {"batch": batch}) for batch in plan.batches_of(stage))
+    receipts = {
+        "train": plan.evaluated(),
+        "sweep_split": plan.swept(),
+        "permute": plan.permutations(),
+    }
+    for rule, files in receipts.items():
+        for name, share, shares in (re.search(r"(\w+)-(\d+)of(\d+)", f).groups() for f in files):
+            own = FOLDS | {"estimator": plan.settings.estimator, "step": name}
+            yield rule, own | {"share": share, "shares": shares}
+
+
+@pytest.mark.parametrize(("limit", "minutes"), [({}, 720), ({"max_runtime": "4h"}, 240)])
+@pytest.mark.parametrize("more", [SLOW_RENYI, PAPERS], ids=["renyi", "paper"])
+def test_core_weeks_are_announced_and_cut_to_the_limit(more, limit, minutes):
+    plan = Plan(LIKE_ABIDE | more | {"cluster": limit})
+    assert "CORE-WEEKS" in describe_cost(plan)
+    for rule, wildcards in list(jobs_of(plan))[::37]:
+        expected = needs_of(plan, rule, wildcards).seconds / 60
+        assert expected < sent(plan, rule, wildcards)["runtime"]
+        assert sent(plan, rule, wildcards, 3)["runtime"] <= minutes
+
+
+def test_every_task_and_subject_is_in_one_job():
+    plan = Plan(LIKE_ABIDE | PAPERS | {"protocol": {"permutations": 3}, "batch_size": 70})
+    assert "CORE-WEEKS" not in describe_cost(Plan(LIKE_ABIDE))
+    count = len(plan.permutations())
+    assert [t for n in range(count) for t in plan.permuted(n + 1, count)] == plan.permuted()
+    assert [len(plan.trials(step)) for step in SWEEP_STEPS] == [1250, 50, 10]
+    plan = Plan(LIKE_ABIDE | {"estimator": "renyi"})
+    series = dict(zip(plan.receipts(SERIES), map(plan.members, plan.batches)))
+    for stage in plan.stages()[1:]:
+        spans = (plan.sources(stage, batch) for batch in plan.batches_of(stage))
+        built = [[s for r in receipts for s in series[r]][slice(*span)] for receipts, span in spans]
+        assert list(chain(*built)) == plan.used
+
+
+def test_abides_plan_has_few_gpu_jobs(tmp_path):
+    printed = snakemake(tmp_path, LIKE_ABIDE, "-n")
+    jobs = re.split(r"(?m)^(?:local)?rule ", printed)
+    on_gpu = [job.split(":")[0] for job in jobs if re.search(r"\bgpu=1", job)]
+    assert set(on_gpu) == {"summaries", "tensors", "screen", "train"}
+    assert len(on_gpu) <= 15
+
+
+def on_slurm(monkeypatch, listing, refuses=lambda options: False, device="auto", **settings):
+    def ask(program, *options):
+        if program == "sinfo":
+            return True, listing.replace(" ", "\n")
+        return (False, "Invalid request") if refuses(options) else (True, "")
+
+    monkeypatch.setattr(cluster, "ask", ask)
+    return Plan(LIKE_ABIDE | {"cluster": settings, "device": device}, on_slurm=lambda: True)
+
+
+SITE = (
+    "cpu*|up|2-00:00:00|(null) old|down|infinite|gpu:4 debug|up|30:00|gpu:v100:2(S:0,1) "
+    "big|up|1-00:00:00|(null) big|up|1-00:00:00|mps:100,gpu:a100:4(S:0-1) mic|up|infinite|mic:2"
+)
+
+
+def test_a_partition_with_gpus_is_found(monkeypatch):
+    assert placed(on_slurm(monkeypatch, SITE)) == {"gpu": 1, "slurm_partition": "big"}
+    assert placed(on_slurm(monkeypatch, SITE), "report", {}) == {}
+    assert placed(on_slurm(monkeypatch, SITE, gpu_model="v100"))["slurm_partition"] == "debug"
+    short = on_slurm(monkeypatch, SITE, lambda options: "--partition=big" in options)
+    assert (placed(short)["slurm_partition"], sent(short, attempt=3)["runtime"]) == ("debug", 30)
+    old = on_slurm(monkeypatch, SITE, lambda options: "--gpus=1" in options)
+    assert placed(old) == {"gres": "gpu:1", "slurm_partition": "big"}
+    assert "gpu" in placed(on_slurm(monkeypatch, SITE, lambda options: True))  # it wants an account
+
+
+def test_without_gpus_it_says_so_and_uses_cpus(monkeypatch, caplog):
+    assert placed(on_slurm(monkeypatch, "cpu*|up|infinite|(null)")) == {}
+    assert "no partition has GPUs, so all jobs use CPUs" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"partition": "cpus"}, "Did you mean 'cpu'"),
+        ({"gpu_partition": "cpu"}, r"cpu refuses a GPU job \(Invalid request"),
+        ({"gpu_model": "h100"}, "no partition has GPUs of the model h100"),
+        ({"device": "cuda"}, "refuses a GPU job"),
+    ],
+)
+def test_settings_that_cannot_work_stop_the_run_before_any_job(monkeypatch, settings, message):
+    with pytest.raises(InputError, match=message):
+        sent(on_slurm(monkeypatch, SITE, lambda options: "gpu" in str(options), **settings))
+
+
+def fmriprep(folder, count, flat=False):
+    rows = ["subject\tlabel" + "\tpath" * flat]
+    for n in range(count):
+        (func := folder / ("all" if flat else f"sub-{n}/func")).mkdir(parents=True, exist_ok=True)
+        bold = func / f"sub-{n}_task-rest_space-MNI152NLin6Asym_desc-preproc_bold.nii.gz"
+        bold.touch()
+        (func / f"sub-{n}_task-rest_desc-confounds_timeseries.tsv").touch()
+        rows.append(f"{n}\t{'ab'[n % 2]}" + f"\t{bold}" * flat)
+    (folder / "sheet.tsv").write_text("\n".join(rows))
+    own = {"samples": str(folder / "sheet.tsv"), "results": str(folder / "out")}
+    return own | {"positive_label": "a", "images": {"fmriprep": str(folder)}}
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_finding_files_is_linear(tmp_path, flat):
+    def calls(count):
+        config, counted = fmriprep(tmp_path / str(count), count, flat), []
+        sys.setprofile(lambda *event: counted.append(None))
+        try:
+            assert all(subject.scans[0].confounds for subject in Plan(config).used)
+        finally:
+            sys.setprofile(None)
+        return len(counted)
+
+    _, small, middle, large = map(calls, (30, 100, 200, 400))
+    assert large - middle < 2.1 * (middle - small)
+
+
+def test_a_cluster_job_reads_neither_the_sheet_nor_the_folders(tmp_path, monkeypatch):
+    main = Plan(config := fmriprep(tmp_path, 70))
+    main.brief_jobs()
+    (tmp_path / "sheet.tsv").unlink()
+    monkeypatch.delattr(folders.Folder, "__init__")
+    job = Plan(config, in_a_job=True)
+    assert job.scans("batch0002") == main.scans("batch0002")
+    assert (job.evaluated(), job.all_receipts()) == (main.evaluated(), main.all_receipts())
+    (tmp_path / "out/work/atlas.json").write_text('{"regions": {"names": []}}')
+    remote = ["-n", "--mode", "remote", "--allowed-rules", "series"]
+    own = command(tmp_path, config, *remote, "--target-jobs", "series:batch=batch0002")
+    assert "sub-30_task-rest" in execute(own, tmp_path)
+
+
+def test_a_large_cohorts_files_are_watched_by_their_receipts(tmp_path, monkeypatch):
+    monkeypatch.setattr(subject_plan, "_MOST_DECLARED", 10)
+    plan = Study(write_cohort(tmp_path) | {"models": []}).plan
+    (receipt,) = plan.receipts(SERIES)
+    assert (plan.files("batch0001"), reruns._holds(receipt, plan)) == ([], True)
+    np.save(tmp_path / "003.npy", np.load(tmp_path / "003.npy")[::-1])
+    assert not reruns._holds(receipt, plan)
