@@ -153,6 +153,32 @@ rule permutation:
         "../workflow_scripts/permutation.py"
 
 
+rule networks:
+    """The whole brain, each network, and a search for large tuples that differ. It trains nothing."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+        labels=list(filter(None, [plan.atlas_source().labels])),
+    output:
+        table=out("experiments/networks.tsv"),
+        scans=out("experiments/networks_scans.tsv"),
+        search=out("experiments/networks_search.tsv"),
+    log:
+        out("logs/networks.log"),
+    benchmark:
+        out("benchmarks/networks.tsv")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **resources(plan, "networks"),
+    params:
+        settings=plain(network_settings(settings)),
+        stage_version=VERSIONS.explanation,
+    script:
+        "../workflow_scripts/networks.py"
+
+
 rule final_model:
     """The main model, fitted on all subjects, for `mvhoib predict`."""
     input:

@@ -57,6 +57,7 @@ rule effects:
         table=report(out("effects.tsv"), category="Explanation"),
         judge=out("work/judge.safetensors"),
         account=out("work/effects.json"),
+        regional=report(out("regional.tsv"), category="Explanation"),
     log:
         out("logs/effects.log"),
     benchmark:

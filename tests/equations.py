@@ -42,7 +42,7 @@ def measure(series, members, entropy, name="o"):
         joint - entropy(series[:, [m for m in members if m != one]]) for one in members
     )
     dtc = joint - sum(given_the_rest)
-    return {"tc": tc, "dtc": dtc, "o": tc - dtc}[name]
+    return {"tc": tc, "dtc": dtc, "o": tc - dtc, "s": tc + dtc}[name]
 
 
 def mixed_series(generator, frames=40, regions=7):

@@ -48,3 +48,20 @@ def test_hoi(series, method, options):
     np.testing.assert_allclose(
         [ours[len(m)][m] for m in members], bits * np.log(2), atol=1e-5, rtol=0
     )
+
+
+@pytest.mark.parametrize("order", [5, 10, 20])
+@pytest.mark.parametrize("real", [False, True])
+def test_thoi_at_high_orders(request, rng, real, order):
+    import torch
+    from thoi.measures.gaussian_copula import nplets_measures
+
+    series = mixed_series(rng, 200, 40) + rng.standard_normal((200, 40))
+    if real:
+        series = request.getfixturevalue("real_series").to_numpy()[:, :80:2]
+    tuples = np.sort(rng.random((20, 40)).argsort(1)[:, :order])
+    theirs = nplets_measures(series, torch.tensor(tuples)).numpy()[:, 0]
+    for column, name in enumerate(["tc", "dtc", "o", "s"]):
+        own = {"measure": name, "tuples": tuples, "bias_correction": True}
+        ours = mvhoib.oinfo(series, order, "copula", **own)
+        np.testing.assert_allclose(ours.values, theirs[:, column], atol=1e-4, rtol=0)

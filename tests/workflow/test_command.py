@@ -23,12 +23,15 @@ def test_the_public_surface():
         "InputError",
         "Interactions",
         "OInformation",
+        "by_frame",
         "estimate_cost",
+        "gradient",
         "load",
         "mutual_information",
         "oinfo",
         "parcellate",
         "read_series",
+        "search",
     ]
     assert all(callable(getattr(mvhoib, name)) for name in mvhoib.__all__)
 

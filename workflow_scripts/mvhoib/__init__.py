@@ -14,12 +14,15 @@ _HOMES = {
     "InputError": "errors",
     "Interactions": "information.interactions",
     "OInformation": "scikit",
+    "by_frame": "information.parts",
     "estimate_cost": "information.measures",
+    "gradient": "information.parts",
     "load": "information.interactions",
     "mutual_information": "information.measures",
     "oinfo": "information.measures",
     "parcellate": "imaging.parcellation",
     "read_series": "series.read",
+    "search": "information.extremes",
 }
 __all__ = sorted(_HOMES)
 

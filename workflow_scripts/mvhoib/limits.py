@@ -7,3 +7,8 @@ MOST_WORKBOOK_BYTES = 64_000_000  # unzipped
 MOST_VALUES = 20_000_000
 MOST_LINES = 1_000_000
 MOST_VOXELS = 100_000_000  # of one volume
+
+
+def most_searched(regions: int) -> int:
+    """How many scans' correlations a search for tuples that differ holds in memory."""
+    return min(1000, max(100, 200_000_000 // regions**2))

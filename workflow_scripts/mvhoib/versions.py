@@ -11,7 +11,7 @@ class Versions:
     views: int = 1
     training: int = 2
     explanation: int = 2
-    report: int = 3
+    report: int = 4
 
 
 VERSIONS = Versions()

@@ -12,6 +12,7 @@ from mvhoib import tables
 from mvhoib.workflow.events import messages
 
 _SHOWN = 8  # of each list
+_LEFT_OUT = ("filtered out", "another label")
 
 
 def _listed(title: str, items: list[str], rest: str) -> list[str]:
@@ -33,12 +34,12 @@ def warnings(logs: Iterable[str], results: str) -> list[str]:
 
 
 def exclusions(results: str) -> list[str]:
-    """Those that the sheet itself filters out are only counted."""
+    """Those that the settings themselves leave out are only counted."""
     if not os.path.exists(path := os.path.join(results, "subjects.tsv")):
         return []
     rows = _rows(path)
     excluded = [row for row in rows if row["status"] != "included"]
-    filtered = Counter(r["reason"] for r in excluded if r["reason"].startswith("filtered out"))
+    filtered = Counter(r["reason"] for r in excluded if r["reason"].startswith(_LEFT_OUT))
     items = [f"{count} {reason}" for reason, count in filtered.items()]
     items += [f"{r['subject']}: {r['reason']}" for r in excluded if r["reason"] not in filtered]
     title = f"{len(excluded)} of {len(rows)} subjects are excluded"

@@ -16,7 +16,15 @@ STAGES = {
     "Views": ("graph", "summaries", "storage", "tensors"),
     "Screening and tests": ("screen", "shortlist", "effects"),
     "Training": ("train", "tangent", "screened"),
-    "Experiments": ("sweep_split", "sweep", "permute", "permutation", "experiment", "final_model"),
+    "Experiments": (
+        "sweep_split",
+        "sweep",
+        "permute",
+        "permutation",
+        "experiment",
+        "networks",
+        "final_model",
+    ),
     "Report": (),  # and all the rest
 }
 _START = 1.0  # seconds that any job takes

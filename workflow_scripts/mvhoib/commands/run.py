@@ -109,6 +109,8 @@ def run(config: Config, arguments: list[str], verbose: bool = False) -> int:
         )
         lines += ending.exclusions(results) if status == 0 and "subjects.tsv" in made else []
         lines += ending.verdicts(results) if status == 0 and "report.html" in made else []
+        if status == 0 and "report.html" not in made:
+            lines += [f"See {file}" for file in planned["asked"] if file.endswith(".tsv")]
         if status:
             failed = (e for e in seen if e["event"] == "failed" and e["job"] not in finished)
             causes = ending.failures(failed) or printed.splitlines()[-_LAST_LINES:]

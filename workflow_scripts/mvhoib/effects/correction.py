@@ -28,7 +28,7 @@ class Correction:
 
     @property
     def permutations(self) -> int:
-        return len(self.maxima[2])
+        return min(map(len, self.maxima.values()))
 
     def evidence(self, residuals: np.ndarray) -> np.ndarray:
         """The |t| that `p` takes."""

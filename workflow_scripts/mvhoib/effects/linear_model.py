@@ -56,11 +56,15 @@ class LinearModel:
         self.freedom = max(freedom, _LEAST_FREEDOM)
 
     @classmethod
-    def of(cls, people: Sequence[Participant]) -> "LinearModel":
+    def of(cls, people: Sequence[Participant], further: np.ndarray | None = None) -> "LinearModel":
+        """`further` is one more confound."""
+        confounds = confounds_of(people)
+        if further is not None:
+            confounds = np.column_stack([confounds, further])
         outcome, families = outcome_of(people), families_of(people)
         exchanges = partial(outcome.exchanges, people)
         labels, partners = outcome.targets(people), outcome.partners(people)
-        return cls(labels, confounds_of(people), families, exchanges, partners)
+        return cls(labels, confounds, families, exchanges, partners)
 
     def permuted_labels(self, count: int, seed: int) -> np.ndarray:
         """(count, subjects): `label` permuted as the design allows, then residualised."""

@@ -1,9 +1,9 @@
-"""From joint entropies to O-information, total correlation and dual total correlation.
+"""From joint entropies to O-information, S-information, total correlation and its dual.
 
 For a tuple of k regions with joint entropy H, faces F (the sum of the entropies with one region
 left out) and singles S (the sum of each region's entropy):
 
-    TC = S - H        DTC = F - (k - 1) H        O = TC - DTC
+    TC = S - H        DTC = F - (k - 1) H        O = TC - DTC        S-information = TC + DTC
 """
 
 from collections.abc import Callable
@@ -22,6 +22,8 @@ def measure_of(measure: str, order: int, joint: Array, faces: Array, singles: Ar
         return singles - joint
     if measure == "dtc":
         return faces - (order - 1) * joint
+    if measure == "s":
+        return singles + faces - order * joint
     return singles - faces + (order - 2) * joint
 
 

@@ -6,11 +6,13 @@ from math import comb
 
 import numpy as np
 
+from mvhoib.errors import InputError
 from mvhoib.information import (
     combine,
     excess,
     gaussian,
     packing,
+    precision,
     renyi,
     renyi_products,
     renyi_randomized,
@@ -22,6 +24,19 @@ from mvhoib.settings.sections import WorkLimits
 
 _CHECKED_TUPLES = 48
 _MOST_FRAMES_AT_ONCE = 1000  # beyond them, pairs of frames come in chunks
+_LEAST_NEIGHBOURS = 0.1  # the weight of all other frames, where a frame's own is 1
+
+
+def _refuse_saturated(kernels: Kernels, tuples: np.ndarray | None) -> None:
+    """In many regions no frame is like another, and every Renyi entropy nears log(frames)."""
+    if tuples is None or tuples.shape[1] <= packing.HIGHEST:
+        return
+    if float(kernels.of_listed()(tuples).max()) > np.log(kernels.frames / _LEAST_NEIGHBOURS):
+        raise InputError(
+            f"{kernels.frames} frames are too few for a Renyi entropy of {tuples.shape[1]} "
+            "regions: no frame is near another, so it would only count the frames. Use gaussian "
+            "or copula, fewer regions, or a larger sigma."
+        )
 
 
 def on_device(
@@ -40,6 +55,8 @@ def on_device(
         matrix = gaussian.matrix_of(scores, options)
         if tuples is None:
             values = gaussian.every_tuple(matrix, order, measure, backend)
+        elif order > packing.HIGHEST:
+            values = backend.put(precision.values(matrix, tuples, measure).astype(np.float32))
         else:
             entropy = gaussian.entropy(matrix, backend)
             values = combine.chosen_tuples(measure, tuples, entropy, backend)
@@ -49,9 +66,11 @@ def on_device(
 
     if options.estimator == "renyi_excess":
         ranked = excess.Ranked.of(scores, options.sigma)
+        _refuse_saturated(Kernels(ranked.scaled, backend, memory, ranked.window), tuples)
         return excess.values(ranked, order, measure, tuples, backend, memory, advance)
 
     scaled = renyi.in_kernel_widths(scores, options.sigma)
+    _refuse_saturated(Kernels(scaled, backend, memory, 0), tuples)
     if options.estimator == "renyi_randomized":
         reduce = renyi_randomized.probed(options, frames, backend)
     elif options.alpha == 2 and tuples is None:

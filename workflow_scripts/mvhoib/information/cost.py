@@ -74,7 +74,8 @@ def of_request(
     tables = 120 * comb(regions, order - 1)
     if listed is not None:
         entropies = listed + min(order * listed, comb(regions, order - 1)) + regions
-        seconds, memory = entropies * _seconds_per_entropy(options, frames), 500 * listed + 5e7
+        seconds = entropies * _seconds_per_entropy(options, frames)
+        memory = 125 * order * listed + 5e7
     elif options.from_correlations:
         seconds, memory = 2e-9 * tuples, 4 * tuples + tables
     elif options.estimator in ("renyi", "renyi_excess") and options.alpha == 2:

@@ -4,6 +4,7 @@ from math import comb
 
 import numpy as np
 
+from mvhoib.errors import InputError
 from mvhoib.information import combine, packing
 from mvhoib.information.backend import Array, Backend
 from mvhoib.information.gaussian_blocks import GaussianBlocks
@@ -33,16 +34,24 @@ def normal_scores(series: np.ndarray) -> np.ndarray:
     return ndtri(np.column_stack(ranks) / (2 * (len(series) + 1)))
 
 
+def as_modelled(scores: np.ndarray, options: Estimator) -> np.ndarray:
+    """What a Gaussian or copula estimator takes to be Gaussian, from z-scored series."""
+    return z_scores(normal_scores(scores)) if options.estimator == "copula" else scores
+
+
 def matrix_of(scores: np.ndarray, options: Estimator) -> np.ndarray:
-    """The correlations that a Gaussian or copula estimator takes from z-scored series."""
-    if options.estimator == "copula":
-        scores = z_scores(normal_scores(scores))
-    return correlation(scores, options.shrinkage)
+    return correlation(as_modelled(scores, options), options.shrinkage)
 
 
 def bias(measure: str, order: int, frames: int) -> float:
     """The measure's expected value for independent Gaussian regions (Ince et al. 2017)."""
     from scipy.special import digamma
+
+    if order >= frames:
+        raise InputError(
+            f"bias_correction needs more frames than regions, and there are {frames} for {order}. "
+            "Use shrinkage alone."
+        )
 
     def of_entropy(k: int) -> float:
         return (k * np.log(2 / (frames - 1)) + digamma((frames - 1 - np.arange(k)) / 2).sum()) / 2

@@ -1,5 +1,6 @@
 """The values of one scan's tuples: look-up, ranking, saving and loading."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -48,11 +49,10 @@ class Interactions:
         if not isinstance(members, tuple) or len(members) != self.order:
             raise InputError(f"Give {self.order} regions, not {members!r}.")
         indices = np.array([region_index(member, self.regions) for member in members])
-        position = int(packing.rank_or_missing(indices, len(self.regions)))
-        if position < 0:
+        if len(set(indices)) < self.order:
             return 0.0
         if self.tuples is None:
-            return float(self.values[position])
+            return float(self.values[packing.rank(indices)])
         found = np.flatnonzero((self.tuples == np.sort(indices)).all(axis=1))
         if not len(found):
             raise KeyError(f"{members} is not among the tuples that were asked for.")
@@ -110,7 +110,7 @@ def region_index(member: int | str, regions: tuple[str, ...]) -> int:
     return int(member)
 
 
-def describe(tuples: np.ndarray, names: tuple[str, ...] | list[str]) -> dict[str, list[str]]:
+def describe(tuples: Collection[np.ndarray], names: Sequence[str]) -> dict[str, list[str]]:
     """The `regions` and `names` columns of a table of tuples."""
     return {
         "regions": [",".join(str(region + 1) for region in row) for row in tuples],

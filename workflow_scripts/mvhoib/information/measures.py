@@ -1,7 +1,7 @@
 """The public entry points: O-information, mutual information, and their cost."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from tqdm.auto import tqdm
 from mvhoib.devices import choose_device
 from mvhoib.errors import InputError
 from mvhoib.information import compute, cost, packing, renyi
+from mvhoib.information.arguments import Listed, indices_of, scores_and_names
 from mvhoib.information.backend import Backend
 from mvhoib.information.frame_pairs import Kernels
-from mvhoib.information.interactions import Interactions, region_index
-from mvhoib.series.scores import without_blank_frames, z_scores
+from mvhoib.information.interactions import Interactions
+from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
@@ -27,7 +28,7 @@ def oinfo(
     estimator: str = "gaussian",
     *,
     measure: str = "o",
-    tuples: Iterable[Sequence[int | str]] | None = None,
+    tuples: Listed | None = None,
     device: str = "auto",
     memory_gb: float = WorkLimits.memory_gb,
     max_tuples: int = WorkLimits.max_tuples,
@@ -35,16 +36,18 @@ def oinfo(
     progress: bool | None = None,
     **options: Any,
 ) -> Interactions:
-    """O-information of every triplet or quadruplet, in nats: + is redundancy, - is synergy.
+    """O-information of every triplet or quadruplet, or of listed tuples of any length.
 
+    Values are in nats: + is redundancy, - is synergy.
     Regions are z-scored first. One that is constant or has a missing value carries no information.
 
     Args:
         series: frames x regions, as a DataFrame or an array.
         order: 3 or 4. The default is the length of the listed tuples, or else 3.
         estimator: `gaussian`, `copula`, `renyi`, `renyi_excess` or `renyi_randomized`.
-        measure: `o`, `tc` (total correlation) or `dtc` (dual total correlation).
-        tuples: compute only these, given by 0-based index or by name.
+        measure: `o`, `tc` (total correlation), `dtc` (its dual), or their sum `s` (S-information).
+        tuples: compute only these, given by 0-based index or by name. All have one length, from 3
+            to all regions. Above 4, a tuple that the frames cannot support is refused.
         device: `auto`, `cpu` or `cuda`.
         memory_gb: working memory of the Renyi estimators, beside the result and its sums.
         max_tuples, max_hours: a larger request is refused at once.
@@ -55,16 +58,19 @@ def oinfo(
             `probes` (30), `variance_reduction` (True) and `seed` (0) for `renyi_randomized`.
     """
     chosen = Estimator(estimator, **options)
-    scores, names = _scores_and_names(series)
-    listed = None if tuples is None else _listed(tuples, names)
+    scores, names = scores_and_names(series)
+    listed = None if tuples is None else np.sort(indices_of(tuples, names))
     if order is None:
         order = 3 if listed is None else listed.shape[1]
-    if order not in (3, 4):
-        raise InputError(f"order is {order!r}. Use 3 or 4, or mutual_information() for pairs.")
+    if order not in (3, 4) and (listed is None or listed.shape[1] < 3):
+        raise InputError(
+            f"order is {order!r}. Use 3 or 4, or mutual_information() for pairs. For more regions, "
+            "list `tuples`, or use search()."
+        )
     if listed is not None and listed.shape[1] != order:
         raise InputError(f"order is {order}, but the tuples have {listed.shape[1]} regions.")
-    if measure not in ("o", "tc", "dtc"):
-        raise InputError(f"measure is {measure!r}. Use 'o', 'tc' or 'dtc'.")
+    if measure not in ("o", "tc", "dtc", "s"):
+        raise InputError(f"measure is {measure!r}. Use 'o', 'tc', 'dtc' or 's'.")
     if listed is None:
         limits = WorkLimits(max_tuples=max_tuples, max_hours=max_hours)
         cost.refuse_excess(chosen, len(names), len(scores), order, limits)
@@ -86,7 +92,7 @@ def mutual_information(
     The arguments are those of `oinfo`.
     """
     chosen = Estimator(estimator, alpha=alpha, sigma=sigma, **options)
-    scores, names = _scores_and_names(series)
+    scores, names = scores_and_names(series)
     pairs = _run(scores, names, 2, chosen, "tc", None, device, WorkLimits.memory_gb, progress)
     return pairs.dense()
 
@@ -98,30 +104,6 @@ def estimate_cost(
     if order not in (2, 3, 4):
         raise InputError(f"order is {order!r}. Use 2, 3 or 4.")
     return cost.of_request(Estimator(estimator, **options), regions, frames, order)
-
-
-def _scores_and_names(series: Any) -> tuple[np.ndarray, tuple[str, ...]]:
-    try:
-        values = np.asarray(series, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The series must be numbers only: {error}.") from error
-    if values.ndim != 2:
-        raise InputError(f"The series have shape {values.shape}. Give frames x regions.")
-    values = without_blank_frames(values)
-    if len(values) < 5:
-        raise InputError(f"The series have {len(values)} frames. Give 5 or more, as rows.")
-    names = getattr(series, "columns", range(1, values.shape[1] + 1))
-    return z_scores(values), tuple(str(name) for name in names)
-
-
-def _listed(tuples: Iterable[Sequence[int | str]], names: tuple[str, ...]) -> np.ndarray:
-    rows = [sorted(region_index(member, names) for member in members) for members in tuples]
-    if len({len(row) for row in rows}) != 1:
-        raise InputError("`tuples` must list one or more tuples, all of the same length.")
-    for row in rows:
-        if len(set(row)) < len(row):
-            raise InputError(f"The tuple {tuple(row)} repeats a region. List distinct ones.")
-    return np.array(rows, dtype=np.int64)
 
 
 def _run(
@@ -147,7 +129,7 @@ def _run(
     log.log(logging.WARNING if needs.seconds > 60 else logging.DEBUG, "%s", needs)
     with tqdm(
         total=1.0,
-        desc=packing.NAMES[order],
+        desc=packing.NAMES.get(order, "tuples"),
         bar_format=_BAR,
         delay=0 if progress else 2,
         disable=None if progress is None else not progress,

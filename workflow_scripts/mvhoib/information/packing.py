@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 NAMES = {1: "regions", 2: "pairs", 3: "triplets", 4: "quadruplets"}
+HIGHEST = max(NAMES)  # of the orders whose every tuple is computed
 
 
 def _binomial(n: np.ndarray, k: int) -> np.ndarray:

@@ -13,6 +13,8 @@ from mvhoib.inputs import aal
 
 _CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber", "roilabel")
 _NAME_COLUMNS = ("name", "labelname", "roiname", "region", "label", "roi")
+_NETWORK_COLUMNS = ("network", "networks", "networkname", "networklabel")
+_NO_NETWORK = ("", "n/a", "na", "nan", "none", "-")
 _AXES = [
     *([form.format(axis) for axis in "xyz"] for form in ("mni{}", "{}mni", "{}mm", "{}")),
     ["r", "a", "s"],
@@ -69,6 +71,26 @@ def read_labels(path: AnyPath) -> Regions:
     It reads a table with a header, rows of `code name`, one name a line, NeuroMark's list of
     domains, or AAL's XML.
     """
+    return _read(path, {})
+
+
+def networks_of(regions: Regions, table: AnyPath | None) -> dict[str, list[int]]:
+    """Each network's regions by position: from a `network` column, NeuroMark's domains, or
+    Schaefer's names. A region with an empty cell is in none."""
+    by_code: dict[int, str] = {}
+    listed = _read(table, by_code) if table else regions
+    by_name = {name: by_code.get(code) for name, code in zip(listed.names, listed.codes or ())}
+    spelled, found = dict[str, str](), dict[str, list[int]]()
+    for at, name in enumerate(regions.names):
+        named = None if by_code else re.match(r"\d+Networks_[LR]H_([^_]+)_", name)
+        network = named[1] if named else by_name.get(name) or ""
+        if network.casefold() not in _NO_NETWORK:
+            found.setdefault(spelled.setdefault(network.casefold(), network), []).append(at)
+    return found
+
+
+def _read(path: AnyPath, networks: dict[int, str]) -> Regions:
+    """Fills `networks` by code, where the table has them."""
     content = tables.read_bytes(path)
     if content.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
         return labelled(_xml_labels(content, path), path)
@@ -82,6 +104,7 @@ def read_labels(path: AnyPath) -> Regions:
     if rows and "centerofmass" in map(key, rows[0][1]):
         rows = _with_centres_apart(rows)
     if grouped := _grouped(rows):
+        networks |= {code: name.rpartition(" ")[0] for code, name in grouped}
         return labelled(grouped, path)
     headed = rows and set(map(key, rows[0][1])) & set(_CODE_COLUMNS)
     width = len(rows[0][1]) if headed and len(rows[0][1]) > 3 else 3  # in which a code may stand
@@ -116,6 +139,8 @@ def read_labels(path: AnyPath) -> Regions:
         if len(cells) <= max(code, name) or not cells[code].isdecimal() or not cells[name]:
             raise InputError(f"{path}, line {line}: give each region a whole number and a name.")
     regions = labelled([(int(cells[code]), cells[name]) for _, cells in rows], path)
+    if at := [header.index(own) for own in _NETWORK_COLUMNS if own in header]:
+        networks |= {int(cells[code]): "".join(cells[at[0] : at[0] + 1]) for _, cells in rows}
     axes = next((own for own in _AXES if set(own) <= set(header)), None)
     if axes is None:
         return regions

@@ -188,7 +188,7 @@ def _columns(header: list[str], options: Sheet) -> dict[str, str]:
     if (
         "site" not in options.columns
         and "site" not in header
-        and (hint := suggestion("site", header))
+        and (hint := suggestion("site", [own for own in header if own not in names.values()]))
     ):
         log.warning("The sheet has no column 'site', so folds ignore sites.%s", hint)
     return {role: name for role, name in names.items() if name and name in header}

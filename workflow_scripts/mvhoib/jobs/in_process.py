@@ -50,10 +50,9 @@ def find_effects(plan: Plan, cohort: str) -> str:
     """The target `effects`. Returns the table's path."""
     settings = plan.effect_settings()
     shares = [whole_pass(plan, cohort, plan.tested.estimator, o) for o in settings.orders]
-    table, judge, account = map(
-        plan.path, ("effects.tsv", "work/judge.safetensors", "work/effects.json")
-    )
-    passes.tabulate_effects(cohort, shares, table, judge, account, plan.tested, settings)
+    names = ("effects.tsv", "work/judge.safetensors", "work/effects.json", "regional.tsv")
+    table, judge, account, regional = map(plan.path, names)
+    passes.tabulate_effects(cohort, shares, table, judge, account, regional, plan.tested, settings)
     return table
 
 

@@ -94,11 +94,13 @@ def tabulate_effects(
     table: str,
     saved: str,
     account: str,
+    regional: str,
     tested: Estimator,
     effects: EffectSettings,
 ) -> None:
     """`shares` are those of every order. `account` tells the report how the test went."""
     from mvhoib.effects.judge import COLUMNS, Candidates, find_effects
+    from mvhoib.effects.regional import regional_table
 
     people, loaded = Cohort.read(cohort), [store.load(path, "share") for path in shares]
     everyone, candidates = people.participants, {}
@@ -133,6 +135,10 @@ def tabulate_effects(
         },
     )
     tables.write_table(table, found.to_dict("records"), COLUMNS)
+    means = regional_table(
+        everyone, people.regions.names, tested, effects.permutations, effects.seed
+    )
+    tables.write_table(regional, means.to_dict("records"), list(means.columns))
 
 
 def read_shortlists(paths: Sequence[str], split: str) -> Shortlists:

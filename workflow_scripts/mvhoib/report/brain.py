@@ -93,3 +93,31 @@ def relevance(image: Any) -> Figure:
     )
     pyplot.close(figure)
     return figure
+
+
+def regional(table: pd.DataFrame, regions: Regions) -> Figure:
+    """Each region's mean redundancy and synergy, and below them the t of their difference."""
+    figure, panels = pyplot.subplots(2, 2, figsize=(10.5, 5.2))
+    figure.subplots_adjust(0.01, 0.01, 0.95, 0.95, 0.16, 0.14)
+    largest = max(table["t"].abs().max(), 3)
+    for (means, tests), (kind, own) in zip(panels.T, table.groupby("kind")):
+        sequential = {"node_cmap": "Greens" if kind == "redundancy" else "Purples"}
+        diverging = {"node_cmap": "RdBu_r", "node_vmin": -largest, "node_vmax": largest}
+        for axes, values, title, colours in (
+            (means, 1000 * own["mean"], f"Mean {kind}, in thousandths of a nat", sequential),
+            (tests, own["t"], "The t of its difference", diverging),
+        ):
+            plotting.plot_markers(
+                values.to_numpy(),
+                regions.coordinates,
+                node_size=min(60, 4000 / len(regions)),
+                alpha=1,
+                display_mode="xz",
+                axes=axes,
+                annotate=True,
+                node_kwargs={"edgecolors": GREY, "linewidths": 0.3},
+                **colours,
+            )
+            axes.set_title(title)
+    pyplot.close(figure)
+    return figure

@@ -25,6 +25,7 @@ _TEXT = (
     "names",
     "explained_by",
     "name",
+    "network",
     "seed",
     "sigma",
 )

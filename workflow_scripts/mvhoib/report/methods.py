@@ -133,6 +133,29 @@ def _tests(found: Findings) -> list[str]:
         "triplet that overlapped it.",
         "The top tuples of a model fitted on one half of the cohort were tested in the other half, "
         "with Holm's correction.",
+        "Each region's mean redundancy and synergy over its triplets (Gatica et al. 2021) were "
+        "tested in the same model, as a family of their own.",
+    ]
+
+
+def _networks(found: Findings) -> list[str]:
+    table, searched = (
+        found.table("experiments/networks"),
+        found.table("experiments/networks_search"),
+    )
+    settings, design = found.settings, design_of(found)
+    count, shrunk = settings.effects.permutations, table["shrinkage"].max()
+    correction = f"the maximum statistic over {count} permutations" if count else "Bonferroni"
+    orders = ", ".join(map(str, searched["order"].unique()))
+    return [
+        f"The O-information of the whole brain{' and of each network' * (len(table) > 1)} was "
+        f"obtained with {_estimator(table['estimator'][0], settings.information)}, and "
+        f"{design.tested} with the covariates, the site and the number of dead regions.",
+        f"Correlations that were near-singular in any scan were shrunk by {shrunk:g} in all."
+        * bool(shrunk > settings.information.shrinkage),
+        f"A tabu search in one half of the people sought the tuples of {orders} regions with the "
+        "largest t, on shrunk correlations. These were tested in the other half." * bool(orders),
+        f"Each set of tests was corrected by {correction}.",
     ]
 
 
@@ -172,6 +195,7 @@ def methods(found: Findings) -> tuple[list[str], list[str]]:
     """The paragraphs, and the references that they cite."""
     parts = [_data(found), _model(found) if found.explained else [], _validation(found)]
     parts += [_tests(found)] if found.explained else []
+    parts += [_networks(found)] if "networks" in found.settings.experiments else []
     paragraphs = [" ".join(filter(None, sentences)) for sentences in parts if sentences]
     known = yaml.safe_load(REFERENCES.read_text(encoding="utf-8"))
     cited = [text for name, text in known.items() if name in " ".join(paragraphs)]

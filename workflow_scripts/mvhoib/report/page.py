@@ -16,7 +16,7 @@ from mvhoib import tables
 from mvhoib.files import atomic, read_json, write_json, write_text
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, SCREENED
-from mvhoib.report import charts, style, verdict
+from mvhoib.report import charts, network_charts, style, verdict
 from mvhoib.report.designs import design_of
 from mvhoib.report.findings import Findings
 from mvhoib.report.folding import folded
@@ -29,6 +29,10 @@ from mvhoib.settings.sections import Settings
 
 _DRAWN = 5  # interactions of each order in the figures
 RELEVANCE_IMAGE = "relevance.nii.gz"
+_BESIDE = {  # the further tables of an experiment
+    "sweep.tsv": ("sweep_chosen.tsv",),
+    "networks.tsv": ("networks_scans.tsv", "networks_search.tsv"),
+}
 
 
 def _explanation_figures(found: Findings) -> dict[str, Figure]:
@@ -51,6 +55,9 @@ def _explanation_figures(found: Findings) -> dict[str, Figure]:
         with atomic(found.results / RELEVANCE_IMAGE) as scratch:
             image.to_filename(scratch)
         figures["relevance_brain"] = brain.relevance(image)
+        figures["regional"] = brain.regional(found.table("regional"), cohort.regions)
+    else:
+        figures["regional"] = network_charts.regional(found.table("regional"))
     return figures
 
 
@@ -66,6 +73,8 @@ def _figures(found: Findings) -> dict[str, Figure]:
         figures["sites"] = charts.sites(found.table("sites"), pair, design.of_sites)
     if len(swept := found.table("experiments/sweep")):
         figures["sweep"] = charts.sweep(swept)
+    if "networks" in found.settings.experiments:
+        figures["networks"] = network_charts.networks(found)
     return figures | (_explanation_figures(found) if found.explained else {})
 
 
@@ -94,7 +103,7 @@ def _template() -> jinja2.Template:
 def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]) -> None:
     results = Path(outputs.page).parent
     files = {Path(path) for path in inputs}
-    files |= {path.with_name("sweep_chosen.tsv") for path in files if path.name == "sweep.tsv"}
+    files |= {path.with_name(own) for path in files for own in _BESIDE.get(path.name, ())}
     runs = [record for receipt in inputs.runs for record in read_json(receipt)["records"]]
     found = Findings(results, files, runs, settings, kinds)
     with style.styled():

@@ -5,6 +5,8 @@ Abraham et al. 2014:
 Garyfallidis et al. 2014:
   Garyfallidis E et al. (2014). Dipy, a library for the analysis of diffusion MRI data.
   Front Neuroinform 8:8.
+Gatica et al. 2021:
+  Gatica M et al. (2021). High-order interdependencies in the aging brain. Brain Connect 11:734.
 Ince et al. 2017:
   Ince RAA et al. (2017). A statistical framework for neuroimaging data analysis based on mutual
   information estimated via a Gaussian copula. Hum Brain Mapp 38:1541.

@@ -57,6 +57,13 @@ class Estimator(EstimatorOptions):
         """Whether its values are functions of a correlation matrix, and so cheap to compute."""
         return self.estimator in ("gaussian", "copula")
 
+    def require_correlations(self, function: str) -> None:
+        if not self.from_correlations:
+            raise InputError(
+                f"{function} rests on a Gaussian density, which {self.estimator} has not. "
+                "Use gaussian or copula."
+            )
+
     @property
     def tested(self) -> "Estimator":
         """The one whose values are compared between groups. Plain Renyi values would differ with

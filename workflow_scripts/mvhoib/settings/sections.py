@@ -36,7 +36,7 @@ RANGES = r"\d+( *- *\d+)?( *, *\d+( *- *\d+)?)*"
 
 EstimatorName = Literal["gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"]
 Experiment = Literal[
-    "loso", "repeated", "ablation", "estimators", "sweep", "permutation", "final_model"
+    "loso", "repeated", "ablation", "estimators", "sweep", "permutation", "networks", "final_model"
 ]
 Layout = Literal["auto", "frames_by_regions", "regions_by_frames"]
 MapsMethod = Literal["constrained_ica", "dual_regression"]
@@ -212,6 +212,7 @@ class Protocol:
     betas: Annotated[tuple[Weight, ...], limits(minItems=1)] = (0.0001, 0.001, 0.01, 0.1)
     sigmas: Annotated[tuple[Sigma, ...], limits(minItems=1)] = (0.1, 1, 5, 10, "median")
     sigma_views: Annotated[int, limits(minimum=2, maximum=3)] = 3
+    orders: tuple[Annotated[int, limits(minimum=3)], ...] = (5, 10, 20)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,6 +46,27 @@ class SeriesSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class NetworkSettings:
+    """Of the experiment. `orders` are those of its search."""
+
+    estimator: Estimator
+    orders: tuple[int, ...]
+    permutations: int
+    seed: int
+
+
+def network_settings(settings: Settings) -> NetworkSettings:
+    """Renyi entropies saturate on many regions. Like the excess, the copula rests on ranks."""
+    name = "gaussian" if settings.estimator == "gaussian" else "copula"
+    return NetworkSettings(
+        estimator=Estimator.among(name, settings.information),
+        orders=settings.protocol.orders,
+        permutations=settings.effects.permutations,
+        seed=settings.seed,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class ModelSettings:
     """`graph` and `tensors` are the views' estimators. A pairwise model ignores `tensors`.
 

@@ -16,6 +16,8 @@ from mvhoib.training.cohort import Cohort, Participant, labels_of
 from mvhoib.training.families import families_of, members_of
 from mvhoib.training.outcome import outcome_of
 
+_HALVING = 3  # its stream of random numbers
+
 
 @dataclass(frozen=True)
 class Split:
@@ -50,6 +52,14 @@ def stratified(participants: Sequence[Participant], parts: int, *seed: int) -> n
     return assigned
 
 
+def halves(people: Sequence[Participant], seed: int) -> tuple[list[Participant], list[Participant]]:
+    """Those of the split `half`, for work that needs no inner parts."""
+    held = stratified(people, 2, seed, _HALVING)
+    return [p for p, out in zip(people, held) if not out], [
+        p for p, out in zip(people, held) if out
+    ]
+
+
 def make_split(cohort: Cohort, name: str, folds: Folds) -> Split:
     parts = re.fullmatch(r"seed(\d+)-(fold|site|half|all)(\d*)", name)
     if not parts:
@@ -63,7 +73,7 @@ def make_split(cohort: Cohort, name: str, folds: Folds) -> Split:
     elif kind == "site":
         held = [participant.site == cohort.sites[number - 1] for participant in people]
     else:
-        held = list(stratified(people, 2, seed, 3) == (1 if kind == "half" else -1))
+        held = list(stratified(people, 2, seed, _HALVING) == (1 if kind == "half" else -1))
     test = [participant for participant, out in zip(people, held) if out]
     related = {participant.family for participant in test} - {""}  # they may be at other sites
     training = [p for p, out in zip(people, held) if not out and p.family not in related]

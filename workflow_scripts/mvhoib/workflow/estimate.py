@@ -8,7 +8,7 @@ from mvhoib.errors import InputError
 from mvhoib.information import cost
 from mvhoib.models.registry import ABLATION, UP_TO_TRIPLETS
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.workflow import shape, storage
+from mvhoib.workflow import needs, shape, storage
 from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.plan import SWEEP_STEPS, Plan
 from mvhoib.workflow.shape import Shape
@@ -56,6 +56,8 @@ def _experiment(plan: Plan, name: str, known: Shape) -> Needs:
         return sum(steps, Needs())
     if name == "permutation":
         return plan.permuted_needs(plan.settings.folds.count, regions) * protocol.permutations
+    if name == "networks":
+        return needs.of_networks(regions, subjects, protocol.orders)
     if name == "estimators":
         others = set(protocol.estimators) - {plan.settings.estimator}
         stages = (s for e in others for s in plan.view_stages(plan.main, e) if s != GRAPH)

@@ -7,6 +7,7 @@ from math import comb
 
 from mvhoib.information import cost
 from mvhoib.inputs.subject import Scan
+from mvhoib.limits import most_searched
 from mvhoib.models.registry import METHODS
 from mvhoib.models.sizes import dense_bytes
 from mvhoib.settings.estimator import Estimator
@@ -62,6 +63,13 @@ def of_pass(estimator: Estimator, regions: int, order: int, subjects: int, rows:
         subjects * of_checking(estimator, regions, order),
         cost.of_pass(subjects, comb(regions, order), rows),
     )
+
+
+def of_networks(regions: int, subjects: int, orders: tuple[int, ...]) -> Needs:
+    held, own = min(subjects, most_searched(regions)), [n for n in orders if n < regions]
+    seconds = subjects * (0.01 + 4e-10 * regions**3) + 1e-5 * held * regions * sum(own)
+    memory = 1e9 + held * regions * (16 * regions + 40 * max(own, default=0))
+    return Needs(memory, seconds, spare=60)
 
 
 def of_ridge(regions: int, subjects: int) -> Needs:

@@ -66,8 +66,10 @@ def needs_of(plan: Plan, rule: str, wildcards: Wildcards) -> Needs:
         return sum((plan.permuted_needs(folds, regions) * n for folds, n in sizes.items()), Needs())
     if rule in ("effects", "interactions"):  # they read each subject's series, and listed tuples
         regions = _regions(plan)
-        each = 3e-3 + 5e-7 * regions**2 + 2 * needs.of_checking(plan.tested, regions, 4)
+        each = 3e-3 + 1e-6 * regions**2 + 2 * needs.of_checking(plan.tested, regions, 4)
         return Needs(3e9 + 20 * subjects * regions**2, subjects * each, spare=10 * subjects * each)
+    if rule == "networks":
+        return needs.of_networks(_regions(plan), subjects, plan.settings.protocol.orders)
     drawing = 5 * (rule == "report")
     return Needs(1.2e9 + 5e4 * subjects, drawing + 2e-3 * subjects, spare=60 + 0.1 * subjects)
 

@@ -58,6 +58,7 @@ class Watcher(logging.Handler):
             jobs=[(dag.jobid(j), rules[j], own.seconds, str(j.log[0])) for j, own in needs.items()],
             results=plan.results,
             made=[name for name in ("subjects.tsv", "report.html") if plan.path(name) in targets],
+            asked=sorted({file for job in dag.targetjobs for file in job.output or job.input}),
         )
 
     def _describe(self, jobs: list[tuple[str, Needs]]) -> None:

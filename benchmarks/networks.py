@@ -1,0 +1,92 @@
+"""The search against THOI's annealing, and the error rate of the experiment `networks`."""
+
+import argparse
+import logging
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measure import machine, row
+from thoi.heuristics import simulated_annealing
+
+import mvhoib
+from mvhoib.jobs.in_process import build_cohort
+from mvhoib.jobs.networks import measured, searched
+from mvhoib.settings.stages import network_settings
+from mvhoib.training.cohort import Cohort
+from mvhoib.workflow.plan import Plan
+
+LIKE_THOI: dict[str, Any] = {"estimator": "copula", "bias_correction": True}
+
+
+def race(scan: np.ndarray, order: int, kind: str) -> tuple[float, ...]:
+    """Our best value and seconds, then THOI's. Its tuples are valued by the same code as ours."""
+    start = time.perf_counter()
+    ours = mvhoib.search(scan, order, kind, **LIKE_THOI)["value"][0]
+    middle = time.perf_counter()
+    tuples, _ = simulated_annealing(
+        scan, order, repeat=50, largest=kind == "redundancy", verbose=logging.ERROR
+    )
+    end = time.perf_counter()
+    theirs = mvhoib.oinfo(scan, tuples=tuples.tolist(), **LIKE_THOI).top(1, kind)["value"][0]
+    return ours, middle - start, theirs, end - middle
+
+
+def against_thoi(folder: Path) -> None:
+    files = sorted(folder.glob("series/*_awake.tsv.gz"))[:10]
+    scans = [mvhoib.read_series(file).to_numpy() for file in files]
+    race(scans[0], 5, "synergy")  # so that neither is timed while it imports
+    headings = ("Ours", "THOI", "Scans: better, equal, worse", "Our s", "THOI's s", "Times faster")
+    row("Kind", "Order", *headings, header=True)
+    for kind, sign in (("synergy", -1), ("redundancy", 1)):
+        for order in (10, 20):
+            ours, seconds, theirs, slower = np.array([race(s, order, kind) for s in scans]).T
+            lead = np.sign((sign * (ours - theirs)).round(4))
+            counts = ", ".join(str(np.sum(lead == own)) for own in (1, 0, -1))
+            times = seconds.mean(), slower.mean(), slower.sum() / seconds.sum()
+            row(kind, order, ours.mean(), theirs.mean(), counts, *times)
+
+
+def error_rate(config: dict[str, Any], shuffles: int) -> list[int]:
+    """In how many shuffles of the labels each table has a row that differs."""
+    with tempfile.TemporaryDirectory() as scratch:
+        plan = Plan(config | {"results": scratch, "models": []})
+        cohort, settings = Cohort.read(build_cohort(plan)), network_settings(plan.settings)
+        wrong = np.zeros(2, int)
+        for shuffled in (cohort.shuffled(0, number) for number in range(shuffles)):
+            table, _ = measured(shuffled, plan.atlas_source().labels, settings)
+            wrong += [own["p_family"].min() < 0.05 for own in (table, searched(shuffled, settings))]
+        return list(wrong)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("propofol", type=Path, help="has samples.tsv, regions.tsv and series/")
+    parser.add_argument("--lifespan", type=Path, help="a sheet with the column age")
+    parser.add_argument("--parts", nargs="+", default=["search", "errors"])
+    parser.add_argument("--shuffles", type=int, default=200)
+    given = parser.parse_args()
+    logging.disable(logging.WARNING)
+    print(machine())
+    if "search" in given.parts:
+        against_thoi(given.propofol)
+    if "errors" in given.parts:
+        sedation = {"design": "paired", "positive_label": "deep", "negative_label": "awake"}
+        own = {
+            "samples": str(given.propofol / "samples.tsv"),
+            "sheet": {"columns": {"label": "state"}},
+        }
+        studies = {
+            "Propofol": sedation | own | {"atlas": {"labels": str(given.propofol / "regions.tsv")}}
+        }
+        if given.lifespan:
+            studies["Age"] = {"samples": str(given.lifespan), "target": "age"}
+        row(f"Findings in {given.shuffles} shuffles", "Networks", "Search", header=True)
+        for name, config in studies.items():
+            row(name, *error_rate(config, given.shuffles))
+
+
+if __name__ == "__main__":
+    main()
