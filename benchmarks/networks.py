@@ -8,16 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from controls import cohort
 from measure import machine, row
 from thoi.heuristics import simulated_annealing
 
 import mvhoib
+from mvhoib.effects.regional import regional_table
 from mvhoib.jobs.in_process import build_cohort
 from mvhoib.jobs.networks import measured, searched
+from mvhoib.models.registry import UP_TO_TRIPLETS
 from mvhoib.settings.stages import network_settings
 from mvhoib.training.cohort import Cohort
 from mvhoib.workflow.plan import Plan
 
+SEEDS = range(20)
 LIKE_THOI: dict[str, Any] = {"estimator": "copula", "bias_correction": True}
 
 
@@ -61,11 +65,26 @@ def error_rate(config: dict[str, Any], shuffles: int) -> list[int]:
         return list(wrong)
 
 
+def on_control(table: Path | None, kind: str, seed: int) -> list[bool]:
+    """Whether the whole brain, a tuple of the search, or a region's mean is said to differ."""
+    with tempfile.TemporaryDirectory() as scratch:
+        config = cohort(table, kind, seed).write(kind, Path(scratch))
+        plan = Plan(config | {"models": [UP_TO_TRIPLETS]})
+        people, settings = Cohort.read(build_cohort(plan)), network_settings(plan.settings)
+        tables = [measured(people, None, settings)[0], searched(people, settings)]
+        for estimator in ("gaussian", "renyi_excess"):
+            build_cohort(plan := Plan(plan.config | {"estimator": estimator}))
+            own = people.participants, people.regions.names, plan.tested
+            tables.append(regional_table(*own, settings.permutations, settings.seed))
+        return [own["p_family"].min() < 0.05 for own in tables]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("propofol", type=Path, help="has samples.tsv, regions.tsv and series/")
     parser.add_argument("--lifespan", type=Path, help="a sheet with the column age")
-    parser.add_argument("--parts", nargs="+", default=["search", "errors"])
+    parser.add_argument("--parts", nargs="+", default=["search", "errors", "controls"])
+    parser.add_argument("--table", type=Path, help="ABIDE's, for control cohorts of real series")
     parser.add_argument("--shuffles", type=int, default=200)
     given = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -86,6 +105,11 @@ def main() -> None:
         row(f"Findings in {given.shuffles} shuffles", "Networks", "Search", header=True)
         for name, config in studies.items():
             row(name, *error_rate(config, given.shuffles))
+    if "controls" in given.parts:
+        headings = ("Whole brain", "Search", "Regions", "Regions, excess")
+        row(f"Findings in {len(SEEDS)} seeds", *headings, header=True)
+        for kind in ("band", "length", "motion", "twins", "site", "spikes"):
+            row(kind, *np.sum([on_control(given.table, kind, seed) for seed in SEEDS], 0))
 
 
 if __name__ == "__main__":

@@ -85,7 +85,8 @@ def _slurm(settings: Settings) -> Iterator[Finding]:
         return
     answered, said = cluster.ask("sinfo", "--noheader")
     if not answered:
-        yield "FAIL", f"sinfo fails: {said}"
+        wanted = settings.cluster != Settings().cluster
+        yield "FAIL" if wanted else "note", f"no cluster answers, so studies must run here: {said}"
         return
     terms = cluster.negotiate(settings.cluster, settings.device)
     own = terms.cluster

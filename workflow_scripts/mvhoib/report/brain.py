@@ -101,7 +101,7 @@ def regional(table: pd.DataFrame, regions: Regions) -> Figure:
     figure.subplots_adjust(0.01, 0.01, 0.95, 0.95, 0.16, 0.14)
     largest = max(table["t"].abs().max(), 3)
     for (means, tests), (kind, own) in zip(panels.T, table.groupby("kind")):
-        sequential = {"node_cmap": "Greens" if kind == "redundancy" else "Purples"}
+        sequential = {"node_cmap": "Greens" if kind == "redundancy" else "Purples", "node_vmin": 0}
         diverging = {"node_cmap": "RdBu_r", "node_vmin": -largest, "node_vmax": largest}
         for axes, values, title, colours in (
             (means, 1000 * own["mean"], f"Mean {kind}, in thousandths of a nat", sequential),
