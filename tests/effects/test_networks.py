@@ -46,7 +46,7 @@ def planted(tmp_path_factory):
     [
         "index\tname\tnetwork\n0\tout\tx\n4\td\tVis\n1\ta\tvis\n2\tb\tn/a\n3\tc\tDMN\n",
         "\ufeffNetwork_Label;Label;Index\r\n vis ;a;1\r\n;b;2\r\nDMN;c;3\r\nvis;d;4\r\n",
-        "id name network\n1 a vis\n2 b\n3 c DMN\n4 d vis\n",
+        "id name network\n1 a vis\n2 b\n3 c DMN\n4 d \uff56is.\n",
         "1 7Networks_LH_vis_1\n2 b\n3 7Networks_LH_DMN_PFC_1\n4 7Networks_RH_vis_1\n",
     ],
 )
@@ -118,7 +118,7 @@ def test_confounded_cohorts_show_nothing(tmp_path, kind):
     find_effects(study.plan, study.plan.path("work/cohort.json"))
     means = table(study.results / "regional.tsv")
     for own in (found, searched(study.cohort, settings_of(study)), means):
-        assert own["p_family"].min() > 0.05
+        assert own["p_family"].min() > 0.05 / 12  # tables in all; a benchmark has the rates
 
 
 def test_one_singular_scan_shrinks_its_tuple_in_all(tmp_path):

@@ -1,6 +1,7 @@
 """The regions of a study: their order, names, codes and coordinates."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
@@ -84,8 +85,9 @@ def networks_of(regions: Regions, table: AnyPath | None) -> dict[str, list[int]]
     for at, name in enumerate(regions.names):
         named = None if by_code else re.match(r"\d+Networks_[LR]H_([^_]+)_", name)
         network = named[1] if named else by_name.get(name) or ""
-        if network.casefold() not in _NO_NETWORK:
-            found.setdefault(spelled.setdefault(network.casefold(), network), []).append(at)
+        plain = unicodedata.normalize("NFKC", network).casefold().rstrip(".")
+        if plain not in _NO_NETWORK:
+            found.setdefault(spelled.setdefault(plain, network), []).append(at)
     return found
 
 
