@@ -120,3 +120,13 @@ def test_the_graph_keeps_the_top_share_of_edges(rng):
     weights = rng.random((2, 190))
     kept = connectivity.pack(connectivity.strongest_edges(weights, 0.3)) > 0
     assert np.array_equal(kept, weights > np.sort(weights)[:, [-58]])
+
+
+@pytest.mark.parametrize("most_uncompiled", [0, 1000])
+@pytest.mark.parametrize("order", [3, 4])
+def test_a_views_pair_means(rng, monkeypatch, order, most_uncompiled):
+    monkeypatch.setattr(views, "_MOST_UNCOMPILED", most_uncompiled)
+    found = mvhoib.oinfo(rng.standard_normal((40, 8)), order)
+    scores = (found.values - found.values.mean()) / found.values.std()
+    slow = [scores[[{*pair} < {*own} for own in colex(8, order)]].mean() for pair in colex(8, 2)]
+    np.testing.assert_allclose(views.view_of(found).pair_means, slow, atol=1e-3)

@@ -16,6 +16,7 @@ from mvhoib.errors import InputError
 from mvhoib.evaluation import metrics, regression
 from mvhoib.explanation.ranking import pooled
 from mvhoib.explanation.relevance import load_explanation
+from mvhoib.files import write_json
 from mvhoib.information import packing
 from mvhoib.information.backend import Backend
 from mvhoib.inputs.regions import Regions
@@ -161,11 +162,12 @@ def test_a_test_subjects_value_changes_nothing_and_the_model_predicts_new_ones(t
         )
     assert learned(fits[0][0]) == learned(fits[1][0])
     model, split = fits[0]
-    save_model(tmp_path / "fold.safetensors", model)
+    save_model(tmp_path / "fold/model.safetensors", model)
+    write_json(tmp_path / "receipt.json", {"files": ["fold/model.safetensors"]})
     paths = (study.plan.path("work/atlas.json"), study.plan.path("work/cohort.json"))
     final = str(tmp_path / "model.safetensors")
     experiments.export_model(
-        *paths, str(tmp_path / "fold.safetensors"), final, study.plan.preparation()
+        *paths, str(tmp_path / "receipt.json"), final, study.plan.preparation()
     )
     assert main(["predict", final, config["samples"], str(tmp_path / "new")]) == 0
     new = (

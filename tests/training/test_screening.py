@@ -40,7 +40,7 @@ def screened(study, order, backend, shares, adjustment):
     settings = replace(study.plan.screening_settings("folds"), adjustment=adjustment)
     estimator = study.plan.estimator(study.plan.settings.estimator)
     found = [
-        passes._passed(study.cohort, order, (share, shares), backend, estimator, settings)
+        passes.passed(study.cohort, order, (share, shares), backend, estimator, settings)
         for share in range(shares)
     ]
     for split in map(study.split, settings.splits):
@@ -49,14 +49,18 @@ def screened(study, order, backend, shares, adjustment):
 
 
 @pytest.mark.parametrize(
-    ("device", "shares", "width"), [(None, 1, 999), (None, 7, 13), ("cpu", 3, 50)]
+    ("device", "shares", "width", "most_uncompiled"),
+    [(None, 1, 999, 0), (None, 7, 13, 0), (None, 2, 99, 1e9), ("cpu", 3, 50, 0)],
 )
 @pytest.mark.parametrize("order", [3, 4])
-def test_it_is_students_t_on_the_other_parts(study, monkeypatch, order, device, shares, width):
+def test_it_is_students_t_on_the_other_parts(
+    study, monkeypatch, order, device, shares, width, most_uncompiled
+):
     monkeypatch.setattr(cohort_pass, "_VALUES", dict.fromkeys((False, True), 40 * width))
     monkeypatch.setattr(cohort_pass, "_LEAST_WIDTH", 1)
     monkeypatch.setattr(cohort_pass, "_READ_BYTES", 4000)
     monkeypatch.setattr(screening, "_SPARE", 2)
+    monkeypatch.setattr(passes, "_MOST_UNCOMPILED", most_uncompiled)
     everyone = dict(
         zip(
             (p.id for p in study.cohort.participants),
