@@ -122,7 +122,7 @@ class Display:
             total, done = sum(pace * job.expected for job in own), sum(bool(j.ended) for j in own)
             said = self._left() if name == "All" else f"{done} of {len(own)} jobs"
             left = sum(job.left(now, pace) for job in own)
-            self.bars.update(row, total=total, completed=total - left, x=said)
+            self.bars.update(row, total=1, completed=1 - left / total if left else 1, x=said)
         self.bars.refresh()
 
     def _of(self, stage: str) -> list[Job]:

@@ -26,8 +26,8 @@ def search(
     estimator: str = "gaussian",
     *,
     k: int = 10,
-    restarts: int = 40,
-    swaps: int = 100,
+    restarts: int = 80,
+    swaps: int = 60,
     seed: int = 0,
     **options: Any,
 ) -> "pd.DataFrame":
@@ -38,7 +38,7 @@ def search(
         order: regions in a tuple, from 3 to all.
         kind: `synergy` (the lowest O-information) or `redundancy`.
         estimator: `gaussian` or `copula`, with its `**options` as in `oinfo`.
-        restarts, swaps: so many random starts, each followed by so many swaps of one region.
+        restarts, swaps: so many starts, each followed by so many swaps of one region.
     """
     chosen, (scores, names) = Estimator(estimator, **options), scores_and_names(series)
     chosen.require_correlations("search")

@@ -100,9 +100,10 @@ def walk(
     """Up to `count` distinct ascending tuples, the best first. `order` is below the regions."""
     generator = np.random.default_rng([seed, order])
     together = max(1, _ELEMENTS_AT_ONCE // (order * len(matrices) * matrices.shape[1]))
+    starts = _starts(matrices.mean(0), walkers, generator)[:, : max(2, order // 2)]
     walks = (
-        _walk(matrices, order, score, some, swaps, generator)
-        for some in np.diff([*range(0, walkers, together), walkers])
+        _walk(matrices, order, score, starts[at : at + together], swaps, generator)
+        for at in range(0, walkers, together)
     )
     scores, regions = map(np.concatenate, zip(*walks))
     found: dict[tuple[int, ...], None] = {}
@@ -114,16 +115,28 @@ def walk(
     return np.array(list(found))
 
 
+def _starts(matrix: np.ndarray, walkers: int, generator: np.random.Generator) -> np.ndarray:
+    """The regions in each walker's order: at random, or by their likeness to one of them.
+
+    Random starts all drift to the largest cluster, and would miss a small, tight one.
+    """
+    keys = generator.random((walkers, len(matrix)))
+    centres = generator.permutation(len(matrix))[: 2 * walkers // 3]
+    keys[: len(centres)] = -np.abs(matrix[centres])
+    return keys.argsort(1, kind="stable")
+
+
 def _walk(
     matrices: np.ndarray,
     order: int,
     score: Score,
-    walkers: int,
+    starts: np.ndarray,
     swaps: int,
     generator: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each swap of each walker: the scores without each of its regions, and those regions."""
-    regions, now = matrices.shape[1], Tuples(matrices, walkers, order + 1)
+    regions, walkers = matrices.shape[1], len(starts)
+    now = Tuples(matrices, walkers, order + 1)
     each, free_at = now.each, np.zeros((walkers, regions))
     scores, seen = np.empty((swaps, walkers, order + 1)), []
 
@@ -136,7 +149,7 @@ def _walk(
     def tenure(among: int) -> np.ndarray:
         return generator.integers(1, max(2, min(among // 2, 10)) + 1, walkers)
 
-    for first in generator.random((walkers, regions)).argsort(1).T[: max(2, order // 2)]:
+    for first in starts.T:
         now.add(first)
     while now.size < order:
         grow(0)
