@@ -22,6 +22,12 @@ from mvhoib.training.cohort import Cohort
 from mvhoib.workflow.plan import Plan
 
 SEEDS = range(20)
+SEDATION: dict[str, Any] = {
+    "design": "paired",
+    "positive_label": "deep",
+    "negative_label": "awake",
+    "sheet": {"columns": {"label": "state"}},
+}
 LIKE_THOI: dict[str, Any] = {"estimator": "copula", "bias_correction": True}
 
 
@@ -53,8 +59,10 @@ def against_thoi(folder: Path) -> None:
             row(kind, order, ours.mean(), theirs.mean(), counts, *times)
 
 
-def error_rate(config: dict[str, Any], shuffles: int) -> list[int]:
+def error_rate(folder: Path, shuffles: int) -> list[int]:
     """In how many shuffles of the labels each table has a row that differs."""
+    config = SEDATION | {"samples": str(folder / "samples.tsv")}
+    config |= {"atlas": {"labels": str(folder / "regions.tsv")}}
     with tempfile.TemporaryDirectory() as scratch:
         plan = Plan(config | {"results": scratch, "models": []})
         cohort, settings = Cohort.read(build_cohort(plan)), network_settings(plan.settings)
@@ -82,7 +90,6 @@ def on_control(table: Path | None, kind: str, seed: int) -> list[bool]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("propofol", type=Path, help="has samples.tsv, regions.tsv and series/")
-    parser.add_argument("--lifespan", type=Path, help="a sheet with the column age")
     parser.add_argument("--parts", nargs="+", default=["search", "errors", "controls"])
     parser.add_argument("--table", type=Path, help="ABIDE's, for control cohorts of real series")
     parser.add_argument("--shuffles", type=int, default=200)
@@ -92,19 +99,8 @@ def main() -> None:
     if "search" in given.parts:
         against_thoi(given.propofol)
     if "errors" in given.parts:
-        sedation = {"design": "paired", "positive_label": "deep", "negative_label": "awake"}
-        own = {
-            "samples": str(given.propofol / "samples.tsv"),
-            "sheet": {"columns": {"label": "state"}},
-        }
-        studies = {
-            "Propofol": sedation | own | {"atlas": {"labels": str(given.propofol / "regions.tsv")}}
-        }
-        if given.lifespan:
-            studies["Age"] = {"samples": str(given.lifespan), "target": "age"}
         row(f"Findings in {given.shuffles} shuffles", "Networks", "Search", header=True)
-        for name, config in studies.items():
-            row(name, *error_rate(config, given.shuffles))
+        row("Propofol", *error_rate(given.propofol, given.shuffles))
     if "controls" in given.parts:
         headings = ("Whole brain", "Search", "Regions", "Regions, excess")
         row(f"Findings in {len(SEEDS)} seeds", *headings, header=True)

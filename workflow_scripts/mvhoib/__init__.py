@@ -7,7 +7,7 @@ first use, so that importing the package costs nothing.
 from importlib import import_module
 from typing import Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _HOMES = {
     "Classifier": "scikit",

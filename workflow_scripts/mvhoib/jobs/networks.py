@@ -23,7 +23,7 @@ _FOUND = ["order", "regions", "names", "estimator", "shrinkage", "searched", "te
 def _tuples(cohort: Cohort, labels: str | None) -> dict[str, np.ndarray]:
     named = networks_of(cohort.regions, labels)
     if not named:
-        log.warning("atlas.labels has no `network` column, so only the whole brain is measured.")
+        log.warning("Only the whole brain is measured. Give atlas.labels a column `network`.")
     if small := [name for name, members in named.items() if len(members) < 3]:
         log.warning("These networks have under 3 regions, and are left out: %s.", ", ".join(small))
     return {WHOLE_BRAIN: np.arange(len(cohort.regions))} | {
