@@ -18,17 +18,18 @@ def test_the_ridge_is_scikit_learns(rng):
     np.testing.assert_allclose(slopes, expected / (values @ expected).std())
 
 
-@pytest.mark.parametrize("best", [0, 1, 2])
-def test_the_best_simple_score_is_the_fallback(best):
+@pytest.mark.parametrize(
+    ("evidence", "weighed"),
+    [([2, -1, -1], [0]), ([-3, -1, -2], [1]), ([-1, 0, 2], [2]), ([2, -1, 1], [0, 2])],
+)
+def test_the_evidence_names_the_fallback_and_who_pays_the_higher_price(evidence, weighed):
     labels = np.arange(100) % 2 == 0
     signs = 2.0 * labels - 1
-    scores = np.linalg.qr(np.c_[signs, np.random.default_rng(0).standard_normal((100, 4))])[0][
-        :, 1:
-    ]
-    scores[:, best] += 0.003 * signs  # too little to pay any price
-    scores[:, 3] += 0.02 * signs  # a network's, which is better, but not beyond its higher price
-    importance = Weighing().fit(scores, labels, np.ones(100), simple=3).importance
-    assert np.flatnonzero(importance > 2 * LEAST_WEIGHT).tolist() == [best]
+    noise = np.random.default_rng(0).standard_normal((100, 4))
+    scores = np.linalg.qr(np.c_[signs, noise])[0][:, 1:]
+    scores[:, 2:] += 0.02 * signs[:, None]  # enough for the usual price, but not for the higher
+    importance = Weighing().fit(scores, labels, np.ones(100), evidence).importance
+    assert np.flatnonzero(importance > 2 * LEAST_WEIGHT).tolist() == weighed
 
 
 def test_the_default_keeps_up_with_it_on_a_weak_parity(tmp_path):

@@ -9,7 +9,7 @@ class Versions:
     series: int = 1
     checks: int = 2  # of scans: each subject is read again, and rebuilt only if it differs
     views: int = 1
-    training: int = 2
+    training: int = 3
     explanation: int = 2
     report: int = 4
 

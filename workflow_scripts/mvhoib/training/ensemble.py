@@ -22,6 +22,7 @@ from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
 from mvhoib.training.cohort import Participant
+from mvhoib.training.evidence import Evidence
 from mvhoib.training.families import families_of
 from mvhoib.training.features import Features, Inputs
 from mvhoib.training.linear import LARGE_COHORT, Ridge, Weighing
@@ -92,7 +93,6 @@ class Ensemble(Part):
         weights = outcome.weights(split.training, options.balance_classes)
         targets = [torch.tensor(values, dtype=torch.float32) for values in (labels, weights)]
         scores, members = self._fit_linear(inputs, split, labels, weights, ridge), []
-        simple = max(len(scores), 1)
         identity = self._identity(split)
         for part, batch in enumerate(self.batches(inputs)):
             held_out = (split.inner == part) & (not self.single)
@@ -121,12 +121,22 @@ class Ensemble(Part):
                     scores.setdefault(name, np.zeros(len(labels)))[held_out] = values
         self.members, self.score_names = members, list(scores) or network.score_names
         weighing, observed = Weighing(outcome.loss), outcome.values(split.training)
-        self.weighing = (
-            weighing.unweighed(observed)
-            if self.single
-            else weighing.fit(np.column_stack(list(scores.values())), observed, weights, simple)
-        )
+        if self.single:
+            self.weighing = weighing.unweighed(observed)
+        else:
+            columns = np.column_stack(list(scores.values()))
+            self.weighing = weighing.fit(columns, observed, weights, self._evidence(inputs, split))
         return self
+
+    def _evidence(self, inputs: Inputs, split: Split) -> list[float]:
+        """For each linear path, in the order of their scores. A lone first score needs none."""
+        if not self.screened:
+            return [0.0]
+        evidence = Evidence.of(split.training, inputs.nuisance.columns())
+        spread = [evidence.spread(inputs.pairs.tangent[:, 0])] if inputs.pairs else []
+        return spread + [
+            evidence.single(self.features, inputs, own.orders) for own in self.screened.values()
+        ]
 
     def _fit_linear(
         self,

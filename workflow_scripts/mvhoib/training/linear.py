@@ -1,6 +1,6 @@
 """The linear pieces: ridge with leave-one-out scores, and the weighing of held-out scores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -156,9 +156,10 @@ class Validation:
 class Weighing(Part):
     """Non-negative logistic or linear regression on held-out scores (subjects, scores).
 
-    The best of the first, `simple` scores is the fallback. Each other one gains weight only where
-    it adds more than noise would. Early stopping flatters a network most on a small cohort, so
-    there its score must first survive a higher price. `importance` is per SD of a score.
+    The first scores have `evidence`, log Bayes factors, and that with the most is the fallback.
+    Each other one gains weight only where it adds more than noise would. On a small cohort, one
+    with no evidence for it must first survive a higher price: early stopping flatters a network
+    most there. `importance` is per SD of a score.
     """
 
     loss: Loss = "logistic"
@@ -175,19 +176,25 @@ class Weighing(Part):
         return self
 
     def fit(
-        self, scores: np.ndarray, labels: np.ndarray, weights: np.ndarray, simple: int = 1
+        self,
+        scores: np.ndarray,
+        labels: np.ndarray,
+        weights: np.ndarray,
+        evidence: Sequence[float] = (0.0,),
     ) -> Self:
         spread = scores.std(0).clip(1e-9)
         centre = np.average(scores, 0, weights)
         standard = (scores - centre) / spread
         zero, unit = (0, 1) if self.loss == "logistic" else (labels.mean(), 2 * labels.std() or 1)
         wanted = (labels - zero) / unit
-        errors, networks = np.ones(scores.shape[1]), np.arange(scores.shape[1]) >= simple
-        errors[np.argmax((weights * wanted) @ standard[:, :simple])] = 0.0
+        doubted = np.ones(scores.shape[1], bool)
+        doubted[: len(evidence)] = np.less(evidence, 0)
+        errors, fallback = np.ones(len(doubted)), np.argmax(evidence)
+        errors[fallback], doubted[fallback] = 0.0, False
         if (strictness := min((LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
-            higher = np.where(networks, strictness, errors)
+            higher = np.where(doubted, strictness, errors)
             strict = _regression(standard, wanted, weights, higher, self.loss)[1:]
-            errors[networks & (strict <= 2 * LEAST_WEIGHT)] = len(labels)  # more than any can pay
+            errors[doubted & (strict <= 2 * LEAST_WEIGHT)] = len(labels)  # more than any can pay
         best = _regression(standard, wanted, weights, errors, self.loss)
         self.importance, self.slopes = best[1:], unit * best[1:] / spread
         self.offset = np.array(zero + unit * best[0] - centre @ self.slopes)
