@@ -2,7 +2,7 @@ CORES ?= 2
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: install demo test test-slow test-slurm lint benchmark
+.PHONY: install demo test test-slow test-slurm test-conda test-kernels lint benchmark
 
 install: .venv/.installed
 
@@ -27,6 +27,23 @@ test-slurm: .venv/.installed-dev
 	trap 'tests/local-slurm.sh stop' EXIT; \
 	exports=$$(tests/local-slurm.sh start) && eval "$$exports" && .venv/bin/pytest -m slurm
 
+# conda stands apart from .venv, and knows no channel but conda-forge.
+# The prefix is absolute, because micromamba writes it into the first line of each script.
+.tools/conda/bin/conda:
+	micromamba create --yes --quiet --prefix "$(CURDIR)/.tools/conda" --override-channels -c conda-forge conda
+
+test-conda: .venv/.installed-dev .tools/conda/bin/conda
+	PATH="$$PATH:$(CURDIR)/.tools/conda/bin" CONDA_CHANNELS=conda-forge \
+	.venv/bin/pytest -m conda tests/workflow/test_conda.py
+
+# So does Triton, in the version that comes with the pinned torch's CUDA build.
+.tools/triton/triton: | .venv/.installed
+	.venv/bin/python -m pip install --quiet --no-deps --target .tools/triton triton==3.7.1
+
+test-kernels: .venv/.installed-dev .tools/triton/triton
+	PYTHONPATH=$(CURDIR)/.tools/triton TRITON_INTERPRET=1 \
+	.venv/bin/pytest -m kernels tests/information/test_fused.py
+
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
@@ -36,7 +53,10 @@ lint: .venv/.installed-dev
 
 benchmark: .venv/.installed-dev
 	.venv/bin/python benchmarks/estimators.py $(if $(SERIES),--series '$(SERIES)')
+	.venv/bin/python benchmarks/traffic.py
 	.venv/bin/python benchmarks/images.py
+	.venv/bin/python benchmarks/cohort_files.py
 	.venv/bin/python benchmarks/inference.py
 	.venv/bin/python benchmarks/scale.py
 	.venv/bin/python benchmarks/starting.py
+	.venv/bin/python benchmarks/machinery.py

@@ -9,11 +9,13 @@ from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import network_settings
 from mvhoib.versions import VERSIONS
 from mvhoib.workflow import snakefile
+from mvhoib.workflow.passes import EFFECT_FILES
 from mvhoib.workflow.resources import resources
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 
 plan = snakefile.load(workflow, config)
-settings, out = plan.settings, plan.path
+settings = plan.settings
+out = plan.path
 
 
 rule all:
@@ -26,6 +28,7 @@ include: "rules/common.smk"
 include: "rules/cohort.smk"
 include: "rules/subjects.smk"
 include: "rules/passes.smk"
+include: "rules/description.smk"
 include: "rules/training.smk"
 include: "rules/explanation.smk"
 include: "rules/experiments.smk"

@@ -1,7 +1,7 @@
 # conda env create -f envs/environment.yaml
 # Packages come from the same pins as `make`'s, so the two cannot drift apart.
 name: mvhoib
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip

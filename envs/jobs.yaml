@@ -1,6 +1,6 @@
 # The jobs' environment under `snakemake --sdm conda`. Snakemake copies this file, so it repeats
 # the pins of requirements.txt; a test keeps them equal.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip

@@ -1,10 +1,10 @@
-if plan.simulated:
+if plan.study.simulated:
 
     rule simulate:
         """The demo's cohort."""
         output:
-            sheet=plan.sheet,
-            files=plan.simulated_files(),
+            sheet=plan.study.sheet,
+            files=plan.study.simulated_files(),
         log:
             out("logs/simulate.log"),
         benchmark:
@@ -16,8 +16,8 @@ if plan.simulated:
         resources:
             **resources(plan, "simulate"),
         params:
-            rows=plain(plan.used),
-            atlas=plan.simulated_atlas(),
+            rows=plain(plan.study.used),
+            atlas=plan.study.simulated_atlas(),
             simulation=plain(settings.simulation),
         script:
             "../workflow_scripts/simulate.py"
@@ -40,7 +40,7 @@ if settings.download:
         resources:
             **resources(plan, "download"),
         params:
-            table=plan.sheet,
+            table=plan.study.sheet,
             cohort=settings.download,
         script:
             "../workflow_scripts/download.py"
@@ -49,7 +49,7 @@ if settings.download:
 rule atlas:
     """The regions that all subjects share. It may download, so it runs locally."""
     input:
-        snakefile.checked(plan, plan.atlas_files),
+        snakefile.checked(plan, plan.study.atlas_files),
     output:
         atlas=ATLAS,
         table=out("regions.tsv"),
@@ -64,7 +64,7 @@ rule atlas:
     resources:
         **resources(plan, "atlas"),
     params:
-        source=plain(plan.atlas_source()),
+        source=plain(plan.study.atlas_source()),
         stage_version=VERSIONS.atlas,
     script:
         "../workflow_scripts/atlas.py"
@@ -74,7 +74,7 @@ rule cohort:
     """Who is included, and why the others are not."""
     input:
         atlas=ATLAS,
-        receipts=later(plan.receipts, SERIES),
+        receipts=later(plan.batches.receipts, [SERIES]),
     output:
         table=report(out("subjects.tsv"), category="Cohort"),
         cohort=COHORT,
@@ -90,9 +90,10 @@ rule cohort:
     resources:
         **resources(plan, "cohort"),
     params:
-        subjects=lambda wildcards: plain(plan.sheet_rows()),
-        question=plain(plan.question),
-        folds=plain(settings.folds),
+        subjects=lambda wildcards: plain(plan.study.sheet_rows()),
+        question=plain(plan.study.question),
+        folds=plain(plan.study.folds),
         max_excluded_share=settings.qc.max_excluded_share,
+        stage_version=VERSIONS.cohort,
     script:
         "../workflow_scripts/cohort.py"

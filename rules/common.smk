@@ -6,27 +6,28 @@ ENVIRONMENT = "../envs/jobs.yaml"
 
 
 def unwatched(value):
-    """A param whose change runs nothing again: Snakemake ignores those that take `resources`."""
+    """A param whose change reruns nothing: Snakemake ignores those that take `resources`."""
     return lambda wildcards, resources: plain(value)
 
 
-def may_be_left_out(wildcards):
-    return plan.estimator(wildcards.estimator).from_correlations
+def is_optional(wildcards):
+    """Whether nothing reads these tensors, so that `store_tensors` decides on them."""
+    return plan.analysis.estimator(wildcards.estimator).from_correlations
 
 
 def later(files, *arguments):
-    """An input function: a cluster job then lists the inputs of its own rule alone."""
+    """An input function for `files(*arguments)`, so that a cluster job lists no other rule's."""
     return snakefile.checked(plan, lambda **wildcards: files(*arguments))
 
 
-def span(folder):
-    """Of a batch of views, among the subjects of its series."""
-    return lambda w: list(plan.sources(Stage.of(folder.format(**w)), w.batch)[1])
+def span(rule):
+    """A param: where a batch of views starts and stops among the subjects of its series."""
+    return lambda w: list(plan.batches.sources(Stage.of_job(rule, w), w.batch)[1])
 
 
 def shortlists(wildcards):
-    """They follow from a fit's other inputs and params, so a new pass trains nothing again."""
-    return ancient(plan.shortlists(wildcards.group, wildcards.model, wildcards.estimator))
+    """Shortlists follow from a fit's other inputs and params, so a new pass retrains nothing."""
+    return ancient(plan.passes.shortlists(wildcards.group, wildcards.model, wildcards.estimator))
 
 
 wildcard_constraints:

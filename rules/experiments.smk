@@ -29,7 +29,7 @@ rule experiment:
     """The table of an experiment that is made of ordinary runs."""
     input:
         cohort=COHORT,
-        runs=snakefile.checked(plan, plan.experiment),
+        runs=snakefile.checked(plan, plan.experiment_inputs),
     output:
         table=out("experiments/{name,loso|repeated|ablation|estimators}.tsv"),
         predictions=out("experiments/{name}_predictions.tsv"),
@@ -54,9 +54,10 @@ rule sweep_split:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=later(plan.views, plan.main, ESTIMATOR),
-        shortlists=ancient(plan.shortlists("folds", plan.main, ESTIMATOR)),
-        earlier=lambda w: plan.swept(w.step),
+        views=later(plan.view_receipts, plan.analysis.main, ESTIMATOR),
+        shortlists=ancient(plan.passes.shortlists("folds", plan.analysis.main, ESTIMATOR)),
+        grams=lambda w: ancient(plan.passes.gram_shares([plan.analysis.main], ESTIMATOR)),
+        earlier=lambda w: plan.sweep.receipts(w.step),
     output:
         out("work/fits/sweep/{step}-{share}of{shares}.json"),
     log:
@@ -70,10 +71,10 @@ rule sweep_split:
         **resources(plan, "sweep_split"),
     params:
         device=unwatched(settings.device),
-        settings=plain(plan.model_settings(ESTIMATOR)),
+        settings=plain(plan.analysis.model_settings(ESTIMATOR)),
         stage_version=VERSIONS.training,
-        model=plan.main,
-        tasks=lambda w: plain(plan.trials(**w)),
+        model=plan.analysis.main,
+        tasks=lambda w: plain(plan.sweep.tasks(**w)),
         sigma_views=settings.protocol.sigma_views,
     script:
         "../workflow_scripts/sweep_split.py"
@@ -83,7 +84,7 @@ rule sweep:
     """Inner validation over the grid, and held-out accuracy of each fold's choice."""
     input:
         cohort=COHORT,
-        runs=later(plan.swept),
+        runs=later(plan.sweep.receipts),
     output:
         table=out("experiments/sweep.tsv"),
         chosen=out("experiments/sweep_chosen.tsv"),
@@ -108,7 +109,8 @@ rule permute:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=later(plan.read_receipts),
+        views=later(plan.batches.receipts, plan.views.read_by_models()),
+        grams=lambda w: ancient(plan.passes.gram_shares(plan.analysis.models, ESTIMATOR)),
     output:
         out("work/fits/permutations/share-{share}of{shares}.json"),
     log:
@@ -123,8 +125,11 @@ rule permute:
     params:
         device=unwatched(settings.device),
         seed=settings.seed,
-        tasks=lambda w: plain(plan.permuted(**w)),
-        models={m: plain(plan.model_settings(plan.estimator_of(m), m)) for m in plan.reported()},
+        tasks=lambda w: plain(plan.permutations.tasks(**w)),
+        models={
+            m: plain(plan.analysis.model_settings(plan.analysis.estimator_of(m), m))
+            for m in plan.analysis.reported
+        },
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/permute.py"
@@ -134,8 +139,8 @@ rule permutation:
     """Each model's balanced accuracy against its own under permuted labels."""
     input:
         cohort=COHORT,
-        runs=later(plan.predictions, plan.reported(), ["folds"]),
-        permuted=later(plan.permutations),
+        runs=later(plan.fits.receipts, plan.analysis.reported, ["folds"]),
+        permuted=later(plan.permutations.receipts),
     output:
         out("experiments/permutation.tsv"),
     log:
@@ -148,6 +153,7 @@ rule permutation:
     resources:
         **resources(plan, "permutation"),
     params:
+        seed=settings.seed,
         stage_version=VERSIONS.report,
     script:
         "../workflow_scripts/permutation.py"
@@ -158,7 +164,7 @@ rule networks:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        labels=list(filter(None, [plan.atlas_source().labels])),
+        labels=plan.study.label_tables(),
     output:
         table=out("experiments/networks.tsv"),
         scans=out("experiments/networks_scans.tsv"),
@@ -179,12 +185,39 @@ rule networks:
         "../workflow_scripts/networks.py"
 
 
+rule dynamics:
+    """Synergy and redundancy over time, of every pair. It trains nothing."""
+    input:
+        atlas=ATLAS,
+        cohort=COHORT,
+        labels=plan.study.label_tables(),
+    output:
+        table=out("experiments/dynamics.tsv"),
+        networks=out("experiments/dynamics_networks.tsv"),
+        regions=out("experiments/dynamics_regions.tsv"),
+        scans=out("experiments/dynamics_scans.npz"),
+    log:
+        out("logs/dynamics.log"),
+    benchmark:
+        out("benchmarks/dynamics.tsv")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **resources(plan, "dynamics"),
+    params:
+        settings=plain(network_settings(settings)),
+        stage_version=VERSIONS.explanation,
+    script:
+        "../workflow_scripts/dynamics.py"
+
+
 rule final_model:
     """The main model, fitted on all subjects, for `mvhoib predict`."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        fit=later(plan.predictions, [plan.main], ["final"]),
+        fit=later(plan.fits.receipts, [plan.analysis.main], ["final"]),
     output:
         out("model.safetensors"),
     log:

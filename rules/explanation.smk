@@ -1,12 +1,16 @@
 rule interactions:
-    """The top triplets and quadruplets over folds, their tests, and relevance by region."""
+    """The edges, tuples, views and regions that the model uses, and whether it needs them."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        judge=rules.effects.output.judge,
-        fits=later(plan.predictions, [plan.main], ["folds"]),
+        inference=rules.effects.output.inference,
+        fits=later(plan.fits.with_contributions),
+        grams=later(plan.passes.gram_shares, [plan.analysis.main], settings.estimator),
     output:
         interactions=report(out("interactions.tsv"), category="Explanation"),
+        edges=report(out("edges.tsv"), category="Explanation"),
+        contributions=report(out("contributions.tsv"), category="Explanation"),
+        faithfulness=report(out("faithfulness.tsv"), category="Explanation"),
         confirmation=report(out("confirmation.tsv"), category="Explanation"),
         relevance=report(out("relevance.tsv"), category="Explanation"),
         randomisation=report(out("randomisation.tsv"), category="Explanation"),
@@ -21,10 +25,11 @@ rule interactions:
     resources:
         **resources(plan, "interactions"),
     params:
-        explanations=lambda wildcards: plan.explanations(),
+        model=plan.analysis.main,
+        explanations=lambda wildcards: plan.fits.explanations(),
         folds=plain(settings.folds),
         seed=settings.seed,
-        tensors=plain(plan.estimator(settings.estimator)),
+        tensors=plain(plan.analysis.estimator(settings.estimator)),
         options=plain(settings.explanation),
         stage_version=VERSIONS.explanation,
     script:

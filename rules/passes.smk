@@ -3,7 +3,12 @@ rule screen:
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        views=lambda w: plan.receipts(plan.tuple_stage(w.estimator, int(w.order))),
+        views=lambda w: plan.batches.receipts(
+            [
+                plan.views.of_order(w.estimator, order)
+                for order in plan.passes.orders_read(w.name, w.estimator, int(w.order))
+            ]
+        ),
     output:
         out("work/passes/{estimator}/order{order}/{name}-{share}of{shares}.safetensors"),
     log:
@@ -17,9 +22,9 @@ rule screen:
         **resources(plan, "screen"),
     params:
         device=unwatched(settings.device),
-        estimator=lambda w: plain(plan.estimator(w.estimator)),
-        screening=lambda w: plain(plan.screening_of(w.name, w.estimator)),
-        effects=lambda w: plain(plan.effects_of(w.name, w.estimator, int(w.order))),
+        estimator=lambda w: plain(plan.analysis.estimator(w.estimator)),
+        screening=lambda w: plain(plan.passes.screening(w.name, w.estimator)),
+        effects=lambda w: plain(plan.passes.effects(w.name, w.estimator, int(w.order))),
         stage_version=VERSIONS.training,
     script:
         "../workflow_scripts/screen.py"
@@ -28,7 +33,7 @@ rule screen:
 rule shortlist:
     """The best tuples of all shares, for a group of splits."""
     input:
-        snakefile.checked(plan, plan.shares_of),
+        snakefile.checked(plan, plan.passes.shares),
     output:
         out("work/shortlists/{estimator}/order{order}/{group}.safetensors"),
     log:
@@ -42,22 +47,24 @@ rule shortlist:
     resources:
         **resources(plan, "shortlist"),
     params:
-        splits=lambda w: plan.splits_of(w.group),
+        splits=lambda w: plan.splits.of_group(w.group),
     script:
         "../workflow_scripts/shortlist.py"
 
 
 rule effects:
-    """The pairs, triplets and quadruplets that differ between the groups. It trains nothing."""
+    """What differs, from the whole brain to single tuples. It trains nothing."""
     input:
         atlas=ATLAS,
         cohort=COHORT,
-        shares=snakefile.checked(plan, plan.tested_shares),
+        labels=plan.study.label_tables(),
+        shares=snakefile.checked(plan, plan.passes.tested_shares),
+        reliability=out("reliability.tsv"),  # a null result is not to be read without it
     output:
-        table=report(out("effects.tsv"), category="Explanation"),
-        judge=out("work/judge.safetensors"),
-        account=out("work/effects.json"),
-        regional=report(out("regional.tsv"), category="Explanation"),
+        **{
+            key: out(name) if name.startswith("work/") else report(out(name), category="Tests")
+            for key, name in EFFECT_FILES.items()
+        },
     log:
         out("logs/effects.log"),
     benchmark:
@@ -68,8 +75,8 @@ rule effects:
     resources:
         **resources(plan, "effects"),
     params:
-        tested=plain(plan.tested),
-        effects=plain(plan.effect_settings()),
+        tested=plain(plan.analysis.tested),
+        settings=plain(network_settings(settings)),
         stage_version=VERSIONS.explanation,
     script:
         "../workflow_scripts/effects.py"

@@ -2,11 +2,16 @@ rule report:
     """The self-contained page, its figures, and the record of what made it."""
     input:
         atlas=ATLAS,
+        labels=plan.study.label_tables() if plan.views.tests_every_tuple else [],
         cohort=COHORT,
-        runs=later(plan.evaluated),
-        accuracy=rules.evaluate.output,
-        explanation=rules.interactions.output if plan.explained else [],
-        effects=rules.effects.output if plan.explained else [],
+        runs=later(plan.fits.evaluated) if plan.study.folds else [],
+        accuracy=rules.evaluate.output if plan.study.folds else [],
+        explanation=(
+            rules.interactions.output if plan.study.folds and plan.analysis.explained else []
+        ),
+        effects=rules.effects.output if plan.views.tests_every_tuple else [],
+        description=plan.description_tables(),
+        reliability=rules.reliability.output,
         experiments=plan.experiment_outputs(),
     output:
         page=report(out("report.html"), category="Report"),
@@ -24,7 +29,7 @@ rule report:
         **resources(plan, "report"),
     params:
         settings=plain(plan.recorded_settings()),
-        kinds=sorted(plan.kinds),
+        kinds=sorted(plan.study.cohort.kinds),
         stage_version=VERSIONS.report,
     script:
         "../workflow_scripts/report.py"

@@ -16,8 +16,8 @@ rule series:
     resources:
         **resources(plan, "series"),
     params:
-        scans=lambda wildcards: plain(plan.scans(wildcards.batch)),
-        settings=plain(plan.series_settings()),
+        scans=lambda wildcards: plain(plan.batches.scans(wildcards.batch)),
+        settings=plain(plan.study.series_settings()),
         shared=unwatched(settings.share_subjects),
         stage_version=[VERSIONS.series, VERSIONS.checks],
     script:
@@ -44,8 +44,8 @@ rule graph:
         stage=plain(GRAPH),
         span=span("graph"),
         device="cpu",
-        limits=unwatched(plan.limits),
-        estimator=plain(plan.graph_estimator),
+        limits=unwatched(plan.analysis.limits),
+        estimator=plain(plan.analysis.graph_estimator),
         stage_version=VERSIONS.views,
     script:
         "../workflow_scripts/views.py"
@@ -55,7 +55,7 @@ rule summaries:
     """What a batch's Gaussian tuples are computed from, with their mean, SD and pair means."""
     input:
         atlas=ATLAS,
-        series=snakefile.batch_inputs(workflow, plan, "{estimator}/summary{order}"),
+        series=snakefile.batch_inputs(workflow, plan, "summaries"),
     output:
         out("work/batches/{estimator}/summary{order}/{batch}.json"),
     log:
@@ -68,11 +68,11 @@ rule summaries:
     resources:
         **resources(plan, "summaries"),
     params:
-        stage=lambda w: plain(Stage("summaries", w.estimator, int(w.order))),
-        span=span("{estimator}/summary{order}"),
+        stage=lambda w: plain(Stage.of_job("summaries", w)),
+        span=span("summaries"),
         device=unwatched(settings.device),
-        limits=unwatched(plan.limits),
-        estimator=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
+        limits=unwatched(plan.analysis.limits),
+        estimator=lambda wildcards: plain(plan.analysis.estimator(wildcards.estimator)),
         stage_version=VERSIONS.views,
     script:
         "../workflow_scripts/views.py"
@@ -96,9 +96,9 @@ rule storage:
         **resources(plan, "storage"),
     params:
         choice=settings.store_tensors,
-        stages=plain(plan.optional_stages()),
-        subjects=lambda wildcards: [subject.id for subject in plan.used],
-        max_tuples=plan.limits.max_tuples,
+        stages=plain(plan.views.optional()),
+        subjects=lambda wildcards: [subject.id for subject in plan.study.used],
+        max_tuples=plan.analysis.limits.max_tuples,
     script:
         "../workflow_scripts/storage.py"
 
@@ -107,8 +107,8 @@ rule tensors:
     """O-information of every triplet, or every quadruplet, for a batch."""
     input:
         atlas=ATLAS,
-        series=snakefile.batch_inputs(workflow, plan, "{estimator}/order{order}"),
-        storage=lambda w: [ancient(STORAGE)] if may_be_left_out(w) else [],
+        series=snakefile.batch_inputs(workflow, plan, "tensors"),
+        storage=lambda w: [ancient(STORAGE)] if is_optional(w) else [],
     output:
         out("work/batches/{estimator}/order{order}/{batch}.json"),
     log:
@@ -121,12 +121,12 @@ rule tensors:
     resources:
         **resources(plan, "tensors"),
     params:
-        stage=lambda w: plain(Stage("tensors", w.estimator, int(w.order))),
-        span=span("{estimator}/order{order}"),
+        stage=lambda w: plain(Stage.of_job("tensors", w)),
+        span=span("tensors"),
         device=unwatched(settings.device),
-        limits=unwatched(plan.limits),
-        estimator=lambda wildcards: plain(plan.estimator(wildcards.estimator)),
-        stage_choice=lambda w: may_be_left_out(w) and settings.store_tensors,
+        limits=unwatched(plan.analysis.limits),
+        estimator=lambda wildcards: plain(plan.analysis.estimator(wildcards.estimator)),
+        stage_choice=lambda w: is_optional(w) and settings.store_tensors,
         stage_version=VERSIONS.views,
     script:
         "../workflow_scripts/views.py"

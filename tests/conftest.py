@@ -22,6 +22,12 @@ def real_series(real_data):
     return mvhoib.read_series(real_data / "abide1/rois_aal/Pitt_0050005_rois_aal.1D.gz")
 
 
+@pytest.fixture(autouse=True)
+def outside_the_checkout(tmp_path_factory, monkeypatch):
+    """Relative paths, such as the default `results`, must never lead into the checkout."""
+    monkeypatch.chdir(tmp_path_factory.mktemp("cwd"))
+
+
 @pytest.fixture
 def rng():
     import numpy as np

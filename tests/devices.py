@@ -18,3 +18,18 @@ class OneDevice(TorchFunctionMode):
         stray = [leaf for leaf in arrays if not getattr(leaf, "is_meta", False)]
         assert not (on_meta and stray), f"{function} got an array on another device"
         return function(*args, **(kwargs or {}))
+
+
+def cuda_build(folder, cuda="'13.0'"):
+    """Return a folder for the front of the import path, which says that torch is a CUDA build.
+
+    Only the planning believes it: `import torch` still finds the real package.
+    """
+    root = folder / "stand-in"
+    for name, version in (("torch", torch.__version__), ("pytorch_triton", "3")):
+        record = root / f"{name}-{version}.dist-info"
+        record.mkdir(parents=True, exist_ok=True)
+        (record / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
+    (root / "torch").mkdir(exist_ok=True)
+    (root / "torch/version.py").write_text(f"cuda: Optional[str] = {cuda}\n")
+    return str(root)

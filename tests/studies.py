@@ -4,20 +4,22 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import yaml
 
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.participant import levels_of
+from mvhoib.design.splits import make_split
 from mvhoib.jobs.fitting import screen_and_fit, start_torch
-from mvhoib.jobs.in_process import build_cohort
+from mvhoib.jobs.in_process import build_cohort, find_effects
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.reading import merged
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.simulation.controls import ControlCohort
 from mvhoib.simulation.signals import simulate_series
-from mvhoib.training.cohort import Cohort, labels_of
-from mvhoib.training.splits import make_split
 from mvhoib.workflow.plan import Plan
 
 ROOT = Path(__file__).parents[1]
@@ -42,6 +44,19 @@ def write_cohort(folder, count=24, regions=8, frames=60, planted=(0, 1), seed=0,
         "positive_label": "ASD",
         "results": str(folder / "out"),
     }
+
+
+def report_of(config):
+    """Test a study and write its report. Returns the findings and the page."""
+    from mvhoib.report.page import write_report
+
+    plan = Plan(config)
+    findings = find_effects(plan, build_cohort(plan))
+    names = {"page": "report.html", "figures": "figures", "verdicts": "verdicts.tsv"}
+    outputs = {key: plan.path(name) for key, name in (names | {"provenance": "p.json"}).items()}
+    inputs = type("Inputs", (list,), {"runs": []})(findings.files)
+    write_report(inputs, SimpleNamespace(**outputs), plan.settings, ["series"])
+    return findings, Path(outputs["page"]).read_text()
 
 
 def write_design(folder, form, people, effect=True):
@@ -74,7 +89,7 @@ class Study:
     def __init__(self, config, **more):
         self.config = merged(config, more)
         self.plan = plan = Plan(self.config)
-        self.results = Path(plan.results)
+        self.results = Path(plan.study.results)
         self.cohort = Cohort.read(build_cohort(plan))
 
     def split(self, name="seed0-fold1", cohort=None):
@@ -82,7 +97,9 @@ class Study:
 
     def fits(self, model, names, cohort=None, checkpoints=None, **changes):
         start_torch("cpu")
-        own = plain(self.plan.model_settings(self.plan.estimator_of(model), model))
+        own = plain(
+            self.plan.analysis.model_settings(self.plan.analysis.estimator_of(model), model)
+        )
         settings = typed(ModelSettings, merged(own, changes))
         return screen_and_fit(model, cohort or self.cohort, names, settings, "cpu", checkpoints)
 
@@ -92,9 +109,9 @@ class Study:
     def held_out(self, model, cohort=None, **changes):
         return pd.concat(
             pd.DataFrame(
-                {"positive": labels_of(split.test), "probability": fitted.predict(split.test)}
+                {"positive": levels_of(split.test) > 0, "probability": fitted.predict(split.test)}
             )
-            for fitted, split in self.fits(model, self.plan.splits(), cohort, **changes)
+            for fitted, split in self.fits(model, self.plan.splits.folds(), cohort, **changes)
         )
 
 

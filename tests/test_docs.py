@@ -1,12 +1,18 @@
 """The manual's Python runs as written, and its links lead somewhere."""
 
 import re
+from itertools import product
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from studies import ROOT
+import mvhoib
+from studies import ROOT, execute, table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = (ROOT / "docs/example.md").read_text(encoding="utf-8")
 
 
 def run_python_of(page):
@@ -19,6 +25,56 @@ def run_python_of(page):
 def anchors(page):
     headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def write_as_published(scans):
+    """Lay the propofol scans out as their repository does: a file for each network."""
+    source = Path("thoi_tutorials/data/fmri_anesthesia/42003_2023_5063_MOESM3_ESM/nets_by_subject")
+    for (person, state), scan in scans.items():
+        for network, columns in scan.T.groupby(lambda name: name.split("_")[0]):
+            part = f"{network}_parcellation_5"
+            (source / state / part).mkdir(parents=True, exist_ok=True)
+            file = source / state / part / f"ts_{part}_Sub{person}.csv"
+            np.savetxt(file, columns.T, delimiter=",")
+
+
+def follow_the_worked_example(series_of):
+    """Run the page's blocks in turn, but for the download. Returns its table of networks."""
+    write_as_published({key: series_of(*key) for key in product(range(1, 18), ("Awake", "Deep"))})
+    names, printed = {}, ""
+    for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", EXAMPLE):
+        if language == "python":
+            exec(block, names)
+        elif language == "yaml":
+            Path("config.yaml").write_text(block)
+        elif not block.startswith("git clone"):
+            printed += execute(["sh", "-ec", block], ".")
+    assert "34 scans of 17 people" in printed and Path("example.png").exists()
+    return table("sedation/networks.tsv").set_index("network")
+
+
+@pytest.mark.slow
+def test_the_worked_example_runs(rng):
+    regions = [
+        f"{network}_{n}" for network in ("Default", "RetrosplenialTemporal") for n in "12345"
+    ]
+    networks = follow_the_worked_example(
+        lambda *_: pd.DataFrame(rng.standard_normal((245, 10)), columns=regions)
+    )
+    assert networks["order"].tolist() == [10, 5, 5]
+
+
+@pytest.mark.slow
+def test_the_worked_example_quotes_what_it_finds(real_data):
+    folder = real_data / "propofol/series"
+    networks = follow_the_worked_example(
+        lambda person, state: mvhoib.read_series(folder / f"sub-{person:02}_{state.lower()}.tsv.gz")
+    )
+    for row in networks.nsmallest(3, "p_family").itertuples():
+        means = f"{row.negative_mean:.2f} | {row.positive_mean:.2f}"
+        cells = f"{means} | {row.t:.2f} | {row.p_family:.3f}"
+        assert re.search(rf"\| {row.Index}[^|]* \| {re.escape(cells)} ", EXAMPLE)
+    assert table("sedation/effects.tsv")["order"].tolist() == [2] * 6
 
 
 def test_the_librarys_example(tmp_path, monkeypatch):

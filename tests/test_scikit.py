@@ -26,7 +26,7 @@ def test_the_classifier_gives_the_workflows_predictions(tmp_path, model, estimat
     seen, unseen = (
         [np.load(tmp_path / f"{p.id}.npy") for p in own] for own in (split.training, split.test)
     )
-    labels = ["ASD" if p.positive else "control" for p in split.training]
+    labels = ["ASD" if p.level else "control" for p in split.training]
     ours = mvhoib.Classifier(model, estimator, positive_label="ASD", settings=QUICK)
     ours.fit(seen, labels, sites=[p.site for p in split.training])
     expected = study.fit(model, split).predict(split.test)

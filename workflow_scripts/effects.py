@@ -1,6 +1,6 @@
 from typing import Any
 
-from mvhoib.jobs.passes import tabulate_effects
+from mvhoib.jobs.effects import tabulate_effects
 from mvhoib.jobs.runner import run
 
 snakemake: Any
@@ -10,5 +10,6 @@ run(
     tabulate_effects,
     snakemake.input.cohort,
     list(snakemake.input.shares),
-    *snakemake.output,
+    list(snakemake.input.labels),
+    snakemake.output,
 )

@@ -10,6 +10,6 @@ run(
     export_model,
     snakemake.input.atlas,
     snakemake.input.cohort,
-    snakemake.input.fit[0],
+    list(snakemake.input.fit),
     snakemake.output[0],
 )

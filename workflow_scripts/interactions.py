@@ -1,8 +1,16 @@
 from typing import Any
 
-from mvhoib.jobs.results import rank_interactions
+from mvhoib.jobs.explanations import rank_interactions
 from mvhoib.jobs.runner import run
 
 snakemake: Any
 
-run(snakemake, rank_interactions, snakemake.input.cohort, snakemake.input.judge, snakemake.output)
+run(
+    snakemake,
+    rank_interactions,
+    snakemake.input.cohort,
+    snakemake.input.inference,
+    list(snakemake.input.fits),
+    list(snakemake.input.grams),
+    snakemake.output,
+)

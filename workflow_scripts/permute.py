@@ -5,4 +5,4 @@ from mvhoib.jobs.searches import permute
 
 snakemake: Any
 
-run(snakemake, permute, snakemake.input.cohort, snakemake.output[0])
+run(snakemake, permute, snakemake.input.cohort, list(snakemake.input.grams), snakemake.output[0])

@@ -10,6 +10,7 @@ run(
     sweep,
     snakemake.input.cohort,
     list(snakemake.input.shortlists),
+    list(snakemake.input.grams),
     list(snakemake.input.earlier),
     snakemake.output[0],
     snakemake.wildcards.step,

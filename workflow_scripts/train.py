@@ -10,6 +10,7 @@ run(
     fit_networks,
     snakemake.input.cohort,
     list(snakemake.input.shortlists),
+    list(snakemake.input.grams),
     snakemake.output[0],
     snakemake.wildcards.model,
 )

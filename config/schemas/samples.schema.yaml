@@ -19,6 +19,7 @@ properties:
   t1: *text
   confounds: *text
   mask: *text
+  part: *text
   kind: {enum: [series, preprocessed, raw], description: "series, preprocessed or raw"}
   fold: {type: integer, minimum: 1, description: a whole number from 1}
   age: *text  # a confound that is no number counts as missing

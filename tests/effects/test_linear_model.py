@@ -1,122 +1,179 @@
 """The test of every tuple: its t, its permutations, and its error rate."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import combinations
+from math import comb
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from devices import OneDevice
-from mvhoib.effects.correction import Correction
-from mvhoib.effects.linear_model import LinearModel
-from mvhoib.effects.search import Search
+from in_memory_tests import edge_tests, model_of
+from mvhoib.design.permutations import between_people
+from mvhoib.effects import correction, tuple_pass
+from mvhoib.effects.tuple_pass import PassResult, SquaredCorrelations, TuplePass, pass_in_memory
 from mvhoib.information.backend import Backend
-from mvhoib.training.families import exchanges
-
-
-def model_of(labels, confounds=None, sites=None, families=None):
-    count = len(labels)
-    sites = np.zeros(count, int) if sites is None else sites
-    columns = np.column_stack(
-        [np.eye(sites.max() + 1)[sites], *([] if confounds is None else confounds.T)]
-    )
-    families = np.arange(count) if families is None else families
-    return LinearModel(labels, columns, families, partial(exchanges, families, sites))
-
-
-def p_family(model, values, permutations, equal_variances=False):
-    permuted, ones = model.permuted_labels(permutations, 0), np.ones(len(values))
-    search = Search(model, permuted, 0 * ones, ones, Backend())
-    search.read(0, values.astype(np.float32))
-    correction = Correction(model, {2: values.shape[1]}, {2: model.t_of(search.maxima())})
-    residuals = model.residuals(values)
-    return correction.p(
-        2, abs(model.t(residuals)) if equal_variances else correction.evidence(residuals)
-    )
 
 
 def test_it_agrees_with_nilearns_permuted_ols(rng):
     from nilearn.mass_univariate import permuted_ols
 
     labels, confounds = np.arange(160) % 2 == 0, rng.standard_normal((160, 2))
-    values = rng.standard_normal((160, 150)) + confounds @ rng.standard_normal((2, 150))
+    values = rng.standard_normal((160, 153)) + confounds @ rng.standard_normal((2, 153))
     values[labels, :30] += np.linspace(0.3, 0.9, 30)
     theirs = permuted_ols(
         labels[:, None] * 1.0, values, confounds, n_perm=4000, random_state=0, output_type="dict"
     )
-    model = model_of(labels, confounds)
-    np.testing.assert_allclose(model.t(model.residuals(values)), theirs["t"][0], rtol=1e-6)
-    expected, found = 10 ** -theirs["logp_max_t"][0], p_family(model, values, 4000)
-    assert 5 < (expected < 0.05).sum() < 30
-    alike = p_family(model, values, 4000, equal_variances=True)  # as nilearn assumes
-    np.testing.assert_allclose(alike, expected, atol=0.04)
-    assert (found >= alike).all()
-    np.testing.assert_allclose(found[expected < 0.1], expected[expected < 0.1], atol=0.015)
+    ours, expected = edge_tests(model_of(labels, confounds), values, 4000), theirs["logp_max_t"][0]
+    np.testing.assert_allclose(ours["t"], theirs["t"][0], rtol=1e-6)
+    assert 5 < (10**-expected < 0.05).sum() < 30
+    np.testing.assert_allclose(ours["p_order"], 10**-expected, atol=0.04)
 
 
-def test_the_cautious_t_is_welchs_where_that_is_smaller(rng):
+def test_each_t_and_its_p_are_the_textbooks(rng):
     labels = np.arange(60) < 12
-    values, model = rng.standard_normal((60, 40)) * (1 + 2 * labels[:, None]), model_of(labels)
-    tests = (stats.ttest_ind(values[labels], values[~labels], equal_var=v) for v in (True, False))
-    found = model.p(model.cautious_t(model.residuals(values), by_family=True))
-    np.testing.assert_allclose(found, np.maximum(*(test.pvalue for test in tests)), rtol=1e-6)
+    values = rng.standard_normal((60, 40)) * (1 + 2 * labels[:, None])
+    student, welch = (
+        stats.ttest_ind(values[labels], values[~labels], equal_var=equal) for equal in (True, False)
+    )
+    for statistic, expected in (("student", student), ("welch", welch)):
+        model = model_of(labels, statistic=statistic)
+        np.testing.assert_allclose(model.test(model.residuals(values)), expected, rtol=1e-6)
+    model = model_of(labels, statistic="conservative")
+    t, p = model.test(model.residuals(values))
+    np.testing.assert_allclose(p, np.maximum(student.pvalue, welch.pvalue), rtol=1e-6)
+    np.testing.assert_allclose(p, 2 * stats.t.sf(abs(t), 58), rtol=1e-6)
 
 
+def slow_t(label, confounds, y, statistic):
+    """Least squares, with the pooled variance or with HC2's sandwich."""
+    x = np.column_stack([label, confounds])
+    solver = np.linalg.pinv(x)
+    errors = y - x @ solver @ y
+    variances = errors**2 / (1 - np.diag(x @ solver))
+    if statistic == "student":
+        variances = errors @ errors / (len(y) - x.shape[1])
+    return solver[0] @ y / np.sqrt(np.sum(solver[0] ** 2 * variances))
+
+
+@pytest.mark.parametrize("statistic", ["student", "welch"])
 @pytest.mark.parametrize("device", [None, "cpu"])
-def test_the_pass_finds_what_a_loop_does(rng, device):
-    sites, backend = np.arange(40) % 3, Backend(device)
-    model = model_of(np.arange(40) < 15, rng.standard_normal((40, 1)), sites)
-    standard, (means, spreads) = rng.standard_normal((40, 300)), rng.uniform(1, 2, (2, 40))
-    permuted = model.permuted_labels(20, 0)
-    search = Search(model, permuted, means, spreads, backend)
-    for start in range(0, 300, 70):
-        search.read(start, backend.put(standard[:, start : start + 70].astype(np.float32)))
-    residuals = model.residuals(standard * spreads[:, None] + means[:, None])
-    np.testing.assert_allclose(search.maxima(), np.abs(permuted @ residuals).max(1), atol=1e-5)
-    t, (found, _) = np.abs(model.t(residuals)), search.best.result()
-    assert np.array_equal(found[found >= 0], np.argsort(-t)[: (t > 1.9).sum()])
+def test_the_pass_finds_what_a_loop_does(rng, device, statistic):
+    sites, backend, regions = np.arange(40) % 3, Backend(device), 9
+    model = model_of(np.arange(40) < 15, rng.standard_normal((40, 1)), sites, None, statistic)
+    standard, (means, spreads) = rng.standard_normal((40, 126)), rng.uniform(1, 2, (2, 40))
+    permuted, shares = replace(model, statistic="student").permuted_labels(20, 0, standard), []
+    for start, stop in ((0, 50), (50, 126)):
+        reader = TuplePass(model, permuted, 4, regions, means, spreads, backend)
+        reader.width = 30
+        reader.read(start, backend.put(standard[:, start:stop].astype(np.float32)))
+        shares.append(reader.result())
+    result, values = PassResult.merged(shares), standard * spreads[:, None] + means[:, None]
+    t = np.abs(
+        [
+            [slow_t(x, model.confounds, y, statistic) for y in values.T]
+            for x in (model.tested, *permuted.weights[1:])
+        ]
+    )
+    least = 0.98 * stats.t.isf(0.025, model.df)
+    np.testing.assert_allclose(np.abs(model.test(model.residuals(values))[0]), t[0], rtol=1e-6)
+    np.testing.assert_allclose(result.maxima, t[1:].max(1), rtol=1e-4)
+    kept = result.positions[result.positions >= 0]
+    assert np.array_equal(kept, np.argsort(-t[0])[: (t[0] > least).sum()])
+    reaching = correction.pooled_p(np.array([2.505, 3.005]), result.exceedances, t[1:].size)
+    np.testing.assert_allclose(reaching, [(t[1:] > 2.5).mean(), (t[1:] > 3).mean()])
+    tuples = sorted(combinations(range(regions), 4), key=lambda members: members[::-1])
+    holds = np.array([[region in members for region in range(regions)] for members in tuples])
+    np.testing.assert_allclose(result.region_sums, t**2 / (t**2 + model.df) @ holds, rtol=1e-4)
 
 
-def test_nothing_is_left_on_another_device():
-    model, backend, ones = model_of(np.arange(20) < 10), Backend("meta"), np.ones(20)
-    search = Search(model, model.permuted_labels(5, 0), ones, ones, backend)
+def test_evenly_spaced_tuples_stand_for_all_in_the_sums(rng, monkeypatch):
+    model, values = model_of(np.arange(30) < 15), rng.standard_normal((30, comb(40, 3)))
+    whole = pass_in_memory(model, model.permuted_labels(3, 0, values), values, 3, 40)
+    monkeypatch.setattr(tuple_pass, "_MOST_SUMMED", 3000)
+    monkeypatch.setattr(tuple_pass, "_PRODUCTS_AT_ONCE", {False: 4 * 333})
+    spaced = pass_in_memory(model, model.permuted_labels(3, 0, values), values, 3, 40)
+    squared = np.square(model.label @ model.residuals(values))
+    assert spaced.region_sums[0].sum() == pytest.approx(3 * 4 * squared[::4].sum(), rel=1e-5)
+    np.testing.assert_allclose(spaced.region_sums.sum(1), whole.region_sums.sum(1), rtol=0.08)
+    np.testing.assert_allclose(spaced.maxima, whole.maxima, rtol=1e-5)
+
+
+@pytest.mark.parametrize("statistic", ["student", "welch"])
+def test_nothing_is_left_on_another_device(statistic):
+    model, backend = model_of(np.arange(20) < 10, statistic=statistic), Backend("meta")
+    ones = np.ones(20)
+    squared = SquaredCorrelations(
+        model, model.permuted_labels(5, 0, np.eye(20)), ones, ones, backend
+    )
     with OneDevice():
-        assert search.correlations(backend.empty((20, 9), "float32")).is_meta
+        assert squared(backend.empty((20, 9), "float32")).is_meta
 
 
-def null_cohort(rng, kind):
-    labels, noise = np.arange(100) < 20, rng.standard_normal((100, 200))
+def null_cohort(rng, kind, statistic):
+    labels, noise = np.arange(100) < 20, rng.standard_normal((100, 190))
+    model = partial(model_of, labels, statistic=statistic)
     if kind == "variances":
-        return model_of(labels), noise * (1 + 1.5 * labels[:, None])
+        return model(), noise * (1 + 1.5 * labels[:, None])
     if kind == "skew":
-        return model_of(labels), np.exp(noise / 1.5)
+        return model(), np.exp(noise / 1.5)
+    if kind == "both":
+        return model(), (np.exp(noise / 1.5) - np.exp(1 / 4.5)) * (1 + labels[:, None])
     if kind == "families":
         families = np.arange(100) // 2
-        return model_of(labels, families=families), noise + 2 * noise[families * 2]
+        return model(families=families), noise + 2 * noise[families * 2]
     motion, sites = labels + rng.standard_normal(100), (rng.random(100) < 0.3 + 0.4 * labels) * 1
-    return model_of(labels, motion[:, None], sites), noise + 2 * (motion + sites)[:, None]
+    return model(motion[:, None], sites), noise + 2 * (motion + sites)[:, None]
 
 
-@pytest.mark.parametrize("permutations", [0, 200])
+@pytest.mark.parametrize(("statistic", "permutations"), [("conservative", 0), ("welch", 200)])
 @pytest.mark.parametrize("kind", ["variances", "skew", "families", "confounds"])
-def test_the_family_wise_error_holds_in_unequal_groups(rng, kind, permutations):
-    cohorts = [null_cohort(rng, kind) for _ in range(200)]
-    assert np.mean([p_family(*own, permutations).min() < 0.05 for own in cohorts]) <= 0.085
+def test_the_error_rates_hold_in_unequal_groups(rng, kind, statistic, permutations):
+    cohorts = [null_cohort(rng, kind, statistic) for _ in range(200)]
+    smallest = [edge_tests(*cohort, permutations)[["p_order", "q"]].min() for cohort in cohorts]
+    assert np.mean(np.less(smallest, 0.05), 0).max() <= 0.085
     if kind != "skew":  # as a plain t-test would have it
-        plain = [stats.ttest_ind(y[:20], y[20:]).pvalue.min() * 200 for _, y in cohorts]
+        plain = [stats.ttest_ind(y[:20], y[20:]).pvalue.min() * 190 for _, y in cohorts]
         assert np.mean(np.less(plain, 0.05)) > 0.5
+
+
+def test_the_error_rate_holds_where_a_small_group_of_skewed_values_varies_more(rng):
+    cohorts = [null_cohort(rng, "both", "welch") for _ in range(200)]
+    assert (
+        np.mean([edge_tests(*cohort, 200)["p_order"].min() < 0.05 for cohort in cohorts]) <= 0.085
+    )
+
+
+def test_a_fitted_tail_gives_the_p_of_all_permutations(rng):
+    values = rng.standard_normal((60, 435)) + rng.standard_normal((60, 1))
+    model = model_of(np.arange(60) < 30)
+    maxima = pass_in_memory(model, model.permuted_labels(8000, 0, values), values, 2, 30).maxima
+    t = np.quantile(maxima, [0.8, 0.95, 0.99])
+    fitted = [correction.permutation_p(t, some, 1000) for some in maxima.reshape(40, 200)]
+    np.testing.assert_allclose(np.median(fitted, 0), [0.2, 0.05, 0.01], rtol=0.2)
+    assert correction.permutation_p(np.array([99.0]), maxima[:200], 1000) == 1 / 1001
+
+
+def test_q_of_the_smallest_p_values_is_scipys(rng):
+    p = np.r_[rng.random(30) / 500, rng.random(470)]
+    expected = stats.false_discovery_control(p)
+    np.testing.assert_allclose(correction.benjamini_hochberg(p, 500), expected)
+    of_smallest = correction.benjamini_hochberg(p[p < 0.05], 500)
+    np.testing.assert_allclose(of_smallest[of_smallest < 0.05], expected[expected < 0.05])
 
 
 def test_a_label_that_the_site_gives_away_is_not_tested(rng):
     labels = np.arange(40) < 20
-    values = rng.standard_normal((40, 5)) + 9 * labels[:, None]
-    assert (p_family(model_of(labels, sites=labels * 1), values, 100) == 1).all()
+    values = rng.standard_normal((40, 6)) + 9 * labels[:, None]
+    assert (edge_tests(model_of(labels, sites=labels * 1), values, 100)["p_family"] == 1).all()
 
 
 def test_families_move_whole_and_within_their_sites(rng):
     families = np.array([0, 0, 1, 1, 2, 2, 3, 3, 4, 5, 6])
     sites = np.array(list("AAAAABBAAAB"))
-    drawn = exchanges(families, sites, rng, 200)
+    drawn = between_people(families, sites, rng, 200)
     for order in drawn:
         assert sorted(order) == list(range(11))
         assert np.array_equal(sites[order], sites)

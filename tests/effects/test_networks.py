@@ -8,22 +8,29 @@ import pytest
 from scipy import stats
 
 import mvhoib
-from mvhoib.effects import few, networks, regional
+from mvhoib.design.splits import halves
+from mvhoib.effects import measures, networks, regional
+from mvhoib.effects.linear_model import LinearModel
 from mvhoib.inputs.regions import Regions, networks_of, read_labels
+from mvhoib.jobs import networks as job
 from mvhoib.jobs.in_process import find_effects
-from mvhoib.jobs.networks import measured, searched
+from mvhoib.jobs.networks import searched
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import network_settings
 from mvhoib.simulation.controls import ControlCohort
-from mvhoib.training.splits import halves
 from studies import Study, snakemake, table, write_cohort, write_design
 
 pytestmark = pytest.mark.xdist_group("networks")
 NO_VIEWS = {"models": []}
 
 
-def settings_of(study, **changes):
-    return replace(network_settings(study.plan.settings), **changes)
+def settings_of(study, permutations=1000, **changes):
+    settings = network_settings(study.plan.settings)
+    return replace(settings, tests=replace(settings.tests, permutations=permutations), **changes)
+
+
+def measured(cohort, labels, settings):
+    return job.measured(cohort, LinearModel.of(cohort, settings.tests), labels, settings)
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +88,7 @@ def test_a_planted_network_differs_and_the_search_confirms_it(planted, caplog):
 
 def test_the_search_never_sees_the_people_who_test_it(planted):
     cohort, settings = planted.cohort, settings_of(planted, orders=(5,))
-    _, unseen = halves(cohort.participants, 0)
+    unseen = halves(cohort, 0)[1].participants
     assert unseen == planted.split("seed0-half").test
     other = dict(zip((p.id for p in unseen), unseen[1:] + unseen[:1]))
     swapped = [
@@ -125,7 +132,7 @@ def test_one_singular_scan_shrinks_its_tuple_in_all(tmp_path):
     config = write_cohort(tmp_path) | NO_VIEWS
     np.save(tmp_path / "005.npy", np.load(tmp_path / "005.npy")[:, [0, *range(7)]])
     people = Study(config).cohort.participants
-    values, shrinkages, _ = networks.values_of(people, [np.arange(5), np.arange(3, 8)], Estimator())
+    values, shrinkages = networks.values_of(people, [np.arange(5), np.arange(3, 8)], Estimator())
     assert shrinkages == [0.1, 0]
     first = mvhoib.oinfo(people[0].series(), tuples=[range(5)], shrinkage=0.1)
     assert values[0, 0] == pytest.approx(first.values[0], abs=1e-6)
@@ -139,7 +146,7 @@ def test_other_designs_use_their_own_test(tmp_path, form):
         both = scans.pivot(index="subject", columns="label", values="value")
         plain = stats.ttest_rel(both["deep"], both["awake"])
         assert found["higher_in"][0] == (both["deep"] > both["awake"]).sum()
-        seen, unseen = ({p.person for p in own} for own in halves(study.cohort.participants, 0))
+        seen, unseen = ({p.person for p in half.participants} for half in halves(study.cohort, 0))
         assert not seen & unseen
     else:
         plain = stats.pearsonr(scans["label"], scans["value"])
@@ -174,7 +181,8 @@ def test_regional_means_read_like_their_definition(planted, monkeypatch):
     ]
     found = regional.regional_means(people, 16, Estimator(), 0)
     np.testing.assert_allclose(found[0], slow, atol=1e-6)
-    tested = few.compared(people, found[:, 0], 500, 0)
+    settings = settings_of(planted, 500).tests
+    tested = measures.tests_of(LinearModel.of(planted.cohort, settings), found[:, 0], settings)
     assert list(tested["p_family"].nsmallest(5).index.sort_values()) == [4, 5, 6, 7, 8]
     monkeypatch.setattr(regional, "MOST_TRIPLETS", 500)
     sampled = regional.regional_means(people, 16, Estimator(), 0)

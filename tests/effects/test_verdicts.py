@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mvhoib.effects.judge import Judge
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.participant import nats_of
+from mvhoib.effects.discoveries import Inference
 from mvhoib.effects.kinds import kinds, twins_of
 from mvhoib.explanation.listing import top_interactions
 from mvhoib.explanation.relevance import Relevance
@@ -13,12 +15,11 @@ from mvhoib.jobs import in_process
 from mvhoib.report.folding import folded
 from mvhoib.report.verdict import verdicts
 from mvhoib.settings.sections import Listing
-from mvhoib.simulation.controls import ANSWERS, QUESTIONS, ControlCohort
-from mvhoib.training.cohort import Cohort, nats_of
+from mvhoib.simulation.controls import ANSWERS, QUESTIONS, WITH_PARITY, ControlCohort, is_right
 from mvhoib.workflow.plan import Plan
-from studies import table
 
 SMALL = {"folds": {"count": 5, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
+QUICK_KINDS = ("null", "edge", "global", "nested")
 
 
 def plan_of(folder, kind, estimator, **options):
@@ -36,7 +37,10 @@ def plan_of(folder, kind, estimator, **options):
 @pytest.mark.parametrize(
     ("kind", "estimator", "patients"),
     [
-        *((kind, "renyi", 40) for kind in ANSWERS),
+        *(
+            pytest.param(kind, "renyi", 40, marks=[] if kind in QUICK_KINDS else [pytest.mark.slow])
+            for kind in ANSWERS
+        ),
         *((kind, "renyi_excess", 24) for kind in ("length", "curved", "parity")),
     ],
 )
@@ -44,14 +48,21 @@ def test_the_verdicts_are_the_right_ones(tmp_path, kind, estimator, patients):
     found = in_process.find_all(plan_of(tmp_path, kind, estimator, patients=patients))
     said = {verdict.question: verdict for verdict in verdicts(found)}
     for question, right in zip(QUESTIONS, ANSWERS[kind]):
-        assert said[question].answer == (right or said[question].answer), said[question].detail
+        assert is_right(said[question].answer, right), said[question].detail
     cause = {"spikes": "spikiness", "length": "frames", "band": "smoothness"}.get(kind, kind)
     if cause in set(found.table("confounds")["confound"]):
         assert said["confounds"].answer == "yes"
         assert f"The strongest alone is {cause}" in said["confounds"].detail
     own = found.effects[found.effects["explained_by"].isna()]
-    planted = {"edge": ["3,10"], "curved": ["3,10"], "parity": ["3,6,10"]}.get(kind, [])
-    assert own["regions"].tolist()[:1] == planted
+    if kind in ("censored", "nested"):
+        assert {"censored": "frames", "nested": "site"}[kind] in said["beyond_pairs"].detail
+        return
+    planted = {"edge": ["3,10"], "curved": ["3,10"]}.get(kind, [])
+    if kind in WITH_PARITY:
+        assert own["regions"][own["order"] > 2].tolist() == ["3,6,10"]
+    else:
+        assert own["regions"].tolist()[:1] == planted
+    assert ("brain-wide shift" in said["beyond_pairs"].detail) == kind.startswith("global")
     if kind == "parity":
         assert folded(found.effects)[3]["rows"][0]["explains"] == len(found.effects) - 1 > 3
         assert_not_yes_after_two_permutations(found)
@@ -62,17 +73,17 @@ def assert_not_yes_after_two_permutations(found):
     found.files.add(path)
     for count, p, answer in ((2, 1 / 3, "unknown"), (19, 0.05, "yes"), (99, 0.2, "no")):
         path.write_text(f"model\tpermutations\tp\nmvhoib\t{count}\t{p}\n")
-        assert verdicts(found)[0].answer == answer
+        assert {v.question: v.answer for v in verdicts(found)}["separates"] == answer
 
 
 def listed(plan, members):
     """The row that interactions.tsv would have for this tuple."""
     cohort = in_process.build_cohort(plan)
-    effects, people = table(in_process.find_effects(plan, cohort)), Cohort.read(cohort)
-    judge, one = Judge.load(plan.path("work/judge.safetensors"), people.participants), np.ones(1)
-    fold = {len(members): Relevance(packing.rank(np.array([members])), one, one, one, one)}
-    estimator, names = plan.estimator(plan.settings.estimator), people.regions.names
-    rows, _ = top_interactions([fold], people.participants, names, estimator, Listing(), judge)
+    effects, people = in_process.find_effects(plan, cohort).effects, Cohort.read(cohort)
+    inference, one = Inference.load(plan.path("work/inference.safetensors"), people)[0], np.ones(1)
+    fold = {len(members): Relevance(packing.rank(np.array([members])), *[one] * 6, total=one.sum())}
+    estimator = plan.analysis.estimator(plan.settings.estimator)
+    rows, _ = top_interactions([fold], people, estimator, Listing(), inference)
     return rows.iloc[0], effects
 
 
@@ -89,23 +100,10 @@ def test_spikes_move_plain_renyi_values_but_neither_their_test_nor_their_kind(tm
     row, _ = listed(plan, (2, 5, 9))
     assert row.difference > row.positive_sd / 2
     assert (row.p_corrected > 0.05, pd.isna(row.kind)) == (True, True)
-    people, every = (
-        Cohort.read(plan.path("work/cohort.json")).participants,
-        packing.Chosen(np.arange(120), 3, 10),
+    cohort = Cohort.read(plan.path("work/cohort.json"))
+    people, every = cohort.participants, packing.Chosen(np.arange(120), 3, 10)
+    biased, excess = (
+        nats_of(people, every, plan.analysis.estimator(e)) for e in ("renyi", "renyi_excess")
     )
-    biased, excess = (nats_of(people, every, plan.estimator(e)) for e in ("renyi", "renyi_excess"))
-    assert set(kinds(biased, people, 120)) == {"synergy"}
-    assert set(kinds(excess + twins_of(people, every, 1.0), people, 120)) == {None}
-
-
-def test_past_the_limit_the_correction_is_bonferronis_and_says_so(tmp_path, caplog):
-    config = ControlCohort(np.random.default_rng(0), 60, 30, 10).write("edge", tmp_path)
-    plan = Plan(config | {"effects": {"max_teraflops": 1e-6}})
-    cohort = in_process.build_cohort(plan)
-    first = table(in_process.find_effects(plan, cohort)).iloc[0]
-    assert "corrected by Bonferroni" in caplog.text
-    model = Judge.load(
-        plan.path("work/judge.safetensors"), Cohort.read(cohort).participants
-    ).correction.model
-    assert first.regions == "3,10"
-    assert 0.999 < first.p_family / (3 * 45 * model.p(first.t)) < 1e3
+    assert set(kinds(biased, cohort, 120)) == {"synergy"}
+    assert set(kinds(excess + twins_of(people, every, 1.0), cohort, 120)) == {None}

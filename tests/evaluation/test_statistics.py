@@ -10,6 +10,7 @@ from mvhoib.effects.linear_model import LinearModel
 from mvhoib.evaluation import comparison, confounds, metrics
 from mvhoib.information import packing
 from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.stages import InferenceSettings
 from studies import Study, write_cohort
 
 
@@ -122,12 +123,12 @@ def test_a_confounded_site_shows(tmp_path):
 
     study = Study(write_cohort(tmp_path, 80), models=[])
     people = [
-        replace(p, site="AB"[p.positive ^ (n % 9 == 0)])
+        replace(p, site="AB"[p.level ^ (n % 9 == 0)])
         for n, p in enumerate(study.cohort.participants)
     ]
     splits = [
         study.split(name, replace(study.cohort, participants=people))
-        for name in study.plan.splits()
+        for name in study.plan.splits.folds()
     ]
     auc = {row["confound"]: row["auc"] for row in confounds.predictiveness(splits)}
     assert set(auc) == {"site", "age", "smoothness", "spikiness", "all"}
@@ -172,9 +173,9 @@ def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
     )
 
     def p_of(people):
-        model = LinearModel.of(people)
+        model = LinearModel.of(study.cohort.only(people), InferenceSettings(permutations=0))
         residuals = model.residuals(everything[[row[p.id] for p in people]])
-        return model.p(model.cautious_t(residuals, by_family=True))
+        return model.test(residuals)[1]
 
     for permutation in range(300):
         cohort = study.cohort.shuffled(0, permutation)

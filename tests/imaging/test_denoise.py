@@ -17,17 +17,17 @@ def wave(hertz):
 
 
 def test_the_band_passes_and_the_rest_does_not():
-    found = denoise(
+    cleaned = denoise(
         wave(0.03) + wave(0.2) + wave(0.002) + TIMES[:, None] / 50, NONE, ALL, BAND, 2.0
     )
-    assert np.abs(found - wave(0.03))[20:-20].max() < 0.1
+    assert np.abs(cleaned - wave(0.03))[20:-20].max() < 0.1
 
 
 def test_regressors_are_filtered_alike_so_nothing_comes_back(rng):
     nuisance = rng.standard_normal((200, 3))
-    found = denoise(wave(0.03) + 5 * nuisance.sum(1, keepdims=True), nuisance, ALL, BAND, 2.0)
-    np.testing.assert_allclose(found, denoise(wave(0.03), nuisance, ALL, BAND, 2.0), atol=1e-8)
-    assert np.corrcoef(found.T, wave(0.03).T)[0, 1] > 0.95
+    cleaned = denoise(wave(0.03) + 5 * nuisance.sum(1, keepdims=True), nuisance, ALL, BAND, 2.0)
+    np.testing.assert_allclose(cleaned, denoise(wave(0.03), nuisance, ALL, BAND, 2.0), atol=1e-8)
+    assert np.corrcoef(cleaned.T, wave(0.03).T)[0, 1] > 0.95
 
 
 @pytest.mark.parametrize("censored", [[50, 149], [0, 1, 2, 50, 198, 199]])
@@ -67,8 +67,8 @@ def test_the_papers_strategies_and_overrides():
 def test_only_the_first_row_is_filled_and_a_missing_column_is_named(tmp_path):
     path, strategy = tmp_path / "confounds.tsv", Strategy(csf=True)
     path.write_text("csf\tframewise_displacement\nn/a\tn/a\n4\t0.2\n5\t0.1\n")
-    found = confounds.read_confounds(str(path), 3, strategy)
-    assert (found["csf"].tolist(), found[confounds.FD].tolist()) == ([4, 4, 5], [0, 0.2, 0.1])
+    columns = confounds.read_confounds(str(path), 3, strategy)
+    assert (columns["csf"].tolist(), columns[confounds.FD].tolist()) == ([4, 4, 5], [0, 0.2, 0.1])
     with pytest.raises(UnusableScan, match="no column 'white_matter'"):
         confounds.read_confounds(str(path), 3, Strategy(white_matter=True))
     with pytest.raises(UnusableScan, match="3 rows for 4 frames"):
@@ -83,14 +83,14 @@ def test_only_the_first_row_is_filled_and_a_missing_column_is_named(tmp_path):
 )
 def test_fmripreps_own_files(real_data, name):
     path, strategy = real_data / f"samples/{name}.tsv", STRATEGIES["rest_meta_mdd"]
-    found, table = confounds.read_confounds(str(path), 30, strategy), pd.read_csv(path, sep="\t")
-    design = confounds.regressors(found, strategy, 30)
+    columns, table = confounds.read_confounds(str(path), 30, strategy), pd.read_csv(path, sep="\t")
+    design = confounds.regressors(columns, strategy, 30)
     assert design.shape == (30, 27)
     np.testing.assert_allclose(design[1:, 18], table["trans_x_derivative1_power2"][1:], atol=1e-8)
-    motion = np.column_stack([found[column] for column in confounds.MOTION])
+    motion = np.column_stack([columns[column] for column in confounds.MOTION])
     agrees = np.abs(confounds.framewise_displacement(motion) - table[confounds.FD]) < 1e-4
     assert agrees.sum() >= 27  # the older file's own column departs from its motion in two rows
-    assert confounds.first_steady_frame(found) == (3 if "v21" in name else 1)
+    assert confounds.first_steady_frame(columns) == (3 if "v21" in name else 1)
 
 
 def test_a_column_that_is_missing_throughout_names_its_setting(tmp_path):

@@ -40,10 +40,10 @@ def test_coverage_is_exact(cube):
     voxels, run = cube
     mask = np.ones((4, 4, 4), np.uint8)
     voxels[0, 0], voxels[1, 0, 0], mask[2, :3] = np.nan, 0, 0
-    found = run(voxels, mask=mask)
-    assert found.coverage.tolist() == [12 / 16, 15 / 16, 4 / 16, 1]
-    np.testing.assert_allclose(found.series[:, 0], voxels[0, 1:].mean((0, 1)), rtol=1e-6)
-    assert np.isnan(found.series).all(0).tolist() == [False, False, True, False]
+    extraction = run(voxels, mask=mask)
+    assert extraction.coverage.tolist() == [12 / 16, 15 / 16, 4 / 16, 1]
+    np.testing.assert_allclose(extraction.series[:, 0], voxels[0, 1:].mean((0, 1)), rtol=1e-6)
+    assert np.isnan(extraction.series).all(0).tolist() == [False, False, True, False]
 
 
 def test_native_space_is_named(cube, rng):

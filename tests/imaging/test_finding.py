@@ -26,7 +26,7 @@ def test_a_run_without_an_entity_is_the_usual_one(derivatives, tmp_path):
     copied(tmp_path / "fmriprep/sub-00", "rest", "rest_acq-repeat")
     for entities in ({}, {"acq": "none"}, {"acq": None}):
         config["images"]["entities"] = entities
-        (scan,) = Plan(config).used[0].scans
+        (scan,) = Plan(config).study.used[0].scans
         assert not any("acq-" in file for file in scan.files())
     config["images"]["entities"] = {"acq": "repeat"}
     with pytest.raises(InputError, match="19 problems"):
@@ -44,7 +44,7 @@ def test_the_first_session_is_never_by_alphabet(derivatives, tmp_path):
     dated = "session_id\tacq_time\nses-post\t2020-05-01\nses-pre\t2020-01-01\n"
     for text in ("session_id\nses-pre\nses-post\n", dated):
         (person / "sub-00_sessions.tsv").write_text(text)
-        assert "ses-pre" in Plan(config).used[0].scans[0].path
+        assert "ses-pre" in Plan(config).study.used[0].scans[0].path
 
 
 def test_one_space_and_its_own_atlas(derivatives, tmp_path):
@@ -58,7 +58,7 @@ def test_one_space_and_its_own_atlas(derivatives, tmp_path):
     with pytest.raises(InputError, match=r"MNI152NLin2009cAsym.*MNIInfant 2.*one space"):
         Plan(config)
     move("*")
-    assert len(Plan(config).used) == 20
+    assert len(Plan(config).study.used) == 20
     with pytest.raises(InputError, match="the atlas is of adults"):
         Plan(config | {"atlas": {}})
 
@@ -76,7 +76,7 @@ def test_fmripreps_earlier_names(derivatives, tmp_path):
     (folder / f"{stem}_space-MNI152NLin2009cAsym_preproc.nii.gz").write_bytes(bold)
     shutil.copy(tmp_path / "atlas.nii", folder / f"{stem}_space-MNI152NLin2009cAsym_brainmask.nii")
     study = Study(config)
-    assert len(study.plan.used[3].scans[0].files()) == 3
+    assert len(study.plan.study.used[3].scans[0].files()) == 3
     assert agreement(study, truth).min() > 0.8
 
 
@@ -133,9 +133,9 @@ def test_dense_cifti(tmp_path, rng):
     values = rng.standard_normal((70, 12)).astype(np.float32)
     nibabel.Cifti2Image(values, (axes.SeriesAxis(0, 0.8, 70), scanned)).to_filename(bold)
     means = np.column_stack([np.full(70, np.nan), values.reshape(70, 6, 2).mean(2)])
-    found = mvhoib.parcellate(bold, atlas)
-    assert list(found.columns[:2]) == ["R2", "R3"]
-    np.testing.assert_allclose(found, means, atol=1e-6)
+    parcellated = mvhoib.parcellate(bold, atlas)
+    assert list(parcellated.columns[:2]) == ["R2", "R3"]
+    np.testing.assert_allclose(parcellated, means, atol=1e-6)
     for kind in ("series", "auto"):
         settings = ["--config", f"atlas={{image: {atlas}}}", f"input={kind}"]
         assert main(["scan", str(bold), str(tmp_path / kind), *settings]) == 0
@@ -153,7 +153,7 @@ def test_finding_runs(derivatives, tmp_path):
     for path in list(folder.iterdir()):
         shutil.copy(path, folder / path.name.replace("rest", "rest_run-10"))
         path.rename(folder / path.name.replace("rest", "rest_run-2"))
-    scans = Plan(config).used[0].scans
+    scans = Plan(config).study.used[0].scans
     assert [["run-2" in file for file in scan.files()] for scan in scans] == [
         [True] * 4,
         [False] * 4,

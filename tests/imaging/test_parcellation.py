@@ -31,19 +31,21 @@ def test_means_equal_nilearns(rng, size, tmp_path):
     bold = image(rng.normal(100, 9, (*[int(16 / size)] * 3, 5)), size)
     bold.set_data_dtype(np.int16)  # stored with a slope and an intercept
     bold.to_filename(path := tmp_path / "bold.nii.gz")
-    found = mvhoib.parcellate(path, labels, CODES)
-    assert list(found.columns) == list(CODES.values())
+    parcellated = mvhoib.parcellate(path, labels, CODES)
+    assert list(parcellated.columns) == list(CODES.values())
     np.testing.assert_allclose(
-        found, NiftiLabelsMasker(labels, standardize=None).fit_transform(path), rtol=1e-5
+        parcellated, NiftiLabelsMasker(labels, standardize=None).fit_transform(path), rtol=1e-5
     )
 
 
 def test_a_lost_region_keeps_its_column_and_nan_voxels_are_left_out(rng):
     labels, voxels = np.full((8, 8, 8), 7, np.int16), rng.standard_normal((4, 4, 4, 3))
     labels[4:], labels[1, 1, 1], voxels[3, 3, 3, 1] = 2001, 30, np.nan
-    found = mvhoib.parcellate(image(voxels, 2), image(labels), CODES)
-    assert found["thirty"].isna().all()
-    np.testing.assert_allclose(found["large"], voxels[2:].reshape(-1, 3)[:-1].mean(0), atol=1e-6)
+    parcellated = mvhoib.parcellate(image(voxels, 2), image(labels), CODES)
+    assert parcellated["thirty"].isna().all()
+    np.testing.assert_allclose(
+        parcellated["large"], voxels[2:].reshape(-1, 3)[:-1].mean(0), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -139,11 +141,13 @@ def test_constrained_ica_recovers_time_courses_from_perturbed_maps(rng, monkeypa
     def blobs(at):
         return np.exp(-((grid - at[:, None]) ** 2).sum(-1) / 8)
 
-    courses, own = (
+    courses, subject_maps = (
         rng.standard_normal((120, 12)),
         blobs(centres + rng.normal(0, 1.2, centres.shape)),
     )
-    voxels = (500 + courses @ own + 0.1 * rng.standard_normal((120, len(grid)))).astype(np.float32)
+    voxels = (500 + courses @ subject_maps + 0.1 * rng.standard_normal((120, len(grid)))).astype(
+        np.float32
+    )
     agreement = {
         method: np.diag(np.corrcoef(method(voxels, blobs(centres)).T, courses.T), 12)
         for method in (networks.constrained_ica, networks.dual_regression)

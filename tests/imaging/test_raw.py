@@ -30,9 +30,11 @@ def test_a_simulated_raw_run_comes_back(tmp_path, with_t1):
     (path,) = bids.bold_runs(str(tmp_path), {"subject": "01"}, {}, False, Folders())
     bids.add_companions(scan := Scan(path, "raw"), Folders())
     assert bool(scan.t1) == with_t1
-    found = extract(scan, from_name("aal"), SETTINGS)
-    error = np.abs(np.column_stack([found.confounds[name] for name in MOTION]) - motion).max(0)
-    agreement = np.nan_to_num([np.corrcoef(a, b)[0, 1] for a, b in zip(found.series.T, truth.T)])
+    extraction = extract(scan, from_name("aal"), SETTINGS)
+    error = np.abs(np.column_stack([extraction.confounds[name] for name in MOTION]) - motion).max(0)
+    agreement = np.nan_to_num(
+        [np.corrcoef(a, b)[0, 1] for a, b in zip(extraction.series.T, truth.T)]
+    )
     print(
         f"median r {np.median(agreement):.3f}; {error[:3].max():.3f} mm, "
         f"{np.degrees(error[3:].max()):.3f} degrees"
@@ -41,7 +43,7 @@ def test_a_simulated_raw_run_comes_back(tmp_path, with_t1):
     assert error[:3].max() < 0.2
     assert np.degrees(error[3:]).max() < 0.2
     assert np.median(agreement) >= 0.9
-    assert found.skipped == []
+    assert extraction.skipped == []
 
 
 @needs_aal
@@ -74,8 +76,8 @@ def test_slice_times(tmp_path):
 
     def times(order=None, **sidecar):
         (tmp_path / "a.json").write_text(json.dumps(sidecar))
-        found = timing.slice_times(Scan("a.nii", sidecars=[tmp_path / "a.json"]), run, 2.0, order)
-        return found and (found[0].tolist(), found[1])
+        timed = timing.slice_times(Scan("a.nii", sidecars=[tmp_path / "a.json"]), run, 2.0, order)
+        return timed and (timed[0].tolist(), timed[1])
 
     assert times() is None
     assert times("interleaved") == ([0, 1, 0.5, 1.5], 2)

@@ -43,22 +43,22 @@ def raw(bold, t1=None):
 
 def preprocessed(mean):
     refuse_misplaced(
-        found := inspect(mean, from_name("aal"), True), "bold", ScanLimits.min_alignment
+        registered := inspect(mean, from_name("aal"), True), "bold", ScanLimits.min_alignment
     )
-    return found
+    return registered
 
 
-def error(found, to_mni=PLACED):
+def error(registered, to_mni=PLACED):
     """The 95th percentile over the brain, in mm."""
-    gaps = apply_affine(to_mni, found.points()) - mni().grid
+    gaps = apply_affine(to_mni, registered.points()) - mni().grid
     return np.quantile(np.linalg.norm(gaps, axis=-1)[mni().brain], 0.95)
 
 
 def test_what_was_not_scanned_is_not_invented():
     whole = head()
-    found = raw(Volume(whole.voxels[..., 16:], GRID @ from_matvec(np.eye(3), [0, 0, 16])))
-    assert error(found) < 3
-    assert np.isnan(found.overlay.at(np.array([[20.0, -65, -50]]))).all()
+    registered = raw(Volume(whole.voxels[..., 16:], GRID @ from_matvec(np.eye(3), [0, 0, 16])))
+    assert error(registered) < 3
+    assert np.isnan(registered.overlay.at(np.array([[20.0, -65, -50]]))).all()
 
 
 def test_a_small_head_is_not_fitted_by_its_scalp():

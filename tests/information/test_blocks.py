@@ -7,7 +7,7 @@ import pytest
 
 from devices import OneDevice
 from equations import colex, gaussian_entropy, measure, mixed_series
-from mvhoib.information import connectivity, gaussian, packing
+from mvhoib.information import connectivity, gaussian, packing, renyi_products
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import Best, best_of
 from mvhoib.information.gaussian_blocks import GaussianBlocks
@@ -81,3 +81,10 @@ def test_pair_ranks_are_those_of_each_pair():
     tuples = packing.all_tuples(8, 4)
     expected = [packing.rank(tuples[:, pair]) for pair in combinations(range(4), 2)]
     assert np.array_equal(packing.pair_ranks(tuples.T), expected)
+
+
+@pytest.mark.parametrize("regions", [4, 5, 17, 116])
+def test_the_renyi_rectangles_cover_each_pair_of_middle_regions_once(regions):
+    rectangles = renyi_products._rectangles(regions)
+    covered = [(j, k) for js, ks in rectangles for j in js for k in ks if j < k]
+    assert sorted(covered) == list(combinations(range(1, regions), 2))

@@ -1,6 +1,8 @@
 """The torch paths: equal to NumPy's, and with no tensor left on another device."""
 
 import logging
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from mvhoib.information import compute
 from mvhoib.information.backend import Backend
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
+from studies import QUICK
 
 ESTIMATORS = [
     Estimator("gaussian", shrinkage=0.1),
@@ -69,3 +72,34 @@ def test_a_missing_gpu_is_said_loudly(rng, monkeypatch, caplog):
     with caplog.at_level(logging.WARNING):
         assert choose_device.__wrapped__("auto") == "cpu"
     assert "A GPU WAS ALLOCATED BUT IS NOT USED" in caplog.text
+
+
+@pytest.mark.parametrize("options", [ESTIMATORS[4], ESTIMATORS[6]])
+def test_batches_of_eigenproblems_are_cut(rng, monkeypatch, options):
+    scores = z_scores(mixed_series(rng, 20, 6))
+    expected = compute.on_device(scores, 3, options, Backend())
+    sizes = []
+    for name in ("eigh", "eigvalsh"):
+        solve = getattr(torch.linalg, name)
+        monkeypatch.setattr(
+            torch.linalg,
+            name,
+            lambda m, solve=solve: sizes.append(m.shape[:-2].numel()) or solve(m),
+        )
+    monkeypatch.setattr("mvhoib.information.backend._MOST_MATRICES", 7)
+    values = compute.on_device(scores, 3, options, Backend("cpu"))
+    np.testing.assert_allclose(values, expected, atol=1e-5)
+    assert max(sizes) == 7
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+@pytest.mark.parametrize("setting", ["auto", "cuda"])
+def test_a_classifier_from_a_gpu_predicts_without_one(rng, setting):
+    scans = [mixed_series(rng, 40, 5) for _ in range(16)]
+    classifier = mvhoib.Classifier(settings=QUICK).fit(scans, np.arange(16) % 2)
+    expected = classifier.predict_proba(scans[:2])
+    classifier.model_.device = "cuda"
+    classifier.settings_ = replace(classifier.settings_, device=setting)
+    stored = pickle.dumps(classifier)
+    assert b"torch" not in stored  # a tensor would be tied to its device
+    np.testing.assert_array_equal(pickle.loads(stored).predict_proba(scans[:2]), expected)

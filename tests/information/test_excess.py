@@ -32,7 +32,7 @@ def excess_entropy(window, independent, sigma):
 def test_it_is_its_equation(rng, order, name, sigma):
     series = lfilter([1], [1, -0.5], mixed_series(rng, 40, 5) - 100, axis=0)
     ranked, tuples = Ranked.of(z_scores(series), sigma), colex(5, order)
-    entropy = excess_entropy(ranked.window, ranked.independent, sigma)
+    entropy = excess_entropy(ranked.window, ranked.effective_frames, sigma)
     expected = [measure(series, members, entropy, name) for members in tuples]
     options = {"estimator": "renyi_excess", "sigma": sigma}
     if order == 2:
@@ -47,9 +47,9 @@ def test_it_is_its_equation(rng, order, name, sigma):
 def test_the_window_and_the_independent_frames_follow_the_smoothness(rng):
     noise = rng.standard_normal((2000, 6))
     white, smooth = (Ranked.of(z_scores(lfilter([1], [1, -a], noise, axis=0)), 1) for a in (0, 0.7))
-    assert (white.window, white.independent) == (2, pytest.approx(2000, rel=0.01))
+    assert (white.window, white.effective_frames) == (2, pytest.approx(2000, rel=0.01))
     assert 12 <= smooth.window <= 14  # 0.7 ** 7 < 0.1
-    assert smooth.independent == pytest.approx(2000 * (1 - 0.49) / (1 + 0.49), rel=0.1)
+    assert smooth.effective_frames == pytest.approx(2000 * (1 - 0.49) / (1 + 0.49), rel=0.1)
 
 
 @pytest.mark.parametrize(("frames", "highest"), [(60, 0.25), (100, 0.08), (176, 0.05), (300, 0.1)])

@@ -65,3 +65,15 @@ def test_thoi_at_high_orders(request, rng, real, order):
         own = {"measure": name, "tuples": tuples, "bias_correction": True}
         ours = mvhoib.oinfo(series, order, "copula", **own)
         np.testing.assert_allclose(ours.values, theirs[:, column], atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("atom", ["sts", "rtr"])
+def test_hois_atoms(rng, atom):
+    from hoi.metrics import AtomsPhiID
+
+    series = rng.standard_normal((300, 4)).cumsum(0) / 5 + rng.standard_normal((300, 4))
+    series[-1] = series[0]  # hoi does not centre, so past and future get one mean, which is removed
+    series -= series[1:].mean(0)
+    theirs = AtomsPhiID(series, verbose=False).fit(method="gauss", atoms=[atom])
+    ours = mvhoib.phiid(series).atoms[atom][np.triu_indices(4, 1)]
+    np.testing.assert_allclose(ours / np.log(2), np.ravel(theirs), atol=1e-3)

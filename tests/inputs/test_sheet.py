@@ -59,9 +59,9 @@ def changed(column, value, row=3):
     ],
 )
 def test_a_sheet_as_people_save_it(plan, saved):
-    clean = plan().subjects
+    clean = plan().study.subjects
     assert (clean[1].id, clean[1].label, clean[19].site) == ("0001", "contrôle", "NA")
-    assert plan(**saved).subjects == clean
+    assert plan(**saved).study.subjects == clean
 
 
 def test_a_foreign_table_is_used_as_it_is(plan):
@@ -75,9 +75,9 @@ def test_a_foreign_table_is_used_as_it_is(plan):
         "path_template": ["elsewhere/{ID}.txt", "scans/{ID}.txt"],
     }
     made = plan(frame, sheet=sheet)
-    assert [subject.label for subject in made.used] == ["ASD", "control"] * 8
-    assert made.used[0].scans[0].path.endswith("scans/0002.txt")
-    assert made.subjects[-1].left_out == "filtered out: does not meet fd < 0.2"
+    assert [subject.label for subject in made.study.used] == ["ASD", "control"] * 8
+    assert made.study.used[0].scans[0].path.endswith("scans/0002.txt")
+    assert made.study.subjects[-1].left_out == "filtered out: does not meet fd < 0.2"
 
 
 def test_an_id_without_its_zeros_gets_the_near_match(plan):
@@ -101,7 +101,7 @@ def test_an_id_without_its_zeros_gets_the_near_match(plan):
         (SHEET.assign(tr="fast"), "line 2: tr is 'fast'"),
         (changed("site", ""), "'0003' has no site"),
         (SHEET.rename(columns={"label": "lable"}), "no column 'label'. Did you mean 'lable'"),
-        (SHEET[:6], "Cross-validation needs 8 of each"),
+        (SHEET[:4], "A test needs 3 of each"),
         (SHEET.assign(fold=1), "fold must use each of 1 to 10"),
     ],
 )
@@ -140,12 +140,12 @@ def test_a_persons_runs_are_one_subject(plan, tmp_path):
     (tmp_path / "again.txt").touch()
     again = SHEET[:1].assign(path="again.txt", session="2")
     frame = pd.concat([SHEET.assign(session="1"), again])
-    assert [os.path.basename(s.path) for s in plan(frame).used[0].scans] == [
+    assert [os.path.basename(s.path) for s in plan(frame).study.used[0].scans] == [
         "0000.txt",
         "again.txt",
     ]
-    assert len(plan(frame).used) == 20
-    assert len(plan(frame, sheet={"runs": "first"}).used[0].scans) == 1
+    assert len(plan(frame).study.used) == 20
+    assert len(plan(frame, sheet={"runs": "first"}).study.used[0].scans) == 1
     with pytest.raises(InputError, match="one person one label"):
         plan(pd.concat([SHEET.assign(session="1"), again.assign(label="contrôle")]))
 
@@ -159,7 +159,7 @@ def test_the_first_visit_gives_the_label(plan, tmp_path):
         (("pre", "post"), "ASD"),
     ):
         frame = pd.concat([SHEET.assign(session=sessions[0]), other.assign(session=sessions[1])])
-        (first,) = (s for s in plan(frame, sheet={"runs": "first"}).used if s.id == "0000")
+        (first,) = (s for s in plan(frame, sheet={"runs": "first"}).study.used if s.id == "0000")
         assert (first.label, len(first.scans)) == (label, 1)
         assert first.scans[0].path.endswith("again.txt") == (label != "ASD")
 
@@ -170,11 +170,11 @@ AGES = ["89+", "22-25", "-999", "n/a", "", "unknown", "999", ">80", "<5", *["30"
 def test_censored_and_missing_confounds(plan, caplog):
     made = plan(SHEET.assign(age=AGES, iq=AGES), covariates="iq")
     for name in ("age", "iq"):
-        found = [subject.covariates.get(name) for subject in made.used[:10]]
-        assert found == [89, *[None] * 6, 80, 5, 30]
+        values = [subject.covariates.get(name) for subject in made.study.used[:10]]
+        assert values == [89, *[None] * 6, 80, 5, 30]
     assert "'89+' on line 2 as 89, '22-25' on line 3 as missing" in caplog.text
     for ignored in (None, "null"):
-        assert plan(sheet={"columns": {"age": ignored}}).used[0].covariates == {}
+        assert plan(sheet={"columns": {"age": ignored}}).study.used[0].covariates == {}
 
 
 @pytest.mark.parametrize(
@@ -193,9 +193,9 @@ def test_filters_on_censored_and_missing_values(plan, condition, left_out):
 
 
 def test_a_row_of_totals_is_named(plan, caplog):
-    assert plan(after="Total,20,,600.5,\nMean,,,30,\n").subjects == plan().subjects
+    assert plan(after="Total,20,,600.5,\nMean,,,30,\n").study.subjects == plan().study.subjects
     assert "line 22: 'Total' is a summary row" in caplog.text
-    assert plan(changed("subject", "Total", 19)).used[-1].id == "Total"
+    assert plan(changed("subject", "Total", 19)).study.used[-1].id == "Total"
 
 
 def test_files_that_datalad_has_not_fetched(plan, tmp_path):
@@ -215,8 +215,10 @@ def test_braces_in_a_path_are_refused_by_name(plan, tmp_path):
 def test_covariates_are_numbers_or_categories(plan):
     frame = SHEET.assign(**{"Full IQ": ["101,5", "n/a", -9999, 90] * 5, "hand": ["L", "r"] * 10})
     made = plan(frame, covariates="full iq,hand,age", training={"remove_confounds": "hand"})
-    assert made.used[0].covariates == {"age": 20.5, "full_iq": 101.5, "hand": "L"}
-    assert set(made.used[1].covariates) == set(made.used[2].covariates) == {"age", "hand"}
+    assert made.study.used[0].covariates == {"age": 20.5, "full_iq": 101.5, "hand": "L"}
+    assert (
+        set(made.study.used[1].covariates) == set(made.study.used[2].covariates) == {"age", "hand"}
+    )
 
 
 @pytest.mark.parametrize(
@@ -242,5 +244,9 @@ def test_abide(real_data):
     made = Plan(
         {"preset": "abide", "samples": str(real_data / "abide1/Phenotypic_V1_0b_preprocessed1.csv")}
     )
-    assert (len(made.subjects), len(made.used), len(made.sites)) == (1112, 884, 20)
-    assert sum(subject.label == "ASD" for subject in made.used) == 408
+    assert (len(made.study.subjects), len(made.study.used), len(made.study.cohort.sites)) == (
+        1112,
+        884,
+        20,
+    )
+    assert sum(subject.label == "ASD" for subject in made.study.used) == 408

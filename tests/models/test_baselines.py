@@ -58,7 +58,10 @@ def build(name):
         )
         for order in method.higher_orders
     }
-    arrays = nodes, graph, correlation, kind.own_input(correlation)
+    if method.whole:
+        unread = torch.empty(8, 0), torch.empty(0), torch.empty(0)
+        orders = {order: TupleBatch(torch.randn(8, 1, 5), *unread) for order in method.orders}
+    arrays = nodes, graph, correlation, kind.extra_input(correlation)
     batch = Batch(12, *map(torch.tensor, arrays), orders)
     return kind(batch, ModelSettings(network=Architecture(tuples=12)), method), batch
 
@@ -85,7 +88,7 @@ def test_it_finds_a_pairwise_effect_one_subject_at_a_time(study, name):
     split = study.split()
     fitted = study.fit(name, split)
     together = fitted.predict(split.test)
-    assert roc_auc_score([participant.positive for participant in split.test], together) >= 0.9
+    assert roc_auc_score([participant.level for participant in split.test], together) >= 0.9
     for rows in ([0], [7, 3], [9, 9, 9]):
         np.testing.assert_allclose(
             fitted.predict([split.test[row] for row in rows]), together[rows], atol=1e-5
@@ -207,7 +210,7 @@ def test_ccsis_hyperedges_are_the_positive_lasso_coefficients(rng):
     correlation = np.corrcoef(scores.T).astype(np.float32)
     found, incidence = (
         ccsi.lasso(correlation, 0.1, 1e-6),
-        ccsi.CcSi.own_input(correlation[None]),
+        ccsi.CcSi.extra_input(correlation[None]),
     )
     for region in range(9):
         expected = Lasso(0.1, tol=1e-10).fit(np.delete(scores, region, 1), scores[:, region]).coef_

@@ -7,13 +7,13 @@ import pytest
 import torch
 from sklearn.metrics import roc_auc_score
 
+from mvhoib.design.participant import levels_of
 from mvhoib.errors import InputError
 from mvhoib.information import packing
 from mvhoib.models import cross
 from mvhoib.models.published import SampledEncoder, WholeEncoder
 from mvhoib.settings.sections import Architecture
 from mvhoib.training import trainer
-from mvhoib.training.cohort import labels_of
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.workflow.plan import Plan
 from studies import QUICK, Study, learned, write_cohort, write_design
@@ -55,7 +55,9 @@ def test_a_sample_estimates_the_whole(rng):
 
 def test_it_has_the_papers_settings_where_the_study_leaves_them_open(tmp_path):
     plan = Plan(write_cohort(tmp_path) | PAPER | {"training": {"epochs": 7}})
-    ours, papers = (plan.model_settings("gaussian", name) for name in ("mvhoib", "mvhoib_paper"))
+    ours, papers = (
+        plan.analysis.model_settings("gaussian", name) for name in ("mvhoib", "mvhoib_paper")
+    )
     assert (ours.training.epochs, ours.training.learning_rate) == (7, 0.003)
     assert (papers.training.epochs, papers.training.learning_rate) == (7, 1e-5)
     assert (papers.network.graph_widths, papers.training.balance_classes) == (
@@ -78,7 +80,7 @@ def test_one_network_learns_an_easy_cohort_on_the_published_schedule(tmp_path, r
     losses = [epoch.training for epoch in member.curve]
     assert len(losses) == 100
     assert np.mean(losses[-10:]) < np.mean(losses[:10]) - 0.15
-    assert roc_auc_score(labels_of(split.test), fitted.predict(split.test)) > 0.9
+    assert roc_auc_score(levels_of(split.test), fitted.predict(split.test)) > 0.9
 
 
 @pytest.mark.parametrize("encoder", ["sparse", "dense"])

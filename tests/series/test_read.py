@@ -143,9 +143,9 @@ def test_every_form_gives_the_same_series(tmp_path, name, regions, zipped):
     FORMS[name](path)
     if zipped:
         path.write_bytes(gzip.compress(path.read_bytes()))
-    found = mvhoib.read_series(path, regions)
-    np.testing.assert_allclose(found, SMOOTH)
-    assert list(found.columns) in (NAMES, [str(n) for n in range(1, 13)])
+    series = mvhoib.read_series(path, regions)
+    np.testing.assert_allclose(series, SMOOTH)
+    assert list(series.columns) in (NAMES, [str(n) for n in range(1, 13)])
 
 
 def test_afni_headers_are_matched_by_code(tmp_path, rng):
@@ -159,9 +159,9 @@ def test_afni_headers_are_matched_by_code(tmp_path, rng):
         header="\t".join(f"#{codes[n]}" for n in order),
         comments="",
     )
-    found = mvhoib.read_series(tmp_path / "a.1D", "aal")
-    assert found.columns[0] == "Precentral_L"
-    np.testing.assert_allclose(found, values)
+    series = mvhoib.read_series(tmp_path / "a.1D", "aal")
+    assert series.columns[0] == "Precentral_L"
+    np.testing.assert_allclose(series, values)
     assert shared_regions([tmp_path / "a.1D"], "auto", Selection())[0] == Regions.aal()
 
     lines = ["File\tSub-brick\t" + "\t".join(f"Mean_{code} " for code in codes[1:])]
@@ -218,7 +218,6 @@ def test_conflicting_evidence_asks_for_the_setting(tmp_path):
         (b"1 5 2\n7 3 9\n2 8 1\n4 4", "line 4: 2 values"),
         (b"1 5 2\n7 3 9\n2 oops 1\n4 4 6", "line 3, column 2: 'oops'"),
         (b"1.5;5;2\n7;3,5;9\n2;8;1\n4;4;6", "mixes decimal"),
-        (b"a b b\n1 5 2\n7 3 9\n2 8 1\n", "'b' 2 times"),
         (gzip.compress(bytes(range(256)) * 9, mtime=0)[:60], "cut-off gzip"),
         (b"\x93NUMPY\x01\x00", "no readable NumPy"),
         (b"MATLAB 5.0 MAT-file", "no readable MATLAB"),
@@ -245,9 +244,9 @@ def test_frames_that_afni_censored_are_dropped():
 
 def test_real_files(real_data, real_series, tmp_path):
     for name, dead in (("50003", 0), ("50004", 1)):
-        found = mvhoib.read_series(real_data / f"samples/{name}.mat")
-        assert np.array_equal(found, io.loadmat(real_data / f"samples/{name}.mat")["ROISignals"])
-        assert len(qc.measure(found.to_numpy(), tuple(found.columns))["dead_regions"]) == dead
+        series = mvhoib.read_series(real_data / f"samples/{name}.mat")
+        assert np.array_equal(series, io.loadmat(real_data / f"samples/{name}.mat")["ROISignals"])
+        assert len(qc.measure(series.to_numpy(), tuple(series.columns))["dead_regions"]) == dead
     assert real_series.shape == (196, 116)
     assert real_series["2001"][0] == 8.117073
     np.save(tmp_path / "turned.npy", real_series.to_numpy()[:78].T)

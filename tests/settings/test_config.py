@@ -152,5 +152,5 @@ def test_abide_is_fetched_where_its_preset_looks(tmp_path, monkeypatch, preset):
     waiting = Plan({"preset": preset})
     with pytest.raises(InputError, match="target `download`"):
         waiting.targets()
-    download.fetch_abide(waiting.sheet, waiting.settings.download)
-    assert len(Plan({"preset": preset}).used) == 20
+    download.fetch_abide(waiting.study.sheet, waiting.settings.download)
+    assert len(Plan({"preset": preset}).study.used) == 20

@@ -7,13 +7,14 @@ import torch
 from sklearn.linear_model import Ridge
 
 from mvhoib import store
+from mvhoib.design.nuisance import Nuisance
+from mvhoib.design.outcome import class_weights
+from mvhoib.design.participant import levels_of
 from mvhoib.jobs.fitting import unfitted
-from mvhoib.training import linear, trainer
+from mvhoib.models.registry import UP_TO_TRIPLETS
+from mvhoib.part import NotFitted
+from mvhoib.training import ridge, stacking, trainer
 from mvhoib.training.adam import Adam
-from mvhoib.training.cohort import labels_of
-from mvhoib.training.design import Nuisance
-from mvhoib.training.outcome import class_weights
-from mvhoib.training.part import NotFitted
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.tangent import Baseline
@@ -94,20 +95,32 @@ def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, capl
 
 
 def test_the_baseline_and_the_twin_inside_a_run_are_those_fitted_alone(study, tmp_path):
-    split, settings = study.split(), study.plan.model_settings("gaussian")
+    split, settings = study.split(), study.plan.analysis.model_settings("gaussian")
     fitted = study.fit("mvhoib", split)
-    twin = fitted.with_fewer_orders("mvhoib_pairs").fit_on(
-        fitted.features.fit_transform(split.training), split
-    )
+    inputs = fitted.features.fit_transform(split.training)
+    twin = fitted.with_fewer_orders("mvhoib_pairs").fit_on(inputs, split, shared=fitted.linear)
+    assert twin.linear.screened["screened_pairs"] is fitted.linear.screened["screened_pairs"]
     assert np.array_equal(
         twin.predict(split.test), study.fit("mvhoib_pairs", split).predict(split.test)
     )
     assert twin.score_names == ["linear", "screened_pairs", "fusion", "pairs", "regions", "edges"]
-    assert same(fitted.ridge, Baseline(settings.training).fit(split).ridge)
+    assert same(fitted.linear.ridge, Baseline(settings.training).fit(split).ridge)
+
+
+def test_a_shared_ridge_on_other_orders_is_fitted_anew(study):
+    split = study.split()
+    fitted = study.fit("mvhoib", split)
+    inputs = fitted.features.fit_transform(split.training)
+    sharing, alone = (
+        fitted.with_fewer_orders(UP_TO_TRIPLETS).fit_on(inputs, split, shared=shared)
+        for shared in (fitted.linear, None)
+    )
+    assert sharing.linear.log_bayes_factors == alone.linear.log_bayes_factors
+    assert np.array_equal(sharing.predict(split.test), alone.predict(split.test))
 
 
 def test_an_unfitted_model_refuses_to_predict(study):
-    settings, names = study.plan.model_settings("pairwise"), study.cohort.regions.names
+    settings, names = study.plan.analysis.model_settings("pairwise"), study.cohort.regions.names
     for model in (
         unfitted("mvhoib_pairs", study.split(), names, settings, {}, "cpu"),
         Baseline(settings.training),
@@ -118,12 +131,12 @@ def test_an_unfitted_model_refuses_to_predict(study):
 
 def test_folds_are_stratified_by_label_and_site(tmp_path):
     study = Study(write_cohort(tmp_path, 90, patients=3), models=[])
-    splits = [study.split(name) for name in study.plan.splits()]
+    splits = [study.split(name) for name in study.plan.splits.folds()]
     assert sorted(p.id for split in splits for p in split.test) == [f"{n:03}" for n in range(90)]
     for split in splits:
         assert not {p.id for p in split.test} & {p.id for p in split.training}
-        assert labels_of(split.test).sum() == 3
-        assert sum(p.site == "A" and not p.positive for p in split.test) == 3
+        assert levels_of(split.test).sum() == 3
+        assert sum(p.site == "A" and not p.level for p in split.test) == 3
     assert study.split("seed1-fold1").test != splits[0].test
     assert {p.site for p in study.split("seed0-site2").test} == {"B"}
 
@@ -133,8 +146,8 @@ def test_ridge_scores_are_those_of_refits_without_the_subject(rng, width):
     features, labels = rng.standard_normal((24, width)), np.arange(24) < 8
     features[labels, :3] += 1
     weights, targets = class_weights(labels), np.where(labels, 1.0, -1.0)
-    fitted = linear.Ridge().fit(features[:, None], labels, weights)
-    penalties = linear._PENALTIES * np.diag(np.cov(features.T, aweights=weights, ddof=0)).sum()
+    fitted = ridge.Ridge().fit(features[:, None], labels, weights)
+    penalties = ridge._PENALTIES * np.diag(np.cov(features.T, aweights=weights, ddof=0)).sum()
     fits = (Ridge(alpha).fit(features, targets, weights) for alpha in penalties)
     chosen = next(fit for fit in fits if np.allclose(fit.coef_, fitted.coefficients))
     for row in range(24):
@@ -157,12 +170,12 @@ def test_adam_is_torchs():
     torch.testing.assert_close(ours, theirs)
 
 
-def test_weighing_trusts_only_what_predicts(rng):
+def test_stacking_trusts_only_what_predicts(rng):
     labels = rng.random(600) < 0.25
     scores = rng.standard_normal((600, 3)) + labels[:, None] * [0, 2, -2]
-    fitted = linear.Weighing().fit(scores, labels, class_weights(labels))
+    fitted = stacking.Stacking().fit(scores, labels, class_weights(labels))
     assert fitted.importance[1] > 1.5 > 0.3 > fitted.importance[0]
-    assert fitted.importance[2] == linear.LEAST_WEIGHT
+    assert fitted.importance[2] == stacking.LEAST_WEIGHT
     predicted = fitted.predict(scores) > 0.5
     assert (
         abs(predicted[labels].mean() - (~predicted[~labels]).mean()) < 0.1
@@ -172,17 +185,17 @@ def test_weighing_trusts_only_what_predicts(rng):
 def test_on_small_cohorts_noise_rarely_gains_weight(rng):
     labels = np.arange(100) < 30
     fits = (
-        linear.Weighing().fit(rng.standard_normal((100, 5)), labels, class_weights(labels))
+        stacking.Stacking().fit(rng.standard_normal((100, 5)), labels, class_weights(labels))
         for _ in range(100)
     )
-    assert np.mean([fit.importance[1:].max() > linear.LEAST_WEIGHT for fit in fits]) < 0.1
+    assert np.mean([fit.importance[1:].max() > stacking.LEAST_WEIGHT for fit in fits]) < 0.1
 
 
 @pytest.mark.parametrize("informative", [0, 1])
 def test_the_slower_time_scale_is_used_only_where_it_helps(rng, informative):
     features, labels = rng.standard_normal((80, 2, 40)), np.arange(80) < 40
     features[labels, informative] += 0.5
-    fitted = linear.Ridge().fit(features, labels, np.ones(80))
+    fitted = ridge.Ridge().fit(features, labels, np.ones(80))
     assert fitted.coefficients[40:].any() == bool(informative)
 
 

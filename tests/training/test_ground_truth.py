@@ -11,7 +11,7 @@ from mvhoib.explanation.ranking import randomisation_check
 from mvhoib.information import packing, views
 from mvhoib.information.interactions import load
 from mvhoib.models.registry import METHODS
-from mvhoib.training.linear import LEAST_WEIGHT
+from mvhoib.training.stacking import LEAST_WEIGHT
 from studies import QUICK, Study, snakemake, table, write_cohort
 
 
@@ -41,7 +41,7 @@ def test_the_element_gradient_is_the_models_own(tmp_path, order):
 
     study = Study(write_cohort(tmp_path, 40) | QUICK, estimator="renyi")
     fitted, person = study.fit("mvhoib", split := study.split()), split.test[0]
-    fitted.weighing.slopes[:] = 1.0
+    fitted.stacking.slopes[:] = 1.0
     found, path = (
         explain(fitted, fitted.features.transform([person])),
         views.view_path(person.folder, order, "renyi"),
@@ -78,7 +78,7 @@ def test_the_check_of_shuffled_weights_fails_a_network_that_learned_nothing(tmp_
 def test_only_networks_with_weight_can_have_learned_the_list(weight, source, tmp_path):
     study = Study(write_cohort(tmp_path, 40, 12) | QUICK)
     fitted = study.fit("mvhoib", split := study.split())
-    fitted.weighing.importance[:] = weight
+    fitted.stacking.importance[:] = weight
     found = explain(fitted, fitted.features.transform(split.test))
     changed = {order: replace(own, randomised=-own.gradcam) for order, own in found.items()}
     for row in randomisation_check([changed], 10):
@@ -106,6 +106,6 @@ def test_the_whole_workflow_finds_a_parity(tmp_path, planted):
         assert first.regions == ",".join(str(region + 1) for region in planted)
         assert (first.kind, first.p_corrected < 0.001) == ("synergy", True)
     verdicts = table(tmp_path / "out/verdicts.tsv").set_index("question")["answer"]
-    assert verdicts.tolist() == ["yes"] * 5 + ["no"]
+    assert verdicts.tolist() == ["yes"] * 5 + ["no", "yes"]
     effects = table(tmp_path / "out/effects.tsv").query("p_family < 0.01")  # 5% admits chance
     assert effects["regions"][effects["explained_by"].isna()].tolist() == [first.regions]

@@ -6,8 +6,8 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import roc_auc_score
 
 from mvhoib.simulation.controls import ControlCohort
-from mvhoib.training.linear import LEAST_WEIGHT, Weighing
 from mvhoib.training.screened import ridge
+from mvhoib.training.stacking import LEAST_WEIGHT, Stacking
 from studies import Study, write_design
 
 
@@ -28,7 +28,7 @@ def test_the_evidence_names_the_fallback_and_who_pays_the_higher_price(evidence,
     noise = np.random.default_rng(0).standard_normal((100, 4))
     scores = np.linalg.qr(np.c_[signs, noise])[0][:, 1:]
     scores[:, 2:] += 0.02 * signs[:, None]  # enough for the usual price, but not for the higher
-    importance = Weighing().fit(scores, labels, np.ones(100), evidence).importance
+    importance = Stacking().fit(scores, labels, np.ones(100), evidence).importance
     assert np.flatnonzero(importance > 2 * LEAST_WEIGHT).tolist() == weighed
 
 

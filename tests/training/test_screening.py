@@ -8,12 +8,12 @@ from scipy import stats
 
 import mvhoib
 from devices import OneDevice
+from mvhoib.design.participant import levels_of
 from mvhoib.information import cohort_pass, packing
 from mvhoib.information.backend import Backend
 from mvhoib.jobs import passes
 from mvhoib.settings.sections import Adjustment
 from mvhoib.training import screening
-from mvhoib.training.cohort import labels_of
 from studies import QUICK, Study, write_cohort
 
 KEEP = 10
@@ -37,14 +37,14 @@ def standardised(study, people, order):
 
 
 def screened(study, order, backend, shares, adjustment):
-    settings = replace(study.plan.screening_settings("folds"), adjustment=adjustment)
-    estimator = study.plan.estimator(study.plan.settings.estimator)
+    settings = replace(study.plan.passes.screening_settings("folds"), adjustment=adjustment)
+    estimator = study.plan.analysis.estimator(study.plan.settings.estimator)
     found = [
         passes.passed(study.cohort, order, (share, shares), backend, estimator, settings)
         for share in range(shares)
     ]
     for split in map(study.split, settings.splits):
-        listed = passes._merged(found, split.name)[0]
+        listed = passes._best_positions(found, split.name)
         yield split, screening.choose(listed, split, order, 12, estimator, adjustment, KEEP)
 
 
@@ -60,6 +60,7 @@ def test_it_is_students_t_on_the_other_parts(
     monkeypatch.setattr(cohort_pass, "_LEAST_WIDTH", 1)
     monkeypatch.setattr(cohort_pass, "_READ_BYTES", 4000)
     monkeypatch.setattr(screening, "_SPARE", 2)
+    monkeypatch.setattr(screening, "_MOST_PRODUCTS", 2000)
     monkeypatch.setattr(passes, "_MOST_UNCOMPILED", most_uncompiled)
     everyone = dict(
         zip(
@@ -72,7 +73,7 @@ def test_it_is_students_t_on_the_other_parts(
     for split, found in results:
         values, labels = (
             np.array([everyone[p.id] for p in split.training]),
-            labels_of(split.training),
+            levels_of(split.training) > 0,
         )
         for part in range(2):
             others = split.inner != part
@@ -89,7 +90,7 @@ def test_with_confounds_and_sites_it_is_a_linear_models_t(study):
     adjustment = Adjustment(harmonise=True, remove_confounds=("age",))
     split, found = next(screened(study, 3, Backend(), 2, adjustment))
     people = [p for p, part in zip(split.training, split.inner) if part != 0]
-    design = np.array([[p.positive, 1, p.site == "A", p.covariates["age"]] for p in people], float)
+    design = np.array([[p.level, 1, p.site == "A", p.covariates["age"]] for p in people], float)
     slopes, squares, *_ = np.linalg.lstsq(design, standardised(study, people, 3))
     best = np.argsort(-np.abs(slopes[0]) / np.sqrt(squares))[:KEEP]
     assert np.array_equal(packing.rank(found.tuples[0]), best)
@@ -97,7 +98,7 @@ def test_with_confounds_and_sites_it_is_a_linear_models_t(study):
 
 def test_nothing_is_left_on_another_device(study):
     people, backend = study.cohort.participants, Backend("meta")
-    estimator = study.plan.estimator(study.plan.settings.estimator)
+    estimator = study.plan.analysis.estimator(study.plan.settings.estimator)
     tuples = cohort_pass.CohortTuples((p.view(3, estimator) for p in people), 3, 12, backend)
     contrasts, seen = (
         screening.Contrasts(people, [study.split()], Adjustment(), backend, "float32"),

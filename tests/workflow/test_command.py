@@ -30,6 +30,9 @@ def test_the_public_surface():
         "mutual_information",
         "oinfo",
         "parcellate",
+        "phiid",
+        "plot_regions",
+        "plot_tuples",
         "read_series",
         "search",
     ]
@@ -51,7 +54,7 @@ def test_init_check_and_plain_snakemake(tmp_path, monkeypatch, capsys):
     )
     assert main(["check"]) == 0
     assert re.search(
-        r"(?s)24 subjects, 8 regions.*disk: about.*003: 003\.npy has 1 rows",
+        r"(?s)24 scans, 8 regions.*disk: about.*003: 003\.npy has 1 rows",
         capsys.readouterr().out,
     )
     assert not (tmp_path / "results").exists()
@@ -147,4 +150,7 @@ def test_the_demo_runs_from_an_installation(tmp_path, source):
     assert "Simulated data" in (work / "results/demo/report.html").read_text()
     assert table(work / "results/demo/interactions.tsv")["regions"][0] == "4,12,23"
     assert table(work / "results/demo/metrics.tsv")["accuracy"][0] >= 0.9
-    assert table(work / "results/demo/verdicts.tsv")["answer"].tolist() == ["yes"] * 5 + ["no"]
+    assert table(work / "results/demo/verdicts.tsv")["answer"].tolist() == ["yes"] * 5 + [
+        "no",
+        "yes",
+    ]

@@ -38,7 +38,7 @@ def watched(tmp_path_factory):
 
 def test_a_terminal_gets_bars_then_exclusions_verdicts_and_the_path(watched):
     order = (
-        r"26 subjects.*Series .* 0 of 3 jobs.*All .* about \d+ s left.*Report .* 2 of 2 jobs.*"
+        r"26 scans.*Series .* 0 of 3 jobs.*All .* about \d+ s left.*Report .* 2 of 2 jobs.*"
         r"1 of 26 subjects are excluded:\s+024: unusable file.*Verdicts:\s+separates .*"
         r"The report is out/report.html\s*$"
     )

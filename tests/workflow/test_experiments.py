@@ -104,7 +104,7 @@ def test_the_report_in_a_browser_with_no_network(out, tmp_path):
         text, heading = page.inner_text("body"), page.inner_text("h1")
         assert page.locator("script, b").count() == 0
     assert events == []
-    assert len(widths) == len(list(out.glob("figures/*.svg"))) == 11
+    assert len(widths) == len(list(out.glob("figures/*.svg"))) == 18
     assert min(widths) > 0
     assert heading == f"{LABEL} against control"
     assert NAME in text

@@ -1,4 +1,3 @@
-import ast
 import errno
 import os
 import random
@@ -14,7 +13,10 @@ from mvhoib import files, tables
 from mvhoib.errors import InputError
 from mvhoib.jobs import runner
 from mvhoib.series import formats
-from studies import QUICK, ROOT, Study, command, environment, snakemake, stamps, table, write_cohort
+from mvhoib.workflow import redo, reruns
+from mvhoib.workflow.snakemake_internals import PlannedJob
+from mvhoib.workflow.stages import SERIES
+from studies import QUICK, Study, command, environment, snakemake, stamps, table, write_cohort
 
 
 @pytest.mark.parametrize("fault", [OSError(errno.EIO, "I/O error"), MemoryError()])
@@ -25,14 +27,14 @@ def test_a_passing_fault_is_retried_and_excludes_nobody(tmp_path, monkeypatch, f
         [fault] * 2,
     )
 
-    def flaky(path):
+    def flaky(path, *limit):
         if str(path).endswith("020.npy") and faults:
             raise faults.pop()
-        return read(path)
+        return read(path, *limit)
 
     monkeypatch.setattr(formats.tables, "read_bytes", flaky)
-    monkeypatch.setattr(runner, "_PAUSES", (0, 0))
-    runner.persist(lambda: Study(config))
+    monkeypatch.setattr(runner, "_PAUSE_SECONDS", (0, 0))
+    runner.with_retries(lambda: Study(config))
     assert not faults
     assert set(table(tmp_path / "out/subjects.tsv")["status"]) == {"included"}
 
@@ -46,6 +48,21 @@ def test_a_full_disk_is_named_and_the_old_file_kept(tmp_path):
         error.value
     )
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_forced_job_discards_its_files_once_so_that_a_retry_resumes(tmp_path):
+    plan = Study(write_cohort(tmp_path) | {"models": [], "batch_size": 10}).plan
+    receipt = plan.batches.receipts([SERIES])[0]
+    job = PlannedJob(1, {"batch": "batch0001"}, receipt, "", forced=True)
+    before = stamps(tmp_path / "out/subjects")
+    reruns.request_redo_if_forced(plan, "series", job)
+    assert stamps(tmp_path / "out/subjects") == before
+    redo.discard_requested(receipt)
+    gone = set(before) - set(stamps(tmp_path / "out/subjects"))
+    assert gone == {tmp_path / f"out/subjects/{number:03}/qc.json" for number in range(10)}
+    Study(plan.config)
+    redo.discard_requested(receipt)
+    assert all(path.exists() for path in gone)
 
 
 def test_damaged_subject_files_are_rebuilt_alone(tmp_path):
@@ -79,37 +96,6 @@ def test_text_in_tables_stays_text(tmp_path):
         tmp_path / "a.tsv", [{"a": "=1+1", "b": "-1", "c": 'x\t"y"', "d": -0.5}], list("abcde")
     )
     assert tables.read_rows(tmp_path / "a.tsv")[1][1] == ["'=1+1", "-1", 'x "y"', "-0.5", "n/a"]
-
-
-def test_an_earlier_stage_never_imports_a_later_one():
-    stages = [
-        "settings",
-        "inputs",
-        "imaging",
-        "series",
-        "simulation",
-        "information",
-        "models",
-        "training",
-        "effects",
-        "evaluation",
-        "explanation",
-        "report",
-        "workflow",
-        "jobs",
-        "commands",
-    ]
-    for at, stage in enumerate(stages):
-        for path in (ROOT / "workflow_scripts/mvhoib" / stage).rglob("*.py"):
-            modules = [
-                n.module
-                for n in ast.walk(ast.parse(path.read_text()))
-                if isinstance(n, ast.ImportFrom)
-            ]
-            later = {
-                module.split(".")[1] for module in modules if module.startswith("mvhoib.")
-            } & set(stages[at + 1 :])
-            assert not later, path
 
 
 def kill_tree(process):

@@ -37,7 +37,10 @@ def test_stored_and_computed_values_are_the_librarys(tmp_path, monkeypatch, devi
     expected = mvhoib.oinfo(np.load(tmp_path / "005.npy"), 4, "copula", **options).values
     stored = mvhoib.load(person.folder / "copula/quadruplets.safetensors")
     np.testing.assert_allclose(stored.values, expected, atol=1e-5)
-    view, every = person.view(4, study.plan.estimator("copula")), Chosen(np.arange(70), 4, 8)
+    view, every = (
+        person.view(4, study.plan.analysis.estimator("copula")),
+        Chosen(np.arange(70), 4, 8),
+    )
     np.testing.assert_allclose(view.nats(every), expected, atol=1e-6)
     np.testing.assert_allclose(view.standardised(every), stats.zscore(expected), atol=1e-4)
 
@@ -68,11 +71,13 @@ def test_a_pass_is_cut_by_its_cost_and_screens_all_experiments():
             {"estimator": "gaussian", "simulation": {"regions": regions, "images": False}} | more
         )
 
-    small, large = (len(plan(regions).shares("folds", "gaussian", 4)) for regions in (30, 400))
+    small, large = (
+        len(plan(regions).passes.shares("folds", "gaussian", 4)) for regions in (30, 400)
+    )
     assert (small, large > 4) == (1, True)
     assert "computed" in describe_cost(plan(400))
     listed = plan(30, experiments=["loso", "repeated"])
-    assert {listed.pass_of(group) for group in ("folds", "loso", "repeated")} == {"folds"}
+    assert {listed.passes.name_for(group) for group in ("folds", "loso", "repeated")} == {"folds"}
 
 
 @pytest.mark.slow

@@ -112,9 +112,9 @@ def test_a_full_gpu_is_not_called_a_bug(monkeypatch):
     def work():
         raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB.")
 
-    monkeypatch.setattr(runner, "_PAUSES", ())
+    monkeypatch.setattr(runner, "_PAUSE_SECONDS", ())
     with pytest.raises(MemoryError) as error:
-        runner.persist(work)
+        runner.with_retries(work)
     assert "The GPU ran out of memory" in runner.describe(error.value)
     with pytest.raises(RuntimeError), devices.gpu_faults():
         raise RuntimeError("shapes cannot be multiplied")

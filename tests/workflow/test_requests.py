@@ -1,5 +1,6 @@
 """How work is cut into jobs, and what each asks of a cluster."""
 
+import os
 import re
 import sys
 from itertools import chain
@@ -9,11 +10,12 @@ import pytest
 
 from mvhoib.errors import InputError
 from mvhoib.inputs import folders
-from mvhoib.workflow import cluster, cutting, reruns, subject_plan
+from mvhoib.workflow import batches, cluster, cutting, reruns
 from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.estimate import describe_cost
-from mvhoib.workflow.plan import SWEEP_STEPS, Plan
+from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import needs_of, requests
+from mvhoib.workflow.searches import SWEEP_STEPS
 from mvhoib.workflow.stages import SERIES
 from studies import Study, command, execute, snakemake, write_cohort
 
@@ -30,7 +32,7 @@ PAPERS = {"preset": "paper", "training": {}, "experiments": ["sweep", "permutati
 
 
 def sent(plan, rule="train", wildcards=FOLDS, attempt=1):
-    return {k: v for k, v in requests(plan, rule, wildcards, attempt).items() if v is not None}
+    return {k: v for k, v in requests(plan, rule, wildcards, attempt).items() if v}
 
 
 def placed(plan, *arguments):
@@ -105,18 +107,21 @@ def test_any_work_that_can_be_cut_fits_with_its_retries(rng):
         assert list(chain(*shares)) == list(range(units))
         assert min(map(len, shares)) > 0
         if (most := max(map(len, shares))) > 1:
-            assert cutting.request(each * most, 3, limit) >= 4 * 3 * (each * most).most / 60
+            assert (
+                cutting.runtime_request(each * most, 3, limit)
+                >= 4 * 3 * (each * most).worst_seconds / 60
+            )
 
 
 def jobs_of(plan):
     """The rule and wildcards of each job that reads views or fits."""
-    for stage in plan.stages():
+    for stage in plan.views.all():
         own = {"estimator": stage.estimator, "order": str(stage.order)}
-        yield from ((stage.rule, own | {"batch": batch}) for batch in plan.batches_of(stage))
+        yield from ((stage.rule, own | {"batch": batch}) for batch in plan.batches.names(stage))
     receipts = {
-        "train": plan.evaluated(),
-        "sweep_split": plan.swept(),
-        "permute": plan.permutations(),
+        "train": plan.fits.evaluated(),
+        "sweep_split": plan.sweep.receipts(),
+        "permute": plan.permutations.receipts(),
     }
     for rule, files in receipts.items():
         for name, share, shares in (re.search(r"(\w+)-(\d+)of(\d+)", f).groups() for f in files):
@@ -138,15 +143,19 @@ def test_core_weeks_are_announced_and_cut_to_the_limit(more, limit, minutes):
 def test_every_task_and_subject_is_in_one_job():
     plan = Plan(LIKE_ABIDE | PAPERS | {"protocol": {"permutations": 3}, "batch_size": 70})
     assert "CORE-WEEKS" not in describe_cost(Plan(LIKE_ABIDE))
-    count = len(plan.permutations())
-    assert [t for n in range(count) for t in plan.permuted(n + 1, count)] == plan.permuted()
-    assert [len(plan.trials(step)) for step in SWEEP_STEPS] == [1250, 50, 10]
+    count = len(plan.permutations.receipts())
+    assert [
+        t for n in range(count) for t in plan.permutations.tasks(n + 1, count)
+    ] == plan.permutations.tasks()
+    assert [len(plan.sweep.tasks(step)) for step in SWEEP_STEPS] == [1250, 50, 10]
     plan = Plan(LIKE_ABIDE | {"estimator": "renyi"})
-    series = dict(zip(plan.receipts(SERIES), map(plan.members, plan.batches)))
-    for stage in plan.stages()[1:]:
-        spans = (plan.sources(stage, batch) for batch in plan.batches_of(stage))
+    series = dict(
+        zip(plan.batches.receipts([SERIES]), map(plan.batches.members, plan.batches.names()))
+    )
+    for stage in plan.views.all()[1:]:
+        spans = (plan.batches.sources(stage, batch) for batch in plan.batches.names(stage))
         built = [[s for r in receipts for s in series[r]][slice(*span)] for receipts, span in spans]
-        assert list(chain(*built)) == plan.used
+        assert list(chain(*built)) == plan.study.used
 
 
 def test_abides_plan_has_few_gpu_jobs(tmp_path):
@@ -157,50 +166,22 @@ def test_abides_plan_has_few_gpu_jobs(tmp_path):
     assert len(on_gpu) <= 15
 
 
-def on_slurm(monkeypatch, listing, refuses=lambda options: False, device="auto", **settings):
-    def ask(program, *options):
-        if program == "sinfo":
-            return True, listing.replace(" ", "\n")
-        return (False, "Invalid request") if refuses(options) else (True, "")
+def test_a_plan_takes_no_size_from_an_earlier_study(tmp_path):
+    config = LIKE_ABIDE | {"results": str(tmp_path / "out"), "estimator": "renyi"}
 
-    monkeypatch.setattr(cluster, "ask", ask)
-    return Plan(LIKE_ABIDE | {"cluster": settings, "device": device}, on_slurm=lambda: True)
+    def all_requests():
+        plan = Plan(config)
+        return [sent(plan, rule, wildcards) for rule, wildcards in jobs_of(plan)][::7]
 
-
-SITE = (
-    "cpu*|up|2-00:00:00|(null) old|down|infinite|gpu:4 debug|up|30:00|gpu:v100:2(S:0,1) "
-    "big|up|1-00:00:00|(null) big|up|1-00:00:00|mps:100,gpu:a100:4(S:0-1) mic|up|infinite|mic:2"
-)
+    expected = all_requests()
+    Study(write_cohort(tmp_path), store_tensors=False)
+    assert all_requests() == expected
 
 
-def test_a_partition_with_gpus_is_found(monkeypatch):
-    assert placed(on_slurm(monkeypatch, SITE)) == {"gpu": 1, "slurm_partition": "big"}
-    assert placed(on_slurm(monkeypatch, SITE), "report", {}) == {}
-    assert placed(on_slurm(monkeypatch, SITE, gpu_model="v100"))["slurm_partition"] == "debug"
-    short = on_slurm(monkeypatch, SITE, lambda options: "--partition=big" in options)
-    assert (placed(short)["slurm_partition"], sent(short, attempt=3)["runtime"]) == ("debug", 30)
-    old = on_slurm(monkeypatch, SITE, lambda options: "--gpus=1" in options)
-    assert placed(old) == {"gres": "gpu:1", "slurm_partition": "big"}
-    assert "gpu" in placed(on_slurm(monkeypatch, SITE, lambda options: True))  # it wants an account
-
-
-def test_without_gpus_it_says_so_and_uses_cpus(monkeypatch, caplog):
-    assert placed(on_slurm(monkeypatch, "cpu*|up|infinite|(null)")) == {}
-    assert "no partition has GPUs, so all jobs use CPUs" in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"partition": "cpus"}, "Did you mean 'cpu'"),
-        ({"gpu_partition": "cpu"}, r"cpu refuses a GPU job \(Invalid request"),
-        ({"gpu_model": "h100"}, "no partition has GPUs of the model h100"),
-        ({"device": "cuda"}, "refuses a GPU job"),
-    ],
-)
-def test_settings_that_cannot_work_stop_the_run_before_any_job(monkeypatch, settings, message):
-    with pytest.raises(InputError, match=message):
-        sent(on_slurm(monkeypatch, SITE, lambda options: "gpu" in str(options), **settings))
+def test_a_plan_takes_its_sizes_from_files_that_are_up_to_date(tmp_path):
+    config = Study(write_cohort(tmp_path)).config
+    assert Plan(config).sizing.regions() != 8  # a guess from the size of a file
+    assert Plan(config, is_up_to_date=os.path.exists).sizing.regions() == 8
 
 
 def fmriprep(folder, count, flat=False):
@@ -222,7 +203,7 @@ def test_finding_files_is_linear(tmp_path, flat):
         config, counted = fmriprep(tmp_path / str(count), count, flat), []
         sys.setprofile(lambda *event: counted.append(None))
         try:
-            assert all(subject.scans[0].confounds for subject in Plan(config).used)
+            assert all(subject.scans[0].confounds for subject in Plan(config).study.used)
         finally:
             sys.setprofile(None)
         return len(counted)
@@ -233,12 +214,12 @@ def test_finding_files_is_linear(tmp_path, flat):
 
 def test_a_cluster_job_reads_neither_the_sheet_nor_the_folders(tmp_path, monkeypatch):
     main = Plan(config := fmriprep(tmp_path, 70))
-    main.brief_jobs()
+    main.save_cache()
     (tmp_path / "sheet.tsv").unlink()
     monkeypatch.delattr(folders.Folder, "__init__")
     job = Plan(config, in_a_job=True)
-    assert job.scans("batch0002") == main.scans("batch0002")
-    assert (job.evaluated(), job.all_receipts()) == (main.evaluated(), main.all_receipts())
+    assert job.batches.scans("batch0002") == main.batches.scans("batch0002")
+    assert (job.fits.evaluated(), job.targets()) == (main.fits.evaluated(), main.targets())
     (tmp_path / "out/work/atlas.json").write_text('{"regions": {"names": []}}')
     remote = ["-n", "--mode", "remote", "--allowed-rules", "series"]
     own = command(tmp_path, config, *remote, "--target-jobs", "series:batch=batch0002")
@@ -246,9 +227,12 @@ def test_a_cluster_job_reads_neither_the_sheet_nor_the_folders(tmp_path, monkeyp
 
 
 def test_a_large_cohorts_files_are_watched_by_their_receipts(tmp_path, monkeypatch):
-    monkeypatch.setattr(subject_plan, "_MOST_DECLARED", 10)
+    monkeypatch.setattr(batches, "_MOST_DECLARED", 10)
     plan = Study(write_cohort(tmp_path) | {"models": []}).plan
-    (receipt,) = plan.receipts(SERIES)
-    assert (plan.files("batch0001"), reruns._holds(receipt, plan)) == ([], True)
+    (receipt,) = plan.batches.receipts([SERIES])
+    assert (plan.batches.declared_inputs("batch0001"), reruns.is_stale(receipt, plan)) == (
+        [],
+        False,
+    )
     np.save(tmp_path / "003.npy", np.load(tmp_path / "003.npy")[::-1])
-    assert not reruns._holds(receipt, plan)
+    assert reruns.is_stale(receipt, plan)

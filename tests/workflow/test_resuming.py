@@ -4,16 +4,17 @@ from itertools import product
 
 import pytest
 
-from mvhoib.files import read_json
+from mvhoib.files import read_json, write_json
 from mvhoib.jobs import fitting, passes, searches
+from mvhoib.jobs.experiments import tabulate_permutations
 from mvhoib.jobs.in_process import whole_pass
-from mvhoib.jobs.ledger import read_receipts
+from mvhoib.jobs.task_cache import read_receipts
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.reading import merged
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
-from mvhoib.workflow.plan import SWEEP_STEPS
-from studies import QUICK, Study, write_cohort
+from mvhoib.workflow.searches import SWEEP_STEPS
+from studies import QUICK, Study, table, write_cohort
 
 PROTOCOL = {"permutations": 2, "betas": [0, 10], "sigmas": [1, "median"]}
 
@@ -22,12 +23,15 @@ PROTOCOL = {"permutations": 2, "betas": [0, 10], "sigmas": [1, "median"]}
 def study(tmp_path):
     study = Study(write_cohort(tmp_path) | QUICK, protocol=PROTOCOL)
     plan, study.path = study.plan, str(study.results / "work/cohort.json")
-    study.lists = plan.shortlists("folds", "mvhoib", "gaussian")
+    study.lists = plan.passes.shortlists("folds", "mvhoib", "gaussian")
     for order, path in zip((3, 4), study.lists):
         passes.merge_shortlists(
-            [whole_pass(plan, study.path, "gaussian", order)], path, plan.splits()
+            [whole_pass(plan, study.path, "gaussian", order)], path, plan.splits.folds()
         )
-    study.settings, study.receipt = plan.model_settings("gaussian"), str(tmp_path / "receipt.json")
+    study.settings, study.receipt = (
+        plan.analysis.model_settings("gaussian"),
+        str(tmp_path / "receipt.json"),
+    )
     return study
 
 
@@ -40,13 +44,13 @@ def trained(monkeypatch):
 
 
 def test_only_missing_or_outdated_folds_are_fitted(study, trained):
-    tasks = study.plan.fits("mvhoib", "gaussian", "folds")[:2]
+    tasks = study.plan.fits.tasks("mvhoib", "gaussian", "folds")[:2]
 
     def fitted(tasks, **changes):
         trained.clear()
         settings = typed(ModelSettings, merged(plain(study.settings), changes))
         fitting.fit_networks(
-            study.path, study.lists, study.receipt, "mvhoib", tasks, "cpu", settings
+            study.path, study.lists, [], study.receipt, "mvhoib", tasks, "cpu", settings
         )
         return len(trained) // 4  # two inner parts, of the model and of its twin
 
@@ -63,11 +67,17 @@ def test_the_sweep_in_pieces_chooses_as_one_loop_would(study, trained):
     def swept(most):
         receipts = []
         for step in SWEEP_STEPS:
-            earlier, shares = list(receipts), min(most, len(study.plan.trials(step)))
+            earlier, shares = list(receipts), min(most, len(study.plan.sweep.tasks(step)))
             for share in range(1, shares + 1):
                 receipts.append(f"{study.receipt}-{step}{share}")
-                own = step, study.plan.trials(step, share, shares), "mvhoib", "cpu", study.settings
-                searches.sweep(study.path, study.lists, earlier, receipts[-1], *own, 3)
+                own = (
+                    step,
+                    study.plan.sweep.tasks(step, share, shares),
+                    "mvhoib",
+                    "cpu",
+                    study.settings,
+                )
+                searches.sweep(study.path, study.lists, [], earlier, receipts[-1], *own, 3)
         return read_receipts(receipts)
 
     records = swept(3)
@@ -75,7 +85,7 @@ def test_the_sweep_in_pieces_chooses_as_one_loop_would(study, trained):
     assert (swept(1), trained) == (records, [])
 
     def loss(fitted):
-        return fitted.weighing.validation.loss
+        return fitted.stacking.validation.loss
 
     split = study.split("seed0-fold2")
     grid = [study.fit("mvhoib", split, training={"betas": b}) for b in product([0, 10], repeat=3)]
@@ -87,11 +97,29 @@ def test_the_sweep_in_pieces_chooses_as_one_loop_would(study, trained):
 
 
 def test_a_permutation_is_the_same_in_pieces(study, trained):
-    models, tasks = {"mvhoib": study.settings, "tangent": study.settings}, study.plan.permuted()
+    models, tasks = (
+        {"mvhoib": study.settings, "tangent": study.settings},
+        study.plan.permutations.tasks(),
+    )
     for own in (tasks[1:3], tasks):
         trained.clear()
-        searches.permute(study.path, study.receipt, own, "cpu", 0, models)
+        searches.permute(study.path, [], study.receipt, own, "cpu", 0, models)
         assert len(trained) == 4
     folds = [r["models"][0] for r in read_receipts([study.receipt]) if r["permutation"] == 1]
     whole = study.held_out("mvhoib", study.cohort.shuffled(0, 1))["probability"].tolist()
     assert [p for fold in folds for p in fold["probability"]] == whole
+
+
+def test_a_permutation_is_scored_against_its_own_labels(study, tmp_path):
+    def perfect(cohort):
+        people = cohort.participants
+        guesses = {"subjects": [p.id for p in people], "probability": [p.level for p in people]}
+        return {"model": "tangent", "estimator": "pairwise", "split": "seed0-fold1"} | guesses
+
+    permuted = [
+        {"permutation": n, "models": [perfect(study.cohort.shuffled(3, n))]} for n in (1, 2)
+    ]
+    write_json(real := tmp_path / "real.json", {"records": [perfect(study.cohort)]})
+    write_json(null := tmp_path / "null.json", {"records": permuted})
+    tabulate_permutations(study.path, [real], [null], tmp_path / "p.tsv", 3)
+    assert table(tmp_path / "p.tsv")[["null_mean", "p"]].iloc[0].tolist() == [1, 1]

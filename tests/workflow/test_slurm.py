@@ -1,5 +1,6 @@
 """The SLURM profile. The tests marked `slurm` use the real cluster of `make test-slurm`."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -9,13 +10,16 @@ import time
 import pytest
 import yaml
 
-from mvhoib.workflow import slurm
+from devices import cuda_build
+from mvhoib.errors import InputError
+from mvhoib.settings.sections import Cluster
+from mvhoib.workflow.cluster import Site, probe_slurm
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
 from studies import QUICK, ROOT, environment, execute, table, write_cohort
 
 GPU_RULES = {"tensors", "screen", "train"}
-CPU_RULES = {"series", "graph", "effects", "evaluate", "interactions", "report"}
+CPU_RULES = {"series", "graph", "effects", "reliability", "evaluate", "interactions", "report"}
 
 
 def test_profiles_ship_no_resources_and_no_placeholder():
@@ -25,32 +29,39 @@ def test_profiles_ship_no_resources_and_no_placeholder():
             for key in yaml.safe_load((ROOT / name / "config.yaml").read_text())
             if "resources" in key
         ]
-    assert "slurm_account" not in resources(Plan({}), "report")
+    for rule in ("report", "train"):
+        assert not {"slurm_account", "qos", "constraint"} & set(resources(Plan({}), rule))
 
 
 def test_subjects_are_batched_and_only_local_rules_download(tmp_path):
-    assert len(Plan(write_cohort(tmp_path, 1000, 5, 5)).batches) == 10
+    assert len(Plan(write_cohort(tmp_path, 1000, 5, 5)).batches.names()) == 10
     rules = "".join(path.read_text() for path in ROOT.glob("rules/*.smk"))
     assert not re.search(r"checkpoint |wrapper:|https?://", rules)
     for name in ("download", "atlas"):
         assert "localrule: True" in re.search(rf"(?s)rule {name}:.*?script:", rules)[0]
 
 
-def test_the_plugin_is_told_of_cancelled_jobs():
-    import asyncio
-    import logging
-
-    import snakemake_executor_plugin_slurm as plugin
-
-    slurm.recognise_cancelled_jobs()
-    states, _ = asyncio.run(plugin.query_job_status("echo '7|CANCELLED by 1000'", logging.root))
-    assert states == {"7": "CANCELLED"}
+def with_cuda(folder):
+    variables = environment()
+    return variables | {
+        "PYTHONPATH": os.pathsep.join([cuda_build(folder), variables["PYTHONPATH"]])
+    }
 
 
-def run_demo(folder, program=("snakemake",), cancel=None):
-    """Run it with `--profile slurm`, and return SLURM's own record of each job."""
+def cancel(job, folder):
+    execute(["scancel", job], folder)
+
+
+def preempt(job, folder):
+    """Take the job's whole node from a partition of a higher tier."""
+    urgent = ["--partition=cpu", "--exclusive", "--account=lab", "--qos=short", "--time=1"]
+    execute(["sbatch", *urgent, "--output=/dev/null", "--wrap=true"], folder)
+
+
+def run_study(folder, program=("snakemake",), profile="slurm", victim=None, interrupt=cancel):
+    """Run it, `interrupt` a job of the rule `victim`, and return SLURM's record of each job."""
     known = set(execute(["sacct", "-XnP", "-S", "now-1days", "-o", "JobID"], folder).split())
-    typed = [sys.executable, "-m", *program, "--profile", "slurm"]
+    typed = [sys.executable, "-m", *program, "--profile", profile]
     eager = [
         "--seconds-between-status-checks",
         "2",
@@ -59,19 +70,21 @@ def run_demo(folder, program=("snakemake",), cancel=None):
     ]
     with open(folder / "printed.txt", "w") as printed:
         process = subprocess.Popen(
-            typed + eager, cwd=folder, env=environment(), stdout=printed, stderr=printed
+            typed + eager, cwd=folder, env=with_cuda(folder), stdout=printed, stderr=printed
         )
-        while cancel and process.poll() is None:
-            running = execute(["squeue", "-h", "-t", "R", "-o", "%i %k"], folder).splitlines()
-            if victim := next((line.split()[0] for line in running if cancel in line), None):
-                execute(["scancel", victim], folder)
-                break
-            time.sleep(0.3)
         try:
-            assert process.wait(timeout=1500) == 0, (folder / "printed.txt").read_text()[-6000:]
+            deadline = time.monotonic() + 1500
+            while victim and process.poll() is None and time.monotonic() < deadline:
+                running = execute(["squeue", "-h", "-t", "R", "-o", "%i %k"], folder).splitlines()
+                if jobs := [line.split()[0] for line in running if f"rule_{victim}" in line]:
+                    interrupt(jobs[0], folder)
+                    break
+                time.sleep(0.3)
+            status = process.wait(timeout=deadline - time.monotonic())
+            assert status == 0, (folder / "printed.txt").read_text()[-6000:]
         finally:
             process.kill()
-    fields = ["JobID", "Comment", "State", "ReqTRES", "Partition", "SubmitLine"]
+    fields = ["JobID", "Comment", "State", "ReqTRES", "Partition", "Account", "QOS", "SubmitLine"]
     lines = execute(
         ["sacct", "-XnP", "-S", "now-1days", "-o", ",".join(fields)], folder
     ).splitlines()
@@ -85,7 +98,7 @@ def run_demo(folder, program=("snakemake",), cancel=None):
     ]
 
 
-def check_gpus(jobs, flag, other):
+def check_gpus(jobs, flag, other, cpu_partition="cpu"):
     assert {job["rule"] for job in jobs} == GPU_RULES | CPU_RULES
     for job in jobs:
         assert (
@@ -94,14 +107,14 @@ def check_gpus(jobs, flag, other):
             == (job["rule"] in GPU_RULES)
         ), job
         assert other not in job["SubmitLine"]
-        assert job["Partition"] == ("gpu" if job["rule"] in GPU_RULES else "cpu")
+        assert job["Partition"] == ("gpu" if job["rule"] in GPU_RULES else cpu_partition)
 
 
 @pytest.mark.slurm
 def test_the_demo_from_a_checkout_with_a_cancelled_job(tmp_path):
     folder = tmp_path / "checkout"
     shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "results", "data"))
-    jobs = run_demo(folder, cancel="rule_train")
+    jobs = run_study(folder, victim="train")
     check_gpus(jobs, "--gpus=1", "--gres")
     (cancelled,) = [job for job in jobs if job["State"].startswith("CANCELLED")]
     (retried,) = [
@@ -125,17 +138,82 @@ def small_study(folder, **cluster):
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
 
 
+SITE_PROFILE = {
+    "executor": "slurm",
+    "jobs": 20,
+    "retries": 2,
+    "latency-wait": 60,
+    "default-resources": {"slurm_account": "lab", "qos": "short", "slurm_partition": "spare"},
+}
+SITE_PARTITIONS = {  # each with GPUs allows longer jobs than `gpu`, and is of no use to us
+    "spare": "Nodes=cpu1 PriorityTier=1 AllowAccounts=lab AllowQos=short",
+    "spare_gpu": "Nodes=gpu1 PriorityTier=1",
+    "drained": "Nodes=gpu2 PriorityTier=2",
+    "hidden": "Nodes=gpu1 PriorityTier=2 Hidden=YES",
+    "closed": "Nodes=gpu1 PriorityTier=2 AllowAccounts=others",
+}
+
+
+@pytest.fixture
+def site(tmp_path):
+    """The cluster wants an account and a QoS, and has partitions that pre-empt or take no job."""
+
+    def scontrol(command):
+        execute(["scontrol", *command.split()], tmp_path)
+
+    scontrol("update PartitionName=gpu AllowAccounts=gpulab AllowQos=short")
+    for name, policy in SITE_PARTITIONS.items():
+        scontrol(f"create PartitionName={name} MaxTime=2-00:00:00 {policy}")
+    yield
+    execute(["scancel", "--me"], tmp_path)
+    scontrol("update PartitionName=gpu AllowAccounts=ALL AllowQos=ALL")
+    for name in SITE_PARTITIONS:
+        scontrol(f"delete PartitionName={name}")
+
+
 @pytest.mark.slurm
-def test_a_study_folder_in_the_gres_form_within_a_short_limit(tmp_path):
-    small_study(
-        tmp_path, gpu="gres", partition="cpu", gpu_partition="gpu", qos="normal", max_runtime="5m"
-    )
-    jobs = run_demo(tmp_path)
-    check_gpus(jobs, "--gres=gpu:1", "--gpus")
-    assert all("--qos=normal" in job["SubmitLine"] for job in jobs)
-    assert max(int(re.search(r" -t (\d+)", job["SubmitLine"])[1]) for job in jobs) <= 5
-    assert not list(tmp_path.glob("out/work/briefings/*"))
-    assert "GPUs in gpu" in execute([sys.executable, "-m", "mvhoib", "doctor"], tmp_path)
+def test_the_probe_on_a_sites_cluster(site, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(cuda_build(tmp_path))
+    profile = Site(SITE_PROFILE["default-resources"])
+    options = probe_slurm(Cluster(gpu_account="gpulab"), "auto", profile)
+    assert (options.cluster.gpu_partition, options.gpu_minutes) == ("gpu", 30)  # the QoS's limit
+    assert probe_slurm(Cluster(), "auto", profile).cluster.gpu_partition == "spare_gpu"
+    for settings, message in [
+        (Cluster(account="nobodys"), "one of gpulab, lab, root"),
+        (Cluster(account="gpulab"), "SLURM refuses our jobs"),
+        (Cluster(qos="normal"), "SLURM refuses our jobs"),
+        (Cluster(gpu_partition="drained"), "drained refuses a GPU job"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            probe_slurm(settings, "auto", profile)
+
+
+@pytest.mark.slurm
+def test_a_study_under_a_sites_profile_with_a_preempted_job(site, tmp_path):
+    small_study(tmp_path, gpu="gres", gpu_account="gpulab", max_runtime="20m")
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/config.yaml").write_text(yaml.safe_dump(SITE_PROFILE))
+    jobs = run_study(tmp_path, profile="site", victim="effects", interrupt=preempt)
+    check_gpus(jobs, "--gres=gpu:1", "--gpus", cpu_partition="spare")
+    for job in jobs:
+        assert job["Account"] == ("gpulab" if job["rule"] in GPU_RULES else "lab")
+        assert job["QOS"] == "short"
+        assert int(re.search(r" -t (\d+)", job["SubmitLine"])[1]) <= 20
+    assert [job["State"] for job in jobs if job["rule"] == "effects"] == ["PREEMPTED", "COMPLETED"]
+    assert "SLURM pre-empted the job" in (tmp_path / "printed.txt").read_text()
+    assert not list(tmp_path.glob("out/work/plans/*"))
+
+    execute([sys.executable, "-m", "mvhoib", "run", "--config", "results=local"], tmp_path)
+    for name in ("predictions", "metrics", "effects", "interactions", "verdicts"):
+        here, there = (tmp_path / results / f"{name}.tsv" for results in ("local", "out"))
+        assert here.read_text() == there.read_text(), name
+
+
+@pytest.mark.slurm
+def test_the_doctor_asks_slurm(tmp_path):
+    small_study(tmp_path)
+    doctor = [sys.executable, "-m", "mvhoib", "doctor"]
+    assert "GPUs in gpu" in execute(doctor, tmp_path, env=with_cuda(tmp_path))
 
 
 @pytest.mark.slurm
@@ -143,9 +221,10 @@ def test_a_cluster_with_no_gpu_at_all(tmp_path):
     small_study(tmp_path)
     execute(["scontrol", "delete", "PartitionName=gpu"], tmp_path)
     try:
-        jobs = run_demo(tmp_path, ("mvhoib", "run"))
+        jobs = run_study(tmp_path, ("mvhoib", "run"))
     finally:
-        execute(["scontrol", "create", "PartitionName=gpu", "Nodes=gpu1", "MaxTime=240"], tmp_path)
+        policy = ["Nodes=gpu1", "MaxTime=240", "PriorityTier=2"]
+        execute(["scontrol", "create", "PartitionName=gpu", *policy], tmp_path)
     assert {job["rule"] for job in jobs} == GPU_RULES | CPU_RULES
     assert not any("gpu" in job["ReqTRES"] for job in jobs)
     printed = (tmp_path / "printed.txt").read_text()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 
@@ -117,6 +118,15 @@ def test_group_means_are_those_of_the_subjects_tensors(finished):
     )
 
 
+def test_the_explanations_tuples_and_edges_have_values(finished):
+    out = finished[0] / "out dir"
+    values, first = table(out / "values.tsv"), table(out / "interactions.tsv").iloc[0]
+    means = values.groupby("label")[f"o_{first.regions.replace(',', '_')}"].mean()
+    assert means["ASD"] == pytest.approx(first.positive_mean, abs=1e-5)
+    assert f"correlation_{table(out / 'edges.tsv')['regions'][0].replace(',', '_')}" in values
+    assert 'id="reliability"' in (out / "report.html").read_text()
+
+
 def test_moving_to_a_cluster_with_a_fresh_clone_rebuilds_nothing(study, tmp_path):
     folder, config = study
     for name in ("rules", "workflow_scripts", "config", "profiles"):
@@ -159,6 +169,17 @@ def test_a_deleted_tensor_is_noticed(study):
     folder, config = study
     (folder / "out dir/subjects/021/gaussian/triplets.safetensors").unlink()
     assert "tensors" in planned(folder, config)
+
+
+def test_requests_follow_the_new_cohort_in_a_reused_results_folder(study):
+    folder, config = study
+    config = config | {"samples": write_cohort(folder / "finer", 26, regions=60)["samples"]}
+
+    def memory(results):
+        printed = snakemake(folder, config | {"results": results}, "--dry-run")
+        return sorted(re.findall(r"mem_mb=(\d+)", printed))
+
+    assert memory("out dir") == memory("fresh") != []
 
 
 def test_a_dry_run_changes_no_file(study):
@@ -214,10 +235,11 @@ def test_bad_settings_get_one_message_and_start_no_job(tmp_path):
 
 def test_pairwise_methods_plan_no_higher_order_rule(tmp_path):
     rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn", "hl"]})
-    per_subject = {"atlas", "series", "graph"}
-    assert rules == per_subject | {"cohort", "train", "tangent", "evaluate", "report", "all"}
+    before = {"atlas", "series", "graph", "cohort", "reliability"}
+    assert rules == before | {"train", "tangent", "evaluate", "report", "all"}
 
 
+@pytest.mark.slow
 def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
     chosen = {"models": ["hl", "ccsi"], "sheet": {"filters": ["age < 99"]}}
     snakemake(tmp_path, write_cohort(tmp_path) | QUICK | chosen)
@@ -241,7 +263,24 @@ def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
 
 def test_the_target_effects_trains_nothing(tmp_path):
     rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn"]}, "effects")
-    assert rules == {"atlas", "series", "cohort", "summaries", "screen", "effects"}
+    assert rules == {"atlas", "series", "cohort", "summaries", "screen", "reliability", "effects"}
+
+
+def test_another_contrast_moves_the_first_ones_results_aside(study):
+    folder, config = study
+    out = folder / "out dir"
+    (out / "my notes.tsv").write_text("mine")
+    first = {path.name: path.read_bytes() for path in out.glob("*.*")}
+    printed = snakemake(folder, config | {"positive_label": "control"}, "out dir/subjects.tsv")
+    assert "share_subjects" in printed
+    assert {path.name for path in out.glob("*.*")} == {
+        "subjects.tsv",
+        "regions.tsv",
+        "my notes.tsv",
+    }
+    moved = {path.name: path.read_bytes() for path in out.glob("superseded/1/*.*")}
+    assert moved == {k: v for k, v in first.items() if k not in ("regions.tsv", "my notes.tsv")}
+    assert (out / "superseded/1/figures").is_dir() and "report.html" in moved
 
 
 def test_experiments_reuse_the_tensors(study):

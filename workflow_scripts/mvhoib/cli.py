@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import yaml
 
@@ -30,10 +31,20 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         if configured:
             command.add_argument(
-                "--configfile", nargs="+", default=[], metavar="FILE", help="settings as YAML"
+                "--configfile",
+                action="extend",
+                nargs="+",
+                default=[],
+                metavar="FILE",
+                help="settings as YAML",
             )
             command.add_argument(
-                "--config", nargs="+", default=[], metavar="KEY=VALUE", help="single settings"
+                "--config",
+                action="extend",
+                nargs="+",
+                default=[],
+                metavar="KEY=VALUE",
+                help="single settings",
             )
         return command
 
@@ -61,12 +72,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _config(arguments: argparse.Namespace) -> Config:
-    of_study = arguments.command in ("check", "run", "doctor") and os.path.isfile(STUDY)
+    """Merge the config files and the single settings, as Snakemake would."""
+    in_study_folder = arguments.command in ("check", "run", "doctor") and os.path.isfile(STUDY)
     config: Config = {}
-    for path in arguments.configfile or [STUDY] * of_study:
+    default_files = [STUDY] if in_study_folder else []
+    for path in arguments.configfile or default_files:
         config = merged(config, read_config(path))
     for entry in arguments.config:
         key, equals, text = entry.partition("=")
+        value: Any
         try:
             value = yaml.load(text, Loader=yaml.BaseLoader) if text.startswith(("[", "{")) else text
         except yaml.YAMLError:
@@ -75,7 +89,9 @@ def _config(arguments: argparse.Namespace) -> Config:
             raise InputError(
                 f"--config has '{entry}'. Write key=value, key=[a,b] or 'key={{a: 1}}'."
             )
-        config = merged(config, {key: value})
+        for name in reversed(key.split(".")):  # training.epochs=5 is training={epochs: 5}
+            value = {name: value}
+        config = merged(config, value)
     if arguments.command in ("check", "run") and not (
         config.get("samples") or config.get("preset")
     ):
@@ -123,7 +139,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="mvhoib: %(message)s")
     try:
         with gpu_faults():
-            return _dispatch(arguments, rest)
+            status = _dispatch(arguments, rest)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
+        return 141
     except (InputError, OSError, MemoryError) as error:
         print(f"mvhoib: {describe(error)}", file=sys.stderr)
         return 1

@@ -5,11 +5,27 @@ from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file or setting, the cause and the fix."""
+    """Bad input, as a kind of `ValueError`.
+
+    The message names the file or setting, the cause and the fix.
+
+    Examples
+    --------
+    >>> import mvhoib
+    >>> try:
+    ...     mvhoib.oinfo([[0.1, 0.4, 0.2], [0.3, 0.1, 0.5]])
+    ... except mvhoib.InputError as error:
+    ...     print(error)
+    The series have 2 frames. Give 5 or more, as rows.
+    """
 
 
 class UnusableScan(InputError):
     """One scan cannot be used, however often it is retried. The workflow excludes its subject."""
+
+
+class SheetMismatch(InputError):
+    """The sheet's rows do not fit the file that they share, so no scan's owner is certain."""
 
 
 def raise_together(problems: Sequence[str], most: int = 30) -> None:
@@ -24,7 +40,14 @@ def raise_together(problems: Sequence[str], most: int = 30) -> None:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that names the closest choice, or nothing where none is close."""
+    """Return a sentence that names the closest choice, or an empty one if none is close."""
     known = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), known, n=1)
     return f" Did you mean '{known[close[0]]}'?" if close else ""
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """Join the first few names with commas, and count the rest."""
+    texts = list(map(str, names))
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -45,7 +45,7 @@ def read_json(path: AnyPath) -> Any:
 
 
 def checksum(path: AnyPath) -> str:
-    """XXH3-128 of a file, as `xxh128sum` prints it."""
+    """Return the XXH3-128 checksum of a file, as `xxh128sum` prints it."""
     digest = xxhash.xxh3_128()
     with open(path, "rb") as stream:
         while block := stream.read(1 << 22):
@@ -54,5 +54,5 @@ def checksum(path: AnyPath) -> str:
 
 
 def fingerprint(*content: Any) -> str:
-    """A checksum of JSON-like values that ignores the order of keys."""
+    """Return a checksum of JSON-like values that ignores the order of keys."""
     return xxhash.xxh3_128_hexdigest(json.dumps(content, sort_keys=True).encode())

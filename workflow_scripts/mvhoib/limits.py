@@ -6,9 +6,11 @@ MOST_BYTES = 256_000_000  # of a table or a series file, unzipped
 MOST_WORKBOOK_BYTES = 64_000_000  # unzipped
 MOST_VALUES = 20_000_000
 MOST_LINES = 1_000_000
+COHORT_FILE_SCALE = 32  # times the bytes, values and lines, for a file that holds many scans
 MOST_VOXELS = 100_000_000  # of one volume
+SAMPLED_PEOPLE = 200  # for reliability and surrogates: of more, a sample stands for all
 
 
 def most_searched(regions: int) -> int:
-    """How many scans' correlations a search for tuples that differ holds in memory."""
+    """Return how many scans' correlations a search for tuples that differ may hold in memory."""
     return min(1000, max(100, 200_000_000 // regions**2))

@@ -1,15 +1,22 @@
 """The estimators for scikit-learn. X is a list of scans, each frames x regions, of any length."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.in_memory import InMemory
+from mvhoib.design.participant import Participant
+from mvhoib.design.study import Design
+from mvhoib.devices import gpu_fault
 from mvhoib.errors import InputError, raise_together, suggestion
 from mvhoib.information import packing
+from mvhoib.information.arguments import Measure, SeriesLike, TupleList
 from mvhoib.information.interactions import region_index
 from mvhoib.information.measures import oinfo
 from mvhoib.inputs.regions import Regions
@@ -18,25 +25,26 @@ from mvhoib.models.registry import BASELINE, METHODS, PAPER, adjustment_problems
 from mvhoib.series import qc
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import over_the_papers, resolve
-from mvhoib.settings.sections import Settings, WorkLimits
+from mvhoib.settings.sections import EstimatorName, Settings, WorkLimits
 from mvhoib.settings.stages import model_settings
-from mvhoib.training.cohort import Cohort, Participant
-from mvhoib.training.in_memory import InMemory
 
 _SECTIONS = ("folds", "network", "training", "information", "device", "preset")
 
+Scans = Iterable[SeriesLike]
 
-class _OnScans(BaseEstimator):
+
+class _ScanEstimator(BaseEstimator):
     regions_: tuple[str, ...]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
         tags.input_tags.allow_nan = True
         return tags
 
-    def _scans(self, X: Any, fitting: bool = False) -> list[np.ndarray]:
-        """With their regions in the order of the first that `fit` saw."""
+    def _scans(self, X: Iterable[Any], fitting: bool = False) -> list[np.ndarray]:
+        """Check the scans, and put their regions in the order of the first that `fit` saw."""
         scans = []
         for at, scan in enumerate(X):
             if np.ndim(scan) != 2:
@@ -46,7 +54,7 @@ class _OnScans(BaseEstimator):
                 )
             numbered = Regions.numbered(np.shape(scan)[1]).names
             names = tuple(map(str, getattr(scan, "columns", numbered)))
-            if fitting and not at:
+            if fitting and at == 0:
                 self.regions_ = names
             named = hasattr(scan, "columns") and self.regions_ != numbered
             if len(names) != len(self.regions_) or (named and set(names) != set(self.regions_)):
@@ -55,7 +63,8 @@ class _OnScans(BaseEstimator):
                     "Give all the same atlas, with regions as columns."
                 )
             values = np.asarray(scan, np.float64)
-            values = values[:, [names.index(name) for name in self.regions_]] if named else values
+            if named:
+                values = values[:, [names.index(name) for name in self.regions_]]
             scans.append(qc.joined([np.ascontiguousarray(values)]))
             if len(scans[-1]) < 5:
                 raise InputError(f"X[{at}] has {len(scans[-1])} frames. Give 5 or more, as rows.")
@@ -64,25 +73,76 @@ class _OnScans(BaseEstimator):
         return scans
 
 
-class OInformation(TransformerMixin, _OnScans):
-    """Each scan's O-information as a row of features. It learns nothing but the regions.
+class OInformation(TransformerMixin, _ScanEstimator):
+    """A scikit-learn transformer that turns each scan into a row of O-information values.
 
-    The arguments are those of `oinfo`, with the estimator's own in the dict `options`.
+    It learns nothing but the regions' names, and writes no files.
+
+    Parameters
+    ----------
+    order : int, optional
+        Regions in a tuple, 3 or 4. The default is the length of the listed tuples, or else 3.
+    estimator : {"gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"}
+        The estimator of entropy. The default is "gaussian".
+    measure : {"o", "tc", "dtc", "s"}, default "o"
+        The measure, as for `oinfo`.
+    tuples : list of tuples of int or str, optional
+        Compute only these, with regions by 0-based index or by name.
+    options : dict, optional
+        Further keyword arguments of `oinfo`, such as the estimator's options.
+
+    Attributes
+    ----------
+    regions_ : tuple of str
+        The regions of the first scan that `fit` saw.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mvhoib
+    >>> scans = list(np.random.default_rng(0).standard_normal((4, 100, 5)))
+    >>> mvhoib.OInformation(3, "copula", options={"shrinkage": 0.1}).fit_transform(scans).shape
+    (4, 10)
     """
 
     def __init__(
         self,
         order: int | None = None,
-        estimator: str = "gaussian",
+        estimator: EstimatorName = "gaussian",
         *,
-        measure: str = "o",
-        tuples: Sequence[Sequence[int | str]] | None = None,
+        measure: Measure = "o",
+        tuples: TupleList | None = None,
         options: dict[str, Any] | None = None,
     ) -> None:
-        self.order, self.estimator, self.measure = order, estimator, measure
-        self.tuples, self.options = tuples, options
+        self.order = order
+        self.estimator = estimator
+        self.measure = measure
+        self.tuples = tuples
+        self.options = options
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Scans, y: Any = None) -> Self:
+        """Note the regions of the first scan, and check that the others have the same.
+
+        Parameters
+        ----------
+        X : list of arrays or DataFrames of shape (frames, regions)
+            The scans, of any lengths.
+        y : ignored
+            Accepted so that the transformer fits in a pipeline.
+
+        Returns
+        -------
+        OInformation
+            Itself.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mvhoib
+        >>> scans = list(np.random.default_rng(0).standard_normal((4, 100, 5)))
+        >>> mvhoib.OInformation().fit(scans).regions_
+        ('1', '2', '3', '4', '5')
+        """
         self._scans(X, fitting=True)
         return self
 
@@ -90,59 +150,136 @@ class OInformation(TransformerMixin, _OnScans):
         if self.tuples is None:
             return None
         return [
-            sorted(region_index(member, self.regions_) for member in own) for own in self.tuples
+            sorted(region_index(member, self.regions_) for member in members)
+            for members in self.tuples
         ]
 
-    def transform(self, X: Any) -> np.ndarray:
-        """(scans, tuples), in nats."""
+    def transform(self, X: Scans) -> np.ndarray:
+        """Compute each scan's values.
+
+        Parameters
+        ----------
+        X : list of arrays or DataFrames of shape (frames, regions)
+            The scans, of any lengths. Named columns are matched to `regions_`.
+
+        Returns
+        -------
+        ndarray of shape (scans, tuples)
+            In nats, with the tuples in the order of `get_feature_names_out`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mvhoib
+        >>> scans = list(np.random.default_rng(0).standard_normal((4, 100, 5)))
+        >>> mvhoib.OInformation(order=4).fit(scans[:2]).transform(scans[2:]).shape
+        (2, 5)
+        """
         check_is_fitted(self)
-        given = {"measure": self.measure, "tuples": self._listed(), **(self.options or {})}
+        options: dict[str, Any] = {
+            "measure": self.measure,
+            "tuples": self._listed(),
+            **(self.options or {}),
+        }
         return np.array(
-            [oinfo(scan, self.order, self.estimator, **given).values for scan in self._scans(X)]
+            [oinfo(scan, self.order, self.estimator, **options).values for scan in self._scans(X)]
         )
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the tuple of each column that `transform` returns.
+
+        Parameters
+        ----------
+        input_features : ignored
+            Accepted so that the transformer fits in a pipeline.
+
+        Returns
+        -------
+        ndarray of shape (tuples,)
+            The names of each tuple's regions, separated by commas.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mvhoib
+        >>> scans = list(np.random.default_rng(0).standard_normal((4, 100, 5)))
+        >>> mvhoib.OInformation().fit(scans).get_feature_names_out()[:3].tolist()
+        ['1, 2, 3', '1, 2, 4', '1, 3, 4']
+        """
         check_is_fitted(self)
         tuples = self._listed() or packing.all_tuples(len(self.regions_), self.order or 3)
-        return np.array([", ".join(self.regions_[at] for at in own) for own in tuples], object)
+        return np.array(
+            [", ".join(self.regions_[at] for at in members) for members in tuples], object
+        )
 
 
-class Classifier(ClassifierMixin, _OnScans):
-    """The workflow's model, on two classes.
+class Classifier(ClassifierMixin, _ScanEstimator):
+    """A scikit-learn classifier of scans into two classes, by any of the workflow's models.
 
-    Args:
-        model: `mvhoib`, `tangent`, or any other of the workflow's `models`.
-        estimator, seed: as in the workflow.
-        positive_label: the default is the later of the two classes.
-        settings: any of the workflow's `folds`, `network`, `training`, `information`, `device`
-            and `preset`, as a dict.
+    With the scans in the order of their ids, it gives the workflow's predictions on the same
+    split. It writes no files, and so holds Renyi tensors in memory.
+
+    Parameters
+    ----------
+    model : str, default "mvhoib"
+        "mvhoib", "mvhoib_whole", "tangent", or any other of the workflow's `models`.
+    estimator : {"gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"}
+        The estimator of the triplets and quadruplets. The default is "gaussian".
+    positive_label : optional
+        The class that the model scores. The default is the later of the two in sorted order.
+    seed : int, default 0
+        The seed of the inner splits and of training.
+    settings : dict, optional
+        Any of the workflow's `folds`, `network`, `training`, `information`, `device` and `preset`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+        The classes, sorted.
+    regions_ : tuple of str
+        The regions of the first scan that `fit` saw.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mvhoib
+    >>> scans = np.random.default_rng(0).standard_normal((24, 100, 6))
+    >>> scans[::2, :, 1] += scans[::2, :, 0]  # two regions are coupled in the patients
+    >>> labels = ["patient", "control"] * 12
+    >>> classifier = mvhoib.Classifier(settings={"training": {"epochs": 2}})
+    >>> classifier.fit(scans[:20], labels[:20]).score(scans[20:], labels[20:])
+    1.0
     """
 
     def __init__(
         self,
         model: str = "mvhoib",
-        estimator: str = "gaussian",
+        estimator: EstimatorName = "gaussian",
         *,
         positive_label: Any = None,
         seed: int = 0,
         settings: dict[str, Any] | None = None,
     ) -> None:
-        self.model, self.estimator, self.positive_label = model, estimator, positive_label
-        self.seed, self.settings = seed, settings
+        self.model = model
+        self.estimator = estimator
+        self.positive_label = positive_label
+        self.seed = seed
+        self.settings = settings
 
-    def _resolved(self) -> Settings:
-        given = self.settings or {}
-        config = given | {"samples": "-", "estimator": self.estimator, "seed": self.seed}
+    def _checked_settings(self) -> Settings:
+        overrides = self.settings or {}
+        config = overrides | {"samples": "-", "estimator": self.estimator, "seed": self.seed}
         settings, problems = resolve(config)
         problems += adjustment_problems([self.model], settings.training)
         problems += [
             f"settings cannot hold '{key}'. Use {', '.join(_SECTIONS)}."
-            for key in given
+            for key in overrides
             if key not in _SECTIONS
         ]
-        if self.model not in (known := [*METHODS, BASELINE]):
+        models = [*METHODS, BASELINE]
+        if self.model not in models:
             problems.append(
-                f"There is no model '{self.model}'.{suggestion(str(self.model), known)}"
+                f"There is no model '{self.model}'.{suggestion(str(self.model), models)}"
             )
         if set(settings.training.remove_confounds) - set(MEASURED):
             problems.append(
@@ -151,67 +288,180 @@ class Classifier(ClassifierMixin, _OnScans):
         raise_together(problems)
         return over_the_papers(config) if self.model == PAPER else settings
 
-    def _people(self, scans: list[np.ndarray], device: str, **known: Any) -> list[Participant]:
-        """`known` has a sequence for each of `positive`, `site` and `family`, or None."""
-        for name, own in known.items():
-            if own is not None and len(own) != len(scans):
-                raise InputError(f"There are {len(scans)} scans, but {len(own)} values of {name}.")
-        limits, blank = part_of(self.settings_.information, WorkLimits), [""] * len(scans)
-        labels, sites, families = (
-            blank if own is None else list(own)
-            for own in map(known.get, ("positive", "site", "family"))
-        )
+    def _participants(
+        self,
+        scans: list[np.ndarray],
+        device: str,
+        levels: Any = None,
+        sites: Any = None,
+        groups: Any = None,
+    ) -> list[Participant]:
+        """Make a participant of each scan. Each of the other arguments has a value a scan."""
+        count = len(scans)
+        for name, values in {"y": levels, "sites": sites, "groups": groups}.items():
+            if values is not None and len(values) != count:
+                raise InputError(f"There are {count} scans, but {len(values)} values of {name}.")
+        if levels is None:
+            levels = [0] * count
+        if sites is None:
+            sites = [""] * count
+        if groups is None:
+            groups = [""] * count
+        limits = part_of(self.settings_.information, WorkLimits)
         return [
             InMemory.of(
                 scan,
                 limits,
                 device,
                 id=f"{at:09}",
-                positive=bool(label),
+                level=int(level),
                 site=str(site),
-                family=str(family),
+                family=str(group),
             )
-            for at, (scan, label, site, family) in enumerate(zip(scans, labels, sites, families))
+            for at, (scan, level, site, group) in enumerate(zip(scans, levels, sites, groups))
         ]
 
-    def fit(self, X: Any, y: Any, sites: Any = None, groups: Any = None) -> Self:
-        """`sites` stratify the inner parts. Scans of one of the `groups` stay in one part."""
-        from mvhoib.jobs.fitting import screen_and_fit
+    def fit(
+        self,
+        X: Scans,
+        y: ArrayLike,
+        sites: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Screen the tuples and train the model, on these scans alone.
 
-        self.settings_, self.classes_ = self._resolved(), np.unique(y)
+        Parameters
+        ----------
+        X : list of arrays or DataFrames of shape (frames, regions)
+            The scans, of any lengths.
+        y : array of shape (scans,)
+            Each scan's class. There must be two.
+        sites : array of shape (scans,), optional
+            Each scan's site. The inner splits are stratified by it.
+        groups : array of shape (scans,), optional
+            Each scan's person or family. No inner split separates a group's scans.
+
+        Returns
+        -------
+        Classifier
+            Itself.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mvhoib
+        >>> scans = np.random.default_rng(0).standard_normal((24, 100, 6))
+        >>> scans[::2, :, 1] += scans[::2, :, 0]  # two regions are coupled in the patients
+        >>> labels = ["patient", "control"] * 12
+        >>> sites = ["A"] * 12 + ["B"] * 12
+        >>> classifier = mvhoib.Classifier("tangent").fit(scans, labels, sites=sites)
+        >>> classifier.classes_.tolist()
+        ['control', 'patient']
+        """
+        from mvhoib.jobs.fitting import screen_and_fit
+        from mvhoib.training.ensemble import Ensemble
+
+        self.settings_ = self._checked_settings()
+        self.classes_ = np.unique(y)
         positive = self.classes_[-1] if self.positive_label is None else self.positive_label
         if len(self.classes_) != 2 or positive not in self.classes_.tolist():
             raise InputError(
                 f"y has the classes {self.classes_[:8].tolist()}. Give two, "
                 "one of them positive_label if that is set."
             )
-        self.positive_, scans = self.classes_.tolist().index(positive), self._scans(X, fitting=True)
-        fixed = METHODS[self.model].estimator if self.model in METHODS else None
-        settings = model_settings(self.settings_, fixed or self.settings_.estimator)
-        with _torch(self.settings_.device) as device:
-            labels = np.ravel(y) == positive
-            people = self._people(scans, device, positive=labels, site=sites, family=groups)
-            cohort = Cohort(people, Regions(self.regions_), ("", ""), [])
+        self.positive_ = self.classes_.tolist().index(positive)
+        scans = self._scans(X, fitting=True)
+        fixed_estimator = METHODS[self.model].estimator if self.model in METHODS else None
+        settings = model_settings(self.settings_, fixed_estimator or self.settings_.estimator)
+        with _workflow_torch(self.settings_.device) as device:
+            levels = np.ravel(y) == positive
+            participants = self._participants(scans, device, levels, sites, groups)
+            cohort = Cohort(participants, Regions(self.regions_), Design(("negative", "positive")))
             names = [f"seed{self.settings_.seed}-all"]
-            self.model_ = next(screen_and_fit(self.model, cohort, names, settings, device))[0]
+            model = next(screen_and_fit(self.model, cohort, names, settings, device))[0]
+            if isinstance(model, Ensemble):
+                model = model.self_contained(participants)
+            self.model_ = model
         return self
 
-    def predict_proba(self, X: Any, sites: Any = None) -> np.ndarray:
-        """(scans, 2), in the order of `classes_`. `sites` matter only under `harmonise`."""
-        check_is_fitted(self, "model_")
-        with _torch(self.settings_.device) as device:
-            positive = self.model_.predict(self._people(self._scans(X), device, site=sites))
-        both = np.column_stack([1 - positive, positive])
-        return both if self.positive_ else both[:, ::-1]
+    def predict_proba(self, X: Scans, sites: ArrayLike | None = None) -> np.ndarray:
+        """Estimate each scan's probability of each class.
 
-    def predict(self, X: Any, sites: Any = None) -> np.ndarray:
-        chosen = self.predict_proba(X, sites).argmax(1)
-        return self.classes_[chosen]
+        Parameters
+        ----------
+        X : list of arrays or DataFrames of shape (frames, regions)
+            The scans, of any lengths. Named columns are matched to `regions_`.
+        sites : array of shape (scans,), optional
+            Each scan's site. It is needed under the setting `training.harmonise`.
+
+        Returns
+        -------
+        ndarray of shape (scans, 2)
+            The columns are in the order of `classes_`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mvhoib
+        >>> scans = np.random.default_rng(0).standard_normal((24, 100, 6))
+        >>> scans[::2, :, 1] += scans[::2, :, 0]  # two regions are coupled in the patients
+        >>> labels = ["patient", "control"] * 12
+        >>> classifier = mvhoib.Classifier("tangent").fit(scans[:20], labels[:20])
+        >>> classifier.predict_proba(scans[20:22]) > 0.5
+        array([[False,  True],
+               [ True, False]])
+        """
+        check_is_fitted(self, "model_")
+        if self.settings_.training.harmonise and sites is None:
+            raise InputError(
+                "training.harmonise needs the scans' sites, which `score` and `cross_val_score` "
+                "do not pass on. Loop over the folds, and call predict(X, sites=...)."
+            )
+        requested = self.settings_.device
+        if requested.startswith("cuda") and gpu_fault(
+            requested
+        ):  # it was fitted on another machine
+            requested = "cpu"
+        with _workflow_torch(requested) as device:
+            if hasattr(self.model_, "device"):
+                self.model_.device = device
+            positive = self.model_.predict(self._participants(self._scans(X), device, sites=sites))
+        probabilities = np.column_stack([1 - positive, positive])
+        return probabilities if self.positive_ else probabilities[:, ::-1]
+
+    def predict(self, X: Scans, sites: ArrayLike | None = None) -> np.ndarray:
+        """Predict each scan's likelier class.
+
+        Parameters
+        ----------
+        X : list of arrays or DataFrames of shape (frames, regions)
+            The scans, of any lengths. Named columns are matched to `regions_`.
+        sites : array of shape (scans,), optional
+            Each scan's site. It is needed under the setting `training.harmonise`.
+
+        Returns
+        -------
+        ndarray of shape (scans,)
+            One of `classes_` for each scan.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mvhoib
+        >>> scans = np.random.default_rng(0).standard_normal((24, 100, 6))
+        >>> scans[::2, :, 1] += scans[::2, :, 0]  # two regions are coupled in the patients
+        >>> labels = ["patient", "control"] * 12
+        >>> classifier = mvhoib.Classifier("tangent").fit(scans[:20], labels[:20])
+        >>> classifier.predict(scans[20:]).tolist()
+        ['patient', 'control', 'patient', 'control']
+        """
+        likelier = self.predict_proba(X, sites).argmax(1)
+        return self.classes_[likelier]
 
 
 @contextmanager
-def _torch(device: str) -> Iterator[str]:
-    """torch as the workflow sets it. The caller's threads and random numbers come back after."""
+def _workflow_torch(device: str) -> Iterator[str]:
+    """Set torch up as the workflow does, then restore the caller's threads and random state."""
     import torch
 
     from mvhoib.jobs.fitting import start_torch

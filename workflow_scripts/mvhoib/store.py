@@ -15,8 +15,15 @@ from mvhoib.files import AnyPath, atomic
 
 FORMAT_VERSION = 2  # the newest. Only models have changed since 1.
 Arrays = dict[str, np.ndarray]
-_TYPES = {"F64": "<f8", "F32": "<f4", "I64": "<i8", "I32": "<i4", "I16": "<i2", "BOOL": "?"}
-_TYPES["U8"] = "u1"
+_DTYPES = {
+    "F64": "<f8",
+    "F32": "<f4",
+    "I64": "<i8",
+    "I32": "<i4",
+    "I16": "<i2",
+    "U8": "u1",
+    "BOOL": "?",
+}
 
 
 class DamagedFile(InputError):
@@ -24,6 +31,7 @@ class DamagedFile(InputError):
 
 
 def _digest(arrays: Mapping[str, np.ndarray], details: Any) -> str:
+    """Return the checksum of the arrays' names, shapes, types and bytes, and of the details."""
     digest = xxhash.xxh3_128(json.dumps(details, sort_keys=True).encode())
     for name in sorted(arrays):
         digest.update(f"{name}{arrays[name].shape}{arrays[name].dtype.str}".encode())
@@ -34,13 +42,16 @@ def _digest(arrays: Mapping[str, np.ndarray], details: Any) -> str:
 def save(
     path: AnyPath, kind: str, arrays: Mapping[str, Any], details: dict[str, Any], version: int = 1
 ) -> None:
-    """Write atomically. The same content gives the same bytes."""
-    dense = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    """Write arrays and their JSON-like `details` atomically, as a file of this `kind`.
+
+    The same content gives the same bytes. `version` is the oldest format that can describe it.
+    """
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     details = json.loads(json.dumps(details))
     header = {"format": version, "kind": kind, "details": details}
-    header["checksum"] = _digest(dense, details)
+    header["checksum"] = _digest(contiguous, details)
     with atomic(path) as scratch:
-        scratch.write_bytes(safetensors.numpy.save(dense, {"mvhoib": json.dumps(header)}))
+        scratch.write_bytes(safetensors.numpy.save(contiguous, {"mvhoib": json.dumps(header)}))
 
 
 def load(path: AnyPath, kind: str) -> tuple[Arrays, dict[str, Any]]:
@@ -57,38 +68,42 @@ def load(path: AnyPath, kind: str) -> tuple[Arrays, dict[str, Any]]:
             layout = json.loads(content[8:start])
             header = json.loads(layout.pop("__metadata__")["mvhoib"])
             newer = header["format"] > FORMAT_VERSION
-            arrays = {} if newer else {k: _view(content, start, v) for k, v in layout.items()}
-            intact = newer or _digest(arrays, header["details"]) == header["checksum"]
-            held = header["kind"]
+            if not newer:
+                arrays = {name: _view(content, start, entry) for name, entry in layout.items()}
+                intact = _digest(arrays, header["details"]) == header["checksum"]
+            stored_kind = header["kind"]
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
             raise damaged from error
     if newer:
         raise InputError(f"{path} has format version {header['format']}. Upgrade mvhoib.")
     if not intact:
         raise damaged
-    if held != kind:
-        raise InputError(f"{path} holds {held}, not {kind}. Check the file name.")
+    if stored_kind != kind:
+        raise InputError(f"{path} holds {stored_kind}, not {kind}. Check the file name.")
     return arrays, header["details"]
 
 
 def offset_of(path: AnyPath, name: str) -> int:
-    """The byte at which an array starts, in a file that `load` has checked."""
+    """Return the byte at which an array starts, in a file that `load` has checked."""
     with open(path, "rb") as stream:
         length = int.from_bytes(stream.read(8), "little")
         return 8 + length + json.loads(stream.read(length))[name]["data_offsets"][0]
 
 
 def _view(content: mmap.mmap, start: int, entry: dict[str, Any]) -> np.ndarray:
-    offset, shape = start + entry["data_offsets"][0], entry["shape"]
-    return np.frombuffer(content, _TYPES[entry["dtype"]], math.prod(shape), offset).reshape(shape)
+    offset = start + entry["data_offsets"][0]
+    shape = entry["shape"]
+    return np.frombuffer(content, _DTYPES[entry["dtype"]], math.prod(shape), offset).reshape(shape)
 
 
 def nested(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
-    """The arrays under names that start with `prefix/`."""
+    """Return the arrays under names that start with `prefix/`."""
     return {f"{prefix}/{name}": array for name, array in arrays.items()}
 
 
 def section(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
-    """The reverse of `nested`."""
+    """Return the arrays whose names start with `prefix/`, without it. This undoes `nested`."""
     start = f"{prefix}/"
-    return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
+    return {
+        name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)
+    }

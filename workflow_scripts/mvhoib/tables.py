@@ -10,7 +10,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 Row = tuple[int, list[str]]  # the line number, and the trimmed cells
 MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null"})
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -35,6 +35,7 @@ _SPACED_DECIMAL_COMMAS = re.compile(r"(\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?(\s+|$))
 
 
 def too_large(path: AnyPath, most: int, unit: str) -> InputError:
+    """Build the error for a file that is over a limit."""
     return InputError(
         f"{path} holds more than {most:,} {unit}, which is the limit. Check that it is the right "
         "file, and save only what is needed."
@@ -42,31 +43,36 @@ def too_large(path: AnyPath, most: int, unit: str) -> InputError:
 
 
 def refuse_pointer(start: bytes, path: AnyPath) -> None:
-    """Raise if a file that starts so only stands for its content."""
+    """Raise InputError if a file with these first bytes is a git-annex or Git LFS pointer."""
     for mark, command in _POINTERS.items():
         if start.startswith(mark):
             raise InputError(f"{path} is not fetched yet. Run `{command}` for it.")
 
 
-def read_bytes(path: AnyPath) -> bytes:
-    """A file's content, unzipped if it is gzipped."""
+def read_bytes(path: AnyPath, scale: int = 1) -> bytes:
+    """Read a file's content, and unzip it if it is gzipped. `scale` multiplies the limit."""
     with open(path, "rb") as stream:
-        refuse_pointer(start := stream.peek(64), path)
+        start = stream.peek(64)
+        refuse_pointer(start, path)
         source = gzip.GzipFile(fileobj=stream) if start[:2] == b"\x1f\x8b" else stream
         pieces: list[bytes] = []
         try:
             while piece := source.read(1_000_000):
                 pieces.append(piece)
-                if len(pieces) * 1_000_000 > MOST_BYTES:
-                    raise too_large(path, MOST_BYTES, "bytes")
+                if len(pieces) * 1_000_000 > scale * MOST_BYTES:
+                    raise too_large(path, scale * MOST_BYTES, "bytes")
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise InputError(f"{path} is a damaged or cut-off gzip file. Copy it again.") from error
     return b"".join(pieces)
 
 
-def decode(content: bytes, path: AnyPath, encoding: str | None = None) -> str:
-    """Text by its byte-order mark, else as UTF-16 or UTF-8, else in `encoding` or Windows-1252."""
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+def decode(content: bytes, path: AnyPath, encoding: str | None = None, scale: int = 1) -> str:
+    """Decode text, and end its lines with newlines.
+
+    A byte-order mark or the zeros of UTF-16 decide. Otherwise `encoding`, UTF-8 and Windows-1252
+    are tried in turn. `scale` multiplies the limit on lines.
+    """
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:400]
     if not marked and head.count(0) > len(head) // 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -81,14 +87,14 @@ def decode(content: bytes, path: AnyPath, encoding: str | None = None) -> str:
             break
         if name == "cp1252" and not encoding:
             log.warning("%s is not UTF-8, and was read as Windows-1252.", path)
-        if max(text.count("\n"), text.count("\r") // 2) > MOST_LINES:
-            raise too_large(path, MOST_LINES, "lines")
+        if max(text.count("\n"), text.count("\r") // 2) > scale * MOST_LINES:
+            raise too_large(path, scale * MOST_LINES, "lines")
         return re.sub(r"\r+\n?", "\n", text)
     raise InputError(f"{path} is not text in an encoding that mvhoib knows. Save it as UTF-8.")
 
 
 def number(cell: str) -> float | None:
-    """The cell's value with either decimal mark; NaN if it is missing; None if it is text."""
+    """Parse a number with either decimal mark. A missing value gives NaN, and text gives None."""
     cell = cell.replace("\N{MINUS SIGN}", "-")
     if cell.casefold().lstrip("-") in MISSING and cell != "-":
         return math.nan
@@ -98,58 +104,90 @@ def number(cell: str) -> float | None:
 
 
 def read_rows(path: AnyPath, encoding: str | None = None) -> list[Row]:
-    """The rows that are not empty, from delimited text or the first sheet of an .xlsx file."""
+    """Read the rows that are not empty, from delimited text or an .xlsx file's first sheet."""
     return rows_of(read_bytes(path), path, encoding)
 
 
 def rows_of(content: bytes, path: AnyPath, encoding: str | None = None) -> list[Row]:
+    """Parse a file's content as `read_rows` does. `path` serves only the messages."""
+    return list(iter_rows(content, path, encoding))
+
+
+def iter_rows(
+    content: bytes, path: AnyPath, encoding: str | None = None, scale: int = 1
+) -> Iterator[Row]:
+    """Yield the rows of `rows_of` one by one. `scale` multiplies the limits on text."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    rows: Iterable[Row]
     if content.startswith(b"PK\x03\x04"):
         rows = _workbook_rows(content, path)
     else:
-        rows = _text_rows(decode(content, path, encoding), path)
-    trimmed = [(line, [cell.strip() for cell in cells]) for line, cells in rows]
-    filled = [(line, cells) for line, cells in trimmed if any(cells)]
-    if not filled:
+        rows = _text_rows(decode(content, path, encoding, scale), path, scale * MOST_VALUES)
+    is_empty = True
+    for line, cells in rows:
+        trimmed = [cell.strip() for cell in cells]
+        if any(trimmed):
+            is_empty = False
+            yield line, trimmed
+    if is_empty:
         raise InputError(f"{path} is empty. Check that it was saved or copied whole.")
-    return filled
 
 
-def _text_rows(text: str, path: AnyPath) -> list[Row]:
+def _lines(text: str) -> Iterator[str]:
+    """Yield a text's lines without holding them all at once."""
+    start = 0
+    while (end := text.find("\n", start + 1_000_000)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
+
+
+def _text_rows(text: str, path: AnyPath, most_values: int) -> Iterator[Row]:
     text = text.replace("\u200b", "")
     if declared := re.match(r'"?sep=(.)"?\n', text):
         delimiter: str | None = declared[1]
         text = text[declared.end() - 1 :]
     else:
-        delimiter = _delimiter(text)
-    lines = text.split("\n")
+        delimiter = delimiter_of(text)
+    lines = _lines(text)
+    counts: Iterable[int]
     if delimiter is None:
-        lines = [line.replace("\t", " ").strip(" ") for line in lines]
-    counts = (line.count(delimiter) if delimiter else len(line[: 10**7].split()) for line in lines)
-    if any(total > MOST_VALUES for total in accumulate(counts)) or max(map(len, lines)) > 10**7:
-        raise too_large(path, MOST_VALUES, "values, or 10 MB in a line")
+        lines = (line.replace("\t", " ").strip(" ") for line in lines)
+        counts = (len(line[: 10**7].split()) for line in _lines(text))
+    else:
+        counts = [text.count(delimiter)]
+    too_many = any(total > most_values for total in accumulate(counts))
+    if too_many or max(map(len, _lines(text))) > 10**7:
+        raise too_large(path, most_values, "values, or 10 MB in a line")
     reader = csv.reader(
         (f"{line}\n" for line in lines), delimiter=delimiter or " ", skipinitialspace=True
     )
     try:
-        return [(reader.line_num, cells) for cells in reader]
+        for cells in reader:
+            yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from error
 
 
-def _delimiter(text: str) -> str | None:
-    """The first of tab, semicolon, bar and comma that most lines have; None for spaces."""
+def delimiter_of(text: str) -> str | None:
+    """Return the first of tab, semicolon, bar and comma that most lines have; None for spaces."""
     lines = [line for line in text.split("\n", 60)[:60] if line.strip()]
     lines = [line for line in lines if not line.startswith(("#", "%"))] or lines
     lines = [re.sub(r'"[^"]*"', "0", line) for line in lines]
+    least = 1 if len(lines) == 2 else len(lines) // 2 + 1
     for mark in "\t;|,":
-        if 2 * sum(mark in line for line in lines) > len(lines) - (len(lines) == 2):
-            spaced = mark == "," and _SPACED_DECIMAL_COMMAS.fullmatch(
-                lines[-1][:200].rsplit(" ", 1)[0] + " 0"
-            )
-            return None if spaced and " " in lines[-1].strip() else mark
+        if sum(mark in line for line in lines) >= least:
+            if mark == "," and _has_spaced_decimal_commas(lines[-1]):
+                return None
+            return mark
     return None
+
+
+def _has_spaced_decimal_commas(line: str) -> bool:
+    """Tell a line such as `0,5 1,25`, whose commas are no delimiters."""
+    start = line[:200].rsplit(" ", 1)[0] + " 0"  # the cut may have split the last number
+    return " " in line.strip() and bool(_SPACED_DECIMAL_COMMAS.fullmatch(start))
 
 
 def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
@@ -171,22 +209,23 @@ def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
         raise InputError(f"{path} is no readable .xlsx workbook. Save it again.") from error
-    shown = [s for s in book.worksheets if s.sheet_state == "visible" and s.max_column > 1]
-    if len(shown) > 1:
-        log.warning("%s has several sheets; only '%s' was read.", path, shown[0].title)
-    sheet = (shown or book.worksheets)[0]
+    visible = [s for s in book.worksheets if s.sheet_state == "visible" and s.max_column > 1]
+    if len(visible) > 1:
+        log.warning("%s has several sheets; only '%s' was read.", path, visible[0].title)
+    sheet = (visible or book.worksheets)[0]
     if sheet.max_row * sheet.max_column > MOST_VALUES // 4:
         raise too_large(path, MOST_VALUES // 4, "cells of a workbook")
     return [(line, [text(cell) for cell in row]) for line, row in enumerate(sheet.iter_rows(), 1)]
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """The most common number of cells, up to the last filled one."""
+    """Return the most common `filled_width` of the rows, the larger in a tie."""
     widths = Counter(filled_width(cells) for _, cells in rows)
     return max(widths, key=lambda width: (widths[width], width))
 
 
 def filled_width(cells: Sequence[str]) -> int:
+    """Count a row's cells up to the last filled one."""
     width = len(cells)
     while width and not cells[width - 1]:
         width -= 1
@@ -194,7 +233,7 @@ def filled_width(cells: Sequence[str]) -> int:
 
 
 def is_formula(text: str) -> bool:
-    """Whether a spreadsheet would run this text instead of showing it."""
+    """Tell whether a spreadsheet would run this text instead of showing it."""
     return text.startswith(("=", "+", "-", "@")) and len(text) > 1 and number(text) is None
 
 
@@ -203,7 +242,8 @@ def write_table(path: AnyPath, rows: Iterable[Mapping[Any, Any]], columns: Seque
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
-            return "'" * is_formula(value) + re.sub(r"[\t\r\n]+", " ", value)
+            mark = "'" if is_formula(value) else ""
+            return mark + re.sub(r"[\t\r\n]+", " ", value)
         if value is None or value != value:
             return "n/a"
         return f"{value:.8g}" if isinstance(value, float) else value

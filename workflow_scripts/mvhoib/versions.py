@@ -7,11 +7,12 @@ from dataclasses import dataclass
 class Versions:
     atlas: int = 2
     series: int = 1
-    checks: int = 2  # of scans: each subject is read again, and rebuilt only if it differs
+    checks: int = 3  # of scans: each subject is read again, and rebuilt only if it differs
+    cohort: int = 3
     views: int = 1
-    training: int = 3
-    explanation: int = 2
-    report: int = 4
+    training: int = 4
+    explanation: int = 3
+    report: int = 6
 
 
 VERSIONS = Versions()

@@ -2,23 +2,27 @@
 
 import os
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
-from mvhoib.errors import UnusableScan
+from mvhoib.design.cohort import Cohort, sheet_fields
+from mvhoib.design.participant import Participant
+from mvhoib.design.splits import make_split
+from mvhoib.design.study import Design
+from mvhoib.errors import UnusableScan, listing
 from mvhoib.files import checksum
+from mvhoib.information import connectivity
 from mvhoib.inputs.catalogue import caution
+from mvhoib.inputs.outcomes import rows_for, visits_of
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Subject
+from mvhoib.inputs.subset import subset_of
 from mvhoib.jobs.gather import completed, refuse_unfit
 from mvhoib.jobs.parcels import refuse_few
-from mvhoib.series import qc
+from mvhoib.series import notes, qc, typicality
 from mvhoib.series.runs import read_runs
 from mvhoib.series.survey import regions_without_image, shared_regions
 from mvhoib.settings.plain import Config
 from mvhoib.settings.stages import SeriesSettings
-from mvhoib.training.cohort import Cohort, Participant
-from mvhoib.training.splits import make_split
 from mvhoib.workflow.estimate import describe_cost
 from mvhoib.workflow.plan import Plan
 
@@ -31,13 +35,22 @@ def _size(subject: Subject) -> int:
 
 
 def _record(
-    subject: Subject, regions: Regions, atlas: Any, settings: SeriesSettings, whole: bool
+    subject: Subject,
+    regions: Regions,
+    all_regions: Regions,
+    atlas: Any,
+    settings: SeriesSettings,
+    whole: bool,
 ) -> dict[str, Any]:
-    """As the run would have it. Unless `whole`, images are judged without their voxels."""
+    """Return a subject's QC record. Unless `whole`, images are judged without their voxels."""
     try:
         if whole:
-            runs = read_runs(subject.scans, regions, atlas, settings)
+            runs = read_runs(subject.scans, regions, atlas, settings, all_regions)
             record = runs.quality | {"likeness": qc.likeness(runs.series)}
+            if len(runs.series) > 1:
+                record["edges"] = typicality.sampled_edges(
+                    connectivity.correlations(runs.series)[0]
+                )
         else:
             from mvhoib.commands.preview import preview
 
@@ -47,22 +60,43 @@ def _record(
     return record | {"reason": qc.reason_to_exclude(record, len(regions), settings.qc)}
 
 
-def _records(plan: Plan, regions: Regions, atlas: Any) -> dict[str, dict[str, Any]]:
-    records, budget, settings, unread = {}, _IMAGE_BYTES, plan.series_settings(), []
-    for subject in plan.used:
-        kinds = {scan.kind for scan in subject.scans if scan.is_image}
-        budget -= _size(subject) * (bool(kinds) and "raw" not in kinds)
-        whole = not kinds or (budget >= 0 and "raw" not in kinds)
-        records[subject.id] = _record(subject, regions, atlas, settings, whole)
-        unread += [] if whole else [subject]
-    starts = {
-        s.id: (_size(s), _middle_of(s.scans[0].voxel_files()[0])) for s in plan.used * bool(unread)
+def _checksum_look_alikes(subjects: list[Subject]) -> dict[str, str]:
+    """Return checksums of the subjects whose files have another's size and middle bytes."""
+    conditions = {s.id: s.label if s.scans[0].cut else "" for s in subjects}  # these share a run
+    samples = {
+        s.id: (_size(s), _middle_of(s.scans[0].voxel_files()[0]), conditions[s.id])
+        for s in subjects
     }
-    alike = Counter(starts.values())
-    for subject in (s for s in plan.used if s.id in starts and alike[starts[s.id]] > 1):
-        files = [file for scan in subject.scans for file in scan.voxel_files()]
-        records[subject.id]["likeness"] = " ".join(map(checksum, files))
+    counts = Counter(samples.values())
+    checksums = {}
+    for subject in subjects:
+        if counts[samples[subject.id]] > 1:
+            files = [file for scan in subject.scans for file in scan.voxel_files()]
+            checksums[subject.id] = " ".join(map(checksum, files)) + conditions[subject.id]
+    return checksums
+
+
+def _records(
+    plan: Plan, regions: Regions, all_regions: Regions, atlas: Any
+) -> dict[str, dict[str, Any]]:
+    """Return each subject's QC record. Series are read in full, and some preprocessed images."""
+    settings = plan.study.series_settings()
+    budget = _IMAGE_BYTES
+    records = {}
+    unread = []
+    for subject in plan.study.used:
+        image_kinds = {scan.kind for scan in subject.scans if scan.is_image}
+        whole = not image_kinds
+        if image_kinds and "raw" not in image_kinds:
+            budget -= _size(subject)
+            whole = budget >= 0
+        records[subject.id] = _record(subject, regions, all_regions, atlas, settings, whole)
+        if not whole:
+            unread.append(subject)
     if unread:
+        with_images = [s for s in plan.study.used if any(scan.is_image for scan in s.scans)]
+        for name, checksums in _checksum_look_alikes(with_images).items():
+            records[name]["likeness"] = checksums
         print(
             f"Of {len(unread)} subjects' images, only headers and confounds were read. The run "
             "judges their voxels; `mvhoib scan` tries one now."
@@ -77,49 +111,75 @@ def _middle_of(path: str) -> bytes:
 
 
 def _refuse_splits(plan: Plan, included: list[Subject], regions: Regions) -> None:
-    positive = plan.settings.positive_label
-    people = [
-        Participant(
-            s.id, s.label == positive, s.site, s.fold, {}, "", Path(), s.family, s.value, s.person
-        )
-        for s in included
-    ]
-    for name in plan.screening_settings("folds").splits if plan.explained else plan.splits():
-        make_split(Cohort(people, regions, ("", ""), plan.sites), name, plan.settings.folds)
+    question = plan.study.question
+    design = Design.of(question, rows_for(question).levels(included), visits_of(included))
+    people = [Participant(**sheet_fields(subject, design)) for subject in included]
+    cohort = Cohort(people, regions, design, list(plan.study.cohort.sites))
+    names = plan.splits.folds()
+    if plan.analysis.explained:
+        names = list(plan.passes.screening_settings("folds").splits)
+    for name in names:
+        make_split(cohort, name, plan.settings.folds)
+
+
+def _print_reading(records: dict[str, dict[str, Any]]) -> None:
+    """Print how the files were read, what was left out of them, and what looks wrong."""
+    orientations = Counter(o for record in records.values() for o in record.get("orientations", ()))
+    for orientation, count in orientations.most_common():
+        print(f"{count} file(s) have their {orientation}.")
+    for note in notes.left_out(records):
+        print(note)
+    usable = {name: record for name, record in records.items() if not record["reason"]}
+    edges = {name: record["edges"] for name, record in usable.items() if "edges" in record}
+    for warning in notes.warnings(records) + typicality.warnings(typicality.typicality(edges)):
+        print(f"Warning: {warning}")
 
 
 def check(config: Config) -> int:
+    """Print the study's subjects, cost and exclusions. Raise whatever would stop a run."""
     plan = Plan(config)
-    plan.targets()
-    settings, source = plan.settings, plan.atlas_source()
-    counts = Counter(subject.label or f"with {settings.target}" for subject in plan.used)
+    plan.targets()  # raises the problems that were held back for `download`
+    settings = plan.settings
+    source = plan.study.atlas_source()
+    unlabelled = f"with {settings.target}" if settings.target else "without a label"
+    counts = Counter(subject.label or unlabelled for subject in plan.study.used)
     labels = ", ".join(f"{count} {label}" for label, count in counts.items())
-    print(f"{plan.sheet}: {len(plan.used)} subjects in use ({labels}), {len(plan.sites)} site(s).")
-    for reason, count in Counter(s.left_out for s in plan.subjects if s.left_out).items():
+    scans, people = len(plan.study.used), len({s.person or s.id for s in plan.study.used})
+    used = f"{scans} subjects" if scans == people else f"{scans} scans of {people} people"
+    print(f"{plan.study.sheet}: {used} in use ({labels}), {len(plan.study.cohort.sites)} site(s).")
+    for reason, count in Counter(s.left_out for s in plan.study.subjects if s.left_out).items():
         print(f"  {count} {reason}")
     if warning := caution(source):
         print(f"Warning: {warning}")
-    regions, atlas = regions_without_image(source), None
-    if regions is None:
+    all_regions = regions_without_image(source)
+    atlas = None
+    if all_regions is None:
         from mvhoib.imaging.atlas import load_atlas
 
-        regions = (atlas := load_atlas(source)).regions
+        atlas = load_atlas(source)
+        all_regions = atlas.regions
+        if getattr(atlas, "radius", None):
+            print(
+                f"The regions are spheres of {source.radius:g} mm around {source.labels}'s points."
+            )
+    regions = subset_of(all_regions, source)
     refuse_few(regions)
     print(describe_cost(plan))
     if source.peeked:
-        why = shared_regions(source.peeked, source.layout, source.selection)[1]
-        print(f"The first files have {len(regions)} regions. Their frames were found {why}.")
-    records = _records(plan, regions, atlas)
-    orientations = Counter(o for own in records.values() for o in own.get("orientations", ()))
-    for orientation, count in orientations.most_common():
-        print(f"{count} file(s) have their {orientation}.")
-    judged = completed(plan.used, records, plan.question)
+        why = shared_regions(source.peeked, source.layout, source.selection, source.peeked_parts)[1]
+        print(f"The first files have {len(all_regions)} regions. Their frames were found {why}.")
+    if dropped := [name for name in all_regions.names if name not in regions.names]:
+        print(f"Left out by `regions`: {len(dropped)} of {len(all_regions)} ({listing(dropped)}).")
+    records = _records(plan, regions, all_regions, atlas)
+    _print_reading(records)
+    judged = completed(plan.study.used, records, plan.study.question)
     reasons = {name: record["reason"] for name, record in judged.items() if record["reason"]}
-    print(f"{len(reasons)} subject(s) would be excluded" + ":."[not reasons])
+    print(f"{len(reasons)} subject(s) would be excluded" + (":" if reasons else "."))
     for subject, reason in list(reasons.items())[:_SHOWN]:
         print(f"  {subject}: {reason}")
-    included = [subject for subject in plan.used if subject.id not in reasons]
+    included = [subject for subject in plan.study.used if subject.id not in reasons]
     limit = settings.qc.max_excluded_share
-    refuse_unfit(included, records, plan.question, settings.folds, limit)
-    _refuse_splits(plan, included, regions)
+    refuse_unfit(included, records, plan.study.question, plan.study.folds, limit)
+    if plan.study.folds:
+        _refuse_splits(plan, included, regions)
     return 0

@@ -18,24 +18,24 @@ from mvhoib.settings.reading import resolve
 from mvhoib.settings.sections import Settings
 from mvhoib.workflow import cluster
 
-Finding = tuple[str, str]  # ok, note or FAIL, and its words
+Finding = tuple[str, str]  # ok, note or FAIL, and the message
 _COMPILED = ("torch", "scipy.linalg", "pandas", "h5py", "dipy.align.imwarp", "sklearn.linear_model")
 _DOWNLOAD_SECONDS = 20
 
 
 def _versions(settings: Settings) -> Iterator[Finding]:
-    found = {}
+    installed = {}
     for needed in map(Requirement, metadata.requires("mvhoib") or ()):
         try:
-            found[needed.name] = metadata.version(needed.name)
+            installed[needed.name] = metadata.version(needed.name)
         except metadata.PackageNotFoundError:
             yield "FAIL", f"{needed.name} is missing. Run: pip install '{needed}'"
             continue
-        if not needed.specifier.contains(found[needed.name], prereleases=True):
-            yield "FAIL", f"{needed.name} is {found[needed.name]}. Run: pip install '{needed}'"
+        if not needed.specifier.contains(installed[needed.name], prereleases=True):
+            yield "FAIL", f"{needed.name} is {installed[needed.name]}. Run: pip install '{needed}'"
     for name in _COMPILED:
         import_module(name)
-    shown = ", ".join(f"{n} {found.get(n)}" for n in ("snakemake", "torch", "numpy", "nilearn"))
+    shown = ", ".join(f"{n} {installed.get(n)}" for n in ("snakemake", "torch", "numpy", "nilearn"))
     yield "ok", f"mvhoib {__version__}, Python {sys.version.split()[0]}, {shown}"
 
 
@@ -45,7 +45,9 @@ def _kernels(settings: Settings) -> Iterator[Finding]:
     from mvhoib.information.measures import oinfo
 
     series = np.random.default_rng(0).standard_normal((50, 6)).cumsum(1)
-    fast, plain = (oinfo(series, 4, device="cpu", tuples=own) for own in (None, [(0, 1, 2, 3)]))
+    fast, plain = (
+        oinfo(series, 4, device="cpu", tuples=tuples) for tuples in (None, [(0, 1, 2, 3)])
+    )
     if abs(fast.values[0] - plain.values[0]) < 1e-5:
         yield "ok", "the compiled O-information equals plain log-determinants"
     else:
@@ -57,7 +59,8 @@ def _atlas(settings: Settings) -> Iterator[Finding]:
     from mvhoib.imaging.template import mni
     from mvhoib.inputs.regions import read_labels
 
-    atlas, loading = settings.atlas, Future[int]()
+    atlas = settings.atlas
+    loading = Future[int]()
     mni()
     if not (atlas.image or atlas.maps) and (atlas.labels or atlas.name == CC200):
         count = len(read_labels(atlas.labels)) if atlas.labels else 200
@@ -83,20 +86,23 @@ def _slurm(settings: Settings) -> Iterator[Finding]:
     if not shutil.which("sbatch"):
         yield "note", "not here, so studies run on this machine"
         return
-    answered, said = cluster.ask("sinfo", "--noheader")
+    answered, error = cluster.ask("sinfo", "--noheader")
     if not answered:
         wanted = settings.cluster != Settings().cluster
-        yield "FAIL" if wanted else "note", f"no cluster answers, so studies must run here: {said}"
+        yield "FAIL" if wanted else "note", f"no cluster answers, so studies must run here: {error}"
         return
-    terms = cluster.negotiate(settings.cluster, settings.device)
-    own = terms.cluster
-    gpus = (
-        "no GPUs"
-        if own.gpu == "none" or settings.device == "cpu"
-        else f"GPUs in {own.gpu_partition}"
+    try:
+        options = cluster.probe_slurm(settings.cluster, settings.device, cluster.Site())
+    except cluster.Refused as refusal:  # a profile, which is not read here, may hold the account
+        yield "FAIL" if settings.cluster.account else "note", str(refusal)
+        return
+    accepted = options.cluster
+    gpus = "no GPUs" if accepted.gpu == "none" else f"GPUs in {accepted.gpu_partition}"
+    longest = min(options.cpu_minutes, options.gpu_minutes)
+    yield (
+        "ok",
+        f"{accepted.partition or 'the default partition'}, {gpus}, jobs of up to {longest} min",
     )
-    longest = min(terms.cpu_minutes, terms.gpu_minutes)
-    yield "ok", f"{own.partition or 'the default partition'}, {gpus}, jobs of up to {longest} min"
     if not cluster.ask("sacct", "--noheader", "--allocations")[0]:
         yield "note", "sacct fails. Run with --slurm-status-command squeue."
 
@@ -109,12 +115,14 @@ def _gpu(settings: Settings) -> Iterator[Finding]:
         if wanted or shutil.which("nvidia-smi"):
             yield "FAIL" if wanted else "note", f"{fault}."
         else:
-            on_node = " Try one with: srun --gpus=1 mvhoib doctor" * bool(shutil.which("sbatch"))
+            on_node = " Try one with: srun --gpus=1 mvhoib doctor" if shutil.which("sbatch") else ""
             yield "note", f"none here, so the CPU does all the work.{on_node}"
         return
-    from mvhoib.commands.gpu_trials import trials
+    from mvhoib.commands.gpu_trials import fused_faults, trials
 
     yield "ok", torch.cuda.get_device_name()
+    for fault in fused_faults("cuda"):
+        yield "note", f"the fused kernels are not used, so Gaussian tuples are slower: {fault}"
     for trial in trials("cuda"):
         yield "ok" if trial.agrees else "FAIL", str(trial)
 
@@ -129,14 +137,14 @@ _CHECKS: dict[str, Callable[[Settings], Iterator[Finding]]] = {
 
 
 def doctor(config: Config) -> int:
-    """Returns 1 if anything fails."""
+    """Print the result of each check. Return 1 if any fails."""
     settings, problems = resolve(config | {"samples": config.get("samples") or "-"})
     raise_together(problems)
     failed = False
     for name, check in _CHECKS.items():
         try:
-            for state, words in check(settings):
-                print(f"{state:<5} {name:<9} {words}", flush=True)
+            for state, message in check(settings):
+                print(f"{state:<5} {name:<9} {message}", flush=True)
                 failed |= state == "FAIL"
         except Exception as error:  # whatever a broken installation raises is a finding
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

@@ -16,8 +16,13 @@ _LEFT_OUT = ("filtered out", "another label")
 
 
 def _listed(title: str, items: list[str], rest: str) -> list[str]:
-    more = [f"and {len(items) - _SHOWN} more, in {rest}"] * (len(items) > _SHOWN)
-    return [f"{title}:", *(f"  {item}" for item in items[:_SHOWN] + more)] if items else []
+    """Return the lines of a titled list, cut short with a pointer to the file `rest`."""
+    if not items:
+        return []
+    lines = [f"{title}:", *(f"  {item}" for item in items[:_SHOWN])]
+    if len(items) > _SHOWN:
+        lines.append(f"  and {len(items) - _SHOWN} more, in {rest}")
+    return lines
 
 
 def _rows(path: str) -> list[dict[str, str]]:
@@ -26,15 +31,15 @@ def _rows(path: str) -> list[dict[str, str]]:
 
 
 def warnings(logs: Iterable[str], results: str) -> list[str]:
-    """Of this run's jobs, wherever they ran. Exclusions have their own list."""
-    said = (text.splitlines()[0] for log in logs for text in messages(log, "WARNING") if text)
-    distinct = Counter(t for t in said if " is excluded: " not in t and " are included" not in t)
-    items = [text + f" ({count} times)" * (count > 1) for text, count in distinct.items()]
+    """List the distinct warnings in these jobs' logs. Exclusions are listed apart."""
+    texts = (text.splitlines()[0] for log in logs for text in messages(log, "WARNING") if text)
+    distinct = Counter(t for t in texts if " is excluded: " not in t and " are included" not in t)
+    items = [f"{text} ({count} times)" if count > 1 else text for text, count in distinct.items()]
     return _listed("Warnings", items, os.path.join(results, "logs"))
 
 
 def exclusions(results: str) -> list[str]:
-    """Those that the settings themselves leave out are only counted."""
+    """List the excluded subjects. Those whom the settings leave out are only counted."""
     if not os.path.exists(path := os.path.join(results, "subjects.tsv")):
         return []
     rows = _rows(path)
@@ -56,12 +61,14 @@ def verdicts(results: str) -> list[str]:
 
 
 def failures(failed: Iterable[dict[str, Any]]) -> list[str]:
-    """Each distinct cause, with the logs of the first job that had it."""
+    """List each distinct cause of failure, with the logs of the first job that had it."""
     causes: dict[str, list[str]] = {}
     for event in failed:
-        own = messages(event["logs"][0], "ERROR") if event["logs"] else []
+        errors = messages(event["logs"][0], "ERROR") if event["logs"] else []
         killed = "A job ended without a message. It may have run out of memory or time."
-        causes.setdefault(own[-1] if own else (event["cause"] or killed).strip(), event["logs"])
+        causes.setdefault(
+            errors[-1] if errors else (event["cause"] or killed).strip(), event["logs"]
+        )
     return [
         f"mvhoib stopped: {cause}\n  See {' and '.join(logs)}"
         for cause, logs in list(causes.items())[:_SHOWN]

@@ -8,27 +8,27 @@ from functools import partial
 import numpy as np
 import torch
 
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.in_memory import InMemory
+from mvhoib.design.participant import Participant
+from mvhoib.design.study import Design
 from mvhoib.explanation.gradcam import explain
 from mvhoib.information import compute, connectivity
 from mvhoib.information.backend import Backend
-from mvhoib.information.gaussian_blocks import GaussianBlocks
+from mvhoib.information.gaussian_blocks import GaussianBlocks, fused_fault
 from mvhoib.inputs.regions import Regions
 from mvhoib.jobs import passes
 from mvhoib.jobs.fitting import screen_and_fit, start_torch
-from mvhoib.models.registry import MAIN, METHODS, PAPER
+from mvhoib.models.registry import MAIN, METHODS, PAPER, WHOLE
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Adjustment, Architecture, Folds, Training, WorkLimits
 from mvhoib.settings.stages import EffectSettings, ModelSettings, ScreeningSettings
 from mvhoib.simulation.signals import simulate_series
-from mvhoib.training.cohort import Cohort, Participant
-from mvhoib.training.in_memory import InMemory
 
 _TOLERANCE = 2e-3  # of the largest value
 _FOLDS, _SPLIT = Folds(count=2, inner=2), "seed0-fold1"
 _ESTIMATORS = [  # each with as many regions as it takes in a moment
-    (Estimator("gaussian"), 90),
-    (Estimator("copula"), 60),
     (Estimator("renyi"), 50),
     (Estimator("renyi_excess"), 40),
     (Estimator("renyi", alpha=1.01), 7),
@@ -38,7 +38,7 @@ _ESTIMATORS = [  # each with as many regions as it takes in a moment
 
 @dataclass(frozen=True)
 class Trial:
-    """`difference` is the largest, over the largest value."""
+    """`difference` is the largest absolute difference, relative to the largest value."""
 
     name: str
     difference: float
@@ -60,84 +60,122 @@ def _timed(work: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
     return work(), time.perf_counter() - start
 
 
-def _difference(expected: np.ndarray, found: np.ndarray) -> float:
-    return float(np.abs(found - expected).max() / np.abs(expected).max())
+def _difference(expected: np.ndarray, values: np.ndarray) -> float:
+    return float(np.abs(values - expected).max() / np.abs(expected).max())
 
 
-def _compared(name: str, work: Callable[[Backend], np.ndarray], device: str) -> Trial:
-    """The second run of each is timed: the first also compiles and loads."""
-    (expected, cpu), (found, gpu) = (
+def _compared(name: str, work: Callable[[Backend], np.ndarray], gpu_backend: Backend) -> Trial:
+    """Do the work on the CPU and on the device. Time the second runs, as the first compile."""
+    (expected, cpu), (values, gpu) = (
         [_timed(partial(work, backend)) for _ in range(2)][-1]
-        for backend in (Backend(), Backend(device))
+        for backend in (Backend(), gpu_backend)
     )
-    return Trial(name, _difference(expected, found), cpu, gpu)
+    return Trial(name, _difference(expected, values), cpu, gpu)
 
 
 def _tuples(scores: np.ndarray, options: Estimator, backend: Backend) -> np.ndarray:
     asked = [(2, "tc", None), (3, "o", None), (4, "o", None), (4, "dtc", np.array([[0, 2, 3, 6]]))]
-    found = (compute.on_device(scores, order, options, backend, *rest) for order, *rest in asked)  # type: ignore[arg-type]
-    return np.concatenate(list(map(backend.get, found)))
+    values = (compute.on_device(scores, order, options, backend, *rest) for order, *rest in asked)  # type: ignore[arg-type]
+    return np.concatenate(list(map(backend.get, values)))
 
 
 def _summaries(pairs: np.ndarray, backend: Backend) -> np.ndarray:
-    return np.array([own.pair_means for own in GaussianBlocks(pairs, 4, backend).summaries()])
+    return np.array(
+        [summary.pair_means for summary in GaussianBlocks(pairs, 4, backend).summaries()]
+    )
 
 
 def _passed(people: Cohort, estimator: Estimator, backend: Backend) -> np.ndarray:
     screening = ScreeningSettings(splits=(_SPLIT,), folds=_FOLDS, adjustment=Adjustment(), keep=16)
     effects = EffectSettings(seed=0, orders=(4,))
-    found = passes.passed(people, 4, (0, 1), backend, estimator, screening, effects)
-    return np.r_[found[f"{_SPLIT}/scores"].ravel(), found["effects/maxima"]]
+    values = passes.passed(people, 4, (0, 1), backend, estimator, screening, effects)
+    return np.r_[values[f"{_SPLIT}/scores"].ravel(), values["effects/maxima"]]
 
 
 def _cohort(subjects: int, regions: int) -> Cohort:
-    generator, limits = np.random.default_rng(0), WorkLimits()
+    generator = np.random.default_rng(0)
+    limits = WorkLimits()
     people: list[Participant] = [
         InMemory.of(
             simulate_series(generator, 60, regions, (0, 1), bool(n % 2)),
             limits,
             "cpu",
             id=str(n),
-            positive=bool(n % 2),
+            level=n % 2,
             site="",
         )
         for n in range(subjects)
     ]
-    return Cohort(people, Regions.numbered(regions), ("control", "patient"), [""])
+    return Cohort(people, Regions.numbered(regions), Design(("control", "patient")))
 
 
 def _model(people: Cohort, name: str, encoder: str, device: str) -> Trial:
-    """Dropout draws otherwise on a GPU. So the model that it trained predicts on both."""
+    """Time training on both devices, then compare one model's predictions on both.
+
+    Two trained models cannot be compared, because dropout draws other numbers on a GPU.
+    """
     shape = replace(Architecture(tuples=16), encoder=encoder)  # type: ignore[arg-type]
     settings = ModelSettings(folds=_FOLDS, network=shape, training=Training(epochs=2))
     seconds = []
-    for own in ("cpu", device):
+    for where in ("cpu", device):
         start = time.perf_counter()
-        fitted, split = next(screen_and_fit(name, people, [_SPLIT], settings, own))
+        fitted, split = next(screen_and_fit(name, people, [_SPLIT], settings, where))
         seconds.append(time.perf_counter() - start)
-    inputs, found = fitted.features.transform(split.test), []  # type: ignore[union-attr]
-    for own in ("cpu", device):
-        fitted.device = own  # type: ignore[union-attr]
+    inputs = fitted.features.transform(split.test)  # type: ignore[union-attr]
+    values = []
+    for where in ("cpu", device):
+        fitted.device = where  # type: ignore[union-attr]
         cams = [r.gradcam for r in explain(fitted, inputs).values()] if name == MAIN else []  # type: ignore[arg-type]
-        found.append([fitted.predict(split.test) - 0.5, *cams])
-    difference = float(np.max(list(map(_difference, *found))))
-    return Trial(f"training {name}" + f", {encoder}" * (encoder == "dense"), difference, *seconds)
+        values.append([fitted.predict(split.test) - 0.5, *cams])
+    difference = float(np.max(list(map(_difference, *values))))
+    title = f"training {name}, dense" if encoder == "dense" else f"training {name}"
+    return Trial(title, difference, *seconds)
+
+
+def _scores(regions: int) -> np.ndarray:
+    return z_scores(simulate_series(np.random.default_rng(0), 120, regions, (0, 1, 2), True))
+
+
+def _quadruplets(scores: np.ndarray, options: Estimator, backend: Backend) -> np.ndarray:
+    return backend.get(compute.on_device(scores, 4, options, backend))
+
+
+def fused_faults(device: str) -> list[str]:
+    """Return each distinct reason why the fused kernels cannot be used on the device."""
+    return sorted({fused_fault(device, order) for order in (3, 4)} - {""})
+
+
+def gaussian_trials(device: str, regions: int = 90, subjects: int = 8) -> Iterator[Trial]:
+    """Yield the Gaussian work by torch, and then by the fused kernels if they pass their check."""
+    scores = _scores(regions)
+    pairs = connectivity.pack(np.array([np.corrcoef(scores[n:].T) for n in range(subjects)]))
+    for path in ("torch",) if fused_faults(device) else ("torch", "fused"):
+        backend = Backend(device, fused=path == "fused")
+        yield _compared(f"gaussian, {path}", partial(_quadruplets, scores, Estimator()), backend)
+        copula = partial(_tuples, scores[:, :60], Estimator("copula"))
+        yield _compared(f"copula, {path}", copula, backend)
+        yield _compared(f"summaries, {path}", partial(_summaries, pairs), backend)
 
 
 def trials(device: str) -> Iterator[Trial]:
-    """`device` is torch's. With `cpu`, torch's paths are compared with NumPy's."""
+    """Yield a trial of each path on a torch device. On `cpu`, torch is compared with NumPy."""
     start_torch(device)
     torch.backends.cudnn.allow_tf32 = False
-    scores = z_scores(simulate_series(np.random.default_rng(0), 120, 90, (0, 1, 2), True))
+    yield from gaussian_trials(device)
+    scores = _scores(90)
     for options, regions in _ESTIMATORS:
-        name = options.estimator + f", alpha {options.alpha}" * (options.alpha != 2)
-        yield _compared(name, partial(_tuples, scores[:, :regions], options), device)
-    pairs = connectivity.pack(np.array([np.corrcoef(scores[n:, :40].T) for n in range(32)]))
-    yield _compared("summaries", partial(_summaries, pairs), device)
+        name: str = options.estimator
+        if options.alpha != 2:
+            name += f", alpha {options.alpha}"
+        yield _compared(name, partial(_tuples, scores[:, :regions], options), Backend(device))
     people = _cohort(40, 24)
     for options in (Estimator(), Estimator("renyi")):
-        yield _compared(f"the pass, {options.estimator}", partial(_passed, people, options), device)
-    others = [name for name, own in METHODS.items() if (own.network or "").startswith("baselines")]
-    for name in (MAIN, PAPER, *others):
+        yield _compared(
+            f"the pass, {options.estimator}", partial(_passed, people, options), Backend(device)
+        )
+    others = [
+        name for name, method in METHODS.items() if (method.network or "").startswith("baselines")
+    ]
+    for name in (MAIN, WHOLE, PAPER, *others):
         yield _model(people, name, "sparse", device)
     yield _model(_cohort(16, 6), MAIN, "dense", device)

@@ -26,12 +26,20 @@ _STUDY = """\
 samples: samples.tsv
 positive_label: patient  # the patient group, as the sheet spells it
 results: results
+
+# Other designs:
+# levels: [control, mild, severe]  # three or more labels
+# design: paired  # the labels are conditions of each person
+# design: mixed  # groups that are scanned repeatedly, with `within: visit`
+# design: describe  # one group, without labels
+# target: age  # a continuous outcome
 """
 _CLUSTER = """
 # For `snakemake --profile slurm`:
 cluster:
   gpu: gpu  # gpu (--gpus), gres (--gres) or none
   # account: ...
+  # gpu_account: ...
   # partition: ...
   # gpu_partition: ...
   # max_runtime: 12h
@@ -39,11 +47,12 @@ cluster:
 
 
 def init(folder: str, preset: str | None) -> int:
-    described = (HOME / "config" / f"{preset}.yaml").read_text(encoding="utf-8") if preset else ""
-    has_sheet = "\nsamples:" in described
+    """Write a Snakefile, a config, the profiles and an empty sheet. Overwrite nothing."""
+    preset_text = (HOME / "config" / f"{preset}.yaml").read_text(encoding="utf-8") if preset else ""
+    has_sheet = "\nsamples:" in preset_text
     files = {
         "Snakefile": _SNAKEFILE,
-        "config.yaml": described + _STUDY * (not has_sheet) + _CLUSTER,
+        "config.yaml": preset_text + ("" if has_sheet else _STUDY) + _CLUSTER,
         **{
             name: (HOME / name).read_text(encoding="utf-8")
             for name in ("slurm/config.yaml", "profiles/default/config.yaml")

@@ -5,11 +5,17 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mvhoib import tables
+from mvhoib.design.cohort import sheet_fields
+from mvhoib.design.families import families_of
+from mvhoib.design.participant import Participant
+from mvhoib.design.study import Design
 from mvhoib.errors import InputError, raise_together
-from mvhoib.evaluation.scoring import SCORINGS
+from mvhoib.evaluation.multiclass import normalised
+from mvhoib.evaluation.scoring import SCORINGS, scoring_for
 from mvhoib.files import read_json, write_json
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.jobs import gather
@@ -19,10 +25,8 @@ from mvhoib.jobs.subject_views import build_subjects
 from mvhoib.series import stored
 from mvhoib.settings.plain import Config, plain
 from mvhoib.settings.reading import merged
-from mvhoib.training.cohort import Participant
 from mvhoib.training.ensemble import Ensemble
-from mvhoib.training.families import families_of
-from mvhoib.training.saved import Origin, load_model
+from mvhoib.training.saved import Origin, load_models
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.stages import SERIES
 
@@ -33,15 +37,18 @@ _AT_ONCE = 256
 
 
 def _plan(path: str, model: Ensemble, origin: Origin, config: Config) -> Plan:
-    """The model's own preparation under the user's settings, which must not contradict it."""
-    study, own = origin.settings, model.settings
+    """Plan with the model's preparation under the user's settings. Raise if they contradict it."""
+    study = origin.settings
     inherited = plain(study) | {"atlas": {"method": study.atlas.method}}
+    if study.events:
+        inherited["levels"] = origin.labels
     fixed: Config = {"models": [model.name], "only": []}
-    fixed |= {"store_tensors": True} if own.reads_stored else {}
+    if model.settings.reads_stored:
+        fixed["store_tensors"] = True
     plan = Plan(merged(inherited, config) | fixed, labelled=False)
     wanted = {
-        "tensors": (own.tensors, plan.estimator(plan.settings.estimator)),
-        "graph": (own.graph, plan.graph_estimator),
+        "tensors": (model.settings.tensors, plan.analysis.estimator(plan.settings.estimator)),
+        "graph": (model.settings.graph, plan.analysis.graph_estimator),
     }
     problems = [
         f"{path} was trained on {view} with {trained.settings()}, not {asked.settings()}. "
@@ -53,7 +60,7 @@ def _plan(path: str, model: Ensemble, origin: Origin, config: Config) -> Plan:
         problems.append(f"{path} was trained with atlas.method {study.atlas.method}. Leave it out.")
     if os.path.exists(plan.path("work/cohort.json")):
         problems.append(
-            f"{plan.results} holds a study's results. Give another folder for predictions."
+            f"{plan.study.results} holds a study's results. Give another folder for predictions."
         )
     raise_together(problems)
     if strategy_of(plan.settings.denoise) != strategy_of(study.denoise):
@@ -62,13 +69,16 @@ def _plan(path: str, model: Ensemble, origin: Origin, config: Config) -> Plan:
 
 
 def _settle_atlas(path: str, study: Origin, plan: Plan) -> str:
-    described, trained = plan.path("work/atlas.json"), study.atlas
-    atlas, own = plan.atlas_source(), study.settings.atlas
+    """Write `atlas.json` and return its path. Raise if the regions are not the model's."""
+    described = plan.path("work/atlas.json")
+    trained = study.atlas
+    used = study.settings.atlas
+    atlas = replace(plan.study.atlas_source(), subset=used.subset, radius=used.radius)
     if not (atlas.name or atlas.files):
         if not atlas.for_images:
-            write_json(described, {"regions": trained["regions"], "image": None})
+            write_json(described, trained | {"image": None})
             return described
-        atlas = replace(atlas, name=own.name, image=own.image, labels=own.labels, maps=own.maps)
+        atlas = replace(atlas, name=used.name, image=used.image, labels=used.labels, maps=used.maps)
         for file in atlas.files:
             if not os.path.isfile(file):
                 raise InputError(
@@ -86,42 +96,48 @@ def _settle_atlas(path: str, study: Origin, plan: Plan) -> str:
     return described
 
 
+def _predicted(models: list[Ensemble], people: list[Participant]) -> np.ndarray:
+    """Predict with a single model, or with that of each level as (people, levels)."""
+    columns = [model.predict(people) for model in models]
+    return normalised(np.column_stack(columns)) if len(models) > 1 else columns[0]
+
+
 def predict(path: str, config: Config) -> int:
-    model, study = load_model(path)
+    """Write the predictions of the model in `path`, and metrics if the sheet has outcomes."""
+    models, study = load_models(path)
+    model = models[0]
     if study is None:
         raise InputError(
             f"{path} is one fold's model. Use model.safetensors from the target final_model."
         )
     plan = _plan(path, model, study, config)
-    model.device = start_torch(plan.settings.device)
+    device = start_torch(plan.settings.device)
+    for fitted in models:
+        fitted.device = device
     print(NOTICE)
     atlas = _settle_atlas(path, study, plan)
     build_subjects(plan, atlas)
-    records = gather.records_of(plan.receipts(SERIES))
-    listed, included = gather.statuses(plan.subjects, records)
+    records = gather.records_of(plan.batches.receipts([SERIES]))
+    listed, included = gather.statuses(plan.study.subjects, records)
     tables.write_table(plan.path("subjects.tsv"), listed, gather.COLUMNS)
     if not included:
         raise InputError(
-            f"No subject of {plan.sheet} fits {path}. The first: {listed[0]['reason']}"
+            f"No subject of {plan.study.sheet} fits {path}. The first: {listed[0]['reason']}"
         )
     labels = [label.casefold() for label in study.labels]
+    design = Design.of(plan.study.question, study.labels)
     people = [
         Participant(
-            s.id,
-            s.label.casefold() == labels[1],
-            s.site,
-            None,
-            s.covariates,
-            records[s.id]["files"][stored.NAME],
-            Path(plan.path("subjects")) / s.id,
-            s.family,
-            s.value,
+            **sheet_fields(subject, design),
+            source=records[subject.id]["files"][stored.NAME],
+            folder=Path(plan.path("subjects")) / subject.id,
         )
-        for s in included
+        for subject in included
     ]
-    seen, scoring = set(study.sources), SCORINGS[model.weighing.loss]
+    seen = set(study.sources)
+    scoring = scoring_for(design) if len(models) > 1 else SCORINGS[model.stacking.loss]
     chunks = (people[start : start + _AT_ONCE] for start in range(0, len(people), _AT_ONCE))
-    predicted = [value for chunk in chunks for value in model.predict(chunk).tolist()]
+    predicted = [value for chunk in chunks for value in _predicted(models, chunk).tolist()]
     table = pd.DataFrame(
         scoring.cells(p, value, study.labels)
         | {"subject": s.name, "label": s.label or None, "in_training": p.source in seen}
@@ -134,7 +150,7 @@ def predict(path: str, config: Config) -> int:
     known = pd.Series([s.label.casefold() in labels or s.value is not None for s in included])
     scored = table[known & ~table["in_training"]]
     Path(plan.path("metrics.tsv")).unlink(missing_ok=True)
-    if len({(people[at].positive, people[at].value) for at in scored.index}) > 1:
+    if len({(people[at].level, people[at].value) for at in scored.index}) >= max(len(models), 2):
         balance = model.settings.training.balance_classes
         row = {"model": model.name, "scheme": "external"} | scoring.summarise(scored, balance)
         tables.write_table(plan.path("metrics.tsv"), [row], ["model", "scheme", *scoring.columns])

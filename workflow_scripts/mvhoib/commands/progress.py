@@ -14,8 +14,15 @@ from mvhoib.information.cost import duration
 STAGES = {
     "Series": ("simulate", "download", "atlas", "series", "cohort"),
     "Views": ("graph", "summaries", "storage", "tensors"),
-    "Screening and tests": ("screen", "shortlist", "effects"),
-    "Training": ("train", "tangent", "screened"),
+    "Screening and tests": (
+        "screen",
+        "shortlist",
+        "effects",
+        "reliability",
+        "describe",
+        "surrogates",
+    ),
+    "Training": ("gram", "train", "tangent", "screened"),
     "Experiments": (
         "sweep_split",
         "sweep",
@@ -23,6 +30,7 @@ STAGES = {
         "permutation",
         "experiment",
         "networks",
+        "dynamics",
         "final_model",
     ),
     "Report": (),  # and all the rest
@@ -47,7 +55,7 @@ class Job:
         return cls(stage, _START + seconds, log)
 
     def left(self, now: float, pace: float) -> float:
-        """Seconds. A job that runs late keeps a tenth."""
+        """Return the seconds left. A job that runs late always has a tenth of its time left."""
         if self.ended is not None:
             return 0.0
         spent = 0.0 if self.started is None else now - self.started
@@ -55,16 +63,20 @@ class Job:
 
 
 def pace_of(jobs: Iterable[Job]) -> float:
-    """Measured seconds for each expected one."""
-    done = [(job.ended - job.started, job.expected) for job in jobs if job.ended and job.started]
-    return (_TRUSTED + sum(own[0] for own in done)) / (_TRUSTED + sum(own[1] for own in done))
+    """Return the ratio of measured to expected time in the finished jobs, shrunk towards 1."""
+    measured = expected = _TRUSTED
+    for job in jobs:
+        if job.ended and job.started:
+            measured += job.ended - job.started
+            expected += job.expected
+    return measured / expected
 
 
 def time_left(jobs: list[Job], now: float, at_once: int) -> float:
-    """Stages follow each other, and none ends before its longest job."""
+    """Estimate the seconds left. Stages follow each other, and each waits for its longest job."""
     pace = pace_of(jobs)
     stages = ([job.left(now, pace) for job in jobs if job.stage == name] for name in STAGES)
-    return sum(max(sum(own) / at_once, *own) for own in stages if own)
+    return sum(max(sum(seconds) / at_once, *seconds) for seconds in stages if seconds)
 
 
 class Display:
@@ -73,12 +85,13 @@ class Display:
     def __init__(self) -> None:
         self.jobs: dict[int, Job] = {}
         self.rows: dict[str, TaskID] = {}
-        self.began, self.at_once, self.live = time.monotonic(), 1, sys.stderr.isatty()
-        text = (TextColumn(own, markup=False) for own in ("{task.description}", "{task.fields[x]}"))
+        self.began = time.monotonic()
+        self.at_once = 1
+        self.live = sys.stderr.isatty()
         self.bars = Progress(
-            next(text),
+            TextColumn("{task.description}", markup=False),
             BarColumn(30),
-            next(text),
+            TextColumn("{task.fields[status]}", markup=False),
             console=Console(stderr=True),
             auto_refresh=False,
             redirect_stdout=False,
@@ -89,15 +102,19 @@ class Display:
 
     def __exit__(self, *error: object) -> None:
         if self.rows and self.live:
-            self.bars.update(self.rows["All"], x=f"after {duration(time.monotonic() - self.began)}")
+            self.bars.update(
+                self.rows["All"], status=f"after {duration(time.monotonic() - self.began)}"
+            )
             self.bars.stop()
 
     def follow(self, event: dict[str, Any]) -> None:
-        kind, now = event["event"], event["time"]
+        """Take in one of the run's events."""
+        kind = event["event"]
+        now = event["time"]
         if kind == "planned" and event["jobs"]:
             self.jobs = {number: Job.of(*rest) for number, *rest in event["jobs"]}
-            names = [name for name in STAGES if self._of(name)]
-            self.rows = {name: self.bars.add_task(name, x="") for name in [*names, "All"]}
+            names = [name for name in STAGES if self._jobs_of(name)]
+            self.rows = {name: self.bars.add_task(name, status="") for name in [*names, "All"]}
             if self.live:
                 self.bars.start()
         elif kind == "started":
@@ -107,8 +124,9 @@ class Display:
             self.at_once = max(self.at_once, running)
         elif kind == "finished" and (job := self.jobs.get(event["job"])):
             job.ended = now
-            if not self.live and all(other.ended for other in self._of(job.stage)):
-                rest = f", {self._left()}" * (not all(other.ended for other in self._of("All")))
+            if not self.live and all(other.ended for other in self._jobs_of(job.stage)):
+                all_done = all(other.ended for other in self._jobs_of("All"))
+                rest = "" if all_done else f", {self._left()}"
                 print(
                     f"{job.stage}: done after {duration(now - self.began)}{rest}", file=sys.stderr
                 )
@@ -116,18 +134,20 @@ class Display:
     def refresh(self) -> None:
         if not (self.live and self.rows):
             return
-        now, pace = time.monotonic(), pace_of(self.jobs.values())
+        now = time.monotonic()
+        pace = pace_of(self.jobs.values())
         for name, row in self.rows.items():
-            own = self._of(name)
-            total, done = sum(pace * job.expected for job in own), sum(bool(j.ended) for j in own)
-            said = self._left() if name == "All" else f"{done} of {len(own)} jobs"
-            left = sum(job.left(now, pace) for job in own)
-            self.bars.update(row, total=1, completed=1 - left / total if left else 1, x=said)
+            jobs = self._jobs_of(name)
+            total = sum(pace * job.expected for job in jobs)
+            done = sum(job.ended is not None for job in jobs)
+            status = self._left() if name == "All" else f"{done} of {len(jobs)} jobs"
+            left = sum(job.left(now, pace) for job in jobs)
+            self.bars.update(row, total=1, completed=1 - left / total if left else 1, status=status)
         self.bars.refresh()
 
-    def _of(self, stage: str) -> list[Job]:
+    def _jobs_of(self, stage: str) -> list[Job]:
         return [job for job in self.jobs.values() if stage in (job.stage, "All")]
 
     def _left(self) -> str:
-        seconds = time_left(self._of("All"), time.monotonic(), self.at_once)
+        seconds = time_left(self._jobs_of("All"), time.monotonic(), self.at_once)
         return f"about {duration(max(round(seconds), 1))} left"

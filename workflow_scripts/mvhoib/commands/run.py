@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -14,16 +15,27 @@ from typing import Any
 from mvhoib.commands import ending
 from mvhoib.commands.progress import Display
 from mvhoib.files import fingerprint, write_json
-from mvhoib.home import HOME
+from mvhoib.home import HOME, WHOLE_CONFIG
 from mvhoib.settings.plain import Config
 from mvhoib.workflow import events
 
 Event = dict[str, Any]
 _TICK = 0.2  # seconds
-_LAST_LINES = 25  # of Snakemake's own, for a failure that is no job's
+_LAST_LINES = 25  # of Snakemake's output, shown when the failure is no job's
+
+
+def _snakefile(config: Config) -> Path:
+    """Return the study's Snakefile if this folder has one that builds on ours, and else ours."""
+    is_demo = not (config.get("samples") or config.get("preset"))
+    if not is_demo and not os.path.isdir("workflow_scripts/mvhoib"):  # that would be a clone
+        for path in (Path("Snakefile"), Path("workflow/Snakefile")):
+            if path.is_file() and b"mvhoib" in path.read_bytes():
+                return path
+    return HOME / "Snakefile"
 
 
 def _command(config: Config, arguments: list[str]) -> list[str]:
+    """Return the command line of Snakemake, after writing the settings to a file for it."""
     # Snakemake reads only UTF-8, and cluster jobs need the settings in a file.
     configfile = f".snakemake/mvhoib/{fingerprint(config)}.json"
     write_json(configfile, config)
@@ -36,27 +48,30 @@ def _command(config: Config, arguments: list[str]) -> list[str]:
             arguments[at] = str(HOME / "slurm")
     elif not any(argument.startswith(("--cores", "-c", "--jobs", "-j")) for argument in arguments):
         arguments += ["--cores", "all"]
-    own = ["--snakefile", str(HOME / "Snakefile"), "--configfile", configfile]
-    return [sys.executable, "-m", "snakemake", *arguments, *own]
+    defaults = [f"--snakefile={_snakefile(config)}"]  # the user's arguments override these
+    if not os.path.isdir("profiles/default"):
+        defaults.append(f"--workflow-profile={HOME / 'profiles/default'}")
+    return [sys.executable, "-m", "snakemake", *defaults, *arguments, "--configfile", configfile]
 
 
-def _environment(told: Path) -> dict[str, str]:
+def _environment(events_file: Path) -> dict[str, str]:
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", "")])
-    own = {"PATH": path, events.VARIABLE: str(told)}
+    variables = {"PATH": path, events.VARIABLE: str(events_file), WHOLE_CONFIG: "1"}
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     with suppress(OSError):
         cache.mkdir(parents=True, exist_ok=True)
     if not (cache.is_dir() and os.access(cache, os.W_OK)):  # Snakemake cannot do without one
-        own["XDG_CACHE_HOME"] = os.path.abspath(".snakemake/cache")
-    return os.environ | own
+        variables["XDG_CACHE_HOME"] = os.path.abspath(".snakemake/cache")
+    return os.environ | variables
 
 
 def _events(
-    process: subprocess.Popen[bytes], told: Path, tick: Callable[[], None]
+    process: subprocess.Popen[bytes], events_file: Path, tick: Callable[[], None]
 ) -> Iterator[Event]:
-    """Until Snakemake ends. After Ctrl-C it still has jobs to cancel, and is waited for."""
-    running, unread = True, ""
-    with open(told, encoding="utf-8") as stream:
+    """Yield events until Snakemake ends. After Ctrl-C it still has jobs to cancel, so wait on."""
+    running = True
+    unread = ""
+    with open(events_file, encoding="utf-8") as stream:
         while running:
             with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
                 running = process.wait(_TICK) is None
@@ -67,54 +82,75 @@ def _events(
 
 
 def _follow(command: list[str], verbose: bool) -> tuple[int, list[Event], str]:
-    """Snakemake's status, its events, and what it printed unless `verbose` let that through."""
-    seen = []
+    """Run Snakemake. Return its exit status, its events, and its output unless `verbose`."""
+    history = []
     with tempfile.TemporaryDirectory() as scratch, Display() as display:
-        (told := Path(scratch, "events")).touch()
-        with open(printed := Path(scratch, "printed"), "wb") as stream:
+        events_file = Path(scratch, "events")
+        events_file.touch()
+        printed = Path(scratch, "printed")
+        with open(printed, "wb") as stream:
             process = subprocess.Popen(
-                command, env=_environment(told), stderr=None if verbose else stream
+                command, env=_environment(events_file), stderr=None if verbose else stream
             )
-        before = signal.signal(signal.SIGTERM, lambda *_: process.terminate())
+        old_handler = signal.signal(signal.SIGTERM, lambda *_: process.terminate())
         try:
-            for event in _events(process, told, display.refresh):
-                seen.append(event)
+            for event in _events(process, events_file, display.refresh):
+                history.append(event)
                 if event["event"] == "message" and not verbose:
                     print(f"mvhoib: {event['text']}", file=sys.stderr)
                 elif not verbose:
                     display.follow(event)
         finally:
-            signal.signal(signal.SIGTERM, before)
-        return process.returncode, seen, printed.read_text("utf-8", "replace")
+            signal.signal(signal.SIGTERM, old_handler)
+        return process.returncode, history, printed.read_text("utf-8", "replace")
+
+
+def _print_snakemakes_output(printed: str, history: list[Event]) -> None:
+    """Show what Snakemake printed, but for our messages, which the user has seen already."""
+    if any(event.get("fatal") for event in history):
+        return
+    if unknown := re.search(r"No rule to produce (.+) \(if you use input", printed):
+        print(
+            f"mvhoib: there is no target '{unknown[1]}'. Give a file under `results`, or a name "
+            "that `mvhoib run --list-target-rules` lists.",
+            file=sys.stderr,
+        )
+        return
+    for event in history:
+        if event["event"] == "message":
+            printed = printed.replace(f"mvhoib: {event['text']}\n", "", 1)
+    sys.stderr.write(printed)
+
+
+def _outcome(planned: Event) -> list[str]:
+    """Return the last lines of a run that succeeded."""
+    results = planned["results"]
+    lines = ending.exclusions(results) if "subjects.tsv" in planned["outputs"] else []
+    if "report.html" in planned["outputs"]:
+        return lines + ending.verdicts(results)
+    return lines + [f"See {file}" for file in planned["targets"] if file.endswith(".tsv")]
 
 
 def run(config: Config, arguments: list[str], verbose: bool = False) -> int:
-    status, seen, printed = _follow(_command(config, arguments), verbose)
-    planned = next((event for event in seen if event["event"] == "planned"), None)
+    """Run the study with progress bars and a summary. Return Snakemake's exit status."""
+    status, history, printed = _follow(_command(config, arguments), verbose)
+    planned = next((event for event in history if event["event"] == "planned"), None)
     if planned is None:  # a dry run or the like, or it could not start
-        if not any(event.get("fatal") for event in seen):
-            shown = [f"mvhoib: {event['text']}\n" for event in seen if event["event"] == "message"]
-            for message in shown:
-                printed = printed.replace(message, "", 1)
-            sys.stderr.write(printed)
+        _print_snakemakes_output(printed, history)
         return status
-    results, made = planned["results"], planned["made"]
     if verbose:
-        lines = ending.verdicts(results)[-1:] if status == 0 and "report.html" in made else []
+        if status == 0 and "report.html" in planned["outputs"]:
+            print(ending.verdicts(planned["results"])[-1])
+        return status
+    finished = {event["job"] for event in history if event["event"] == "finished"}
+    logs = [log for number, *_, log in planned["jobs"] if number in finished]
+    lines = [] if planned["jobs"] else ["Everything is up to date."]
+    lines += ending.warnings(logs, planned["results"])
+    if status == 0:
+        for line in lines + _outcome(planned):
+            print(line)
     else:
-        lines = ["Everything is up to date."] * (not planned["jobs"])
-        finished = {event["job"] for event in seen if event["event"] == "finished"}
-        lines += ending.warnings(
-            (job[-1] for job in planned["jobs"] if job[0] in finished), results
-        )
-        lines += ending.exclusions(results) if status == 0 and "subjects.tsv" in made else []
-        lines += ending.verdicts(results) if status == 0 and "report.html" in made else []
-        if status == 0 and "report.html" not in made:
-            lines += [f"See {file}" for file in planned["asked"] if file.endswith(".tsv")]
-        if status:
-            failed = (e for e in seen if e["event"] == "failed" and e["job"] not in finished)
-            causes = ending.failures(failed) or printed.splitlines()[-_LAST_LINES:]
-            print("\n".join([*lines, *causes]), file=sys.stderr)
-            return status
-    sys.stdout.write("".join(f"{line}\n" for line in lines))
+        failed = [e for e in history if e["event"] == "failed" and e["job"] not in finished]
+        causes = ending.failures(failed) or printed.splitlines()[-_LAST_LINES:]
+        print("\n".join(lines + causes), file=sys.stderr)
     return status

@@ -11,13 +11,16 @@ from mvhoib.jobs.parcels import build_atlas
 from mvhoib.jobs.subjects import build_subject
 from mvhoib.series import picture, stored
 from mvhoib.settings.plain import Config
-from mvhoib.workflow.subject_plan import SubjectPlan
+from mvhoib.workflow.study import Study
 
 _KEPT = (stored.NAME, stored.QC, picture.NAME, "confounds.tsv")
 
 
 def scan(files: dict[str, str | None], folder: str, config: Config) -> int:
-    """`files` are by the sheet's column. Returns 1 if a study would exclude the scan."""
+    """Build one scan into `folder`. Return 1 if a study would exclude it.
+
+    `files` holds its paths, by the names of the sheet's columns.
+    """
     if not (Path(folder) / stored.QC).exists():  # else they are those of an earlier try
         for path in (Path(folder) / name for name in _KEPT):
             if path.exists():
@@ -27,15 +30,16 @@ def scan(files: dict[str, str | None], folder: str, config: Config) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         tables.write_table(sheet := os.path.join(scratch, "scan.tsv"), [row], list(row))
         images = {k: v for k, v in config.get("images", {}).items() if k in ("tr", "slice_order")}
-        own = {"samples": sheet, "results": scratch, "sheet": {}, "images": images, "only": []}
+        one_scan = {"samples": sheet, "results": scratch, "sheet": {}, "images": images, "only": []}
         try:
-            plan = SubjectPlan(config | own, labelled=False)
+            study = Study(config | one_scan | {"events": None}, labelled=False)
         except InputError as error:
             raise InputError(str(error).replace(f"{sheet}, line 2: ", "")) from error
-        atlas, built = Path(plan.path("work/atlas.json")), plan.folders()[0]
-        build_atlas(str(atlas), plan.path("regions.tsv"), plan.atlas_source())
+        atlas = Path(study.path("work/atlas.json"))
+        built = study.folder_of(study.used[0])
+        build_atlas(str(atlas), study.path("regions.tsv"), study.atlas_source())
         record = build_subject(
-            built, plan.used[0].scans, atlas, read_json(atlas), plan.series_settings()
+            built, study.used[0].scans, atlas, read_json(atlas), study.series_settings()
         )
         written = [name for name in _KEPT if (built / name).exists()]
         for name in _KEPT:
@@ -47,6 +51,7 @@ def scan(files: dict[str, str | None], folder: str, config: Config) -> int:
     print(f"{files['path']} would be {record['status']}. {record['reason']}".strip())
     for name in (
         "frames",
+        "censored_frames",
         "orientations",
         "dead_regions",
         "mean_fd",
@@ -56,5 +61,9 @@ def scan(files: dict[str, str | None], folder: str, config: Config) -> int:
     ):
         if (value := record.get(name)) not in (None, []):
             print(f"  {name}: {', '.join(value) if isinstance(value, list) else round(value, 3)}")
+    for note in record.get("left_out", ()):
+        print(f"  Left out: {note}.")
+    for warning in record.get("warnings", ()):
+        print(f"  Warning: {warning}.")
     print(f"Wrote {', '.join(written)} in {folder}.")
     return int(bool(record["reason"]))

@@ -1,1 +1,1 @@
-"""Which pairs and tuples differ between the groups, from a test of every one."""
+"""What differs with the label: anything at all, which regions and networks, and which tuples."""

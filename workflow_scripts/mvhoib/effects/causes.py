@@ -1,72 +1,143 @@
 """Which edge or triplet accounts for a tuple's difference.
 
 One edge that differs moves every tuple that holds it, and others through the regions that resemble
-its ends. So a tuple is tested again with each differing edge or triplet inside it as a
-further confound, and with each stronger one that has one region outside. It is explained if it
-then falls short. A tuple that cannot be told apart from its cause counts as explained too.
+its ends. So a tuple is tested again given each possible cause, and is explained if it then falls
+short. One that cannot be told apart from its cause counts as explained too.
 
 That test alone would miss much, since a cause is measured with noise and so is never wholly
 removed. But information is bounded: a cause inside a tuple moves it by about its own difference
 in nats at most, for each face that holds it. So only what lies beyond that reach counts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
+from mvhoib.design.projection import orthonormal, unit_residual
 from mvhoib.effects.linear_model import LinearModel
-from mvhoib.training.design import orthonormal, unit_residual
 
 MOST = 2000  # the strongest differing edges, and triplets, that are tried
-_JOINTLY = 6  # edges
+_MOST_TOGETHER = 6  # edges
+_TRACKING_T = 2.5
 
 
 @dataclass(frozen=True)
 class Causes:
-    """Edges and triplets that differ: `members` (causes, regions) as 0 or 1, and their unit
-    `residuals` (subjects, causes). An edge stands twice if two of its measures differ.
+    """Edges and triplets that differ. An edge stands twice if two of its measures differ.
 
-    `slopes` are their absolute differences, in the unit of the tuples'; 0 for a correlation.
+    Attributes:
+        members: (causes, regions), as 0 or 1.
+        values: (causes, scans).
+        in_nats: whether each is in the unit of the tuples, which a correlation is not.
+        family_wise: whether each differs after the correction for all orders.
     """
 
     members: np.ndarray
-    residuals: np.ndarray
-    slopes: np.ndarray
+    values: np.ndarray
+    in_nats: np.ndarray
+    family_wise: np.ndarray
+
+    @classmethod
+    def none(cls, regions: int, scans: int) -> "Causes":
+        flags = np.empty(0, bool)
+        return cls(np.empty((0, regions), np.int16), np.empty((0, scans), np.float32), flags, flags)
+
+    def __add__(self, more: "Causes") -> "Causes":
+        names = [field.name for field in fields(self)]
+        return Causes(*(np.concatenate([getattr(self, n), getattr(more, n)]) for n in names))
+
+    def only(self, chosen: np.ndarray) -> "Causes":
+        return Causes(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+class Explainer:
+    """Seeks the causes of the tuples that one model tests.
+
+    Tuples `of_correlations` are the Gaussian ones. The others are excesses, free of correlations.
+    """
+
+    def __init__(self, causes: Causes, model: LinearModel, of_correlations: bool) -> None:
+        self.model, self.members = model, causes.members
+        self.is_term = causes.in_nats | of_correlations
+        self.sizes = causes.members.sum(1)
+        self.residuals = model.residuals(causes.values.T)
+        self.effects = model.labels @ self.residuals
+        self.differences = np.where(causes.in_nats, _differences(model, causes.values.T), 0.0)
+        self.names = [",".join(map(str, np.flatnonzero(row) + 1)) for row in causes.members]
 
     def explain(
-        self, model: LinearModel, tuples: np.ndarray, values: np.ndarray, needed: np.ndarray
+        self, tuples: np.ndarray, values: np.ndarray, needed: np.ndarray
     ) -> list[str | None]:
-        """Each tuple's cause as 1-based regions, or None where its |t| stays above `needed`."""
-        if not len(self.members):
-            return [None] * len(tuples)
-        order, sizes, residuals = tuples.shape[1], self.members.sum(1), model.residuals(values)
-        shared = sum(self.members.T[column] for column in tuples.T)
-        own, theirs = model.label @ residuals, model.label @ self.residuals
-        likeness = residuals.T @ self.residuals
-        partial = (own[:, None] - likeness * theirs) / np.sqrt(
-            ((1 - likeness**2) * (1 - theirs**2)).clip(1e-12)
-        )
-        left = model.t_of(partial.clip(-1, 1)) * np.sign(own)[:, None]
-        stronger = (np.abs(theirs) > np.abs(own)[:, None]) & (shared < order)
-        inside = (shared == sizes) & (sizes < order)
-        touching = inside | ((shared == sizes - 1) & stronger)
-        reach = (
-            inside * self.slopes * (order - 2) / np.abs(model.label @ values).clip(1e-12)[:, None]
-        )
-        t = model.t_of(np.abs(own))
-        left = np.minimum(left, t[:, None] * (1 - reach))
-        found = np.full(len(tuples), -1)
-        for allowed in (touching, inside):  # a cause inside the tuple goes before any other
-            remaining = np.where(allowed, left, np.inf)
-            found = np.where(remaining.min(1) < needed, remaining.argmin(1), found)
-        edges = touching & (sizes == 2)
-        for at in np.flatnonzero((found < 0) & (edges.sum(1) > 1)):
-            near = np.flatnonzero(edges[at])
-            near = near[np.lexsort((left[at, near], ~inside[at, near]))[:_JOINTLY]]
-            basis = orthonormal(self.residuals[:, near])
-            label, rest = unit_residual(np.array([model.label, residuals[:, at]]), basis)
-            given_all = model.t_of(label @ rest) * np.sign(own[at])
-            if min(given_all, t[at] * (1 - reach[at, near].sum())) < needed[at]:
-                found[at] = near[0]
-        names = {at: ",".join(map(str, np.flatnonzero(self.members[at]) + 1)) for at in set(found)}
-        return [None if at < 0 else names[at] for at in found]
+        """Name each tuple's cause by its 1-based regions, or give None where it stands alone.
+
+        A tuple stands alone if its Student's t stays above `needed`. `values` are (scans, tuples).
+        Each tuple is judged on its own contrast of the levels, the one that fits it best.
+        """
+        model, order = self.model, tuples.shape[1]
+        residuals = model.residuals(values)
+        effects = (model.labels @ residuals).T
+        correlations = np.linalg.norm(effects, axis=1)
+        contrasts = effects / correlations[:, None].clip(1e-12)
+        of_causes, likeness = contrasts @ self.effects, residuals.T @ self.residuals
+        rows, causes, inside = self._candidates(tuples, correlations, of_causes, likeness)
+
+        t = model.t_of(correlations)
+        given_cause = _partial(correlations[rows], likeness[rows, causes], of_causes[rows, causes])
+        differences = _differences(model, values).clip(1e-12)
+        reach = np.where(inside, (order - 2) * self.differences[causes] / differences[rows], 0.0)
+        left = np.minimum(model.t_of(given_cause), t[rows] * (1 - reach))
+
+        explained_by: list[str | None] = [None] * len(tuples)
+        ranked = np.lexsort((left, ~inside, rows))  # a cause inside goes before any other
+        for candidate in ranked[left[ranked] < needed[rows[ranked]]][::-1]:
+            explained_by[rows[candidate]] = self.names[causes[candidate]]
+        edges = ranked[self.sizes[causes[ranked]] == 2]
+        for row, start, count in zip(*np.unique(rows[edges], True, return_counts=True)):
+            if explained_by[row] is None:
+                together = edges[start : start + min(count, _MOST_TOGETHER)]
+                label = contrasts[row] @ model.labels
+                given_all = self._t_given(label, residuals[:, row], causes[together])
+                if min(given_all, t[row] * (1 - reach[together].sum())) < needed[row]:
+                    explained_by[row] = self.names[causes[together[0]]]
+        return explained_by
+
+    def _candidates(
+        self,
+        tuples: np.ndarray,
+        correlations: np.ndarray,
+        of_causes: np.ndarray,
+        likeness: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """List the possible causes: the tuple's row, the cause, and whether it lies inside.
+
+        A cause lies inside the tuple, or has one region outside and is the stronger of the two. It
+        must also track the tuple within the groups, or two unrelated effects would explain each
+        other. One that is a term of the tuple's own formula does so, though noise may hide it.
+        """
+        order = tuples.shape[1]
+        shared = self.members.T[tuples].sum(1, dtype=np.int16)
+        rows, causes = np.nonzero(shared >= self.sizes - 1)
+        of_tuple, of_cause = correlations[rows], of_causes[rows, causes]
+        inside = shared[rows, causes] == self.sizes[causes]
+        placed = np.where(inside, self.sizes[causes] < order, np.abs(of_cause) > of_tuple)
+        within_groups = self.model.t_of(_partial(likeness[rows, causes], of_tuple, of_cause))
+        tracks = (np.abs(within_groups) > _TRACKING_T) | (inside & self.is_term[causes])
+        possible = placed & tracks
+        return rows[possible], causes[possible], inside[possible]
+
+    def _t_given(self, label: np.ndarray, residual: np.ndarray, causes: np.ndarray) -> float:
+        """Test a tuple given several causes. The t is negative if its direction is reversed."""
+        both = np.array([label, residual])
+        label, rest = unit_residual(both, orthonormal(self.residuals[:, causes]))
+        return float(self.model.t_of(label @ rest))
+
+
+def _differences(model: LinearModel, values: np.ndarray) -> np.ndarray:
+    """Measure the label's effect on each column of (scans, columns), in the values' own unit."""
+    return np.linalg.norm(model.labels @ model.of_units(values), axis=0)
+
+
+def _partial(of_xy: np.ndarray, of_xz: np.ndarray, of_yz: np.ndarray) -> np.ndarray:
+    """Compute the correlation of x and y given z, from the three plain ones."""
+    scale = np.sqrt(((1 - of_xz**2) * (1 - of_yz**2)).clip(1e-12))
+    return ((of_xy - of_xz * of_yz) / scale).clip(-1, 1)

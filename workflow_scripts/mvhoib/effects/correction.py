@@ -1,55 +1,91 @@
-"""Family-wise p-values, where the family is every pair, triplet and quadruplet."""
+"""From statistics and their permutations to corrected p-values."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-
-from mvhoib.effects.linear_model import LinearModel
+from scipy.special import ndtr
 
 LEVEL = 0.05
+_TIE = 1e-4  # a permutation may give the real labels back, and float32 must not hide that
+_BINS_PER_T, _BINS = 100, 4000
+
+
+def normal_scores(statistics: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """Put statistics on the scale of z, by the first three moments of their `null`.
+
+    A gamma distribution is fitted to each column of the null (Winkler et al. 2016, NeuroImage
+    141:502), and made normal by Wilson and Hilferty's cube root.
+    """
+    mean, sd = null.mean(0), null.std(0).clip(1e-9)
+    skew = np.mean(((null - mean) / sd) ** 3, 0).clip(1e-3)
+    standard = (statistics - mean) / sd
+    return 6 / skew * (np.cbrt(1 + skew * standard / 2) - 1) + skew / 6
+
+
+def permutation_p(statistics: np.ndarray, null: np.ndarray, requested: int) -> np.ndarray:
+    """Give the share of the null, with the real labels, that reaches each statistic.
+
+    A null of fewer than the `requested` permutations has its tail fitted. No p is then smaller
+    than all of them could have given.
+    """
+    reaching = len(null) - np.searchsorted(np.sort(null), statistics - _TIE * np.abs(statistics))
+    counted = (1 + reaching) / (1 + len(null))
+    if len(null) >= requested:
+        return counted
+    fitted = ndtr(-normal_scores(statistics, null)).clip(1 / (1 + requested))
+    return np.where(statistics > np.median(null), fitted, counted)
 
 
 @dataclass(frozen=True)
-class Correction:
-    """By the maximum statistic, or by Bonferroni where there are no permutations.
+class MaxStatistic:
+    """Family-wise p-values for several sets of tests (Westfall and Young 1993).
 
-    Either way each order has about the same share of the error, or the many quadruplets would
-    drown the pairs.
+    Each set has about the same share of the error, or millions of quadruplets would drown the
+    pairs.
 
     Attributes:
-        counts: the tests of each order.
-        maxima: each permutation's largest |t| in each order.
+        maxima: each permutation's largest statistic in each set. All sets have the same
+            permutations, though some may have only the first of them.
+        requested: how many permutations the settings ask for.
     """
 
-    model: LinearModel
-    counts: Mapping[int, int]
-    maxima: Mapping[int, np.ndarray]
+    maxima: Mapping[Any, np.ndarray]
+    requested: int
 
-    @property
-    def permutations(self) -> int:
-        return min(map(len, self.maxima.values()))
+    def p(self, key: Hashable, statistics: np.ndarray) -> np.ndarray:
+        """Correct the statistics of one set for the tests of all sets."""
+        within_set = permutation_p(statistics, self.maxima[key], self.requested)
+        if len(self.maxima) == 1:
+            return within_set
+        overall = permutation_p(self.evidence(key, statistics), self.joint(), self.requested)
+        return np.maximum(overall, within_set)
 
-    def evidence(self, residuals: np.ndarray) -> np.ndarray:
-        """The |t| that `p` takes."""
-        return self.model.cautious_t(residuals, by_family=not self.permutations)
+    def evidence(self, key: Hashable, statistics: np.ndarray) -> np.ndarray:
+        """Put one set's statistics on the scale of `joint`."""
+        return normal_scores(statistics, self.maxima[key])
 
-    def p(self, order: int, evidence: np.ndarray) -> np.ndarray:
-        if not self.permutations:
-            return (self.model.p(evidence) * self.counts[order] * len(self.counts)).clip(max=1.0)
-        null = np.sort(np.max([self._standard(o, own) for o, own in self.maxima.items()], axis=0))
-        # A permutation may give the real labels back, and float32 must not hide that tie.
-        reached = len(null) - np.searchsorted(null, self._standard(order, evidence * (1 - 1e-4)))
-        return (1 + reached) / (1 + len(null))
+    def joint(self) -> np.ndarray:
+        """Give each permutation's largest evidence over all sets."""
+        shared = min(map(len, self.maxima.values()))
+        return np.max([self.evidence(key, null)[:shared] for key, null in self.maxima.items()], 0)
 
-    def threshold(self, order: int) -> float:
-        """The least evidence that is significant."""
-        low, high = 0.0, 1e3
-        for _ in range(40):
-            middle = (low + high) / 2
-            passes = self.p(order, np.array([middle]))[0] < LEVEL
-            low, high = (low, middle) if passes else (middle, high)
-        return high
 
-    def _standard(self, order: int, t: np.ndarray) -> np.ndarray:
-        return (t - self.maxima[order].mean()) / max(self.maxima[order].std(), 1e-9)
+def count_exceedances(t: np.ndarray) -> np.ndarray:
+    """Count absolute t in the bins that `pooled_p` reads."""
+    return np.bincount((t * _BINS_PER_T).clip(0, _BINS - 1).astype(np.int64), minlength=_BINS)
+
+
+def pooled_p(t: np.ndarray, exceedances: np.ndarray, draws: int) -> np.ndarray:
+    """Give the share of so many permuted t, of all tuples together, that reach each absolute t."""
+    reaching = np.cumsum(exceedances[::-1])[::-1]
+    return reaching[(t * (1 - _TIE) * _BINS_PER_T).clip(0, _BINS - 1).astype(np.int64)] / draws
+
+
+def benjamini_hochberg(smallest_p: np.ndarray, tests: int) -> np.ndarray:
+    """Compute q for the smallest p-values of so many tests. The others could only lower it."""
+    descending = np.argsort(-smallest_p, kind="stable")
+    q = np.empty(len(smallest_p))
+    q[descending] = np.minimum.accumulate(smallest_p[descending] * tests / np.arange(len(q), 0, -1))
+    return q.clip(max=1)

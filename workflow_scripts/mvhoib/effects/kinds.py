@@ -5,6 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.families import families_of
+from mvhoib.design.participant import Participant, levels_of
 from mvhoib.effects.correction import LEVEL
 from mvhoib.information.backend import Backend
 from mvhoib.information.connectivity import pack
@@ -12,13 +15,10 @@ from mvhoib.information.excess import Ranked
 from mvhoib.information.gaussian_blocks import from_correlations
 from mvhoib.information.packing import Chosen
 from mvhoib.series.scores import z_scores
-from mvhoib.training.cohort import Participant
-from mvhoib.training.families import families_of
-from mvhoib.training.outcome import outcome_of
 
 
 def twins_of(participants: Sequence[Participant], chosen: Chosen, sigma: float | str) -> np.ndarray:
-    """(subjects, tuples): what, added to the excess, gives Renyi O-information without its bias."""
+    """Compute what, added to the excess, gives Renyi O-information without its bias."""
     twins = []
     for participant in participants:
         pairs = pack(Ranked.of(z_scores(participant.series()), sigma).twin()[0])
@@ -26,26 +26,32 @@ def twins_of(participants: Sequence[Participant], chosen: Chosen, sigma: float |
     return np.array(twins)
 
 
-def kinds(values: np.ndarray, participants: Sequence[Participant], tests: int) -> list[str | None]:
-    """For each column, by the sign of the mean of the group that lies farther from zero.
+def differs_from_zero(values: np.ndarray, tests: int) -> np.ndarray:
+    """Require both the one-sample t and Wilcoxon's signed ranks, since values are skewed."""
+    mean = values.mean(0)
+    error = values.std(0, ddof=1).clip(1e-12) / np.sqrt(len(values))
+    ranks = np.sign(values) * stats.rankdata(np.abs(values), axis=0)
+    z = np.sign(mean) * ranks.sum(0) / np.linalg.norm(ranks, axis=0).clip(1e-12)
+    p = 2 * stats.t.sf(np.abs(mean) / error, len(values) - 1)
+    return (p * tests < LEVEL) & (stats.norm.sf(z) < LEVEL**2)
 
-    It is None unless that mean differs from zero, after Bonferroni's correction for both groups of
-    so many `tests`. The mean and the signed ranks must both show it, as values are skewed.
+
+def kinds(values: np.ndarray, cohort: Cohort, tests: int) -> list[str | None]:
+    """Name each column of (scans, tuples) by the sign of the group mean that is farthest from zero.
+
+    The name is None unless that mean differs from zero, after Bonferroni's correction for all
+    groups of so many `tests`. A family counts once.
     """
-    labels, families = outcome_of(participants).sides(participants), families_of(participants)
-    means, shown = [], []
-    for group in (labels, ~labels):
-        own = np.array(
-            [values[group & (families == f)].mean(0) for f in np.unique(families[group])]
-        )
-        mean, error = own.mean(0), own.std(0, ddof=1).clip(1e-12) / np.sqrt(len(own))
-        ranks = np.sign(own) * stats.rankdata(np.abs(own), axis=0)
-        z = np.sign(mean) * ranks.sum(0) / np.linalg.norm(ranks, axis=0).clip(1e-12)
-        differs = 4 * tests * stats.t.sf(np.abs(mean) / error, len(own) - 1) < LEVEL
-        means.append(mean)
-        shown.append(differs & (stats.norm.sf(z) < LEVEL**2))
+    positive = cohort.outcome.positive(cohort.participants)
+    groups = [positive, ~positive]
+    if (count := len(cohort.design.levels)) > 2:
+        groups = [levels_of(cohort.participants) == level for level in range(count)]
+    families = families_of(cohort.participants)
+    means, significant = [], []
+    for group in groups:
+        by_family = [values[group & (families == f)].mean(0) for f in np.unique(families[group])]
+        means.append(np.mean(by_family, 0))
+        significant.append(differs_from_zero(np.array(by_family), len(groups) * tests))
+    names = np.where(significant, np.where(np.less(means, 0), "synergy", "redundancy"), "")
     farther = np.abs(means).argmax(0)
-    return [
-        ("synergy" if means[group][at] < 0 else "redundancy") if shown[group][at] else None
-        for at, group in enumerate(farther)
-    ]
+    return [str(names[group, column]) or None for column, group in enumerate(farther)]

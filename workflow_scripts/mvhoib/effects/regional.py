@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mvhoib.effects import few
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.participant import Participant
+from mvhoib.effects import measures
+from mvhoib.effects.linear_model import LinearModel
 from mvhoib.information import packing
 from mvhoib.settings.estimator import Estimator
-from mvhoib.training.cohort import Participant
+from mvhoib.settings.stages import InferenceSettings
 
 KINDS = ("redundancy", "synergy")
-COLUMNS = ["region", "name", "kind", "mean", *few.COLUMNS]
 MOST_TRIPLETS = 300_000  # of more, a sample stands for all
 
 
 def regional_means(
     people: Sequence[Participant], regions: int, estimator: Estimator, seed: int
 ) -> np.ndarray:
-    """(subjects, kinds, regions): the mean of max(O, 0), and of max(-O, 0).
+    """Average max(O, 0) and max(-O, 0) over each region's triplets, as (scans, kinds, regions).
 
     Triplets of the other kind count as zero, so the two differ by the mean O-information.
     """
@@ -33,23 +35,25 @@ def regional_means(
         (shares, (members, np.arange(len(members)) // 3)), (regions, len(positions))
     )
     means = np.empty((len(people), len(KINDS), regions))
-    for own, person in zip(means, people):
+    for of_scan, person in zip(means, people):
         values = person.view(3, estimator).nats(chosen)
-        own[:] = averaging @ values.clip(0), averaging @ -values.clip(max=0)
+        of_scan[:] = averaging @ values.clip(0), averaging @ -values.clip(max=0)
     return means
 
 
 def regional_table(
-    people: Sequence[Participant],
-    names: Sequence[str],
-    estimator: Estimator,
-    permutations: int,
-    seed: int,
+    cohort: Cohort, model: LinearModel, estimator: Estimator, settings: InferenceSettings
 ) -> pd.DataFrame:
-    values = regional_means(people, len(names), estimator, seed).reshape(len(people), -1)
-    return few.compared(people, values, permutations, seed).assign(
-        region=np.tile(np.arange(len(names)) + 1, len(KINDS)),
-        name=[*names] * len(KINDS),
-        kind=np.repeat(KINDS, len(names)),
-        mean=values.mean(0),
-    )[COLUMNS]
+    """Test each region's two means. All of them are one family."""
+    people, names = cohort.participants, cohort.regions.names
+    values = regional_means(people, len(names), estimator, settings.seed).reshape(len(people), -1)
+    table = pd.DataFrame(
+        {
+            "region": np.tile(np.arange(len(names)) + 1, len(KINDS)),
+            "name": [*names] * len(KINDS),
+            "kind": np.repeat(KINDS, len(names)),
+            "mean": values.mean(0),
+        }
+    )
+    tested = measures.compare(cohort, model, values, settings)
+    return table.join(tested.drop(columns="higher_in", errors="ignore"))

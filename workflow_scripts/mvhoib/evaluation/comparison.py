@@ -12,7 +12,7 @@ COLUMNS = ["difference", "low", "high", "p"]
 def paired_test(
     first: pd.DataFrame, second: pd.DataFrame, scoring: Scoring = SCORINGS["logistic"]
 ) -> dict[str, float]:
-    """The first's lead in balanced accuracy or in absolute error, by the corrected t-test.
+    """Test the first's lead in balanced accuracy or absolute error, by the corrected t-test.
 
     Folds share most of their training subjects, so their differences are not independent. Nadeau
     and Bengio (2003) widen the variance by the ratio of test to training size, which repeating
@@ -22,29 +22,32 @@ def paired_test(
     keys = ["fold", "subject"]
     scored = (table[keys].assign(merit=scoring.merits(table)) for table in (first, second))
     both = pd.merge(next(scored), next(scored), on=keys, validate="one_to_one")
-    each = both["merit_x"] - both["merit_y"]
-    by_fold, subjects = each.groupby(both["fold"]), both["subject"].nunique()
-    differences, shares = by_fold.mean().to_numpy(), by_fold.size().to_numpy() / len(both)
-    folds, mean = len(differences), float(shares @ differences)
+    leads = both["merit_x"] - both["merit_y"]
+    by_fold = leads.groupby(both["fold"])
+    subjects = both["subject"].nunique()
+    differences = by_fold.mean().to_numpy()
+    shares = by_fold.size().to_numpy() / len(both)
+    folds = len(differences)
+    mean = float(shares @ differences)
     variance = shares @ (differences - mean) ** 2 * folds / (folds - 1)
     held_out = len(both) / folds / subjects
-    error = float(np.sqrt(variance * (1 / folds + held_out / (1 - held_out))))
-    unit, most = (1.0, 1.0) if scoring.bounded else (both["merit_y"].abs().mean(), np.inf)
-    error = max(
-        error, float(np.sqrt((each.var(ddof=0) + 2 * unit**2 / subjects) / subjects)), 1e-12
-    )
-    p = 2 * stats.t.sf(abs(mean) / error, folds - 1)
-    margin = float(stats.t.ppf(0.975, folds - 1)) * error
+    standard_error = float(np.sqrt(variance * (1 / folds + held_out / (1 - held_out))))
+    unit = 1.0 if scoring.bounded else both["merit_y"].abs().mean()
+    largest_lead = 1.0 if scoring.bounded else np.inf
+    if_independent = float(np.sqrt((leads.var(ddof=0) + 2 * unit**2 / subjects) / subjects))
+    standard_error = max(standard_error, if_independent, 1e-12)
+    p = 2 * stats.t.sf(abs(mean) / standard_error, folds - 1)
+    margin = float(stats.t.ppf(0.975, folds - 1)) * standard_error
     return {
         "difference": mean,
-        "low": max(mean - margin, -most),
-        "high": min(mean + margin, most),
+        "low": max(mean - margin, -largest_lead),
+        "high": min(mean + margin, largest_lead),
         "p": float(p),
     }
 
 
 def holm(p: np.ndarray) -> np.ndarray:
-    """p-values corrected for their number."""
+    """Correct p-values for their number, by the step-down method of Holm (1979)."""
     ascending = np.argsort(p, kind="stable")
     corrected = np.empty(len(p))
     corrected[ascending] = np.maximum.accumulate(p[ascending] * np.arange(len(p), 0, -1))

@@ -4,49 +4,63 @@ import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression, Ridge
 
-from mvhoib.evaluation.scoring import SCORINGS
-from mvhoib.training.design import Design, covariate_names
-from mvhoib.training.families import families_of
-from mvhoib.training.outcome import Loss, outcome_of
-from mvhoib.training.splits import Split
+from mvhoib.design.families import families_of
+from mvhoib.design.nuisance import NuisanceCoding, covariate_names
+from mvhoib.design.outcome import Loss
+from mvhoib.design.splits import Split
+from mvhoib.evaluation.scoring import scoring_for
 
 
-def _predicted(seen: np.ndarray, values: np.ndarray, unseen: np.ndarray, loss: Loss) -> np.ndarray:
+def _predicted(
+    training: np.ndarray, values: np.ndarray, test: np.ndarray, loss: Loss
+) -> np.ndarray:
     if loss == "squared":
-        return Ridge(1.0).fit(seen, values).predict(unseen)
+        return Ridge(1.0).fit(training, values).predict(test)
     fitted = LogisticRegression(C=1.0, class_weight="balanced", max_iter=1000)
-    return fitted.fit(seen, values).predict_proba(unseen)[:, 1]
+    probabilities = fitted.fit(training, values).predict_proba(test)
+    return probabilities[:, 1] if probabilities.shape[1] == 2 else probabilities
 
 
 def _held_out(splits: list[Split], names: tuple[str, ...]) -> pd.DataFrame | None:
-    """A regression on these confounds, in each fold; None if they never vary."""
-    rows, informative, outcome = [], False, outcome_of(splits[0].training)
+    """Predict each fold from these confounds by a regression. Return None if they never vary."""
+    rows = []
+    informative = False
+    design = splits[0].design
+    outcome = design.outcome
+    cells = scoring_for(design).cells
     for split in splits:
-        design = Design([n for n in names if n != "site"], "site" in names).fit(split.training)
-        seen, unseen = (
+        coding = NuisanceCoding([n for n in names if n != "site"], "site" in names).fit(
+            split.training
+        )
+        training, test = (
             np.hstack([nuisance.covariates, nuisance.sites])
-            for nuisance in map(design.transform, (split.training, split.test))
+            for nuisance in map(coding.transform, (split.training, split.test))
         )
         values = outcome.values(split.training)
-        predicted = np.full(
+        predicted: np.ndarray = np.full(
             len(split.test), np.average(values, weights=outcome.weights(split.training, True))
         )
-        if seen.size and np.ptp(seen, axis=0).any():
-            predicted, informative = _predicted(seen, values, unseen, outcome.loss), True
+        if (levels := len(design.levels)) > 2:
+            predicted = np.full((len(split.test), levels), 1 / levels)
+        if training.size and np.ptp(training, axis=0).any():
+            predicted = _predicted(training, values, test, outcome.loss)
+            informative = True
         rows += [
-            {"fold": split.name} | SCORINGS[outcome.loss].cells(participant, float(own), ("", ""))
-            for participant, own in zip(split.test, predicted)
+            {"fold": split.name} | cells(participant, prediction, design.labels)
+            for participant, prediction in zip(split.test, predicted.tolist())
         ]
     families = families_of([participant for split in splits for participant in split.test])
     return pd.DataFrame(rows).assign(family=families) if informative else None
 
 
 def predictiveness(splits: list[Split]) -> list[dict[str, object]]:
-    """A row of metrics for each confound that varies, and one for all together."""
+    """List a row of metrics for each confound that varies, and one for all together."""
     names = ("site", *covariate_names(splits[0].training + splits[0].test))
     choices = {name: (name,) for name in names} | {"all": names}
     held_out = {name: _held_out(splits, names) for name, names in choices.items()}
-    summarise = SCORINGS[outcome_of(splits[0].training).loss].summarise
+    summarise = scoring_for(splits[0].design).summarise
     return [
-        {"confound": name, **summarise(t, True)} for name, t in held_out.items() if t is not None
+        {"confound": name, **summarise(table, True)}
+        for name, table in held_out.items()
+        if table is not None
     ]

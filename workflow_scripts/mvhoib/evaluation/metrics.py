@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mvhoib.training.outcome import class_weights
+from mvhoib.design.outcome import class_weights
 
 RESAMPLES = 2000
 # In cross-validation each of two subjects trains the model that scores the other. That makes their
@@ -25,7 +25,7 @@ COLUMNS = [
 
 
 def _rates(positives: np.ndarray, negatives: np.ndarray) -> dict[str, Any]:
-    """From each group's probabilities, along the last axis."""
+    """Compute the rates and the AUC from each group's probabilities, along the last axis."""
     n, m = positives.shape[-1], negatives.shape[-1]
     sensitivity, specificity = (positives > 0.5).mean(-1), (negatives <= 0.5).mean(-1)
     ranks = stats.rankdata(np.concatenate([positives, negatives], -1), axis=-1)
@@ -39,20 +39,26 @@ def _rates(positives: np.ndarray, negatives: np.ndarray) -> dict[str, Any]:
 
 
 def rates(table: pd.DataFrame) -> dict[str, float]:
-    """Only accuracy is defined where one label is absent."""
-    truth, probability = table["positive"].to_numpy(bool), table["probability"].to_numpy()
+    """Compute the rates and the AUC. Where one label is absent, only accuracy is defined."""
+    truth = table["positive"].to_numpy(bool)
+    probability = table["probability"].to_numpy()
     if truth.all() or not truth.any():
         return {"accuracy": float(correct(table).mean())}
     return {name: float(v) for name, v in _rates(probability[truth], probability[~truth]).items()}
 
 
 def correct(table: pd.DataFrame) -> pd.Series:
+    """Mark the rows that are classified rightly at a probability of one half."""
     return (table["probability"] > 0.5) == table["positive"]
 
 
 def reliability(table: pd.DataFrame, balance: bool, bins: int = 8) -> pd.DataFrame:
-    """Mean `predicted` and `observed` share of positives, and `weight`, in bins of equal size."""
-    truth, probability = table["positive"].to_numpy(bool), table["probability"].to_numpy()
+    """Tabulate the calibration curve, in bins of equal size.
+
+    A bin has its mean `predicted` probability, its `observed` share of positives, and its `weight`.
+    """
+    truth = table["positive"].to_numpy(bool)
+    probability = table["probability"].to_numpy()
     weights = class_weights(truth, balance)
     parts = np.array_split(np.argsort(probability, kind="stable"), min(bins, len(table)))
     return pd.DataFrame(
@@ -65,8 +71,12 @@ def reliability(table: pd.DataFrame, balance: bool, bins: int = 8) -> pd.DataFra
     )
 
 
-def inflation(table: pd.DataFrame, terms: np.ndarray) -> float:
-    """The variance of the sum of these rows' centred terms, over that for independent subjects."""
+def design_effect(table: pd.DataFrame, terms: np.ndarray) -> float:
+    """Estimate how much relatives and shared training widen a variance (Kish 1965).
+
+    It is the variance of the sum of these rows' centred `terms`, over that for independent
+    subjects.
+    """
     factor = _SHARED_TRAINING if table["fold"].nunique() > 1 else 1.0
     if "family" not in table:
         return factor
@@ -76,36 +86,45 @@ def inflation(table: pd.DataFrame, terms: np.ndarray) -> float:
     return factor * max(float(by_family @ by_family / (terms @ terms)), 1.0)
 
 
-def _wilson(share: float, count: float) -> np.ndarray:
+def wilson_interval(share: float, count: float) -> np.ndarray:
+    """Compute the 95% score interval of a proportion (Wilson 1927)."""
     weight = stats.norm.ppf(0.975) ** 2 / count
     margin = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
     return ((share + weight / 2 + margin * np.array([-1, 1])) / (1 + weight)).clip(0, 1)
 
 
-def site_test(table: pd.DataFrame, truth: np.ndarray, predicted: np.ndarray) -> tuple[float, float]:
-    """Van Elteren's sum of the truth times the prediction's rank in its site, and a one-sided p."""
-    terms, variance = np.zeros(len(table)), 0.0
-    for own in table.groupby("site").indices.values():
-        ranks = stats.rankdata(predicted[own]) / (len(own) + 1) - 0.5
-        centred = truth[own] - truth[own].mean()
-        terms[own] = ranks * centred
-        variance += centred @ centred * ranks.var() * len(own) / max(len(own) - 1, 1)
+def van_elteren(
+    table: pd.DataFrame, truth: np.ndarray, predicted: np.ndarray
+) -> tuple[float, float]:
+    """Test predictions within sites, by the stratified rank test of van Elteren (1960).
+
+    The result is the sum of the truth times the prediction's rank in its site, and a one-sided p.
+    """
+    terms = np.zeros(len(table))
+    variance = 0.0
+    for rows in table.groupby("site").indices.values():
+        ranks = stats.rankdata(predicted[rows]) / (len(rows) + 1) - 0.5
+        centred = truth[rows] - truth[rows].mean()
+        terms[rows] = ranks * centred
+        variance += centred @ centred * ranks.var() * len(rows) / max(len(rows) - 1, 1)
     if variance < 1e-12:
         return 0.0, 1.0
-    z = terms.sum() / np.sqrt(variance * inflation(table, terms - terms.mean()))
+    z = terms.sum() / np.sqrt(variance * design_effect(table, terms - terms.mean()))
     return float(terms.sum()), float(stats.norm.sf(z))
 
 
 def within_sites(table: pd.DataFrame) -> tuple[float, float]:
-    """The AUC among subjects of one site, and its one-sided p."""
-    total, p = site_test(table, table["positive"].to_numpy(float), table["probability"].to_numpy())
-    chosen, count = (table.groupby("site")["positive"].agg(how) for how in ("sum", "size"))
-    pairs = (chosen * (count - chosen) / (count + 1)).sum()
+    """Compute the AUC among subjects of one site, and its one-sided p."""
+    total, p = van_elteren(
+        table, table["positive"].to_numpy(float), table["probability"].to_numpy()
+    )
+    positives, count = (table.groupby("site")["positive"].agg(how) for how in ("sum", "size"))
+    pairs = (positives * (count - positives) / (count + 1)).sum()
     return 0.5 + (float(total / pairs) if pairs else 0.0), p
 
 
 def within_people(table: pd.DataFrame) -> tuple[float, float]:
-    """The share of people whose positive scan scores higher, and a sign test's one-sided p.
+    """Compute the share of people whose positive scan scores higher, and a one-sided sign test.
 
     Its variance is widened as the intervals' are.
     """
@@ -119,35 +138,41 @@ def within_people(table: pd.DataFrame) -> tuple[float, float]:
         .agg({"sign": "sum", "fold": "first", "family": "first"})
     )
     signs = np.sign(people["sign"].to_numpy())
-    z = signs.sum() / np.sqrt(max(signs @ signs, 1) * inflation(people, signs))
+    z = signs.sum() / np.sqrt(max(signs @ signs, 1) * design_effect(people, signs))
     return float(np.mean(signs > 0)), float(stats.norm.sf(z))
 
 
 def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
-    """All of `COLUMNS`, pooled over folds.
+    """Compute all of `COLUMNS`, pooled over folds.
 
     The 95% intervals are Wilson's, with the two groups' margins added in quadrature for balanced
     accuracy. The AUC's comes from resampling subjects within each label. All are widened for
     relatives, and for folds that share their training subjects.
     """
-    truth, probability = table["positive"].to_numpy(bool), table["probability"].to_numpy()
-    summary, right = rates(table), correct(table)
-    generator, groups = np.random.default_rng(0), (probability[truth], probability[~truth])
+    truth = table["positive"].to_numpy(bool)
+    probability = table["probability"].to_numpy()
+    summary = rates(table)
+    is_correct = correct(table)
+    generator = np.random.default_rng(0)
+    groups = (probability[truth], probability[~truth])
     draws = [
         _rates(*(generator.choice(group, (100, len(group))) for group in groups))
         for _ in range(RESAMPLES // 100)
     ]
-    centred = stats.rankdata(probability)  # becomes the count of the other group that lies below
+    # A placement (DeLong et al. 1988) counts those of the other group who score lower.
+    placements = stats.rankdata(probability)
     for group in (truth, ~truth):
-        centred[group] -= stats.rankdata(probability[group])
-        centred[group] -= centred[group].mean()
+        placements[group] -= stats.rankdata(probability[group])
+        placements[group] -= placements[group].mean()
     margins = np.quantile([draw["auc"] for draw in draws], [0.025, 0.975]) - summary["auc"]
-    widened = margins * np.sqrt(inflation(table, np.where(truth, centred, -centred)))
+    widened = margins * np.sqrt(design_effect(table, np.where(truth, placements, -placements)))
     intervals = {"auc": (summary["auc"] + widened).clip(0, 1)}
-    among = {"accuracy": np.ones_like(truth), "sensitivity": truth, "specificity": ~truth}
-    for name, rows in among.items():
-        errors = right.to_numpy()[rows] - summary[name]
-        intervals[name] = _wilson(summary[name], rows.sum() / inflation(table[rows], errors))
+    subsets = {"accuracy": np.ones_like(truth), "sensitivity": truth, "specificity": ~truth}
+    for name, rows in subsets.items():
+        errors = is_correct.to_numpy()[rows] - summary[name]
+        intervals[name] = wilson_interval(
+            summary[name], rows.sum() / design_effect(table[rows], errors)
+        )
     margins = (
         np.hypot(*(intervals[name] - summary[name] for name in ("sensitivity", "specificity"))) / 2
     )
@@ -156,7 +181,7 @@ def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
         summary |= {f"{name}_low": float(low), f"{name}_high": float(high)}
     curve = reliability(table, balance)
     return summary | {
-        "accuracy_sd": float(right.groupby(table["fold"]).mean().std()),
+        "accuracy_sd": float(is_correct.groupby(table["fold"]).mean().std()),
         "brier": float(
             np.average((probability - truth) ** 2, weights=class_weights(truth, balance))
         ),

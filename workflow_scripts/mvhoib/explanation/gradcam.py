@@ -1,4 +1,4 @@
-"""One fold's relevance of each tuple, from its held-out subjects. Their labels are not used."""
+"""One fold's relevance of edges and tuples. The held-out subjects' labels are not used."""
 
 from itertools import islice
 from math import comb
@@ -8,12 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mvhoib.explanation.relevance import Explanation, Relevance
-from mvhoib.information import packing
+from mvhoib.explanation.patterns import activation_patterns
+from mvhoib.explanation.relevance import Explanation, Relevance, by_region
+from mvhoib.information import connectivity, packing
 from mvhoib.models.batch import Batch
-from mvhoib.training.ensemble import SCREENED_TUPLES, Ensemble
-from mvhoib.training.features import Inputs
-from mvhoib.training.linear import LEAST_WEIGHT
+from mvhoib.models.multiview import view_name
+from mvhoib.training.ensemble import Ensemble
+from mvhoib.training.features import Inputs, TupleFeatures
+from mvhoib.training.linear_paths import TANGENT
+from mvhoib.training.stacking import LEAST_WEIGHT
+
+_GRAPH = 0  # in the place of an order
 
 
 class Attribution(NamedTuple):
@@ -25,33 +30,48 @@ class Attribution(NamedTuple):
 
 
 def attribute(network: Any, batch: Batch, slopes: Tensor) -> dict[int, Attribution]:
-    """The target is the network's part of the model's logit.
+    """Compute Grad-CAM (Selvaraju et al. 2017) of the network's part of the model's logit.
 
     Each position of the last E2E maps keeps its own gradient, and counts by how far it is from the
-    average training subject's map.
+    average training subject's map. The key `_GRAPH` has the GIN's: each edge's node features times
+    their gradient as `cam`, and the gradient of the graph's edges as `values`.
     """
     network.eval()
-    higher = {order: own for order, own in batch.orders.items() if order > 2}
-    for own in higher.values():
-        own.values.requires_grad_()
-        own.means.requires_grad_()
+    orders = {order: tuples for order, tuples in batch.orders.items() if order >= 2}
+    sources = [batch.nodes.requires_grad_(), batch.graph.requires_grad_()]
+    for tuples in orders.values():
+        tuples.values.requires_grad_()
+        tuples.means.requires_grad_()
     maps = network.maps(batch)
     logit = (slopes @ network.scores(network.embeddings(batch, maps))).sum()
-    sources = [s for order, own in higher.items() for s in (maps[order], own.values, own.means)]
+    for order, tuples in orders.items():
+        sources += [maps[order], tuples.values, tuples.means]
     gradients = iter(torch.autograd.grad(logit, sources, materialize_grads=True))
-    found = {}
+    of_nodes, of_graph = islice(gradients, 2)
+    attributions = {}
     with torch.no_grad():
+        if "pairs" in network.views:
+            cam, of_edges = (
+                connectivity.pack((t + t.mT).cpu().numpy())
+                for t in (of_nodes * batch.nodes, of_graph)
+            )
+            attributions[_GRAPH] = Attribution(cam, of_edges, cam[:, :0])
         average = network.maps(batch.map(lambda tensor: torch.zeros_like(tensor[:1])))
-        for order in higher:
+        for order in orders:
             of_maps, of_values, of_means = islice(gradients, 3)
-            encoder = network.encoders[packing.NAMES[order]]
+            encoder = network.encoders[view_name(order)]
             cam = encoder.per_tuple(of_maps * (maps[order] - average[order]))
-            found[order] = Attribution(*(t.cpu().numpy() for t in (cam, of_values, of_means)))
-    return found
+            attributions[order] = Attribution(
+                *(t.cpu().numpy() for t in (cam, of_values, of_means))
+            )
+    return attributions
 
 
 def _randomise(network: Any, seed: int) -> None:
-    """Shuffle the elements of every trained weight. What is left is the screening's doing."""
+    """Shuffle the elements of every trained weight (Adebayo et al. 2018, NeurIPS).
+
+    What is then left of an explanation is the screening's doing.
+    """
     generator = torch.Generator().manual_seed(seed)
     with torch.no_grad():
         for weight in network.parameters():
@@ -59,60 +79,143 @@ def _randomise(network: Any, seed: int) -> None:
             weight.copy_(weight.flatten()[order].view_as(weight))
 
 
-def _over_members(model: Ensemble, inputs: Inputs, randomised: bool) -> dict[int, Attribution]:
-    """Each array is (subjects, members, ...). The ridge on screened tuples is in them too."""
-    pieces = []
+def over_members(
+    model: Ensemble, inputs: Inputs, randomised: bool = False
+) -> dict[int, Attribution]:
+    """Attribute with every member, and add the ridges on screened edges and tuples.
+
+    Each array is (subjects, members, ...).
+    """
+    by_member = []
     for part, (network, batch) in enumerate(model.networks(inputs)):
         if randomised:
             _randomise(network, part)
-        slopes = model.weighing.slopes[-len(network.score_names) :] / len(model.members)
+        slopes = model.stacking.slopes[-len(network.score_names) :] / len(model.members)
         weights = torch.tensor(slopes, dtype=torch.float32, device=model.device)
         groups = torch.arange(len(batch)).split(model.settings.training.batch_size)
-        pieces.append([attribute(network, batch.take(g, model.device), weights) for g in groups])
+        by_member.append(
+            [attribute(network, batch.take(rows, model.device), weights) for rows in groups]
+        )
 
     def joined(order: int, field: int) -> np.ndarray:
-        return np.stack([np.concatenate([p[order][field] for p in own]) for own in pieces], 1)
+        return np.stack(
+            [np.concatenate([batch[order][field] for batch in member]) for member in by_member], 1
+        )
 
-    found = {order: Attribution(*(joined(order, n) for n in range(3))) for order in pieces[0][0]}
-    if ridge := model.screened.get(SCREENED_TUPLES):
-        slope = model.weighing.slopes[model.score_names.index(SCREENED_TUPLES)]
-        for order, own in found.items():
-            own.cam[:] += slope * ridge.terms(inputs, order)
-            own.values[:, :, 0] += slope * ridge.coefficients[order]
-    return found
+    attributions = {
+        order: Attribution(*(joined(order, n) for n in range(3))) for order in by_member[0][0]
+    }
+    for name, ridge in model.linear.screened.items():
+        slope = model.stacking.slopes[model.score_names.index(name)]
+        for order in set(ridge.orders) & set(attributions):
+            attributions[order].cam[:] += slope * ridge.terms(inputs, order)
+            attributions[order].values[:, :, 0] += slope * ridge.coefficients[order]
+    return attributions
 
 
-def _weighted(model: Ensemble, order: int) -> np.ndarray:
-    """Whether a network's score that reads this order has more weight than it keeps for nothing."""
-    weights = dict(zip(model.score_names, model.weighing.importance))
+def _carries_weight(model: Ensemble, order: int) -> np.ndarray:
+    """Say whether a network's score that reads this order has more than the least weight."""
+    weights = dict(zip(model.score_names, model.stacking.importance))
     return np.array(max(weights["fusion"], weights.get(packing.NAMES[order], 0)) > 2 * LEAST_WEIGHT)
 
 
-def _gathered(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """(subjects, among): the sums of the values that stand at each packed position."""
+def _centres(features: TupleFeatures) -> np.ndarray:
+    """List the packed positions at which the encoder has its maps, as (parts, tuples)."""
+    screening = features.screening
+    return packing.rank(screening.tuples) if screening else features.positions()[:, 0]
+
+
+def _sum_by_position(values: np.ndarray, positions: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Sum the values that stand at each packed position of `among`, as (subjects, among)."""
     positions = np.broadcast_to(positions, values.shape[1:])
     where = np.searchsorted(among, positions[positions >= 0])
     return np.array([np.bincount(where, row[positions >= 0], len(among)) for row in values])
 
 
-def explain(model: Ensemble, inputs: Inputs) -> Explanation:
-    regions, result = len(model.regions), {}
-    real, shuffled = (_over_members(model, inputs, randomised) for randomised in (False, True))
-    for order in real:
-        features = model.features.orders[order]
-        read, screening = features.positions(), features.screening
-        centres = packing.rank(screening.tuples) if screening else read[:, 0]
-        positions = np.union1d(read[read >= 0], centres)
+def _tuple_relevance(
+    model: Ensemble,
+    inputs: Inputs,
+    order: int,
+    attributions: tuple[Attribution, Attribution],
+    positions: np.ndarray,
+    pattern: np.ndarray,
+) -> Relevance:
+    """Gather a higher order's attributions, real and with shuffled weights, at `positions`."""
+    regions = len(model.regions)
+    real = attributions[0]
+    features = model.features.orders[order]
+    read = features.positions()
+    slope = features.value_scaler.derivative(inputs.nuisance).reshape(-1, *read.shape)
+    gradient = _sum_by_position(real.values * slope, read, positions)
+    slope = features.mean_scaler.derivative(inputs.nuisance)
+    by_pair = real.means.sum(1) * slope / comb(regions - 2, order - 2)
+    tuples = packing.unrank(positions, order, regions)
+    for pair in packing.all_tuples(order, 2):
+        gradient += by_pair[:, packing.rank(tuples[:, pair])]
+    gradient *= inputs.orders[order].per_nat[:, None]
+    gradcam, randomised = (
+        np.abs(_sum_by_position(attribution.cam, _centres(features), positions)).mean(0)
+        for attribution in attributions
+    )
+    return Relevance(
+        positions=positions,
+        gradcam=gradcam,
+        randomised=randomised,
+        gradient=np.abs(gradient).mean(0),
+        weighted=_carries_weight(model, order),
+        pattern=pattern,
+        by_region=by_region(gradcam, positions, order, regions),
+        total=gradcam.sum(),
+    )
 
-        slope = features.value_scaler.derivative(inputs.nuisance).reshape(-1, *read.shape)
-        gradient = _gathered(real[order].values * slope, read, positions)
-        slope = features.mean_scaler.derivative(inputs.nuisance)
-        by_pair = real[order].means.sum(1) * slope / comb(regions - 2, order - 2)
-        tuples = packing.unrank(positions, order, regions)
-        for pair in packing.all_tuples(order, 2):
-            gradient += by_pair[:, packing.rank(tuples[:, pair])]
-        gradient *= inputs.orders[order].per_nat[:, None]
-        cams = (_gathered(found[order].cam, centres, positions) for found in (real, shuffled))
-        gradcam, randomised, gradient = (np.abs(a).mean(0) for a in (*cams, gradient))
-        result[order] = Relevance(positions, gradcam, randomised, gradient, _weighted(model, order))
-    return result
+
+def _edge_gradcam(
+    model: Ensemble, inputs: Inputs, attributions: dict[int, Attribution]
+) -> np.ndarray:
+    """Add each edge's terms in the GIN, the tangent ridge and the screened edges' readers."""
+    assert inputs.pairs is not None
+    graph = connectivity.pack(inputs.pairs.graph)
+    of_gin = attributions[_GRAPH]
+    cam = of_gin.cam.sum(1) + of_gin.values.sum(1) * (graph - graph.mean(0))
+    if ridge := model.linear.ridge:
+        tangent = inputs.pairs.tangent
+        terms = (tangent * ridge.coefficients.reshape(tangent.shape[1:])).sum(1)
+        cam = cam + model.stacking.slopes[model.score_names.index(TANGENT)] * terms
+    if 2 in attributions:
+        centres = _centres(model.features.orders[2])
+        cam = cam + _sum_by_position(attributions[2].cam, centres, np.arange(cam.shape[1]))
+    return np.abs(cam).mean(0)
+
+
+def explain(model: Ensemble, inputs: Inputs, training: Inputs | None = None) -> Explanation:
+    """Compute the relevance of edges and of each higher order, over the subjects of `inputs`.
+
+    The activation patterns are over the `training` subjects, or without them over the same ones.
+    """
+    regions = len(model.regions)
+    positions = {order: np.arange(comb(regions, order)) for order in (1, 2)}
+    for order in model.method.higher_orders:
+        features = model.features.orders[order]
+        read = features.positions()
+        positions[order] = np.union1d(read[read >= 0], _centres(features))
+    patterns = activation_patterns(model, training or inputs, positions)
+    real, shuffled = (over_members(model, inputs, randomised) for randomised in (False, True))
+    explanation = {}
+    if _GRAPH in real:
+        gradcam = _edge_gradcam(model, inputs, real)
+        explanation[2] = Relevance(
+            positions=positions[2],
+            gradcam=gradcam,
+            randomised=_edge_gradcam(model, inputs, shuffled),
+            gradient=np.full(len(gradcam), np.nan),
+            weighted=np.array(True),
+            pattern=patterns[2],
+            by_region=patterns[1] ** 2 + by_region(patterns[2] ** 2, positions[2], 2, regions),
+            total=gradcam.sum(),
+        )
+    for order in model.method.higher_orders:
+        attributions = real[order], shuffled[order]
+        explanation[order] = _tuple_relevance(
+            model, inputs, order, attributions, positions[order], patterns[order]
+        )
+    return explanation

@@ -1,104 +1,177 @@
-"""The tables of top tuples: their values in each group, their kind, and their tests."""
+"""The tables of top edges and tuples: their values in each group, their kind, and their tests."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from mvhoib.effects.judge import Judge
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.participant import levels_of, nats_of
+from mvhoib.design.study import Design
+from mvhoib.effects.brain_wide import excess_levels
+from mvhoib.effects.discoveries import Inference
 from mvhoib.effects.kinds import kinds, twins_of
-from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.linear_model import LinearModel, as_reported
+from mvhoib.effects.pairs import CORRELATION, pair_measures
+from mvhoib.effects.tuple_tests import Measure
 from mvhoib.evaluation.comparison import holm
-from mvhoib.explanation.ranking import pooled, source
-from mvhoib.explanation.relevance import Explanation
+from mvhoib.explanation.ranking import criterion, pooled, source
+from mvhoib.explanation.relevance import Explanation, higher_orders
 from mvhoib.information import packing
 from mvhoib.information.interactions import describe
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Listing
-from mvhoib.training.cohort import Participant, nats_of
-from mvhoib.training.outcome import outcome_of
+from mvhoib.settings.stages import InferenceSettings
 
 COLUMNS = [
     *("order", "rank", "regions", "names", "positive_mean", "positive_sd", "negative_mean"),
     *("negative_sd", "difference", "kind", "folds", "gradcam", "gradient", "p_corrected"),
-    *("t", "explained_by", "source"),
+    *("t", "explained_by", "source", "pattern"),
 ]
+EDGE_COLUMNS = [*COLUMNS, "measure"]
 CONFIRMATION_COLUMNS = [name for name in COLUMNS if name not in ("folds", "explained_by")]
+
+
+def columns_for(design: Design, columns: list[str]) -> list[str]:
+    """Fit a table's columns to the design. Several levels have `F`, and a mean and SD each."""
+    if len(design.levels) <= 2:
+        return columns
+    shared = [name for name in columns if not name.startswith(("positive_", "negative_"))]
+    return [
+        *shared,
+        "F",
+        *(f"{name}_{label}" for label in design.levels for name in ("mean", "sd")),
+    ]
 
 
 @dataclass(frozen=True)
 class _Listed:
-    """One order's rows. `values` are the estimator's and `tested` those compared, by subject."""
+    """One order's rows. `values` are the estimator's and `tested` the measure's, by scan."""
 
+    measure: Measure
     table: pd.DataFrame
     tuples: np.ndarray
     values: np.ndarray
     tested: np.ndarray
 
 
+def _top(
+    folds: Sequence[Explanation], order: int, names: Sequence[str], options: Listing
+) -> tuple[pd.DataFrame, packing.Chosen]:
+    """Rank and name an order's best tuples over the folds."""
+    table = pooled(folds, order, options.top, criterion(order, options)).head(options.top)
+    chosen = packing.Chosen(table.index.to_numpy(), order, len(names))
+    tuples = packing.unrank(chosen.positions, order, len(names))
+    ranks = np.arange(1, len(table) + 1)
+    return table.reset_index(drop=True).assign(
+        order=order, rank=ranks, **describe(tuples, names)
+    ), chosen
+
+
+def _add_groups(table: pd.DataFrame, values: np.ndarray, cohort: Cohort) -> None:
+    """Add each group's mean and SD of `values` (scans, rows), and the means' difference.
+
+    With three or more levels, the difference is the largest mean less the smallest.
+    """
+    if len(labels := cohort.design.levels) > 2:
+        levels = levels_of(cohort.participants)
+        for level, label in enumerate(labels):
+            table[f"mean_{label}"] = values[levels == level].mean(0)
+            table[f"sd_{label}"] = values[levels == level].std(0, ddof=1)
+        table["difference"] = np.ptp(table[[f"mean_{label}" for label in labels]].to_numpy(), 1)
+        return
+    positive = cohort.outcome.positive(cohort.participants)
+    for group, members in (("positive", positive), ("negative", ~positive)):
+        table[f"{group}_mean"] = values[members].mean(0)
+        table[f"{group}_sd"] = values[members].std(0, ddof=1)
+    table["difference"] = table["positive_mean"] - table["negative_mean"]
+
+
 def _listed(
-    folds: Sequence[Explanation],
-    people: Sequence[Participant],
-    names: Sequence[str],
-    estimator: Estimator,
-    options: Listing,
-    tests: int,
+    folds: Sequence[Explanation], cohort: Cohort, estimator: Estimator, options: Listing, tests: int
 ) -> Iterator[_Listed]:
-    labels = outcome_of(people).sides(people)
-    for order in folds[0]:
-        table = pooled(folds, order, options.top, options.rank_by).head(options.top)
-        chosen = packing.Chosen(table.index.to_numpy(), order, len(names))
+    people, names = cohort.participants, list(cohort.regions.names)
+    for order in higher_orders(folds[0]):
+        table, chosen = _top(folds, order, names, options)
         tuples = packing.unrank(chosen.positions, order, len(names))
-        values = tested = signed = nats_of(people, chosen, estimator).astype(float)
+        values = tested = unbiased = nats_of(people, chosen, estimator).astype(float)
         if estimator.tested != estimator:
             tested = nats_of(people, chosen, estimator.tested).astype(float)
-            signed = tested + twins_of(people, chosen, estimator.sigma)
-        table = table.reset_index(drop=True).assign(
-            order=order, rank=np.arange(1, len(table) + 1), **describe(tuples, list(names))
-        )
+            unbiased = tested + twins_of(people, chosen, estimator.sigma)
         table["source"] = source(folds, order)
-        for group, own in (("positive", values[labels]), ("negative", values[~labels])):
-            table[f"{group}_mean"], table[f"{group}_sd"] = own.mean(0), own.std(0, ddof=1)
-        table["difference"] = table["positive_mean"] - table["negative_mean"]
-        table["kind"] = kinds(signed, people, tests)
-        yield _Listed(table, tuples, values, tested)
+        _add_groups(table, values, cohort)
+        table["kind"] = kinds(unbiased, cohort, tests)
+        yield _Listed(Measure.above_pairs(order, estimator.tested), table, tuples, values, tested)
 
 
 def top_interactions(
     folds: Sequence[Explanation],
-    people: Sequence[Participant],
-    names: Sequence[str],
+    cohort: Cohort,
     estimator: Estimator,
     options: Listing,
-    judge: Judge,
+    inference: Inference,
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """The table and its rows' values (subjects, rows).
+    """Give the table of the folds' top tuples, and their values as (scans, rows).
 
     The tuples were chosen with these subjects' labels, so they are tested as one among all.
     """
-    tests, tables, columns = sum(judge.correction.counts[order] for order in folds[0]), [], []
-    for own in _listed(folds, people, names, estimator, options, tests):
-        tested = judge.test(own.tuples.shape[1], own.tested)
-        causes = judge.explained_by(own.tuples, own.tested, tested)
+    tests = sum(map(inference.tests.count, higher_orders(folds[0])))
+    tables, columns = [], []
+    for listed in _listed(folds, cohort, estimator, options, tests):
+        tested = inference.tests.test(listed.measure, listed.tested)
+        causes = inference.explained_by(listed.measure, listed.tuples, listed.tested, tested)
         tables.append(
-            own.table.assign(t=tested["t"], p_corrected=tested["p_family"], explained_by=causes)
+            listed.table.assign(t=tested["t"], p_corrected=tested["p_family"], explained_by=causes)
         )
-        columns.append(own.values)
-    return pd.concat(tables, ignore_index=True), np.hstack(columns)
+        columns.append(listed.values)
+    table = as_reported(pd.concat(tables, ignore_index=True), inference.tests.model)
+    return table, np.hstack(columns)
+
+
+def top_edges(
+    folds: Sequence[Explanation],
+    cohort: Cohort,
+    estimator: Estimator,
+    options: Listing,
+    inference: Inference,
+) -> pd.DataFrame:
+    """Give the table of the folds' top edges, with their correlation in each group.
+
+    Each has the test of every pair. Where that has two measures, an edge shows its stronger.
+    """
+    table, chosen = _top(folds, 2, cohort.regions.names, options)
+    measured = pair_measures(cohort.participants, estimator.tested)
+    _add_groups(table, np.tanh(measured[CORRELATION][:, chosen.positions].astype(float)), cohort)
+    tested = pd.concat(
+        inference.tests.test(measure, values[:, chosen.positions]).assign(measure=measure.name)
+        for measure, values in measured.items()
+    )
+    stronger = tested.sort_values(["p_family", "p"]).groupby(level=0).head(1)
+    table = table.assign(
+        t=stronger["t"],
+        p_corrected=stronger["p_family"],
+        measure=stronger["measure"],
+        source="pattern",
+    )
+    columns = columns_for(cohort.design, EDGE_COLUMNS)
+    return as_reported(table, inference.tests.model).reindex(columns=columns)
 
 
 def confirmation(
     half: Explanation,
-    unseen: Sequence[Participant],
-    names: Sequence[str],
+    unseen: Cohort,
     estimator: Estimator,
     options: Listing,
+    settings: InferenceSettings,
 ) -> pd.DataFrame:
-    """The tuples of one half's model, in the other half. Only the listed ones need correcting."""
-    listed = list(_listed([half], unseen, names, estimator, options, options.top * len(half)))
-    model = LinearModel.of(unseen)
-    residuals = model.residuals(np.hstack([own.tested for own in listed]))
-    p = holm(model.p(model.cautious_t(residuals, by_family=True)))
-    table = pd.concat([own.table for own in listed], ignore_index=True)
-    return table.assign(t=model.t(residuals), p_corrected=p)
+    """Test the tuples of one half's model in the other half, with Holm's correction for those."""
+    study_model, tables = LinearModel.of(unseen, replace(settings, permutations=0)), []
+    levels = excess_levels(unseen.participants, estimator.tested, higher_orders(half))
+    tests = options.top * len(higher_orders(half))
+    for listed in _listed([half], unseen, estimator, options, tests):
+        model = listed.measure.model(study_model, levels)
+        t, p = model.test(model.residuals(listed.tested))
+        tables.append(listed.table.assign(t=t, p_corrected=p))
+    table = as_reported(pd.concat(tables, ignore_index=True), study_model)
+    return table.assign(p_corrected=holm(table["p_corrected"].to_numpy()))

@@ -7,50 +7,74 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from mvhoib.explanation.relevance import Explanation
+from mvhoib.explanation.relevance import Explanation, higher_orders
 from mvhoib.information import packing
+from mvhoib.settings.sections import Listing
+
+
+def criterion(order: int, options: Listing) -> str:
+    """Name the measure that ranks an order's list."""
+    return "pattern" if order == 2 else options.rank_by
 
 
 def pooled(folds: Sequence[Explanation], order: int, top: int, rank_by: str) -> pd.DataFrame:
-    """By packed position, best first: mean share of a fold's Grad-CAM, mean gradient, and the
-    number of folds that had it in their own top."""
+    """Pool the folds' relevance into a table by packed position, with the best tuple first.
+
+    `gradcam` is the mean share of a fold's Grad-CAM, and `gradient` and `pattern` are means.
+    `folds` counts the folds that had the tuple in their own `top`.
+    """
+    measures = ["gradcam", "gradient", "pattern"]
     tables = []
     for fold in folds:
-        own = fold[order]
-        table = pd.DataFrame({"gradcam": own.gradcam, "gradient": own.gradient}, own.positions)
-        table["logits"] = table["gradcam"]
-        table["gradcam"] /= max(table["gradcam"].sum(), 1e-300)
+        relevance = fold[order]
+        table = pd.DataFrame(
+            {name: getattr(relevance, name) for name in measures}, relevance.positions
+        )
+        table["gradcam"] /= max(float(relevance.total), 1e-300)
         table["folds"] = table[rank_by].rank(ascending=False, method="first") <= top
         tables.append(table)
-    total = pd.concat(tables).groupby(level=0).sum()
-    total[["gradcam", "gradient", "logits"]] /= len(folds)
+    total = pd.concat(tables).groupby(level=0).sum(min_count=1)
+    total[measures] /= len(folds)
     return total.sort_values(rank_by, ascending=False, kind="stable")
 
 
 def source(folds: Sequence[Explanation], order: int) -> str:
-    """Where an order's list comes from: the `networks`, if they carry weight in most folds."""
+    """Say where an order's list comes from: the `networks`, if they carry weight in most folds."""
     return "networks" if np.mean([fold[order].weighted for fold in folds]) > 0.5 else "screen"
 
 
-def region_relevance(folds: Sequence[Explanation], regions: int) -> pd.DataFrame:
-    """Each region's share of the Grad-CAM of the tuples that hold it: by order, and in all."""
-    sums = {}
-    for order in folds[0]:
-        table = pooled(folds, order, 1, "gradcam")
-        members = packing.unrank(table.index.to_numpy(), order, regions).ravel()
-        each = np.repeat(table["logits"].to_numpy() / order, order)
-        sums[packing.NAMES[order]] = np.bincount(members, each, regions)
-    shares = pd.DataFrame({"relevance": sum(sums.values()), **sums})
-    return shares / shares.sum().clip(lower=1e-300)
+def contributions(records: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """Tabulate each view's share of each model's held-out score, from the records of its folds.
+
+    A view whose part runs against the score has a share of zero.
+    """
+    table = pd.DataFrame(
+        {"model": record["model"], "view": view, "share": covariance}
+        for record in records
+        for view, covariance in record.get("view_covariances", {}).items()
+    )
+    sums = table.groupby(["model", "view"], sort=False)["share"].sum().clip(lower=0)
+    return (sums / sums.groupby("model").transform("sum").clip(lower=1e-300)).reset_index()
+
+
+def region_relevance(folds: Sequence[Explanation], shares: "pd.Series[float]") -> pd.DataFrame:
+    """Compute each region's share of each view, and of all views weighted by their `shares`."""
+    orders = [*higher_orders(folds[0]), 2]
+    table = pd.DataFrame(
+        {packing.NAMES[order]: sum(fold[order].by_region for fold in folds) for order in orders}
+    )
+    table /= table.sum().clip(lower=1e-300)
+    table.insert(0, "relevance", table @ shares)
+    return table
 
 
 def randomisation_check(folds: Sequence[Explanation], top: int) -> list[dict[str, Any]]:
-    """How much of each order's explanation survives shuffling the weights, averaged over folds.
+    """Measure how much of each order's explanation survives shuffling the weights.
 
     It was `learned` only if the networks carry weight, and most of its top then changes.
     """
     rows = []
-    for order in folds[0]:
+    for order in higher_orders(folds[0]):
         agreement = []
         for fold in folds:
             real, shuffled = fold[order].gradcam, fold[order].randomised

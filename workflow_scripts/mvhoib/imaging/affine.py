@@ -17,7 +17,9 @@ from scipy.spatial.transform import Rotation
 from mvhoib.imaging.template import VOXEL_MM, mni
 
 CENTRE = np.array([0.0, -20.0, 10.0])  # of the template's brain
-_SIZE_SD, _PROPORTION_SD, _SHEAR_SD = 0.15, 0.05, 0.03
+_SIZE_SD = 0.15
+_PROPORTION_SD = 0.05
+_SHEAR_SD = 0.03
 _INDEPENDENT_POINTS = 300  # what the data weigh against the prior
 _LEAST_IN_VIEW = 0.1
 _STEPS = 25
@@ -25,11 +27,13 @@ _STEPS = 25
 
 @dataclass(frozen=True)
 class Volume:
+    """A 3-D image: its voxels, and the affine from their indices to the world in mm."""
+
     voxels: np.ndarray
     affine: np.ndarray
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """The values at world points (..., 3). Outside the field of view they are NaN."""
+        """Interpolate linearly at world points (..., 3). Points out of view give NaN."""
         where = apply_affine(np.linalg.inv(self.affine), points)
         seen = ((where > -0.5) & (where < np.array(self.voxels.shape) - 0.5)).all(-1)
         values = ndimage.map_coordinates(
@@ -38,7 +42,7 @@ class Volume:
         return np.where(seen, values, np.nan)
 
     def band(self, fine_mm: float, broad_mm: float) -> "Volume":
-        """The difference of two smoothings, with these SDs."""
+        """Band-pass the image: take the difference of two Gaussian smoothings with these SDs."""
         fine, broad = (
             ndimage.gaussian_filter(self.voxels, sd / voxel_sizes(self.affine), mode="nearest")
             for sd in (fine_mm, broad_mm)
@@ -46,7 +50,7 @@ class Volume:
         return Volume(fine - broad, self.affine)
 
     def coarse(self) -> "Volume":
-        """Smoothed and thinned to about the template's voxels, with bright outliers clipped."""
+        """Smooth and thin the image to about the template's voxels, and clip bright outliers."""
         steps = np.maximum(1, np.floor(VOXEL_MM / voxel_sizes(self.affine) - 0.4)).astype(int)
         voxels = ndimage.gaussian_filter(self.voxels.astype(np.float32), (steps - 1) / 1.5)
         voxels = voxels[:: steps[0], :: steps[1], :: steps[2]]
@@ -55,7 +59,7 @@ class Volume:
         )
 
     def mirrored(self, axis: int) -> "Volume":
-        """Along an axis of the world."""
+        """Reflect the image along an axis of the world."""
         return Volume(self.voxels, np.diag(np.where(np.arange(4) == axis, -1, 1)) @ self.affine)
 
 
@@ -73,7 +77,11 @@ class Fit:
 
 
 def matrix_of(pose: np.ndarray) -> np.ndarray:
-    """Where the brain's centre goes, then a rotation vector, log zooms and shears."""
+    """Build a pose's 4 x 4 affine.
+
+    A pose is 12 numbers: where the brain's centre goes in mm, a rotation vector, the logarithms of
+    three zooms, and three shears.
+    """
     shape = np.diag(np.exp(pose[6:9]))
     shape[np.triu_indices(3, 1)] = pose[9:]
     linear = Rotation.from_rotvec(pose[3:6]).as_matrix() @ shape
@@ -81,7 +89,7 @@ def matrix_of(pose: np.ndarray) -> np.ndarray:
 
 
 def _prior() -> np.ndarray:
-    """The precision matrix of a pose."""
+    """Return the precision matrix of the Gaussian prior on a pose."""
     precision = np.zeros((12, 12))
     precision[6:9, 6:9] = np.linalg.inv(_SIZE_SD**2 + _PROPORTION_SD**2 * np.eye(3))
     precision[9:, 9:] = np.eye(3) / _SHEAR_SD**2
@@ -97,18 +105,27 @@ class Reference:
     def __init__(
         self, tissues: Iterable[np.ndarray], band: tuple[float, float], step: int, tolerance: float
     ) -> None:
-        template, chosen = mni(), np.zeros(mni().brain.shape, bool)
-        chosen[::step, ::step, ::step] = True
-        chosen &= template.depth > -VOXEL_MM - band[0]
-        self.band, self.tolerance, self.points = band, tolerance, template.grid[chosen]
-        maps = [Volume(own.astype("f4"), template.affine).band(*band).voxels for own in tissues]
-        self.tissues = np.column_stack([*(own[chosen] for own in maps), np.ones(chosen.sum())])
-        self.slopes = np.array([[g[chosen] for g in np.gradient(own, VOXEL_MM)] for own in maps]).T
+        template = mni()
+        sampled = np.zeros(template.brain.shape, bool)
+        sampled[::step, ::step, ::step] = True
+        sampled &= template.depth > -VOXEL_MM - band[0]
+        self.band = band
+        self.tolerance = tolerance
+        self.points = template.grid[sampled]
+        maps = [
+            Volume(tissue.astype("f4"), template.affine).band(*band).voxels for tissue in tissues
+        ]
+        intercept = np.ones(sampled.sum())
+        self.tissues = np.column_stack([*(tissue[sampled] for tissue in maps), intercept])
+        self.gradients = np.array(
+            [[slope[sampled] for slope in np.gradient(tissue, VOXEL_MM)] for tissue in maps]
+        ).T
 
     def fit(self, image: Volume, pose: np.ndarray, free: int = 12) -> Fit:
-        """From this pose, to an image in the same band. Only its first `free` numbers move."""
+        """Refine a pose to fit an image in the same band. Only its first `free` numbers move."""
         pose = pose.copy()
-        prior, trust = _prior() * (free == 12), np.ones(len(self.points))
+        prior = _prior() if free == 12 else np.zeros((12, 12))
+        robust_weights = np.ones(len(self.points))
         homogeneous = np.column_stack([self.points, np.ones(len(self.points))])
         for _ in range(_STEPS):
             matrix = matrix_of(pose)
@@ -116,33 +133,44 @@ class Reference:
             seen = np.isfinite(values)
             if seen.mean() < _LEAST_IN_VIEW or not values[seen].std():
                 return Fit(pose, matrix)
-            values, design = values[seen] / values[seen].std(), self.tissues[seen]
-            mixture = _solve(design * trust[seen, None], values * trust[seen])
-            errors, weight = values - design @ mixture, _INDEPENDENT_POINTS * seen.mean()
-            cost = weight * np.log(errors.var() + 1e-9) + pose @ prior @ pose
-            found = Fit(pose.copy(), matrix, cost, max(1 - errors.var(), 0) ** 0.5)
+
+            # Fit the mixture of tissues at this pose.
+            values = values[seen] / values[seen].std()
+            design = self.tissues[seen]
+            mixture = _least_squares(
+                design * robust_weights[seen, None], values * robust_weights[seen]
+            )
+            residuals = values - design @ mixture
+            data_weight = _INDEPENDENT_POINTS * seen.mean()
+            cost = data_weight * np.log(residuals.var() + 1e-9) + pose @ prior @ pose
+            latest = Fit(pose.copy(), matrix, cost, max(1 - residuals.var(), 0) ** 0.5)
             if not free:
                 break
-            trust[seen] = 1 / np.hypot(1, errors / (self.tolerance * np.median(abs(errors)) + 1e-9))
+            scale = self.tolerance * np.median(abs(residuals)) + 1e-9
+            robust_weights[seen] = 1 / np.hypot(1, residuals / scale)
 
-            slopes = self.slopes[seen] @ mixture[:-1] @ np.linalg.inv(matrix[:3, :3])
-            moves = [
-                (matrix_of(pose + 1e-4 * one) - matrix)[:3].ravel() for one in np.eye(12)[:free]
+            # Differentiate the image by the pose, through the twelve entries of its matrix.
+            gradients = self.gradients[seen] @ mixture[:-1] @ np.linalg.inv(matrix[:3, :3])
+            by_entry = (gradients[:, :, None] * homogeneous[seen, None]).reshape(-1, 12)
+            differences = [
+                (matrix_of(pose + 1e-4 * unit) - matrix)[:3].ravel() for unit in np.eye(12)[:free]
             ]
-            pulls = (slopes[:, :, None] * homogeneous[seen, None]).reshape(-1, 12)
-            both = np.column_stack([values, pulls @ (1e4 * np.array(moves).T)]) * trust[seen, None]
-            design *= trust[seen, None]
-            both -= design @ _solve(design, both)
-            products = both.T @ both
-            products *= weight / (products[0, 0] + 1e-9)
-            curvature = products[1:, 1:] + prior[:free, :free] + 1e-6 * np.eye(len(moves))
+            jacobian = by_entry @ (1e4 * np.array(differences).T)
+
+            # Take a Gauss-Newton step, with the mixture partialled out.
+            system = np.column_stack([values, jacobian]) * robust_weights[seen, None]
+            design *= robust_weights[seen, None]
+            system -= design @ _least_squares(design, system)
+            products = system.T @ system
+            products *= data_weight / (products[0, 0] + 1e-9)
+            curvature = products[1:, 1:] + prior[:free, :free] + 1e-6 * np.eye(free)
             step = np.linalg.solve(curvature, products[0, 1:] + (prior @ pose)[:free])
-            reach = np.abs(step[:3]).max() + 70 * np.abs(step[3:]).max()
-            pose[:free] -= step * min(1.5, 2 * self.band[0] / max(reach, 1e-9))
-            if reach < 0.03 * self.band[0]:
+            step_mm = np.abs(step[:3]).max() + 70 * np.abs(step[3:]).max()
+            pose[:free] -= step * min(1.5, 2 * self.band[0] / max(step_mm, 1e-9))
+            if step_mm < 0.03 * self.band[0]:
                 break
-        return found
+        return latest
 
 
-def _solve(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _least_squares(design: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.linalg.pinv(design.T @ design, 1e-8, hermitian=True) @ (design.T @ values)

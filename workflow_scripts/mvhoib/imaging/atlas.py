@@ -1,81 +1,115 @@
-"""Atlases: label images with their tables, nilearn's by name, and network maps."""
+"""Atlases: label images with their tables, nilearn's by name, network maps and spheres."""
 
 import re
 import shutil
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
 import xxhash
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 
 from mvhoib.errors import InputError
-from mvhoib.files import atomic, checksum, read_json
+from mvhoib.files import AnyPath, atomic, checksum, read_json
 from mvhoib.imaging.cifti import DenseAtlas
-from mvhoib.imaging.images import name_of, open_image, read_volume, reading
+from mvhoib.imaging.images import Run, name_of, open_image, read_volume, reading, resampled
+from mvhoib.imaging.spheres import sphere_labels
 from mvhoib.inputs.catalogue import nilearn_call
 from mvhoib.inputs.download import fetch_mirrored_aal
+from mvhoib.inputs.label_tables import read_label_table
 from mvhoib.inputs.regions import Regions, labelled, read_labels
 from mvhoib.inputs.subject import is_cifti
 from mvhoib.settings.sections import AtlasChoice
 
 SYSTEM_AAL = Path("/usr/share/mricron/templates/aal.nii.gz")  # Debian's mricron-data
+_SPHERE_GRID_MM = 2  # of the picture and the coverage; means are taken on each run's own grid
 _DENSE = "atlas.dlabel.nii"
 
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    """`labels` holds each voxel's region as 1 to n, and 0 for none. `maps` are (x, y, z, n)."""
+    """`labels` holds each voxel's region as 1 to n, and 0 for none. `maps` are (x, y, z, n).
+
+    With a `radius` in mm, the regions are spheres around their coordinates.
+    """
 
     regions: Regions
     labels: np.ndarray = field(repr=False)
     affine: np.ndarray
     maps: np.ndarray | None = field(default=None, repr=False)
+    radius: float | None = None
+
+    @cached_property
+    def voxels(self) -> np.ndarray:
+        """The indices (voxels, 3) of all voxels that lie in a region."""
+        return np.argwhere(self.labels)
+
+    def labels_on(self, run: Run) -> np.ndarray:
+        """Return the regions' labels on a run's grid."""
+        if self.radius and self.regions.coordinates:
+            return sphere_labels(self.regions.coordinates, self.radius, run.shape, run.affine)
+        return resampled(self.labels, self.affine, run, "nearest")
 
 
-def from_labels(image: Any, regions: Regions | None, table: object = "its table") -> Atlas:
-    """Join a label image and its regions on the voxel values, and refuse a mismatch."""
+def from_labels(image: Any, named: Regions | AnyPath | None) -> Atlas:
+    """Join a label image and its regions or their table on the voxel values. Refuse a mismatch."""
     image = open_image(image)
     volume, affine = read_volume(image)
-    if np.abs(volume - np.rint(volume)).max() > 1e-3 or volume.min() < 0:
+    rounded = np.rint(volume) if volume.dtype.kind == "f" else volume
+    if np.abs(volume - rounded).max() > 1e-3 or volume.min() < 0:
         raise InputError(
             f"{name_of(image)} has values that are no region codes. Give a label image, "
             "resampled by nearest neighbour; network maps go in atlas.maps."
         )
-    volume = np.rint(volume).astype(np.int64)
-    present, aal = tuple(int(code) for code in np.unique(volume[volume > 0])), Regions.aal()
+    volume = rounded.astype(np.int64)
+    present = tuple(int(code) for code in np.unique(volume[volume > 0]))
+    if named is None or isinstance(named, Regions):
+        regions = named
+        table: object = "its table"
+    else:
+        regions = read_labels(named, present)
+        table = named
+    aal = Regions.aal()
     if present == aal.codes and (regions is None or regions.names == aal.names):
         regions = aal  # SPM's AAL holds the codes, and MRIcron's the numbers 1 to 116
     regions = regions or labelled([(code, str(code)) for code in present], name_of(image))
     codes = regions.codes or ()
-    for odd, where in ((set(present) - set(codes), "image"), (set(codes) - set(present), "table")):
-        if odd:
+    for unmatched, where in (
+        (set(present) - set(codes), "image"),
+        (set(codes) - set(present), "table"),
+    ):
+        if unmatched:
             raise InputError(
-                f"{name_of(image)} and {table} disagree: {len(odd)} code(s), such as {min(odd)}, "
-                f"are in the {where} only. Give the table that belongs to this image."
+                f"{name_of(image)} and {table} disagree: {len(unmatched)} code(s), such as "
+                f"{min(unmatched)}, are in the {where} only. "
+                "Give the table that belongs to this image."
             )
     labels = np.searchsorted([0, *codes], volume).astype(np.int16)
     voxels = np.nonzero(labels)
     sizes = np.bincount(labels[voxels])[1:]
     centres = np.array([np.bincount(labels[voxels], axis)[1:] / sizes for axis in voxels]).T
-    return Atlas(replace(regions, coordinates=_points(centres, affine)), labels, affine)
+    return Atlas(replace(regions, coordinates=_world_points(centres, affine)), labels, affine)
 
 
-def _points(voxels: np.ndarray, affine: np.ndarray) -> tuple[tuple[float, ...], ...]:
+def _world_points(voxels: np.ndarray, affine: np.ndarray) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, apply_affine(affine, voxels).round(1).tolist()))
 
 
 def from_maps(path: str, table: str | None) -> Atlas:
-    """Each network lies at its peak, and owns the voxels where it is strongest and over 2 SD."""
+    """Build an atlas from a 4-D image of network maps.
+
+    Each network lies at its peak, and labels the voxels where it is strongest and over 2 SD.
+    """
     image = open_image(path)
     if len(image.shape) != 4:
         raise InputError(f"{path} has the shape {image.shape}. Give one volume a network, in 4-D.")
     with reading(path):
         maps = np.nan_to_num(np.asarray(image.dataobj, np.float32))
-    count, inside = maps.shape[3], maps.any(-1)
+    count = maps.shape[3]
+    inside = maps.any(-1)
     regions = (
         read_labels(table) if table else Regions(tuple(f"Network {n + 1}" for n in range(count)))
     )
@@ -88,14 +122,35 @@ def from_maps(path: str, table: str | None) -> Atlas:
     scores = maps[inside] / spread
     labels = np.zeros(inside.shape, np.int16)
     labels[inside] = np.where(scores.max(1) > 2, scores.argmax(1) + 1, 0)
-    peaks = _points(np.argwhere(inside)[scores.argmax(0)], image.affine)
+    peaks = _world_points(np.argwhere(inside)[scores.argmax(0)], image.affine)
     return Atlas(
         Regions(regions.names, tuple(range(1, count + 1)), peaks), labels, image.affine, maps
     )
 
 
+def from_spheres(table: str, radius: float) -> Atlas:
+    """Build an atlas of spheres around a table's MNI coordinates. `radius` is in mm."""
+    regions = read_labels(table)
+    listed = read_label_table(table).coordinates
+    if not listed:
+        raise InputError(
+            f"{table} has no columns x, y and z. For images, atlas.labels needs them to place "
+            "spheres, or else atlas.image or atlas.maps."
+        )
+    if 0 in listed:
+        raise InputError(f"{table} gives a point the code 0, which is no region. Count from 1.")
+    centres = np.array(regions.coordinates)
+    if np.abs(centres).max() > 150:
+        raise InputError(f"{table} has points far outside the brain. Give them in MNI mm.")
+    corner = np.floor(centres.min(0) - radius)
+    shape = np.ceil((centres.max(0) + radius - corner) / _SPHERE_GRID_MM).astype(int) + 1
+    affine = from_matvec(_SPHERE_GRID_MM * np.eye(3), corner)
+    labels = sphere_labels(centres.tolist(), radius, shape.tolist(), affine)
+    return Atlas(regions, labels, affine, radius=radius)
+
+
 def from_name(name: str) -> Atlas:
-    """nilearn downloads each atlas once, into its cache. A system copy of AAL spares that."""
+    """Load a named atlas from nilearn's cache or download, or AAL from a system copy."""
     if name == "aal" and SYSTEM_AAL.exists():
         return from_labels(SYSTEM_AAL, read_labels(SYSTEM_AAL.with_suffix(".txt")))
     from nilearn import datasets
@@ -125,28 +180,26 @@ def from_name(name: str) -> Atlas:
 
 
 def load_atlas(choice: AtlasChoice) -> Atlas | DenseAtlas:
+    """Load the atlas that the settings choose, which is AAL by default."""
     if is_cifti(choice.image):
-        return DenseAtlas.read(choice.image, read_labels(choice.labels) if choice.labels else None)
+        return DenseAtlas.read(choice.image, choice.labels)
     if choice.maps:
         return from_maps(choice.maps, choice.labels)
-    if not choice.image:
-        return from_name(choice.name or "aal")
-    regions = read_labels(choice.labels) if choice.labels else None
-    return from_labels(choice.image, regions, choice.labels)
-
-
-def count_regions(choice: AtlasChoice) -> int:
-    plain_aal = not (choice.maps or choice.image) and choice.name in (None, "aal")
-    return len(Regions.aal() if plain_aal else load_atlas(choice).regions)
+    if choice.image:
+        return from_labels(choice.image, choice.labels)
+    if choice.labels:
+        return from_spheres(choice.labels, choice.radius)
+    return from_name(choice.name or "aal")
 
 
 def prepare(choice: AtlasChoice, folder: Path) -> tuple[Regions, dict[str, Any]]:
     """Store the atlas in `folder`, so that no later job needs its source or a network."""
-    atlas, digest = load_atlas(choice), xxhash.xxh3_128()
+    atlas = load_atlas(choice)
     if isinstance(atlas, DenseAtlas):
         with atomic(folder / _DENSE) as scratch:
             shutil.copyfile(str(choice.image), scratch)
         return atlas.regions, {"dense": _DENSE, "checksum": checksum(folder / _DENSE)}
+    digest = xxhash.xxh3_128()
     stored: dict[str, Any] = {}
     for name, volume in (("labels", atlas.labels), ("maps", atlas.maps)):
         if volume is not None:
@@ -154,22 +207,27 @@ def prepare(choice: AtlasChoice, folder: Path) -> tuple[Regions, dict[str, Any]]
             digest.update(volume.tobytes() + atlas.affine.astype(np.float32).tobytes())
             with atomic(folder / stored[name]) as scratch:
                 nibabel.Nifti1Image(volume, atlas.affine).to_filename(scratch)
+    if atlas.radius:
+        stored["radius"] = atlas.radius
+        digest.update(repr(atlas.radius).encode())
     return atlas.regions, stored | {"checksum": digest.hexdigest()}
 
 
 def prepared(described: Path) -> Atlas | DenseAtlas:
-    """What `prepare` stored beside this JSON file. A batch reads it once."""
+    """Load what `prepare` stored beside this JSON file. A batch reads it only once."""
     return _prepared(described, read_json(described)["image"]["checksum"])
 
 
 @lru_cache(maxsize=1)
-def _prepared(described: Path, identity: str) -> Atlas | DenseAtlas:
+def _prepared(described: Path, cache_key: str) -> Atlas | DenseAtlas:
     content = read_json(described)
+    regions = Regions.from_json(content.get("all_regions", content["regions"]))
     if "dense" in content["image"]:
-        return DenseAtlas.read(described.with_name(_DENSE), Regions.from_json(content["regions"]))
+        return DenseAtlas.read(described.with_name(_DENSE), regions)
     names = [name for name in ("labels", "maps") if name in content["image"]]
     images: list[Any] = [
         nibabel.load(described.with_name(content["image"][name])) for name in names
     ]
     labels, *maps = (np.asarray(image.dataobj) for image in images)
-    return Atlas(Regions.from_json(content["regions"]), labels, images[0].affine, *maps)
+    radius = content["image"].get("radius")
+    return Atlas(regions, labels, images[0].affine, maps[0] if maps else None, radius)

@@ -6,28 +6,30 @@ from typing import Any
 import nibabel
 import numpy as np
 from nibabel.cifti2 import BrainModelAxis, LabelAxis, SeriesAxis
+from nibabel.spatialimages import SpatialImage
 
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.files import AnyPath
 from mvhoib.imaging.images import open_image, reading, refuse_long
-from mvhoib.inputs.regions import Regions, labelled
+from mvhoib.inputs.regions import Regions, labelled, read_labels
 
-_AT_ONCE = 4096  # greyordinates
+_CHUNK = 4096  # greyordinates
 
 
-def _opened(path: AnyPath | None, first: type, what: str) -> tuple[Any, Any, Any]:
-    """The image, and its two axes."""
+def _open_dense(path: object, first: type, what: str) -> tuple[Any, Any, Any]:
+    """Open a dense CIFTI file whose first axis has this type. Return it and its two axes."""
     image = open_image(path)
     with reading(path):
-        is_cifti = isinstance(image, nibabel.Cifti2Image)
-        axes = [image.header.get_axis(at) for at in range(image.ndim * is_cifti)]
+        axes = []
+        if isinstance(image, nibabel.Cifti2Image):
+            axes = [image.header.get_axis(dimension) for dimension in range(image.ndim)]
     if list(map(type, axes)) != [first, BrainModelAxis]:
         raise UnusableScan(f"{path} is no CIFTI file of dense {what}. Check the file.")
     return image, axes[0], axes[1]
 
 
 def _places(axis: Any) -> list[tuple[Any, ...]]:
-    """A vertex by its surface and number, and a voxel by its place in mm."""
+    """Identify each greyordinate: a vertex by surface and number, a voxel by its place in mm."""
     voxels = (
         axis.voxel if axis.affine is None else nibabel.affines.apply_affine(axis.affine, axis.voxel)
     )
@@ -48,14 +50,19 @@ class DenseAtlas:
     meshes: dict[str, int]
 
     @classmethod
-    def read(cls, path: AnyPath | None, table: Regions | None = None) -> "DenseAtlas":
-        """Its first map. A `table` replaces the file's own names."""
-        image, maps, places = _opened(path, LabelAxis, "labels")
+    def read(
+        cls, path: AnyPath | SpatialImage | None, table: Regions | AnyPath | None = None
+    ) -> "DenseAtlas":
+        """Read a .dlabel.nii's first map. A `table` replaces the names in the file."""
+        image, maps, places = _open_dense(path, LabelAxis, "labels")
         with reading(path):
             codes = np.rint(np.nan_to_num(image.dataobj[0])).astype(int)
-        present, names = np.unique(codes[codes > 0]).tolist(), maps.label[0]
-        own = [(code, names[code][0] if code in names else str(code)) for code in present]
-        regions = table or labelled(own, str(path))
+        present = np.unique(codes[codes > 0]).tolist()
+        names = maps.label[0]
+        entries = [(code, names[code][0] if code in names else str(code)) for code in present]
+        if table is not None and not isinstance(table, Regions):
+            table = read_labels(table, present)
+        regions = table or labelled(entries, str(path))
         if regions.codes != tuple(present):
             raise InputError(f"{path} and atlas.labels list other codes. Give its own table.")
         numbers = np.searchsorted([0, *present], codes.clip(0)).tolist()
@@ -65,7 +72,7 @@ class DenseAtlas:
 
 @dataclass(frozen=True)
 class DenseRun:
-    """`tr` is the header's, in seconds."""
+    """A .dtseries.nii whose values are not read yet. `tr` is the header's in seconds, or 0."""
 
     name: str
     image: Any
@@ -74,12 +81,14 @@ class DenseRun:
     tr: float
 
     @classmethod
-    def open(cls, path: AnyPath) -> "DenseRun":
-        image, times, places = _opened(path, SeriesAxis, "series")
+    def open(cls, path: AnyPath | SpatialImage) -> "DenseRun":
+        image, times, places = _open_dense(path, SeriesAxis, "series")
         refuse_long(times.size, str(path))
-        return cls(str(path), image, places, times.size, times.step * (times.unit == "SECOND"))
+        tr = times.step if times.unit == "SECOND" else 0.0
+        return cls(str(path), image, places, times.size, tr)
 
     def labels(self, atlas: DenseAtlas) -> np.ndarray:
+        """Return each greyordinate's region as 1 to n, or 0 for none."""
         for surface, count in self.places.nvertices.items():
             if atlas.meshes.get(surface, count) != count:
                 raise UnusableScan(
@@ -89,17 +98,22 @@ class DenseRun:
         return np.array([atlas.labels.get(place, 0) for place in _places(self.places)])
 
     def means(self, atlas: DenseAtlas) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of the places that are finite and vary: each region's mean (frames, regions), the mean
-        of all, and the share of each region that they make up."""
-        labels, bins = self.labels(atlas), len(atlas.regions) + 1
-        sums, counts = np.zeros((self.frames, bins)), np.zeros(bins)
-        for start in range(0, len(labels), _AT_ONCE):
+        """Average the greyordinates that are finite and vary.
+
+        Return the regions' means (frames, regions), the global mean (frames,), and the share of
+        each region that was usable.
+        """
+        labels = self.labels(atlas)
+        bins = len(atlas.regions) + 1
+        sums = np.zeros((self.frames, bins))
+        counts = np.zeros(bins)
+        for start in range(0, len(labels), _CHUNK):
             with reading(self.name):
-                values = np.asarray(self.image.dataobj[:, start : start + _AT_ONCE], np.float32)
+                values = np.asarray(self.image.dataobj[:, start : start + _CHUNK], np.float32)
             valid = np.isfinite(values).all(0) & (values != values[0]).any(0)
-            own = labels[start : start + _AT_ONCE]
-            for region in np.unique(own[valid]):
-                members = valid & (own == region)
+            chunk_labels = labels[start : start + _CHUNK]
+            for region in np.unique(chunk_labels[valid]):
+                members = valid & (chunk_labels == region)
                 sums[:, region] += values[:, members].sum(1, dtype=np.float64)
                 counts[region] += members.sum()
         sizes = np.bincount(list(atlas.labels.values()), minlength=bins)

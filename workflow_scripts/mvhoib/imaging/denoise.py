@@ -6,16 +6,17 @@ from mvhoib.errors import UnusableScan
 from mvhoib.imaging.strategies import Strategy
 
 _FILTER_ORDER = 2  # applied forwards and backwards
-_LEAST_FREEDOM = 10
+_MIN_DF_RESID = 10
 
 
 def interpolated(signals: np.ndarray, good: np.ndarray) -> np.ndarray:
-    """Flagged frames lie on a line between good ones, and hold the nearest good one at the ends."""
+    """Replace flagged frames by linear interpolation, or at the ends by the nearest good frame."""
     frames = np.arange(len(signals))
     return np.column_stack([np.interp(frames, frames[good], signal[good]) for signal in signals.T])
 
 
 def filtered(signals: np.ndarray, strategy: Strategy, tr: float) -> np.ndarray:
+    """Apply the strategy's zero-phase Butterworth filters to signals (frames, signals)."""
     from scipy.signal import butter, sosfiltfilt
 
     for kind, cutoff in (("high", strategy.high_pass), ("low", strategy.low_pass)):
@@ -32,7 +33,7 @@ def filtered(signals: np.ndarray, strategy: Strategy, tr: float) -> np.ndarray:
 
 
 def _residual(signals: np.ndarray, design: np.ndarray, good: np.ndarray) -> np.ndarray:
-    """What is left of every frame after a fit on the good ones, with an intercept."""
+    """Return every frame's residual from a fit on the good frames, with an intercept."""
     centred = design - design[good].mean(0)
     design = np.column_stack([np.ones(len(design)), centred / centred[good].std(0).clip(1e-12)])
     return signals - design @ np.linalg.lstsq(design[good], signals[good], rcond=1e-8)[0]
@@ -41,12 +42,12 @@ def _residual(signals: np.ndarray, design: np.ndarray, good: np.ndarray) -> np.n
 def denoise(
     series: np.ndarray, regressors: np.ndarray, good: np.ndarray, strategy: Strategy, tr: float
 ) -> np.ndarray:
-    """The good frames of the series (frames, regions), denoised. Missing regions stay NaN.
+    """Denoise the series (frames, regions), and return its good frames.
 
-    In order: interpolate flagged frames; detrend and filter series and regressors alike; regress
-    on the good frames; censor.
+    The steps are to interpolate flagged frames, detrend and filter series and regressors alike,
+    regress on the good frames, and censor. Missing regions stay NaN.
     """
-    if good.sum() < regressors.shape[1] + _LEAST_FREEDOM:
+    if good.sum() < regressors.shape[1] + _MIN_DF_RESID:
         raise UnusableScan(
             f"{good.sum()} of {len(good)} frames are left after dropping and scrubbing, too few "
             f"for {regressors.shape[1]} regressors. Raise denoise.scrub_fd, or use fewer "

@@ -39,7 +39,7 @@ def reading(path: object) -> Iterator[None]:
 
 
 def open_image(source: Any) -> Any:
-    """A nibabel image from a path or an image. Its voxels are not read yet."""
+    """Open a path as a nibabel image, without reading its voxels. An image passes through."""
     if isinstance(source, SpatialImage):
         return source
     with reading(source):
@@ -65,14 +65,13 @@ def name_of(image: Any) -> str:
 
 
 def read_volume(source: Any, missing: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """A 3-D image's voxels, with NaN as `missing`, and its affine."""
+    """Read a 3-D image's voxels, with `missing` in place of NaN, and its affine."""
     image = open_image(source)
     if len(image.shape) < 3 or np.prod(image.shape[3:]) != 1:
         raise UnusableScan(f"{name_of(image)} has the shape {image.shape}. Give a 3-D image.")
     with reading(name_of(image)):
-        return np.nan_to_num(
-            np.asarray(image.dataobj).reshape(image.shape[:3]), nan=missing
-        ), image.affine
+        voxels = np.asarray(image.dataobj).reshape(image.shape[:3])
+        return np.nan_to_num(voxels, nan=missing), image.affine
 
 
 @dataclass(frozen=True)
@@ -88,15 +87,18 @@ class Run:
 
     @property
     def tr(self) -> float:
-        """The header's, in seconds. It is 0 if there is none."""
+        """The header's repetition time in seconds, or 0 if it has none."""
         units = self.header.get_xyzt_units()[1] if hasattr(self.header, "get_xyzt_units") else ""
         step = float((*self.header.get_zooms(), 0)[3])
         return step if step == 1 else step * {"msec": 1e-3, "usec": 1e-6}.get(units, 1.0)
 
 
 def open_run(source: Any) -> Run:
+    """Open a 4-D image or its path, to be read frame by frame."""
     image = open_image(source)
-    name, shape, proxy = name_of(image), image.shape[:3], image.dataobj
+    name = name_of(image)
+    shape = image.shape[:3]
+    proxy = image.dataobj
     if len(image.shape) != 4 or image.shape[3] < 2:
         raise UnusableScan(
             f"{name} has the shape {image.shape}. Give a 4-D run, or the folder of its frames."
@@ -123,7 +125,7 @@ def open_run(source: Any) -> Run:
 
 
 def run_of(scan: Scan) -> Run:
-    """From one 4-D image, or from an image for each frame."""
+    """Open a scan that is one 4-D image, or an image for each frame."""
     files = [file for file in scan.voxel_files() if not file.lower().endswith((".hdr", ".mat"))]
     if len(files) == 1:
         return open_run(files[0])
@@ -144,7 +146,7 @@ def run_of(scan: Scan) -> Run:
 
 
 def resampled(volume: np.ndarray, affine: np.ndarray, onto: Run, interpolation: str) -> np.ndarray:
-    """A volume, or a stack of them, on a run's grid. It is 0 outside its own field of view."""
+    """Resample a volume, or a stack of them, to a run's grid, with 0 where it is out of view."""
     if volume.shape[:3] == onto.shape and np.allclose(affine, onto.affine, atol=1e-4):
         return volume
     from nilearn.image import resample_img

@@ -12,18 +12,18 @@ from mvhoib.imaging.template import VOXEL_MM, mni
 _CLASSES = 6  # of the T1's intensity
 
 
-def coregistered(bold: Volume, own: Fit, t1: Volume, placed: Fit) -> Fit:
-    """The T1's placement, moved rigidly onto the BOLD image.
+def coregistered(bold: Volume, bold_fit: Fit, t1: Volume, t1_fit: Fit) -> Fit:
+    """Move the T1's fit to the template rigidly onto the BOLD image.
 
-    One start trusts the headers, and one the BOLD image's `own` placement.
+    Of two starts, one trusts the headers and the other the BOLD image's fit to the template.
     """
     template = mni()
-    anatomy = np.nan_to_num(t1.at(apply_affine(placed.matrix, template.grid)))
+    anatomy = np.nan_to_num(t1.at(apply_affine(t1_fit.matrix, template.grid)))
     levels = anatomy / np.quantile(anatomy[template.brain], 0.95) * (_CLASSES - 1)
     within = template.depth > -VOXEL_MM
-    tissues = [np.interp(levels, range(_CLASSES), one) * within for one in np.eye(_CLASSES)]
+    tissues = [np.interp(levels, range(_CLASSES), one_hot) * within for one_hot in np.eye(_CLASSES)]
     tissues.append(levels * ~within)
-    fits = [placed, Fit(np.r_[own.pose[:6], placed.pose[6:]], own.matrix)]
+    fits = [t1_fit, Fit(np.r_[bold_fit.pose[:6], t1_fit.pose[6:]], bold_fit.matrix)]
     for reference in Reference(tissues, (5, 25), 3, 10), Reference(tissues, (2, 8), 2, 1.5):
         image = bold.band(*reference.band)
         fits = [reference.fit(image, fit.pose, free=6) for fit in fits]
@@ -31,10 +31,12 @@ def coregistered(bold: Volume, own: Fit, t1: Volume, placed: Fit) -> Fit:
 
 
 def warped_grid(aligned: np.ndarray) -> np.ndarray:
-    """(x, y, z, 3): the place in `aligned`, on the template's grid, that belongs at each voxel.
+    """Warp an affinely aligned T1, given on the template's grid, to the template.
 
-    The target is the mixture of the template's tissues that best fits the image. Where the image
-    is unknown it is taken to equal the target, so nothing is pulled there.
+    The result (x, y, z, 3) is the world point in `aligned` that belongs at each voxel.
+
+    The target is the mixture of the template's tissues that best fits the image. Where the image is
+    unknown it is taken to equal the target, so nothing is pulled there.
     """
     from dipy.align.imwarp import SymmetricDiffeomorphicRegistration
     from dipy.align.metrics import CCMetric

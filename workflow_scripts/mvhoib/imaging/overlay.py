@@ -15,7 +15,9 @@ from mvhoib.imaging.template import mni
 
 _HEIGHT = 200
 _FARTHEST_MM = 150  # from the brain's middle
-_RED, _BLUE, _UNSEEN = (235, 70, 50), (60, 170, 255), (45, 40, 70)
+_RED = (235, 70, 50)
+_BLUE = (60, 170, 255)
+_OUT_OF_VIEW = (45, 40, 70)
 
 
 @dataclass(frozen=True)
@@ -28,35 +30,40 @@ class Overlay:
     warp: np.ndarray | None = None
 
     def at(self, points: np.ndarray) -> np.ndarray:
+        """Sample the image at points (..., 3) of the atlas's world."""
         if self.warp is not None:
             shifts = np.moveaxis(self.warp - mni().grid, -1, 0)
-            moved = [Volume(own, mni().affine).at(points) for own in shifts]
+            moved = [Volume(shift, mni().affine).at(points) for shift in shifts]
             points = points + np.nan_to_num(np.stack(moved, -1))
         return self.image.at(apply_affine(self.matrix, points))
 
     def draw(self, atlas: Atlas) -> Image.Image:
-        """One sagittal, one coronal and one axial slice."""
-        inner = apply_affine(atlas.affine, np.argwhere(atlas.labels)[::7])
+        """Draw a sagittal, a coronal and an axial slice, bare above and outlined below."""
+        atlas_points = apply_affine(atlas.affine, atlas.voxels[::7])
         corners = np.array(list(product(*((-0.5, n - 0.5) for n in self.image.voxels.shape))))
-        outer = apply_affine(np.linalg.inv(self.matrix) @ self.image.affine, corners)
-        middle = np.quantile(inner, [0.45, 0.5, 0.55], axis=0).diagonal()
-        both = np.vstack([inner, outer.clip(middle - _FARTHEST_MM, middle + _FARTHEST_MM)])
-        low, high = both.min(0) - 2, both.max(0) + 2
-        step, bright = (high - low).max() / _HEIGHT, np.quantile(self.image.voxels, [0.01, 0.998])
+        image_corners = apply_affine(np.linalg.inv(self.matrix) @ self.image.affine, corners)
+        middle = np.quantile(atlas_points, [0.45, 0.5, 0.55], axis=0).diagonal()
+        extent = np.vstack(
+            [atlas_points, image_corners.clip(middle - _FARTHEST_MM, middle + _FARTHEST_MM)]
+        )
+        low = extent.min(0) - 2
+        high = extent.max(0) + 2
+        step = (high - low).max() / _HEIGHT
+        window = np.quantile(self.image.voxels, [0.01, 0.998])
         columns = []
         for axis in range(3):
             spans = [
                 [middle[a]] if a == axis else np.arange(low[a], high[a], step) for a in range(3)
             ]
             points = np.rot90(np.stack(np.meshgrid(*spans, indexing="ij"), -1).squeeze(axis))
-            values = (self.at(points) - bright[0]) / max(np.ptp(bright), 1e-12)
+            values = (self.at(points) - window[0]) / max(np.ptp(window), 1e-12)
             grey = 255 * np.nan_to_num(values).clip(0, 1)[..., None]
-            bare = np.where(np.isnan(values)[..., None], _UNSEEN, grey).astype(np.uint8)
-            lined = bare.copy()
+            bare = np.where(np.isnan(values)[..., None], _OUT_OF_VIEW, grey).astype(np.uint8)
+            outlined = bare.copy()
             for colour, edge in self._outlines(atlas, points):
-                lined[edge] = colour
+                outlined[edge] = colour
             margins = (0, _HEIGHT + 2 - len(bare)), (0, 4), (0, 0)
-            columns.append(np.vstack([np.pad(tile, margins) for tile in (bare, lined)]))
+            columns.append(np.vstack([np.pad(tile, margins) for tile in (bare, outlined)]))
         return Image.fromarray(np.hstack(columns))
 
     def _outlines(
@@ -81,4 +88,6 @@ class UnusableImage(UnusableScan):
 
     def __init__(self, message: str, overlay: Overlay, kind: str, alignment: float | None) -> None:
         super().__init__(message)
-        self.overlay, self.kind, self.alignment = overlay, kind, alignment
+        self.overlay = overlay
+        self.kind = kind
+        self.alignment = alignment

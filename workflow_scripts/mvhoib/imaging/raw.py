@@ -37,7 +37,7 @@ class Preprocessed:
 
 
 def unsteady_frames(levels: np.ndarray) -> int:
-    """How many of the first frames are still brighter than the rest, from each frame's mean."""
+    """Count the first frames that are still brighter than the rest, from each frame's mean."""
     early = levels[:50].astype(float)
     if len(early) < 10:
         return 0
@@ -47,23 +47,25 @@ def unsteady_frames(levels: np.ndarray) -> int:
 
 
 def _reference(volumes: np.ndarray, affine: np.ndarray, matrices: np.ndarray) -> Volume:
-    """The mean of up to 20 realigned frames. Those far from the first are often distorted too."""
-    own = apply_affine(affine, np.argwhere(np.ones(volumes.shape[1:])))
-    probes = own[:: max(len(own) // 200, 1)]
-    away = [np.linalg.norm(apply_affine(m, probes) - probes, axis=1).mean() for m in matrices]
-    near = np.flatnonzero(np.less_equal(away, max(np.median(away), 3.0)))
-    some = near[np.unique(np.linspace(0, len(near) - 1, 20).astype(int))]
-    moved = [_moved(volumes[n], own, np.linalg.inv(affine) @ matrices[n], 1) for n in some]
+    """Average up to 20 realigned frames, but none far from the first, which may be distorted."""
+    points = apply_affine(affine, np.argwhere(np.ones(volumes.shape[1:])))
+    probes = points[:: max(len(points) // 200, 1)]
+    displacements = [
+        np.linalg.norm(apply_affine(m, probes) - probes, axis=1).mean() for m in matrices
+    ]
+    near = np.flatnonzero(np.less_equal(displacements, max(np.median(displacements), 3.0)))
+    chosen = near[np.unique(np.linspace(0, len(near) - 1, 20).astype(int))]
+    moved = [_moved(volumes[n], points, np.linalg.inv(affine) @ matrices[n], 1) for n in chosen]
     return Volume(np.mean(moved, 0).reshape(volumes.shape[1:]), affine)
 
 
 def preprocess(
     scan: Scan, run: Run, tr: float, settings: SeriesSettings, drop_first: int
 ) -> Preprocessed:
-    """Raises UnusableImage if it cannot be registered.
+    """Realign a raw run, correct its slice timing, and normalise it to the template.
 
-    Motion is measured before slice timing mixes neighbouring frames. Realignment and warp are
-    then applied in a single interpolation.
+    Motion is measured before slice timing mixes neighbouring frames. Realignment and warp are then
+    applied in a single interpolation. A run that cannot be registered raises UnusableImage.
     """
     volumes = np.empty((run.frames, *run.shape), np.float32)
     for frame, volume in enumerate(run.volumes()):
@@ -96,7 +98,8 @@ def preprocess(
     points = registration.points()[inside]
     in_first = apply_affine(to_voxels[0], points)
     in_view = ((in_first > -0.5) & (in_first < np.array(run.shape) - 0.5)).all(1)
-    inside[inside], points = in_view, points[in_view]
+    inside[inside] = in_view
+    points = points[in_view]
 
     def normalised() -> Iterator[np.ndarray]:
         for volume, matrix in zip(volumes, to_voxels):
@@ -105,8 +108,7 @@ def preprocess(
             yield result
 
     motion = np.array([realign.parameters_of(matrix) for matrix in matrices])
-    table = dict(zip(confounds.MOTION, motion.T)) | {
-        confounds.FD: confounds.framewise_displacement(motion)
-    }
+    table = dict(zip(confounds.MOTION, motion.T))
+    table[confounds.FD] = confounds.framewise_displacement(motion)
     result = Run(run.name, inside.shape, template.affine, len(volumes), normalised)
     return Preprocessed(result, table, registration, dropped, [] if slices else ["slice timing"])

@@ -21,8 +21,10 @@ class Strategy:
     low_pass: float | None = None
     smoothing_fwhm: float | None = None
     scrub_fd: float | None = None
+    acompcor: int = 0  # components of CSF, and as many of white matter
 
     def tissues(self) -> list[str]:
+        """Name the mean signals that are regressed out, as fMRIPrep's columns do."""
         return [name for name in ("white_matter", "csf", "global_signal") if getattr(self, name)]
 
 
@@ -32,45 +34,66 @@ STRATEGIES = {
     "none": Strategy(),
     "standard": _STANDARD,
     "scrubbing": replace(_STANDARD, motion=24, scrub_fd=0.5),
+    "acompcor": replace(_STANDARD, white_matter=False, csf=False, acompcor=5),
     "abide": replace(_STANDARD, low_pass=0.08, smoothing_fwhm=6.0),
     "rest_meta_mdd": replace(_STANDARD, drop_first=10, motion=24, global_signal=True, low_pass=0.1),
 }
 
 
 def strategy_of(denoise: Denoise) -> Strategy:
-    """The named strategy, with the steps that the config sets itself."""
-    own = {key: value for key, value in plain(denoise).items() if key != "strategy"}
-    return replace(STRATEGIES[denoise.strategy], **own)
+    """Return the named strategy, with the steps that the config overrides."""
+    overrides = {key: value for key, value in plain(denoise).items() if key != "strategy"}
+    return replace(STRATEGIES[denoise.strategy], **overrides)
 
 
 def describe(settings: Settings, raw: bool) -> list[str]:
-    """Sentences for the methods paragraph."""
-    chosen, atlas = strategy_of(settings.denoise), settings.atlas
-    regressors = [f"{chosen.motion} motion terms"] * bool(chosen.motion)
-    spelt = {"white_matter": "white matter", "csf": "CSF", "global_signal": "the global signal"}
-    regressors += [spelt[name] for name in chosen.tissues()]
-    steps = [
-        f"dropping the first {chosen.drop_first} volumes" * bool(chosen.drop_first),
-        f"smoothing at {chosen.smoothing_fwhm} mm FWHM" * bool(chosen.smoothing_fwhm),
-        "linear detrending" * chosen.detrend,
-        f"a {chosen.high_pass} Hz high-pass filter" * bool(chosen.high_pass),
-        f"a {chosen.low_pass} Hz low-pass filter" * bool(chosen.low_pass),
-        f"regression of {', '.join(regressors)}" * bool(regressors),
-        f"censoring of frames that moved over {chosen.scrub_fd} mm" * bool(chosen.scrub_fd),
-    ]
+    """Write the methods' sentences on preprocessing, regions, denoising and motion.
+
+    A sentence that does not apply is empty.
+    """
+    preprocessing = ""
+    if raw:
+        preprocessing = (
+            "Raw runs were corrected for slice timing, realigned, and normalised to MNI space by "
+            "an affine fit, through the T1 where there was one. A T1 was then warped by symmetric "
+            "diffeomorphic registration with dipy (Garyfallidis et al. 2014)."
+        )
+    atlas = settings.atlas
     method = {"constrained_ica": "spatially constrained ICA", "dual_regression": "dual regression"}
+    extraction = f"obtained by {method[atlas.method]}" if atlas.maps else "region means"
+    if atlas.labels and not (atlas.image or atlas.maps):
+        extraction = f"means within spheres of {atlas.radius:g} mm radius"
+    elif not is_cifti(atlas.image):
+        extraction += ", after resampling the atlas with nilearn (Abraham et al. 2014)"
+    steps = _steps_in_words(strategy_of(settings.denoise))
     return [
-        "Raw runs were corrected for slice timing, realigned, and normalised to MNI space by an "
-        "affine fit, through the T1 where there was one. A T1 was then warped by symmetric "
-        "diffeomorphic registration with dipy (Garyfallidis et al. 2014)." * raw,
-        "Series were "
-        f"{'obtained by ' + method[atlas.method] if atlas.maps else 'region means'}"
-        + (
-            "."
-            if is_cifti(atlas.image)
-            else ", after resampling the atlas with nilearn (Abraham et al. 2014)."
-        ),
-        f"Denoising consisted of {'; '.join(filter(None, steps))}." * any(steps),
+        preprocessing,
+        f"Series were {extraction}.",
+        f"Denoising consisted of {'; '.join(steps)}." if steps else "",
         f"Runs with a mean framewise displacement over {settings.qc.max_mean_fd:g} mm "
         "were excluded.",
     ]
+
+
+def _steps_in_words(strategy: Strategy) -> list[str]:
+    regressors = [f"{strategy.motion} motion terms"] if strategy.motion else []
+    tissues = {"white_matter": "white matter", "csf": "CSF", "global_signal": "the global signal"}
+    regressors += [tissues[name] for name in strategy.tissues()]
+    if strategy.acompcor:
+        regressors.append(f"{strategy.acompcor} aCompCor components each of CSF and white matter")
+    steps = []
+    if strategy.drop_first:
+        steps.append(f"dropping the first {strategy.drop_first} volumes")
+    if strategy.smoothing_fwhm:
+        steps.append(f"smoothing at {strategy.smoothing_fwhm} mm FWHM")
+    if strategy.detrend:
+        steps.append("linear detrending")
+    if strategy.high_pass:
+        steps.append(f"a {strategy.high_pass} Hz high-pass filter")
+    if strategy.low_pass:
+        steps.append(f"a {strategy.low_pass} Hz low-pass filter")
+    if regressors:
+        steps.append(f"regression of {', '.join(regressors)}")
+    if strategy.scrub_fd:
+        steps.append(f"censoring of frames that moved over {strategy.scrub_fd} mm")
+    return steps

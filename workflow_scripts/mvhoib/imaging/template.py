@@ -22,17 +22,17 @@ class Template:
 
     @cached_property
     def grid(self) -> np.ndarray:
-        """(x, y, z, 3): each voxel's place in the world."""
+        """Each voxel's place in the world, as (x, y, z, 3)."""
         return apply_affine(self.affine, np.moveaxis(np.indices(self.brain.shape), 0, -1))
 
     @cached_property
     def depth(self) -> np.ndarray:
-        """In mm below the brain's surface. It is negative outside."""
+        """Each voxel's depth in mm below the brain's surface, which is negative outside."""
         inside, outside = map(ndimage.distance_transform_edt, (self.brain, ~self.brain))
         return VOXEL_MM * np.where(self.brain, inside - 0.5, 0.5 - outside)
 
     def tissue_masks(self) -> dict[str, np.ndarray]:
-        """Deep white matter, and the ventricles: far enough from grey matter to hold none of it."""
+        """Mask deep white matter and the ventricles, far enough from grey matter to hold none."""
         deep = ndimage.binary_erosion(self.brain, iterations=5)
         return {
             "white_matter": ndimage.binary_erosion(self.white > 0.9),
@@ -40,8 +40,17 @@ class Template:
         }
 
 
+def _averaged(volume: np.ndarray) -> np.ndarray:
+    """Average 1 mm voxels in blocks. Thinning each axis at once spares most of the filtering."""
+    for axis, size in enumerate(volume.shape):
+        smoothed = ndimage.uniform_filter1d(volume, VOXEL_MM, axis)
+        volume = smoothed.take(range(1, size, VOXEL_MM), axis)
+    return volume
+
+
 @cache
 def mni() -> Template:
+    """Load nilearn's MNI152 template, averaged into 3 mm voxels."""
     from nilearn import datasets
 
     loaders = (
@@ -51,8 +60,6 @@ def mni() -> Template:
     )
     images = [load(resolution=1) for load in loaders]
     every = (slice(1, None, VOXEL_MM),) * 3
-    t1, grey, white = (
-        ndimage.uniform_filter(i.get_fdata(dtype=np.float32), VOXEL_MM)[every] for i in images
-    )
+    t1, grey, white = (_averaged(image.get_fdata(dtype=np.float32)) for image in images)
     affine = images[0].slicer[every].affine
     return Template(t1, grey, white, ndimage.binary_fill_holes(t1 > 0.15), affine)

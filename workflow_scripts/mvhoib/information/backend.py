@@ -7,14 +7,24 @@ from typing import Any
 import numpy as np
 
 Array = Any  # a NumPy array or a torch tensor, as the backend decides
+_MOST_MATRICES = 16_384  # in one call: cuSOLVER refuses batches of about twice as many
+
+
+def _batches(matrices: Array) -> list[Array]:
+    flat = matrices.reshape(-1, *matrices.shape[-2:])
+    return [flat[at : at + _MOST_MATRICES] for at in range(0, len(flat), _MOST_MATRICES)]
 
 
 class Backend:
-    """NumPy, or torch on `torch_device`. `xp` is the module of array functions."""
+    """NumPy, or torch on `torch_device`. `xp` is the module of array functions.
 
-    def __init__(self, torch_device: str | None = None) -> None:
+    `fused` says whether to try the Triton kernels. By default a CUDA device does.
+    """
+
+    def __init__(self, torch_device: str | None = None, fused: bool | None = None) -> None:
         self.on_torch = torch_device is not None
         self.device = torch_device or "cpu"
+        self.fused = self.device.startswith("cuda") if fused is None else fused
         self.xp: Any = np
         if self.on_torch:
             import torch
@@ -23,7 +33,7 @@ class Backend:
 
     @classmethod
     def on(cls, device: str) -> "Backend":
-        """NumPy for the CPU, and torch for a GPU."""
+        """Return NumPy's backend for the CPU, and torch's for a GPU."""
         return cls(None if device == "cpu" else device)
 
     def put(self, array: np.ndarray) -> Array:
@@ -41,7 +51,20 @@ class Backend:
         return self.xp.zeros(shape, dtype=getattr(self.xp, dtype), device=self.device)
 
     def cast(self, array: Array, dtype: str) -> Array:
+        """Return a copy in another type. torch returns the tensor itself if it has that type."""
         return array.to(getattr(self.xp, dtype)) if self.on_torch else array.astype(dtype, "C")
+
+    def eigvalsh(self, matrices: Array) -> Array:
+        """Compute the eigenvalues of symmetric matrices (..., size, size), however many."""
+        values = [self.xp.linalg.eigvalsh(batch) for batch in _batches(matrices)]
+        return self.xp.concatenate(values).reshape(matrices.shape[:-1])
+
+    def eigh(self, matrices: Array) -> tuple[Array, Array]:
+        """Compute their eigenvalues and eigenvectors."""
+        values, vectors = map(
+            self.xp.concatenate, zip(*map(self.xp.linalg.eigh, _batches(matrices)))
+        )
+        return values.reshape(matrices.shape[:-1]), vectors.reshape(matrices.shape)
 
     @contextmanager
     def full_precision(self) -> Iterator[None]:
@@ -49,9 +72,10 @@ class Backend:
         if not self.on_torch:
             yield
             return
-        products = self.xp.backends.cuda.matmul
-        before, products.fp32_precision = products.fp32_precision, "ieee"
+        matmul = self.xp.backends.cuda.matmul
+        before = matmul.fp32_precision
+        matmul.fp32_precision = "ieee"
         try:
             yield
         finally:
-            products.fp32_precision = before
+            matmul.fp32_precision = before

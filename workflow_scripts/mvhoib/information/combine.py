@@ -4,6 +4,9 @@ For a tuple of k regions with joint entropy H, faces F (the sum of the entropies
 left out) and singles S (the sum of each region's entropy):
 
     TC = S - H        DTC = F - (k - 1) H        O = TC - DTC        S-information = TC + DTC
+
+See Rosas et al. 2019, "Quantifying high-order interdependencies via multivariate extensions of the
+mutual information".
 """
 
 from collections.abc import Callable
@@ -18,6 +21,7 @@ Entropy = Callable[[np.ndarray], Array]  # tuples (n, k) -> their joint entropie
 
 
 def measure_of(measure: str, order: int, joint: Array, faces: Array, singles: Array) -> Array:
+    """Combine a tuple's joint entropy with the sums of its faces' and its regions' entropies."""
     if measure == "tc":
         return singles - joint
     if measure == "dtc":
@@ -35,17 +39,18 @@ def every_tuple(
     joint: Callable[[int], Array],
     backend: Backend,
 ) -> Array:
-    """The measure for every tuple, packed, in float32.
+    """Compute the measure for every tuple, packed, in float32.
 
     `singles` and `lower` are the packed entropies of order 1 and `order - 1`. `joint(last)` gives
-    those of the tuples whose largest region is `last`. All are float64.
+    those of the tuples whose largest region is `last`. All are float64. A tuple's head is the tuple
+    without its largest region.
     """
     regions = len(singles)
     if order == 2:
         pairs = backend.put(packing.all_tuples(regions, 2))
         joints = backend.xp.concatenate([joint(last) for last in range(1, regions)])
-        alone = singles[pairs].sum(1)
-        return backend.cast(measure_of(measure, 2, joints, alone, alone), "float32")
+        single_sums = singles[pairs].sum(1)
+        return backend.cast(measure_of(measure, 2, joints, single_sums, single_sums), "float32")
     head_singles = singles[backend.put(packing.all_tuples(regions - 1, order - 1))].sum(1)
     head_faces = backend.put(packing.face_ranks(regions - 1, order - 1))
     values = backend.empty(comb(regions, order), "float32")
@@ -62,7 +67,7 @@ def every_tuple(
 
 
 def exhaustive(measure: str, order: int, regions: int, entropy: Entropy, backend: Backend) -> Array:
-    """`every_tuple` for an estimator that takes lists of tuples."""
+    """Compute the measure for every tuple, packed, from the entropies of listed tuples."""
     singles = entropy(packing.all_tuples(regions, 1))
     lower = singles if order == 2 else entropy(packing.all_tuples(regions, order - 1))
 
@@ -74,13 +79,14 @@ def exhaustive(measure: str, order: int, regions: int, entropy: Entropy, backend
 
 
 def chosen_tuples(measure: str, tuples: np.ndarray, entropy: Entropy, backend: Backend) -> Array:
-    """The measure for ascending tuples (n, order). Each distinct entropy is computed once."""
+    """Compute the measure for ascending tuples (tuples, order), each distinct entropy once."""
 
-    def once(subsets: np.ndarray) -> Array:
+    def entropies_of(subsets: np.ndarray) -> Array:
         flat = subsets.reshape(-1, subsets.shape[-1])
-        distinct, where = np.unique(flat, axis=0, return_inverse=True)
-        return entropy(distinct)[backend.put(where.reshape(subsets.shape[:-1]))]
+        distinct, inverse = np.unique(flat, axis=0, return_inverse=True)
+        return entropy(distinct)[backend.put(inverse.reshape(subsets.shape[:-1]))]
 
-    faces, singles = once(packing.faces(tuples)).sum(0), once(tuples[..., None]).sum(1)
-    values = measure_of(measure, tuples.shape[1], once(tuples), faces, singles)
+    faces = entropies_of(packing.faces(tuples)).sum(0)
+    singles = entropies_of(tuples[..., None]).sum(1)
+    values = measure_of(measure, tuples.shape[1], entropies_of(tuples), faces, singles)
     return backend.cast(values, "float32")

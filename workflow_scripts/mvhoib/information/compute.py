@@ -22,13 +22,16 @@ from mvhoib.information.frame_pairs import Kernels
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
-_CHECKED_TUPLES = 48
+_CHECKED_TUPLES = 48  # on which randomised values are compared with exact ones
 _MOST_FRAMES_AT_ONCE = 1000  # beyond them, pairs of frames come in chunks
 _LEAST_NEIGHBOURS = 0.1  # the weight of all other frames, where a frame's own is 1
 
 
 def _refuse_saturated(kernels: Kernels, tuples: np.ndarray | None) -> None:
-    """In many regions no frame is like another, and every Renyi entropy nears log(frames)."""
+    """Raise if a long tuple's Renyi entropy would only count the frames.
+
+    In many regions no frame is like another, and every Renyi entropy nears log(frames).
+    """
     if tuples is None or tuples.shape[1] <= packing.HIGHEST:
         return
     if float(kernels.of_listed()(tuples).max()) > np.log(kernels.frames / _LEAST_NEIGHBOURS):
@@ -49,20 +52,23 @@ def on_device(
     memory: float = WorkLimits.memory_gb * 1e9,
     advance: Callable[[float], object] = lambda share: None,
 ) -> Array:
-    """float32 values from z-scored series, left on the backend's device."""
+    """Compute the measure from z-scored series (frames, regions), for `tuples` or for all.
+
+    The values are float32, in nats, and stay on the backend's device. `memory` is in bytes, and
+    `advance` is called with each share of the work that has been done.
+    """
     frames, regions = scores.shape
     if options.from_correlations:
         matrix = gaussian.matrix_of(scores, options)
+        bias = gaussian.bias(measure, order, frames) if options.bias_correction else 0.0
         if tuples is None:
-            values = gaussian.every_tuple(matrix, order, measure, backend)
-        elif order > packing.HIGHEST:
+            return gaussian.every_tuple(matrix, order, measure, backend, bias)
+        if order > packing.HIGHEST:
             values = backend.put(precision.values(matrix, tuples, measure).astype(np.float32))
         else:
             entropy = gaussian.entropy(matrix, backend)
             values = combine.chosen_tuples(measure, tuples, entropy, backend)
-        if options.bias_correction:
-            values -= gaussian.bias(measure, order, frames)
-        return values
+        return values - bias
 
     if options.estimator == "renyi_excess":
         ranked = excess.Ranked.of(scores, options.sigma)
@@ -72,18 +78,20 @@ def on_device(
     scaled = renyi.in_kernel_widths(scores, options.sigma)
     _refuse_saturated(Kernels(scaled, backend, memory, 0), tuples)
     if options.estimator == "renyi_randomized":
-        reduce = renyi_randomized.probed(options, frames, backend)
+        entropy_of_grams = renyi_randomized.probed(options, frames, backend)
     elif options.alpha == 2 and tuples is None:
         return renyi_products.every_tuple(Kernels(scaled, backend, memory), order, measure, advance)
     elif options.alpha == 2 and tuples is not None and frames > _MOST_FRAMES_AT_ONCE:
-        used, where = np.unique(tuples, return_inverse=True)
+        used, inverse = np.unique(tuples, return_inverse=True)
         entropy = Kernels(scaled[:, used], backend, memory).of_listed()
-        return combine.chosen_tuples(measure, where.reshape(tuples.shape), entropy, backend)
+        return combine.chosen_tuples(measure, inverse.reshape(tuples.shape), entropy, backend)
     else:
-        reduce = renyi.exact(options.alpha, backend)
+        entropy_of_grams = renyi.exact(options.alpha, backend)
     count = comb(regions, order) if tuples is None else len(tuples)
-    work = count + min(order * count, comb(regions, order - 1)) + regions
-    entropy = renyi.batched(scaled, reduce, backend, memory, lambda done: advance(done / work))
+    entropy_count = count + min(order * count, comb(regions, order - 1)) + regions
+    entropy = renyi.batched(
+        scaled, entropy_of_grams, backend, memory, lambda done: advance(done / entropy_count)
+    )
     if tuples is None:
         return combine.exhaustive(measure, order, regions, entropy, backend)
     return combine.chosen_tuples(measure, tuples, entropy, backend)
@@ -100,18 +108,22 @@ def measured_error(
 ) -> dict[str, float]:
     """Compare randomised values with exact ones on a sample, and warn if they are mostly noise."""
     generator = np.random.default_rng(options.seed)
-    picked = generator.choice(len(values), min(_CHECKED_TUPLES, len(values)), replace=False)
-    sample = packing.unrank(picked, order, scores.shape[1]) if tuples is None else tuples[picked]
-    exactly = Estimator("renyi", alpha=options.alpha, sigma=options.sigma)
-    truth = backend.get(on_device(scores, order, exactly, backend, measure, sample))
-    rmse, spread = float(np.sqrt(np.mean((values[picked] - truth) ** 2))), float(truth.std())
-    varied = spread > 0 and values[picked].std() > 0
-    agreement = float(np.corrcoef(values[picked], truth)[0, 1]) if varied else float("nan")
-    if rmse > (spread if len(picked) > 1 else abs(truth[0])):
+    positions = generator.choice(len(values), min(_CHECKED_TUPLES, len(values)), replace=False)
+    sample = (
+        packing.unrank(positions, order, scores.shape[1]) if tuples is None else tuples[positions]
+    )
+    exact_estimator = Estimator("renyi", alpha=options.alpha, sigma=options.sigma)
+    exact = backend.get(on_device(scores, order, exact_estimator, backend, measure, sample))
+    rmse = float(np.sqrt(np.mean((values[positions] - exact) ** 2)))
+    spread = float(exact.std())
+    both_vary = spread > 0 and values[positions].std() > 0
+    correlation = float(np.corrcoef(values[positions], exact)[0, 1]) if both_vary else float("nan")
+    signal = spread if len(positions) > 1 else abs(exact[0])
+    if rmse > signal:
         warnings.warn(
             f"The randomised estimator's noise (RMSE {rmse:.2g}) exceeds the signal (SD "
             f"{spread:.2g}). Use variance_reduction, more probes, or the exact estimator renyi.",
             RuntimeWarning,
             stacklevel=4,
         )
-    return {"rmse": rmse, "sd": spread, "correlation": agreement, "tuples": len(picked)}
+    return {"rmse": rmse, "sd": spread, "correlation": correlation, "tuples": len(positions)}

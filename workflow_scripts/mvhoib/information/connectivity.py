@@ -9,19 +9,23 @@ from mvhoib.information.gaussian import correlation
 from mvhoib.information.packing import regions_of
 from mvhoib.series.scores import z_scores
 
-NAME, KIND = "correlations.safetensors", "correlations"
+NAME = "correlations.safetensors"
+KIND = "correlations"
 SMOOTHING = (0.0, 1.5)  # SDs in frames: the series as they are, and their slower part
 
 
 def correlations(series: np.ndarray) -> np.ndarray:
-    """(time scales, pairs): packed Pearson correlations at each `SMOOTHING`."""
+    """Compute packed Pearson correlations at each `SMOOTHING`, as (time scales, pairs)."""
     scores = z_scores(series)
-    scales = (_smoothed(scores, width) if width else scores for width in SMOOTHING)
-    return np.array([pack(correlation(own)) for own in scales], np.float32)
+    time_scales = (_smoothed(scores, width) if width else scores for width in SMOOTHING)
+    return np.array([pack(correlation(smoothed)) for smoothed in time_scales], np.float32)
 
 
 def _smoothed(scores: np.ndarray, width: float) -> np.ndarray:
-    """Z-scores of the Gaussian-weighted mean over the frames that there are."""
+    """Smooth the series with a Gaussian of SD `width` frames, and z-score them again.
+
+    Near either end of the scan, the mean is over the frames that there are.
+    """
     padded = np.column_stack([scores, np.ones(len(scores))])
     total = padded.copy()
     for lag in range(1, int(9 * width)):  # beyond it, weights are below rounding
@@ -37,43 +41,49 @@ def _lower(regions: int) -> tuple[np.ndarray, ...]:
 
 
 @lru_cache(maxsize=2)
-def _places(pairs: int) -> np.ndarray:
-    """Each element's packed position. The diagonal's is one past the end."""
+def _packed_positions(pairs: int) -> np.ndarray:
+    """Return the packed position of each element. The diagonal's is one past the end."""
     regions = regions_of(pairs)
-    places, (lower, upper) = np.full((regions, regions), pairs), _lower(regions)
-    places[lower, upper] = places[upper, lower] = np.arange(pairs)
-    return places
+    positions = np.full((regions, regions), pairs)
+    rows, columns = _lower(regions)
+    positions[rows, columns] = positions[columns, rows] = np.arange(pairs)
+    return positions
 
 
 def pack(matrices: np.ndarray) -> np.ndarray:
+    """Return the lower triangles (..., pairs) of matrices (..., regions, regions)."""
     rows, columns = _lower(matrices.shape[-1])
     return matrices[..., rows, columns]
 
 
 def unpack(pairs: np.ndarray, diagonal: float = 0.0) -> np.ndarray:
-    """(..., pairs) -> symmetric (..., regions, regions)."""
+    """Return symmetric matrices (..., regions, regions) from their triangles (..., pairs)."""
     filler = np.full((*pairs.shape[:-1], 1), diagonal, pairs.dtype)
-    return np.take(np.concatenate([pairs, filler], -1), _places(pairs.shape[-1]), axis=-1)
+    return np.take(np.concatenate([pairs, filler], -1), _packed_positions(pairs.shape[-1]), axis=-1)
 
 
-def _of_spectrum(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _matrix_function(
+    matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Apply a function to the eigenvalues of a symmetric matrix."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * function(values)) @ vectors.T
 
 
 def whitener(pairs: np.ndarray, shrinkage: float) -> np.ndarray:
-    """M^(-1/2) at each time scale, where M is the subjects' mean shrunk correlation matrix.
+    """Compute M^(-1/2) at each time scale, where M is the subjects' mean shrunk correlation.
 
     Shapes: (subjects, time scales, pairs) -> (time scales, regions, regions).
     """
     means = unpack((1 - shrinkage) * pairs.mean(axis=0, dtype=np.float64), 1.0)
-    return np.array([_of_spectrum(mean, lambda values: values**-0.5) for mean in means])
+    return np.array([_matrix_function(mean, lambda values: values**-0.5) for mean in means])
 
 
 def tangent(pairs: np.ndarray, shrinkage: float, whitening: np.ndarray) -> np.ndarray:
-    """The off-diagonal of log(W C W) for each shrunk correlation matrix C, shaped as `pairs`.
+    """Embed each shrunk correlation matrix C in the tangent space (Varoquaux et al. 2010).
 
-    It works in the precision of `whitening`. float32 errs by about 1e-6, in two thirds of the time.
+    The result is the off-diagonal of log(W C W), shaped as `pairs`, with W from `whitener`. The
+    work is in the precision of `whitening`: float32 errs by about 1e-6, in two thirds of the time.
     """
     from scipy.linalg import eigh
 
@@ -87,13 +97,17 @@ def tangent(pairs: np.ndarray, shrinkage: float, whitening: np.ndarray) -> np.nd
 
 
 def strongest_edges(pairs: np.ndarray, share: float, scaled: bool = True) -> np.ndarray:
-    """Each subject's graph: the top `share` of its edges, `scaled` so that mean degree is 1."""
+    """Build each subject's graph from the top `share` of its edges, negative ones set to 0.
+
+    A `scaled` graph has mean degree 1. Shapes: (subjects, pairs) -> (subjects, regions, regions).
+    """
     count = max(1, round(share * pairs.shape[-1]))
     kept = np.zeros(pairs.shape, np.float32)
     for row, weights in zip(kept, pairs):
-        least = np.partition(weights, -count)[-count]
-        above = np.flatnonzero(weights > least)
-        strongest = np.r_[above, np.flatnonzero(weights == least)[: count - len(above)]]
+        threshold = np.partition(weights, -count)[-count]
+        above = np.flatnonzero(weights > threshold)
+        tied = np.flatnonzero(weights == threshold)
+        strongest = np.concatenate([above, tied[: count - len(above)]])
         row[strongest] = weights[strongest].clip(0)
     graph = unpack(kept)
     if scaled:

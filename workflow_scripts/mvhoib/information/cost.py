@@ -8,6 +8,9 @@ from mvhoib.limits import MOST_FRAMES, MOST_FRAMES_FOR_GRAMS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
+_GPU_BYTES_A_SECOND = 5e11
+_BUS_BYTES_A_SECOND = 1e10
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -26,6 +29,7 @@ class Cost:
 
 
 def duration(seconds: float) -> str:
+    """Write a rough duration in a unit that suits it."""
     for unit, length in (("weeks", 604800), ("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
@@ -33,31 +37,36 @@ def duration(seconds: float) -> str:
 
 
 def size(count: float) -> str:
+    """Write a count of bytes in MB or GB."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 0.1):.1f} MB"
 
 
 def _seconds_per_entropy(options: Estimator, frames: int) -> float:
-    """Fitted to benchmarks/estimators.py."""
+    """Estimate one entropy's time, with constants fitted to benchmarks/estimators.py."""
     if options.from_correlations:
         return 5e-7
-    gram = 4e-9 * frames**2
+    gram_seconds = 4e-9 * frames**2
     if options.estimator == "renyi_randomized":
         products = options.alpha + 2 if float(options.alpha).is_integer() else 9
-        return gram + options.probes * frames * (products * frames * 5e-11 + 6e-8)
-    return gram if options.alpha == 2 else gram + 2e-8 * frames**2 + 5e-11 * frames**3
+        return gram_seconds + options.probes * frames * (products * frames * 5e-11 + 6e-8)
+    return (
+        gram_seconds if options.alpha == 2 else gram_seconds + 2e-8 * frames**2 + 5e-11 * frames**3
+    )
 
 
 def holds_grams(options: Estimator) -> bool:
+    """Return whether the estimator holds whole Gram matrices, of frames x frames."""
     return options.estimator == "renyi_randomized" or options.alpha != 2
 
 
 def refuse_long(options: Estimator, frames: int) -> None:
+    """Raise if a scan has more frames than its Renyi estimator can take."""
     most = MOST_FRAMES_FOR_GRAMS if holds_grams(options) else MOST_FRAMES
     if frames > most and not options.from_correlations:
-        other = "renyi at alpha = 2, " * (frames <= MOST_FRAMES)
+        alternative = "renyi at alpha = 2, " if frames <= MOST_FRAMES else ""
         raise InputError(
             f"{frames:,} frames are past the limit of {most:,} for this Renyi estimator. Use "
-            f"{other}gaussian or copula, or fewer frames."
+            f"{alternative}gaussian or copula, or fewer frames."
         )
 
 
@@ -69,33 +78,41 @@ def of_request(
     listed: int | None = None,
     memory_gb: float = WorkLimits.memory_gb,
 ) -> Cost:
-    """The cost of every tuple, or of `listed` chosen ones."""
+    """Estimate the cost of every tuple of an order, or of so many `listed` ones."""
     tuples = comb(regions, order) if listed is None else listed
-    tables = 120 * comb(regions, order - 1)
+    table_bytes = 120 * comb(regions, order - 1)
     if listed is not None:
         entropies = listed + min(order * listed, comb(regions, order - 1)) + regions
         seconds = entropies * _seconds_per_entropy(options, frames)
         memory = 125 * order * listed + 5e7
     elif options.from_correlations:
-        seconds, memory = 2e-9 * tuples, 4 * tuples + tables
+        seconds = 2e-9 * tuples
+        memory = 4 * tuples + table_bytes
     elif options.estimator in ("renyi", "renyi_excess") and options.alpha == 2:
         flops = {2: 1e9, 3: 2e10, 4: 8e10}[order]
         seconds = tuples * frames**2 / flops + 3e-8 * tuples
-        memory = 16 * tuples + tables + min(memory_gb * 1e9, 8200 * regions**2)
+        memory = 16 * tuples + table_bytes + min(memory_gb * 1e9, 8200 * regions**2)
     else:
         seconds = (tuples + comb(regions, order - 1)) * _seconds_per_entropy(options, frames)
-        memory = 4 * tuples + tables + 5e7
-    return Cost(
-        tuples,
-        seconds,
-        int(memory + 50 * frames * (frames if holds_grams(options) else regions)),
-        4 * tuples,
-    )
+        memory = 4 * tuples + table_bytes + 5e7
+    memory += 50 * frames * (frames if holds_grams(options) else regions)
+    return Cost(tuples, seconds, int(memory), disk=4 * tuples)
 
 
 def of_pass(subjects: int, tuples: int, rows: int) -> float:
-    """Seconds of a pass over a cohort that multiplies each block by so many rows of weights."""
+    """Estimate the seconds of a pass that multiplies each block by so many rows of weights."""
     return tuples * (subjects * (2e-9 + 3e-11 * rows) + 1e-9 * rows)
+
+
+def gpu_bytes_a_value(fused: bool) -> int:
+    """Return the bytes that a GPU moves for one Gaussian value, by benchmarks/traffic.py."""
+    return 8 if fused else 1100
+
+
+def gpu_seconds_a_value(fused: bool, downloaded: bool) -> float:
+    """Estimate a Gaussian value's time on a GPU from its bytes. The rates are assumed ones."""
+    seconds = gpu_bytes_a_value(fused) / _GPU_BYTES_A_SECOND
+    return seconds + 4 / _BUS_BYTES_A_SECOND if downloaded else seconds
 
 
 def refuse_computed(regions: int, order: int, limits: WorkLimits) -> None:
@@ -118,7 +135,8 @@ def refuse_excess(
 ) -> None:
     """Raise, saying what would fit, if every tuple of this order is past a limit."""
     refuse_long(options, frames)
-    max_tuples, max_hours = limits.max_tuples, limits.max_hours
+    max_tuples = limits.max_tuples
+    max_hours = limits.max_hours
 
     def fits(count: int) -> bool:
         cost = of_request(options, count, frames, order)

@@ -21,39 +21,47 @@ from mvhoib.information.backend import Array, Backend
 from mvhoib.information.frame_pairs import Kernels
 from mvhoib.series.scores import z_scores
 
-_FADED = 0.1  # of the autocorrelation
+_FADED_AUTOCORRELATION = 0.1
 
 
 @dataclass(frozen=True)
 class Ranked:
-    """A scan's normal scores in kernel widths, and how many independent frames it amounts to.
+    """A scan's normal scores in kernel widths, (frames, regions), and their dependence in time.
 
     `window` is twice the lag at which the regions' mean autocorrelation fades, and at most a
-    quarter of the scan.
+    quarter of the scan. `effective_frames` is the effective sample size of a correlation, by
+    Bartlett's formula.
     """
 
     scaled: np.ndarray
     window: int
-    independent: float
+    effective_frames: float
 
     @classmethod
     def of(cls, scores: np.ndarray, sigma: float | str) -> "Ranked":
+        """Rank z-scored series (frames, regions), and measure their autocorrelation."""
         normal = z_scores(gaussian.normal_scores(scores))
-        power, window = max(np.vdot(normal, normal), 1.0), len(normal) // 4
-        likeness: list[float] = []
-        while (lag := len(likeness) + 1) <= window:
-            likeness.append(np.vdot(normal[lag:], normal[:-lag]) / power)
-            window = min(window, 2 * lag) if likeness[-1] <= _FADED else window
-        independent = len(normal) / (1 + 2 * np.square(likeness).sum())
-        return cls(renyi.in_kernel_widths(normal, sigma), window, float(independent))
+        sum_of_squares = max(np.vdot(normal, normal), 1.0)
+        window = len(normal) // 4
+        autocorrelations: list[float] = []
+        while (lag := len(autocorrelations) + 1) <= window:
+            autocorrelations.append(np.vdot(normal[lag:], normal[:-lag]) / sum_of_squares)
+            if autocorrelations[-1] <= _FADED_AUTOCORRELATION:
+                window = min(window, 2 * lag)
+        effective_frames = len(normal) / (1 + 2 * np.square(autocorrelations).sum())
+        return cls(renyi.in_kernel_widths(normal, sigma), window, float(effective_frames))
 
     def twin(self) -> tuple[np.ndarray, np.ndarray]:
-        """I + 2 D as a correlation matrix, whose Gaussian measures are the twin's, and a."""
-        frames, centred = len(self.scaled), self.scaled - self.scaled.mean(0)
+        """Return the Gaussian twin: I + 2 D as a correlation matrix, and each region's a.
+
+        The matrix's Gaussian measures are the twin's. The module's steps 3 and 4 define D and a.
+        """
+        frames = len(self.scaled)
+        centred = self.scaled - self.scaled.mean(0)
         total = frames * (centred.T @ centred)  # the sum of d d' over all pairs
         for lag in range(1, self.window + 1):
-            near = centred[lag:] - centred[:-lag]
-            total -= near.T @ near
+            differences = centred[lag:] - centred[:-lag]
+            total -= differences.T @ differences
         matrix = np.eye(len(total)) + 2 * total / comb(frames - self.window, 2)
         spreads = np.sqrt(np.diag(matrix))
         return matrix / spreads / spreads[:, None], 1 - spreads**-2
@@ -68,26 +76,28 @@ def values(
     memory: float,
     advance: Callable[[float], object],
 ) -> Array:
-    """The measure for the listed tuples, or for all of them."""
+    """Compute the measure's excess for the listed tuples, or for all of them, in nats."""
     if tuples is not None:
-        used, where = np.unique(tuples, return_inverse=True)
-        ranked, tuples = replace(ranked, scaled=ranked.scaled[:, used]), where.reshape(tuples.shape)
-    kernels, (matrix, shares) = (
-        Kernels(ranked.scaled, backend, memory, ranked.window),
-        ranked.twin(),
-    )
-    gain = 1 + 1 / ranked.independent
+        used, inverse = np.unique(tuples, return_inverse=True)
+        ranked = replace(ranked, scaled=ranked.scaled[:, used])
+        tuples = inverse.reshape(tuples.shape)
+    kernels = Kernels(ranked.scaled, backend, memory, ranked.window)
+    matrix, loadings = ranked.twin()
+    rank_inflation = 1 + 1 / ranked.effective_frames
 
-    def by_chance(some: np.ndarray) -> Array:
-        return backend.put(shares[some].sum(1) ** 2 / (4 * ranked.independent))
+    def chance_entropy(subsets: np.ndarray) -> Array:
+        return backend.put(loadings[subsets].sum(1) ** 2 / (4 * ranked.effective_frames))
 
     if tuples is not None:
-        whole, twin = kernels.of_listed(), gaussian.entropy(matrix, backend)
-        return combine.chosen_tuples(
-            measure, tuples, lambda some: whole(some) - gain * twin(some) - by_chance(some), backend
-        )
-    found = renyi_products.every_tuple(kernels, order, measure, advance)
-    found -= gain * gaussian.every_tuple(matrix, order, measure, backend)
+        observed = kernels.of_listed()
+        twin = gaussian.entropy(matrix, backend)
+
+        def excess_entropy(subsets: np.ndarray) -> Array:
+            return observed(subsets) - rank_inflation * twin(subsets) - chance_entropy(subsets)
+
+        return combine.chosen_tuples(measure, tuples, excess_entropy, backend)
+    excess = renyi_products.every_tuple(kernels, order, measure, advance)
+    excess -= rank_inflation * gaussian.every_tuple(matrix, order, measure, backend)
     if measure != "o":
-        found -= combine.exhaustive(measure, order, len(matrix), by_chance, backend)
-    return found
+        excess -= combine.exhaustive(measure, order, len(matrix), chance_entropy, backend)
+    return excess

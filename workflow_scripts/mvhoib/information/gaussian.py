@@ -16,35 +16,44 @@ RIDGE = 1e-10
 
 
 def correlation(scores: np.ndarray, shrinkage: float = 0.0) -> np.ndarray:
-    """Correlation of z-scored series, shrunk to the identity. Dead regions are independent."""
+    """Correlate z-scored series, and shrink towards the identity.
+
+    Dead regions come out independent. Shapes: (frames, regions) -> (regions, regions).
+    """
     matrix = scores.T @ scores * ((1 - max(shrinkage, RIDGE)) / len(scores))
     np.fill_diagonal(matrix, 1.0)
     return matrix
 
 
 def normal_scores(series: np.ndarray) -> np.ndarray:
-    """Each region's ranks as normal quantiles. Ties share a rank, so a dead region stays flat."""
+    """Replace each region's values by the normal quantiles of their ranks (van der Waerden).
+
+    Ties share a rank, so a dead region stays flat.
+    """
     from scipy.special import ndtri
 
     ordered = np.sort(series, axis=0)
     ranks = [
-        np.searchsorted(known, values, "left") + np.searchsorted(known, values, "right") + 1
-        for known, values in zip(ordered.T, series.T)
+        np.searchsorted(sorted_values, values, "left")
+        + np.searchsorted(sorted_values, values, "right")
+        + 1
+        for sorted_values, values in zip(ordered.T, series.T)
     ]
     return ndtri(np.column_stack(ranks) / (2 * (len(series) + 1)))
 
 
 def as_modelled(scores: np.ndarray, options: Estimator) -> np.ndarray:
-    """What a Gaussian or copula estimator takes to be Gaussian, from z-scored series."""
+    """Return what the estimator takes to be Gaussian: the z-scores, or their normal scores."""
     return z_scores(normal_scores(scores)) if options.estimator == "copula" else scores
 
 
 def matrix_of(scores: np.ndarray, options: Estimator) -> np.ndarray:
+    """Return the correlation matrix from which the estimator's values follow."""
     return correlation(as_modelled(scores, options), options.shrinkage)
 
 
 def bias(measure: str, order: int, frames: int) -> float:
-    """The measure's expected value for independent Gaussian regions (Ince et al. 2017)."""
+    """Return the measure's expected value for independent Gaussian regions (Ince et al. 2017)."""
     from scipy.special import digamma
 
     if order >= frames:
@@ -53,52 +62,71 @@ def bias(measure: str, order: int, frames: int) -> float:
             "Use shrinkage alone."
         )
 
-    def of_entropy(k: int) -> float:
+    def entropy_bias(k: int) -> float:
         return (k * np.log(2 / (frames - 1)) + digamma((frames - 1 - np.arange(k)) / 2).sum()) / 2
 
-    faces, singles = order * of_entropy(order - 1), order * of_entropy(1)
-    return float(combine.measure_of(measure, order, of_entropy(order), faces, singles))
+    faces = order * entropy_bias(order - 1)
+    singles = order * entropy_bias(1)
+    return float(combine.measure_of(measure, order, entropy_bias(order), faces, singles))
 
 
 def bias_of(options: Estimator, order: int, frames: int) -> float:
-    """What the estimator takes from each O-information."""
+    """Return what the estimator subtracts from each O-information, in nats."""
     return bias("o", order, frames) if options.bias_correction else 0.0
 
 
 def entropy(matrix: np.ndarray, backend: Backend) -> combine.Entropy:
-    """Joint entropies of listed tuples, without the constant that every measure cancels."""
+    """Return a function that computes the joint entropies of listed tuples.
+
+    They lack the constant that every measure cancels.
+    """
     on_device = backend.put(matrix)
 
-    def of(tuples: np.ndarray) -> Array:
+    def joint_entropies(tuples: np.ndarray) -> Array:
         index = backend.put(tuples)
         return backend.xp.linalg.slogdet(on_device[index[:, :, None], index[:, None, :]])[1] / 2
 
-    return of
+    return joint_entropies
 
 
-def every_tuple(matrix: np.ndarray, order: int, measure: str, backend: Backend) -> Array:
-    """The measure for every tuple, packed."""
+def every_tuple(
+    matrix: np.ndarray, order: int, measure: str, backend: Backend, bias: float = 0.0
+) -> Array:
+    """Compute the measure less `bias` for every tuple, packed, from a correlation matrix."""
     if measure == "o" and order > 2:
         pairs = matrix[np.tril_indices(len(matrix), -1)]
-        return GaussianBlocks(pairs[None], order, backend).tensors()[0]
+        return GaussianBlocks(pairs[None], order, backend).tensors(bias)[0]
+    values = _from_joint_entropies(matrix, order, measure, backend)
+    values -= bias
+    return values
+
+
+def _from_joint_entropies(matrix: np.ndarray, order: int, measure: str, backend: Backend) -> Array:
     if order == 2:
         squares = backend.put(matrix[np.tril_indices(len(matrix), -1)] ** 2)
         return backend.cast(-backend.xp.log((1 - squares).clip(RIDGE / 100, None)) / 2, "float32")
-    xp, regions, full = backend.xp, len(matrix), backend.put(matrix)
+    xp = backend.xp
+    regions = len(matrix)
+    correlations = backend.put(matrix)
     heads = {k: backend.put(packing.all_tuples(regions, k - 1)) for k in (order - 1, order)}
 
     def joint(last: int, size: int = order) -> Array:
         """Condition on the largest region, then on the next, until a 1 x 1 or 2 x 2 is left."""
-        given = full[:last, :last] - xp.outer(full[last, :last], full[last, :last])
+        conditional = correlations[:last, :last] - xp.outer(
+            correlations[last, :last], correlations[last, :last]
+        )
         head = heads[size][: comb(last, size - 1)]
         i, j, k = head[:, 0], head[:, min(1, size - 2)], head[:, -1]
-        determinant = given[k, k]
+        determinant = conditional[k, k]
         if size == 3:
-            determinant = determinant * given[i, i] - given[i, k] ** 2
+            determinant = determinant * conditional[i, i] - conditional[i, k] ** 2
         elif size == 4:
-            ik, jk = given[i, k], given[j, k]
-            ii, jj = given[i, i] - ik * ik / determinant, given[j, j] - jk * jk / determinant
-            determinant = determinant * (ii * jj - (given[i, j] - ik * jk / determinant) ** 2)
+            ik, jk = conditional[i, k], conditional[j, k]
+            ii, jj = (
+                conditional[i, i] - ik * ik / determinant,
+                conditional[j, j] - jk * jk / determinant,
+            )
+            determinant = determinant * (ii * jj - (conditional[i, j] - ik * jk / determinant) ** 2)
         return xp.log(determinant.clip(RIDGE ** (size - 1) / 100, None)) / 2
 
     singles = backend.zeros(regions, "float64")

@@ -1,15 +1,21 @@
 """Gaussian O-information for many subjects at once, from their packed correlations."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from math import comb
 
 import numpy as np
 
 from mvhoib.information import packing
 from mvhoib.information.backend import Array, Backend
+from mvhoib.information.fused import FusedGaussian
 
-_LEAST = 1e-30
+log = logging.getLogger(__name__)
+
+_TINY = 1e-30  # keeps determinants and their ratios positive
+_FUSED_TOLERANCE = 1e-4  # nats
 
 
 @dataclass(frozen=True)
@@ -25,47 +31,79 @@ class Summary:
 
 
 def from_correlations(correlations: Sequence[Array], backend: Backend) -> Array:
-    """O-information from a tuple's correlations, in the order of `packing.pair_ranks`."""
+    """Compute O-information from a triplet's or a quadruplet's correlations.
+
+    They come as an array for each pair, in the order of `packing.pair_ranks`. `gaussian_kernel`
+    gives the formulas. A residual is the variance that regression on the largest regions leaves.
+    """
     if len(correlations) == 3:
         ij, ik, jk = correlations
-        rests = (1 - ik * ik) * (1 - jk * jk)
-        ratio = (rests - (ij - ik * jk) ** 2).clip(_LEAST, None) / (rests * (1 - ij * ij))
+        residuals = (1 - ik * ik) * (1 - jk * jk)
+        ratio = (residuals - (ij - ik * jk) ** 2).clip(_TINY, None) / (residuals * (1 - ij * ij))
     else:
         ij, ik, il, jk, jl, kl = correlations
-        scale, given = (1 - kl * kl) ** -0.5, ij - il * jl
-        on_i, on_j = (ik - il * kl) * scale, (jk - jl * kl) * scale
-        rest_i, rest_j = 1 - il * il, 1 - jl * jl
+        scale = (1 - kl * kl) ** -0.5
+        ij_given_l = ij - il * jl
+        loading_i = (ik - il * kl) * scale
+        loading_j = (jk - jl * kl) * scale
+        residual_i = 1 - il * il
+        residual_j = 1 - jl * jl
         ijk = (1 - ik * ik) * (1 - jk * jk) - (ij - ik * jk) ** 2
-        ijl = rest_i * rest_j - given * given
-        rests = (rest_i - on_i * on_i) * (rest_j - on_j * on_j)
-        whole = rests - (given - on_i * on_j) ** 2
-        ratio = whole * whole / (rests * ijk * ijl).clip(_LEAST**3, None)
-    return backend.xp.log(ratio.clip(_LEAST, None)) / 2
+        ijl = residual_i * residual_j - ij_given_l * ij_given_l
+        residuals = (residual_i - loading_i * loading_i) * (residual_j - loading_j * loading_j)
+        determinant = residuals - (ij_given_l - loading_i * loading_j) ** 2
+        ratio = determinant * determinant / (residuals * ijk * ijl).clip(_TINY**3, None)
+    return backend.xp.log(ratio.clip(_TINY, None)) / 2
 
 
 class GaussianBlocks:
-    """Any run of packed tuples, for all subjects. `pairs` is (subjects, pairs), in float64."""
+    """Computes any run of packed tuples for all subjects, from float64 (subjects, pairs).
+
+    It uses compiled code on the CPU. On a GPU it uses the fused kernels, or torch if they fail.
+    """
 
     def __init__(self, pairs: np.ndarray, order: int, backend: Backend) -> None:
-        self.order, self.backend = order, backend
-        self.subjects, self.regions = len(pairs), packing.regions_of(pairs.shape[1])
+        self.order = order
+        self.backend = backend
+        self.subjects = len(pairs)
+        self.regions = packing.regions_of(pairs.shape[1])
         self.count = comb(self.regions, order)
-        if backend.on_torch:
+        self.fused = None
+        # A lone tuple has no spread, and the fused sums' rounding would give it one.
+        if backend.fused and self.count > 1 and not fused_fault(backend.device, order):
+            self.fused = FusedGaussian(pairs, order, backend)
+        elif backend.on_torch:
             self.pairs = backend.put(pairs)
+            binomials = [
+                [comb(n, size) for n in range(self.regions)] for size in range(order, 0, -1)
+            ]
+            self.binomials = backend.put(np.array(binomials))
         else:
             from mvhoib.information.gaussian_kernel import LANES
 
-            self.pairs, self.spare = np.pad(pairs, ((0, 0), (0, LANES))), 2 * self.regions + LANES
+            self.pairs = np.pad(pairs, ((0, 0), (0, LANES)))
+            self.padding = 2 * self.regions + LANES
 
     def blocks(
         self, run: range, width: int, shifts: np.ndarray, scales: np.ndarray
     ) -> Iterator[tuple[int, Array]]:
-        """Each block's first position, and its (value - shift) * scale, (subjects, tuples).
+        """Yield each block's first position, and its (value - shift) * scale.
 
-        A block is float32, and the next one overwrites it.
+        A block is float32 (subjects, tuples), and the next one overwrites it.
         """
-        backend, starts = self.backend, range(run.start, run.stop, width)
-        shifts, scales = (backend.put(np.asarray(a, np.float32)) for a in (shifts, scales))
+        backend = self.backend
+        starts = range(run.start, run.stop, width)
+        shifts = backend.put(np.asarray(shifts, np.float32))
+        scales = backend.put(np.asarray(scales, np.float32))
+        if self.fused:
+            space = backend.empty(self.subjects * min(width, len(run)), "float32")
+            for start in starts:
+                block = space[: self.subjects * min(width, run.stop - start)].view(
+                    self.subjects, -1
+                )
+                self.fused.fill(block, start, shifts, scales)
+                yield start, block
+            return
         if backend.on_torch:
             for start in starts:
                 ranks = self._pair_ranks(start, min(start + width, run.stop))
@@ -74,33 +112,43 @@ class GaussianBlocks:
             return
         from mvhoib.information.gaussian_kernel import fill
 
-        buffer = np.ones((self.subjects, min(width, len(run)) + self.spare), np.float32)
-        for start, first in zip(starts, self._firsts(starts)):
+        buffer = np.ones((self.subjects, min(width, len(run)) + self.padding), np.float32)
+        for start, first in zip(starts, self._first_tuples(starts)):
             end = first[0] + min(width, run.stop - start)
             fill(self.pairs, first, end, shifts, scales, buffer, self.regions)
             yield start, buffer[:, first[0] : end]
 
-    def tensors(self) -> Array:
-        """Every tuple's value, (subjects, tuples)."""
+    def tensors(self, bias: float = 0.0) -> Array:
+        """Compute every tuple's value less `bias`, (subjects, tuples)."""
+        if self.fused:
+            shifts = np.full(self.subjects, bias)
+            return next(self.blocks(range(self.count), self.count, shifts, np.ones(self.subjects)))[
+                1
+            ]
         values = self.backend.empty((self.subjects, self.count), "float32")
-        for start, block in self._every_block():
+        for start, block in self._every_block(bias):
             values[:, start : start + block.shape[1]] = block
         return values
 
     def summaries(self) -> list[Summary]:
-        """One pass, which keeps no tensor."""
+        """Summarise each subject's tensor in one pass, without keeping it."""
         sums, squares = map(self.backend.get, self.pair_sums())
         summaries = []
-        for own, square in zip(sums, squares):
-            mean = own.sum() / comb(self.order, 2) / self.count
-            spread = max(square / self.count - mean**2, 0.0) ** 0.5
+        for pair_sums, sum_of_squares in zip(sums, squares):
+            mean = pair_sums.sum() / comb(self.order, 2) / self.count
+            spread = max(sum_of_squares / self.count - mean**2, 0.0) ** 0.5
             scale = 1 / spread if spread > 1e-7 else 0.0
-            means = (own / comb(self.regions - 2, self.order - 2) - mean) * scale
+            means = (pair_sums / comb(self.regions - 2, self.order - 2) - mean) * scale
             summaries.append(Summary(float(mean), float(scale), means.astype(np.float32)))
         return summaries
 
     def pair_sums(self) -> tuple[Array, Array]:
-        """Sums over the tuples that hold each pair (subjects, pairs), and of all squares."""
+        """Sum the values of the tuples that hold each pair, and the squares of all values.
+
+        The shapes are (subjects, pairs) and (subjects,).
+        """
+        if self.fused:
+            return self.fused.pair_sums()
         backend = self.backend
         squares = backend.zeros(self.subjects, "float64")
         if backend.on_torch:
@@ -114,28 +162,65 @@ class GaussianBlocks:
         from mvhoib.information.gaussian_kernel import add_to_pairs
 
         sums = np.zeros((self.subjects, self.regions, self.regions))
-        firsts = self._firsts(range(0, self.count, self._width()))
+        firsts = self._first_tuples(range(0, self.count, self._width()))
         for first, (_, block) in zip(firsts, self._every_block()):
-            squares += [add_to_pairs(row, first, own) for row, own in zip(block, sums)]
+            squares += [
+                add_to_pairs(row, first, subject_sums) for row, subject_sums in zip(block, sums)
+            ]
         return sums[(slice(None), *np.tril_indices(self.regions, -1))], squares
 
     def _width(self) -> int:
         return max((1 << 22) // self.subjects, 1) if self.backend.on_torch else 1 << 16
 
-    def _every_block(self) -> Iterator[tuple[int, Array]]:
-        unchanged = np.zeros(self.subjects), np.ones(self.subjects)
-        return self.blocks(range(self.count), self._width(), *unchanged)
+    def _every_block(self, bias: float = 0.0) -> Iterator[tuple[int, Array]]:
+        shifts = np.full(self.subjects, bias)
+        return self.blocks(range(self.count), self._width(), shifts, np.ones(self.subjects))
 
-    def _firsts(self, starts: range) -> Iterator[np.ndarray]:
+    def _first_tuples(self, starts: range) -> Iterator[np.ndarray]:
+        """Yield the regions of each block's first tuple."""
         for at in range(0, len(starts), 4096):
             yield from packing.unrank(np.array(starts[at : at + 4096]), self.order, self.regions)
 
     def _pair_ranks(self, start: int, stop: int) -> list[Array]:
-        """The pairs of a run of tuples, found on the device."""
-        xp, members = self.backend.xp, []
-        left = xp.arange(start, stop, device=self.backend.device)
-        for size in range(self.order, 0, -1):
-            starts = self.backend.put(np.array([comb(n, size) for n in range(self.regions)]))
-            members.append(xp.searchsorted(starts, left, side="right") - 1)
-            left = left - starts[members[-1]]
+        """Find the packed positions of the pairs in a run of tuples, on the device."""
+        xp = self.backend.xp
+        members = []
+        remainder = xp.arange(start, stop, device=self.backend.device)
+        for starts in self.binomials:
+            members.append(xp.searchsorted(starts, remainder, side="right") - 1)
+            remainder = remainder - starts[members[-1]]
         return packing.pair_ranks(members[::-1])
+
+
+def _fused_error(device: str, order: int) -> float:
+    """Return the fused kernels' largest error in nats, on a sample with the hard cases in it."""
+    generator = np.random.default_rng(0)
+    series = generator.standard_normal((2, 11, 40)).cumsum(1)
+    series[:, 7] = series[:, 2] + 1e-3 * series[:, 7]  # a near duplicate
+    pairs = np.array([np.corrcoef(scan)[np.tril_indices(len(scan), -1)] for scan in series])
+    reference = GaussianBlocks(pairs, order, Backend())
+    backend = Backend(device, fused=False)
+    trial = GaussianBlocks(pairs, order, backend)
+    trial.fused = FusedGaussian(pairs, order, backend)
+    errors = [np.abs(backend.get(trial.tensors()) - reference.tensors()).max()]
+    for sums, expected in zip(trial.pair_sums(), reference.pair_sums()):
+        terms = comb(reference.regions - 2, order - 2) if sums.ndim == 2 else reference.count
+        errors.append(np.abs(backend.get(sums) - expected).max() / terms)
+    return float(np.max(errors))
+
+
+@cache
+def fused_fault(device: str, order: int) -> str:
+    """Try the fused kernels against the CPU, once. Log and return any reason not to use them."""
+    try:
+        error = _fused_error(device, order)
+        fault = "" if error < _FUSED_TOLERANCE else f"they differ from the CPU by {error:.1g} nats"
+    except ModuleNotFoundError as missing:
+        fault = f"{missing.name} is not installed"
+    except Exception as failure:  # Triton needs a C compiler, a writable cache and a recent card
+        fault = f"{type(failure).__name__}: {' '.join(str(failure).split())[-300:]}"
+    if fault:
+        log.warning(
+            "The fused GPU kernels are not used (%s). torch does their work, slower.", fault
+        )
+    return fault

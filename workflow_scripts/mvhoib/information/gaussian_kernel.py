@@ -18,21 +18,29 @@ from mvhoib.compiled import compiled
 
 _compiled = compiled(fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
 LANES = 16
-_LEAST = 1e-30
+_TINY = 1e-30
 _ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2) as a float32
 
 
 @_compiled
 def _triplets(pairs: np.ndarray, first: np.ndarray, count: int, ratios: np.ndarray) -> None:
-    j, k, at = first[1], first[2], 0
+    """Write the ratio of determinants for `count` triplets, from the row that holds `first`."""
+    j = first[1]
+    k = first[2]
+    at = 0
     while at < count:
-        with_j, with_k, out = np.uint64(j * (j - 1) // 2), k * (k - 1) // 2, np.uint64(at)
+        with_j = np.uint64(j * (j - 1) // 2)
+        with_k = k * (k - 1) // 2
+        out = np.uint64(at)
         jk = pairs[with_k + j]
-        rest_j = 1.0 - jk * jk
+        residual_j = 1.0 - jk * jk
         for i in range(np.uint64((j + LANES - 1) // LANES * LANES)):
             ij, ik = pairs[with_j + i], pairs[np.uint64(with_k) + i]
-            given, rests = ij - ik * jk, (1.0 - ik * ik) * rest_j
-            ratios[out + i] = max(rests - given * given, _LEAST) / (rests * (1.0 - ij * ij))
+            ij_given_k = ij - ik * jk
+            residuals = (1.0 - ik * ik) * residual_j
+            ratios[out + i] = max(residuals - ij_given_k * ij_given_k, _TINY) / (
+                residuals * (1.0 - ij * ij)
+            )
         at += j
         j, k = (j + 1, k) if j + 1 < k else (1, k + 1)
 
@@ -41,28 +49,46 @@ def _triplets(pairs: np.ndarray, first: np.ndarray, count: int, ratios: np.ndarr
 def _quadruplets(
     pairs: np.ndarray, first: np.ndarray, count: int, ratios: np.ndarray, scratch: np.ndarray
 ) -> None:
-    start, k, last, at = first[1], first[2], first[3], 0
-    rest_k, rest_l, loading, rest = scratch[0], scratch[1], scratch[2], scratch[3]
+    """Write the ratio of determinants for `count` quadruplets, from the row that holds `first`.
+
+    `residual_k` is each region's variance given k, and `given_k` the covariance of i and j given k;
+    likewise for l, which is `last`, and for both.
+    """
+    start = first[1]
+    k = first[2]
+    last = first[3]
+    at = 0
+    residual_k = scratch[0]
+    residual_l = scratch[1]
+    loading = scratch[2]
+    residual_kl = scratch[3]
     while at < count:
-        on_k, on_l = pairs[k * (k - 1) // 2 :], pairs[last * (last - 1) // 2 :]
-        kl = on_l[k]
+        with_k = pairs[k * (k - 1) // 2 :]
+        with_l = pairs[last * (last - 1) // 2 :]
+        kl = with_l[k]
         scale = 1.0 / np.sqrt(1.0 - kl * kl)
         for n in range(np.uint64(k)):
-            rest_k[n], rest_l[n] = 1.0 - on_k[n] * on_k[n], 1.0 - on_l[n] * on_l[n]
-            loading[n] = (on_k[n] - on_l[n] * kl) * scale
-            rest[n] = rest_l[n] - loading[n] * loading[n]
+            residual_k[n], residual_l[n] = 1.0 - with_k[n] * with_k[n], 1.0 - with_l[n] * with_l[n]
+            loading[n] = (with_k[n] - with_l[n] * kl) * scale
+            residual_kl[n] = residual_l[n] - loading[n] * loading[n]
         for j in range(start, k):
-            with_j, out = np.uint64(j * (j - 1) // 2), np.uint64(at)
-            jk, jl, loading_j = on_k[j], on_l[j], loading[j]
-            rest_jk, rest_jl, rest_j = rest_k[j], rest_l[j], rest[j]
+            with_j = np.uint64(j * (j - 1) // 2)
+            out = np.uint64(at)
+            jk = with_k[j]
+            jl = with_l[j]
+            loading_j = loading[j]
+            j_residual_k = residual_k[j]
+            j_residual_l = residual_l[j]
+            j_residual_kl = residual_kl[j]
             for i in range(np.uint64((j + LANES - 1) // LANES * LANES)):
-                given_k = pairs[with_j + i] - on_k[i] * jk
-                given_l = pairs[with_j + i] - on_l[i] * jl
-                ijk = rest_k[i] * rest_jk - given_k * given_k
-                ijl = rest_l[i] * rest_jl - given_l * given_l
-                given, rests = given_l - loading[i] * loading_j, rest[i] * rest_j
-                whole = rests - given * given
-                ratios[out + i] = whole * whole / max(rests * ijk * ijl, _LEAST**3)
+                given_k = pairs[with_j + i] - with_k[i] * jk
+                given_l = pairs[with_j + i] - with_l[i] * jl
+                ijk = residual_k[i] * j_residual_k - given_k * given_k
+                ijl = residual_l[i] * j_residual_l - given_l * given_l
+                given_kl = given_l - loading[i] * loading_j
+                residuals = residual_kl[i] * j_residual_kl
+                determinant = residuals - given_kl * given_kl
+                ratios[out + i] = determinant * determinant / max(residuals * ijk * ijl, _TINY**3)
             at += j
             if at >= count:
                 return
@@ -72,10 +98,14 @@ def _quadruplets(
 
 @_compiled
 def _half_log(ratios: np.ndarray, shift: np.float32, scale: np.float32) -> None:
-    """(log(ratio) / 2 - shift) * scale in place, by the series of atanh on the mantissa."""
-    one, half_log2 = np.float32(1), np.float32(np.log(2) / 2)
+    """Replace each ratio by (log(ratio) / 2 - shift) * scale.
+
+    The logarithm is the series of atanh on the mantissa, which the compiler can vectorise.
+    """
+    one = np.float32(1)
+    half_log2 = np.float32(np.log(2) / 2)
     for at in range(np.uint64(len(ratios))):
-        bits = np.float32(max(ratios[at], np.float32(_LEAST))).view(np.int32)
+        bits = np.float32(max(ratios[at], np.float32(_TINY))).view(np.int32)
         exponent = np.int32(np.int32(bits - _ROOT_HALF) >> 23)
         mantissa = np.int32(bits - np.int32(exponent << 23)).view(np.float32)
         z = (mantissa - one) / (mantissa + one)
@@ -115,12 +145,19 @@ def add_to_pairs(values: np.ndarray, first: np.ndarray, sums: np.ndarray) -> flo
 
     `sums` is (regions, regions), with the larger region first.
     """
-    quadruplets, squares, at = len(first) == 4, 0.0, 0
-    low, j, k, last = first[0], first[1], first[2], first[-1]
+    quadruplets = len(first) == 4
+    squares = 0.0
+    at = 0
+    low = first[0]
+    j = first[1]
+    k = first[2]
+    last = first[-1]
     heads = np.zeros(len(sums))  # by smallest or second region, since k or `last` changed
     while at < len(values):
-        row, total = values[at : at + j - low], 0.0
-        with_j, with_rest = sums[j, low:], heads[low:]
+        row = values[at : at + j - low]
+        total = 0.0
+        with_j = sums[j, low:]
+        with_rest = heads[low:]
         for i in range(np.uint64(len(row))):
             value = np.float64(row[i])
             with_j[i] += value
@@ -128,7 +165,9 @@ def add_to_pairs(values: np.ndarray, first: np.ndarray, sums: np.ndarray) -> flo
             total += value
             squares += value * value
         heads[j] += total
-        at, low, j = at + len(row), 0, j + 1
+        at = at + len(row)
+        low = 0
+        j = j + 1
         if j == k or at == len(values):
             sums[k, :k] += heads[:k]
             if quadruplets:
@@ -137,5 +176,6 @@ def add_to_pairs(values: np.ndarray, first: np.ndarray, sums: np.ndarray) -> flo
             heads[:] = 0.0
             j, k = 1, k + 1
             if quadruplets and k == last:
-                k, last = 2, last + 1
+                k = 2
+                last = last + 1
     return squares

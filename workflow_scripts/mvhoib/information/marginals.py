@@ -11,7 +11,10 @@ def _add_triplets(codes: np.ndarray, stop: int, sums: np.ndarray) -> None:
     at = 0
     for k in range(stop):
         for j in range(k):
-            row, with_j, with_k, total = codes[at : at + j], sums[j], sums[k], 0
+            row = codes[at : at + j]
+            with_j = sums[j]
+            with_k = sums[k]
+            total = 0
             for i in range(j):
                 with_j[i] += row[i]
                 with_k[i] += row[i]
@@ -47,5 +50,5 @@ def _moments(codes: np.ndarray) -> tuple[int, int]:
 
 
 def summarise(codes: np.ndarray, regions: int, order: int) -> tuple[int, int, np.ndarray]:
-    """The sum of the codes, of their squares, and over the tuples that hold each (packed) pair."""
+    """Sum the codes, their squares, and the codes of the tuples that hold each packed pair."""
     return *_moments(codes), _pair_sums(codes, regions, order)[np.tril_indices(regions, -1)]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -10,54 +10,122 @@ from tqdm.auto import tqdm
 from mvhoib.devices import choose_device
 from mvhoib.errors import InputError
 from mvhoib.information import compute, cost, packing, renyi
-from mvhoib.information.arguments import Listed, indices_of, scores_and_names
+from mvhoib.information.arguments import (
+    EstimatorKeywords,
+    KernelWidth,
+    KeywordsBesideKernel,
+    Measure,
+    SeriesLike,
+    TupleList,
+    indices_of,
+    scores_and_names,
+)
 from mvhoib.information.backend import Backend
 from mvhoib.information.frame_pairs import Kernels
 from mvhoib.information.interactions import Interactions
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
-from mvhoib.settings.sections import WorkLimits
+from mvhoib.settings.sections import EstimatorName, WorkLimits
 
 log = logging.getLogger(__name__)
-_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+_BAR_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
 def oinfo(
-    series: Any,
+    series: SeriesLike,
     order: int | None = None,
-    estimator: str = "gaussian",
+    estimator: EstimatorName = "gaussian",
     *,
-    measure: str = "o",
-    tuples: Listed | None = None,
+    measure: Measure = "o",
+    tuples: TupleList | None = None,
     device: str = "auto",
     memory_gb: float = WorkLimits.memory_gb,
     max_tuples: int = WorkLimits.max_tuples,
     max_hours: float = WorkLimits.max_hours,
     progress: bool | None = None,
-    **options: Any,
+    **options: Unpack[EstimatorKeywords],
 ) -> Interactions:
-    """O-information of every triplet or quadruplet, or of listed tuples of any length.
+    """Compute the O-information of every triplet or quadruplet of regions, or of listed tuples.
 
-    Values are in nats: + is redundancy, - is synergy.
-    Regions are z-scored first. One that is constant or has a missing value carries no information.
+    O-information [1]_ is positive where regions repeat the same information (redundancy), and
+    negative where they hold information together that no part of them holds (synergy).
 
-    Args:
-        series: frames x regions, as a DataFrame or an array.
-        order: 3 or 4. The default is the length of the listed tuples, or else 3.
-        estimator: `gaussian`, `copula`, `renyi`, `renyi_excess` or `renyi_randomized`.
-        measure: `o`, `tc` (total correlation), `dtc` (its dual), or their sum `s` (S-information).
-        tuples: compute only these, given by 0-based index or by name. All have one length, from 3
-            to all regions. Above 4, a tuple that the frames cannot support is refused.
-        device: `auto`, `cpu` or `cuda`.
-        memory_gb: working memory of the Renyi estimators, beside the result and its sums.
-        max_tuples, max_hours: a larger request is refused at once.
-        progress: show a bar. The default shows one on a terminal, once work passes 2 s.
-        **options: the estimator's own.
-            `shrinkage` (0) and `bias_correction` (False) for `gaussian` and `copula`;
-            `sigma` (1, or "median") for the Renyi estimators, and `alpha` (2) but for the excess;
-            `probes` (30), `variance_reduction` (True) and `seed` (0) for `renyi_randomized`.
+    Parameters
+    ----------
+    series : array or DataFrame of shape (frames, regions)
+        One scan. Frames that are NaN in every region are dropped, and each region is then
+        z-scored. A region that is constant or has a missing value carries no information.
+        Regions are named by a DataFrame's columns, and otherwise "1", "2" and so on.
+    order : int, optional
+        Regions in a tuple, 3 or 4. The default is the length of the listed tuples, or else 3.
+    estimator : {"gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"}
+        The estimator of entropy. The default, "gaussian", sees only the correlations, and
+        "copula" those of the ranks. The Renyi estimators see nonlinear dependence too.
+    measure : {"o", "tc", "dtc", "s"}, default "o"
+        O-information, total correlation, dual total correlation, or S-information, which is the
+        sum of those two.
+    tuples : list of tuples of int or str, optional
+        Compute only these, with regions by 0-based index or by name. All have one length, from 3
+        to all regions. Above 4, a tuple that the frames cannot support is refused.
+    device : str, default "auto"
+        "auto", "cpu", "cuda" or "cuda:N".
+    memory_gb : float, default 0.5
+        Working memory of the Renyi estimators, beside the result and its sums.
+    max_tuples : int, default 250_000_000
+        A request for every tuple is refused at once if there are more.
+    max_hours : float, default 24
+        The same, for the estimated time on one core.
+    progress : bool, optional
+        Whether to show a progress bar. The default shows one on a terminal, after 2 s.
+
+    Returns
+    -------
+    Interactions
+        A value in nats for each tuple.
+
+    Other Parameters
+    ----------------
+    shrinkage : float, default 0
+        For "gaussian" and "copula": the weight of the identity in the correlation matrix, below 1.
+    bias_correction : bool, default False
+        For "gaussian" and "copula": subtract the value expected of independent regions.
+    alpha : float, default 2
+        For "renyi" and "renyi_randomized": the order of the entropy. 2 is by far the fastest.
+    sigma : float or "median", default 1
+        For the Renyi estimators: the kernel's width in standard deviations, or each region's
+        median distance between frames.
+    probes : int, default 30
+        For "renyi_randomized": the number of random vectors that estimate each trace.
+    variance_reduction : bool, default True
+        For "renyi_randomized": sum the largest eigenvalues directly, and probe only the rest.
+    seed : int, default 0
+        For "renyi_randomized": the seed of the probes.
+
+    Raises
+    ------
+    InputError
+        If an argument is unusable, or the request is past a limit.
+
+    References
+    ----------
+    .. [1] Rosas, Mediano, Gastpar and Jensen (2019). Quantifying high-order interdependencies via
+       multivariate extensions of the mutual information. Physical Review E 100, 032305.
+
+    Examples
+    --------
+    A region that sums two others forms a synergistic triplet with them.
+
+    >>> import numpy as np
+    >>> import mvhoib
+    >>> series = np.random.default_rng(0).standard_normal((500, 6))
+    >>> series[:, 2] += series[:, 0] + series[:, 1]
+    >>> triplets = mvhoib.oinfo(series, order=3)
+    >>> len(triplets)
+    20
+    >>> round(triplets[0, 1, 2], 1)
+    -0.1
     """
-    chosen = Estimator(estimator, **options)
+    checked = Estimator(estimator, **options)
     scores, names = scores_and_names(series)
     listed = None if tuples is None else np.sort(indices_of(tuples, names))
     if order is None:
@@ -73,40 +141,104 @@ def oinfo(
         raise InputError(f"measure is {measure!r}. Use 'o', 'tc', 'dtc' or 's'.")
     if listed is None:
         limits = WorkLimits(max_tuples=max_tuples, max_hours=max_hours)
-        cost.refuse_excess(chosen, len(names), len(scores), order, limits)
-    return _run(scores, names, int(order), chosen, measure, listed, device, memory_gb, progress)
+        cost.refuse_excess(checked, len(names), len(scores), order, limits)
+    return _compute(
+        scores, names, int(order), checked, measure, listed, device, memory_gb, progress
+    )
 
 
 def mutual_information(
-    series: Any,
+    series: SeriesLike,
     alpha: float = 2.0,
-    sigma: float | str = 1.0,
+    sigma: KernelWidth = 1.0,
     *,
-    estimator: str = "renyi",
+    estimator: EstimatorName = "renyi",
     device: str = "auto",
     progress: bool | None = None,
-    **options: Any,
+    **options: Unpack[KeywordsBesideKernel],
 ) -> np.ndarray:
-    """Mutual information between regions, in nats: regions x regions, with 0 on the diagonal.
+    """Compute the mutual information of every pair of regions.
 
-    The arguments are those of `oinfo`.
+    Parameters
+    ----------
+    series : array or DataFrame of shape (frames, regions)
+        One scan, as for `oinfo`.
+    alpha : float, default 2
+        The order of the Renyi entropy.
+    sigma : float or "median", default 1
+        The width of the Renyi estimators' kernel, in standard deviations.
+    estimator : {"gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"}
+        The estimator of entropy. The default is "renyi".
+    device : str, default "auto"
+        "auto", "cpu", "cuda" or "cuda:N".
+    progress : bool, optional
+        Whether to show a progress bar. The default shows one on a terminal, after 2 s.
+    **options
+        The estimator's other options, as for `oinfo`.
+
+    Returns
+    -------
+    ndarray of shape (regions, regions)
+        Symmetric, in nats, with 0 on the diagonal.
+
+    Examples
+    --------
+    Gaussian regions with the correlation r share -log(1 - r^2) / 2 nats.
+
+    >>> import numpy as np
+    >>> import mvhoib
+    >>> series = np.random.default_rng(0).standard_normal((500, 6))
+    >>> series[:, 1] += series[:, 0]
+    >>> pairs = mvhoib.mutual_information(series, estimator="gaussian")
+    >>> r = np.corrcoef(series.T)[0, 1]
+    >>> print(f"{pairs[0, 1]:.2f} {-np.log(1 - r**2) / 2:.2f}")
+    0.37 0.37
     """
-    chosen = Estimator(estimator, alpha=alpha, sigma=sigma, **options)
+    checked = Estimator(estimator, alpha=alpha, sigma=sigma, **options)
     scores, names = scores_and_names(series)
-    pairs = _run(scores, names, 2, chosen, "tc", None, device, WorkLimits.memory_gb, progress)
+    pairs = _compute(scores, names, 2, checked, "tc", None, device, WorkLimits.memory_gb, progress)
     return pairs.dense()
 
 
 def estimate_cost(
-    regions: int, frames: int, order: int = 3, estimator: str = "gaussian", **options: Any
+    regions: int,
+    frames: int,
+    order: int = 3,
+    estimator: EstimatorName = "gaussian",
+    **options: Unpack[EstimatorKeywords],
 ) -> cost.Cost:
-    """Rough `seconds` (one core), `memory` and `disk` (bytes) that `oinfo` needs for one scan."""
+    """Estimate roughly what `oinfo` needs for every tuple of one scan, without computing any.
+
+    Parameters
+    ----------
+    regions, frames : int
+        The size of the scan.
+    order : int, default 3
+        Regions in a tuple: 2, 3 or 4.
+    estimator : {"gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"}
+        The estimator of entropy. The default is "gaussian".
+    **options
+        The estimator's options, as for `oinfo`.
+
+    Returns
+    -------
+    Cost
+        The number of `tuples`, the `seconds` on one core, and the bytes of `memory` and of
+        `disk`. It prints as a sentence.
+
+    Examples
+    --------
+    >>> import mvhoib
+    >>> cost = mvhoib.estimate_cost(regions=116, frames=200, order=4)
+    >>> cost.tuples, cost.disk
+    (7160245, 28640980)
+    """
     if order not in (2, 3, 4):
         raise InputError(f"order is {order!r}. Use 2, 3 or 4.")
     return cost.of_request(Estimator(estimator, **options), regions, frames, order)
 
 
-def _run(
+def _compute(
     scores: np.ndarray,
     names: tuple[str, ...],
     order: int,
@@ -117,6 +249,7 @@ def _run(
     memory_gb: float,
     progress: bool | None,
 ) -> Interactions:
+    """Compute a checked request on the chosen device, with a progress bar."""
     if len(names) < order:
         raise InputError(f"The series have {len(names)} regions (columns); {order} are needed.")
     if not memory_gb > 0:
@@ -124,21 +257,22 @@ def _run(
     cost.refuse_long(options, len(scores))
     device = choose_device(device)
     backend = Backend.on(device)
-    listed = None if tuples is None else len(tuples)
-    needs = cost.of_request(options, len(names), len(scores), order, listed, memory_gb)
+    listed_count = None if tuples is None else len(tuples)
+    needs = cost.of_request(options, len(names), len(scores), order, listed_count, memory_gb)
     log.log(logging.WARNING if needs.seconds > 60 else logging.DEBUG, "%s", needs)
     with tqdm(
         total=1.0,
         desc=packing.NAMES.get(order, "tuples"),
-        bar_format=_BAR,
+        bar_format=_BAR_FORMAT,
         delay=0 if progress else 2,
         disable=None if progress is None else not progress,
     ) as bar:
-        done = [0.0]
+        done = 0.0
 
         def advance(share: float) -> None:
-            step = min(share, 0.9999 - done[0])  # shares are estimates: never pass the total
-            done[0] += step
+            nonlocal done
+            step = min(share, 0.9999 - done)  # shares are estimates: never pass the total
+            done += step
             bar.update(step)
 
         values = backend.get(
@@ -162,16 +296,17 @@ def of_order(
     device: str,
     limits: WorkLimits,
 ) -> Interactions:
-    """The workflow's view of an order: mutual information at 2, O-information above.
+    """Compute the workflow's view of an order: mutual information at 2, O-information above.
 
     At 1 it is each region's Renyi entropy, since a z-scored region's Gaussian entropy is constant.
     """
-    measure, scores = "tc" if order == 2 else "o", z_scores(series)
+    measure = "tc" if order == 2 else "o"
+    scores = z_scores(series)
     if order == 1:
         scaled = renyi.in_kernel_widths(scores, options.sigma)
         entropies = Kernels(scaled, Backend(), limits.memory_gb * 1e9).of_regions()
         return Interactions(entropies.astype(np.float32), 1, tuple(names), options.settings())
     cost.refuse_excess(options, len(names), len(series), order, limits)
-    return _run(
+    return _compute(
         scores, tuple(names), order, options, measure, None, device, limits.memory_gb, False
     )

@@ -25,53 +25,56 @@ def _binomial(n: np.ndarray, k: int) -> np.ndarray:
 
 
 def regions_of(pairs: int) -> int:
-    """How many regions have this many pairs."""
+    """Return how many regions have this many pairs."""
     return round((1 + (1 + 8 * pairs) ** 0.5) / 2)
 
 
 def rank(tuples: np.ndarray) -> np.ndarray:
-    """Packed positions of tuples (..., order) of distinct regions, given in any order."""
+    """Return the packed positions of tuples (..., order) of distinct regions, in any order."""
     ordered = np.sort(np.asarray(tuples, dtype=np.int64), axis=-1)
     return np.sum([_binomial(ordered[..., k], k + 1) for k in range(ordered.shape[-1])], axis=0)
 
 
 def rank_or_missing(tuples: np.ndarray, regions: int) -> np.ndarray:
-    """As `rank`, with -1 where a region is repeated or out of range."""
+    """Return the packed positions as `rank` does, and -1 where a region repeats or is outside."""
     ordered = np.sort(tuples, axis=-1)
     valid = (np.diff(ordered) > 0).all(-1) & (ordered[..., 0] >= 0) & (ordered[..., -1] < regions)
     return np.where(valid, rank(ordered), -1)
 
 
 def unrank(positions: np.ndarray, order: int, regions: int) -> np.ndarray:
-    """The ascending tuples (..., order) at packed positions."""
-    left = np.array(positions, dtype=np.int64)
-    tuples = np.empty((*left.shape, order), dtype=np.int64)
+    """Return the ascending tuples (..., order) at packed positions."""
+    remainder = np.array(positions, dtype=np.int64)
+    tuples = np.empty((*remainder.shape, order), dtype=np.int64)
     for k in range(order, 0, -1):
         starts = _binomial(np.arange(regions), k)
-        tuples[..., k - 1] = np.searchsorted(starts, left, side="right") - 1
-        left -= starts[tuples[..., k - 1]]
+        tuples[..., k - 1] = np.searchsorted(starts, remainder, side="right") - 1
+        remainder -= starts[tuples[..., k - 1]]
     return tuples
 
 
 @lru_cache(maxsize=4)
 def all_tuples(regions: int, order: int) -> np.ndarray:
-    """Every tuple in packed order. The array is shared: do not write to it."""
+    """Return every tuple in packed order. The array is shared: do not write to it."""
     return unrank(np.arange(comb(regions, order)), order, regions)
 
 
 def faces(tuples: np.ndarray) -> np.ndarray:
-    """(order, tuples, order - 1): each tuple with one member left out in turn."""
+    """Leave out each member of the tuples in turn. The shape is (order, tuples, order - 1)."""
     return np.stack([np.delete(tuples, k, axis=-1) for k in range(tuples.shape[-1])])
 
 
 @lru_cache(maxsize=4)
 def face_ranks(regions: int, order: int) -> np.ndarray:
-    """(order, tuples): the packed positions of the faces of every tuple."""
+    """Return the packed positions of the faces of every tuple, as (order, tuples)."""
     return rank(faces(all_tuples(regions, order)))
 
 
 def pair_ranks(members: Sequence[Any]) -> list[Any]:
-    """From ascending tuples, one array a member, to the packed positions of their pairs."""
+    """Return the packed positions of the pairs within ascending tuples.
+
+    `members` has an array for each member. The result has one for each pair: ij, ik, ..., jk, ...
+    """
     return [high * (high - 1) // 2 + low for low, high in combinations(members, 2)]
 
 
@@ -90,17 +93,17 @@ class Chosen:
 
 
 def block(last: int, order: int) -> slice:
-    """The packed positions of the tuples whose largest region is `last`."""
+    """Return the packed positions of the tuples whose largest region is `last`."""
     return slice(comb(last, order), comb(last + 1, order))
 
 
 def dense_ranks(regions: int, order: int) -> np.ndarray:
-    """The packed position of each element of the symmetric tensor; -1 on its diagonals."""
+    """Return the packed position of each element of the symmetric tensor; -1 on its diagonals."""
     return rank_or_missing(np.moveaxis(np.indices((regions,) * order), 0, -1), regions)
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
-    """Positions of the `count` largest values, largest first."""
+    """Return the positions of the `count` largest values, largest first."""
     count = min(count, len(values))
     chosen = np.sort(np.argpartition(values, len(values) - count)[len(values) - count :])
     return chosen[np.argsort(-values[chosen], kind="stable")]

@@ -16,8 +16,12 @@ _ELEMENTS_AT_ONCE = 1 << 20
 
 
 class NearSingularError(InputError):
+    """A tuple's correlation matrix is so near to singular that its value would be rounding."""
+
     def __init__(self, members: np.ndarray) -> None:
-        listed = ", ".join(map(str, np.sort(members)[:6])) + ", ..." * (len(members) > 6)
+        listed = ", ".join(map(str, np.sort(members)[:6]))
+        if len(members) > 6:
+            listed += ", ..."
         super().__init__(
             f"The correlations of the {len(members)} regions {listed} (0-based) are near-singular: "
             "one region is all but a sum of others. So it is with duplicates, and where regions "
@@ -27,7 +31,7 @@ class NearSingularError(InputError):
 
 
 def _inverted(matrix: np.ndarray, tuples: np.ndarray, strict: bool) -> tuple[np.ndarray, ...]:
-    """Each tuple's joint entropy, its P, and the diagonal of P."""
+    """Return each tuple's joint entropy, its precision matrix P, and the diagonal of P."""
     blocks = matrix[tuples[:, :, None], tuples[:, None, :]]
     inverses = np.linalg.inv(blocks)
     diagonals = np.abs(inverses.diagonal(axis1=1, axis2=2))
@@ -37,27 +41,37 @@ def _inverted(matrix: np.ndarray, tuples: np.ndarray, strict: bool) -> tuple[np.
 
 
 def values(matrix: np.ndarray, tuples: np.ndarray, measure: str, strict: bool = True) -> np.ndarray:
-    """float64. If `strict`, a near-singular block raises."""
-    order, found = tuples.shape[1], []
+    """Compute the measure for tuples (tuples, order) from a correlation matrix, in float64 nats.
+
+    If `strict`, a near-singular block raises `NearSingularError`.
+    """
+    order = tuples.shape[1]
+    batches = []
     step = max(1, _ELEMENTS_AT_ONCE // order**2)
     for start in range(0, len(tuples), step):
         joint, _, diagonals = _inverted(matrix, tuples[start : start + step], strict)
         faces = order * joint + np.log(diagonals).sum(1) / 2
-        found.append(combine.measure_of(measure, order, joint, faces, 0.0))
-    return np.concatenate(found)
+        batches.append(combine.measure_of(measure, order, joint, faces, 0.0))
+    return np.concatenate(batches)
 
 
 def fluctuations(
     matrix: np.ndarray, scores: np.ndarray, tuples: np.ndarray, measure: str
 ) -> np.ndarray:
-    """(frames, tuples): the measure of each frame's -log densities, less its mean over frames."""
-    order, found = tuples.shape[1], np.empty((len(scores), len(tuples)))
+    """Compute the measure of each frame's -log densities, less its mean over the frames.
+
+    `scores` are the z-scored series (frames, regions). The result is (frames, tuples), in nats.
+    """
+    order = tuples.shape[1]
+    local = np.empty((len(scores), len(tuples)))
     step = max(1, _ELEMENTS_AT_ONCE // (order * max(order, len(scores))))
     for start in range(0, len(tuples), step):
-        some = tuples[start : start + step]
-        (_, inverses, diagonals), points = _inverted(matrix, some, False), scores.T[some]
+        batch = tuples[start : start + step]
+        _, inverses, diagonals = _inverted(matrix, batch, strict=False)
+        points = scores.T[batch]
         weighted = inverses @ points
-        joint, singles = (points * weighted).sum(1) / 2, np.square(points).sum(1) / 2
+        joint = (points * weighted).sum(1) / 2
+        singles = np.square(points).sum(1) / 2
         faces = order * joint - (np.square(weighted) / diagonals[..., None]).sum(1) / 2
-        found[:, start : start + step] = combine.measure_of(measure, order, joint, faces, singles).T
-    return found - found.mean(0)
+        local[:, start : start + step] = combine.measure_of(measure, order, joint, faces, singles).T
+    return local - local.mean(0)

@@ -2,6 +2,7 @@
 
 A tuple's Gram matrix G is the elementwise product of its regions' Gaussian kernels over the
 frames, divided by the number of frames. Its entropy is log(tr G^alpha) / (1 - alpha).
+See Sanchez Giraldo et al. 2015 for the entropy, and Yu et al. 2020 for its multivariate form.
 """
 
 from collections.abc import Callable
@@ -15,11 +16,11 @@ from mvhoib.information.combine import Entropy
 # Kernels are floored here, so that a product of four is never a denormal float32 (which is slow).
 LOG_FLOOR = -21.0
 _MOST_LISTED_FRAMES = 500
-_BATCH_BYTES = {"cpu": 4 << 20}
+_CPU_BATCH_BYTES = 4 << 20
 
 
 def in_kernel_widths(scores: np.ndarray, sigma: float | str) -> np.ndarray:
-    """Series divided by sigma. `median` is each region's median distance between frames."""
+    """Divide the series by sigma. `median` is each region's median distance between frames."""
     if sigma != "median":
         return scores / float(sigma)
     widths = np.array([median_distance(region) for region in scores.T])
@@ -27,53 +28,69 @@ def in_kernel_widths(scores: np.ndarray, sigma: float | str) -> np.ndarray:
 
 
 def median_distance(values: np.ndarray) -> float:
-    """Over all pairs of values. Many are not listed: their median is found by bisection."""
-    count, ordered = len(values), np.sort(values)
+    """Return the median distance over all pairs of values.
+
+    Where the pairs are too many to list, it is found by bisection.
+    """
+    count = len(values)
+    ordered = np.sort(values)
     if count <= _MOST_LISTED_FRAMES:
         first, second = np.triu_indices(count, 1)
         return float(np.median(ordered[second] - ordered[first]))
 
-    def ranked(rank: int) -> float:
+    def distance_at(rank: int) -> float:
         low, high = 0.0, float(ordered[-1] - ordered[0])
         for _ in range(50):
             middle = (low + high) / 2
             within = np.searchsorted(ordered, ordered + middle, "right").sum() - comb(count + 1, 2)
-            low, high = (low, middle) if within > rank else (middle, high)
+            if within > rank:
+                high = middle
+            else:
+                low = middle
         return low
 
-    return (ranked((comb(count, 2) - 1) // 2) + ranked(comb(count, 2) // 2)) / 2
+    return (distance_at((comb(count, 2) - 1) // 2) + distance_at(comb(count, 2) // 2)) / 2
 
 
 def batched(
     scaled: np.ndarray,
-    reduce: Callable[[Array], Array],
+    entropy_of_grams: Callable[[Array], Array],
     backend: Backend,
     memory: float,
     advance: Callable[[int], object],
 ) -> Entropy:
-    """Apply `reduce` to the Gram matrices (batch, frames, frames) of listed tuples, in batches."""
-    xp, frames = backend.xp, len(scaled)
-    regions = backend.put(np.ascontiguousarray(scaled.T))
-    size = max(1, int(min(_BATCH_BYTES.get(backend.device, memory), memory / 6) / (8 * frames**2)))
+    """Return a function that computes the joint entropies of listed tuples, in batches.
 
-    def of(tuples: np.ndarray) -> Array:
-        entropies, index = backend.empty(len(tuples), "float64"), backend.put(tuples)
-        for start in range(0, len(tuples), size):
-            points = regions[index[start : start + size]]
+    `entropy_of_grams` takes Gram matrices (batch, frames, frames). `advance` is called with the
+    number of tuples in each batch that has been done.
+    """
+    xp = backend.xp
+    frames = len(scaled)
+    regions = backend.put(np.ascontiguousarray(scaled.T))
+    batch_bytes = memory / 6
+    if backend.device == "cpu":
+        batch_bytes = min(batch_bytes, _CPU_BATCH_BYTES)
+    batch_size = max(1, int(batch_bytes / (8 * frames**2)))
+
+    def joint_entropies(tuples: np.ndarray) -> Array:
+        entropies = backend.empty(len(tuples), "float64")
+        index = backend.put(tuples)
+        for start in range(0, len(tuples), batch_size):
+            points = regions[index[start : start + batch_size]]
             half_norms = (points * points).sum(1) / 2
             grams = points.mT @ points
             grams -= half_norms[:, :, None] + np.log(frames)
             grams -= half_norms[:, None, :]
             xp.clip(grams, 4 * LOG_FLOOR, None, out=grams)
-            entropies[start : start + size] = reduce(xp.exp(grams, out=grams))
+            entropies[start : start + batch_size] = entropy_of_grams(xp.exp(grams, out=grams))
             advance(len(grams))
         return entropies
 
-    return of
+    return joint_entropies
 
 
 def from_spectrum(eigenvalues: Array, alpha: float, backend: Backend) -> Array:
-    """Entropy from eigenvalues that sum to 1. At alpha = 1 this is the limit, von Neumann's."""
+    """Compute the entropy from eigenvalues that sum to 1. At alpha = 1 it is von Neumann's."""
     xp = backend.xp
     kept = xp.where(eigenvalues > 1e-14, eigenvalues, 0.0)  # the rest is rounding
     if alpha == 1:
@@ -82,8 +99,8 @@ def from_spectrum(eigenvalues: Array, alpha: float, backend: Backend) -> Array:
 
 
 def exact(alpha: float, backend: Backend) -> Callable[[Array], Array]:
-    """The entropy of each Gram matrix of a batch."""
+    """Return a function that computes the entropy of each Gram matrix of a batch."""
     xp = backend.xp
     if alpha == 2:
         return lambda grams: -xp.log(xp.einsum("bst,bst->b", grams, grams))
-    return lambda grams: from_spectrum(xp.linalg.eigvalsh(grams), alpha, backend)
+    return lambda grams: from_spectrum(backend.eigvalsh(grams), alpha, backend)

@@ -8,7 +8,7 @@ The products are float32. One side is centred first and its means come back in f
 so rounding touches only the small covariance between two rows. That keeps wide kernels exact.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from math import comb
 
 import numpy as np
@@ -17,25 +17,58 @@ from mvhoib.information import combine, packing
 from mvhoib.information.backend import Array
 from mvhoib.information.frame_pairs import Kernels
 
-_NARROWEST = 4  # blocks of fewer regions gain less than their thin products cost
+_ROW_COST = 20  # BLAS copies each row of a product first, in the time of so many dot products
 
 
-def _rectangles(low: int, high: int) -> Iterator[tuple[range, range]]:
-    """Cover the triangle low <= j < k < high with few rectangles (js, ks), halving it in turn."""
-    if high - low > _NARROWEST:
-        middle = (low + high) // 2
-        yield from _rectangles(low, middle)
-        yield from _rectangles(middle, high)
-        yield range(low, middle), range(middle, high)
-    elif high - low > 1:
-        yield range(low, high - 1), range(low + 1, high)
+def _rectangles(regions: int) -> list[tuple[range, range]]:
+    """Cover the triangle 1 <= j < k < regions with the rectangles (js, ks) that cost least.
+
+    A rectangle multiplies all rows (i, j) with all rows (k, l). A triangle is covered either by one
+    rectangle that overhangs it, or by a rectangle and two smaller triangles. Dynamic programming
+    chooses, from the smallest triangles up.
+    """
+    heads_before = np.array([comb(j, 2) for j in range(regions + 1)])
+    tails_before = np.cumsum([0, *range(regions, 0, -1)])
+
+    def cost(first_j: Array, stop_j: Array, first_k: Array, stop_k: Array) -> np.ndarray:
+        heads = heads_before[stop_j] - heads_before[first_j]
+        tails = tails_before[stop_k] - tails_before[first_k]
+        return heads * tails + _ROW_COST * (heads + tails)
+
+    least = np.zeros((regions + 1, regions + 1), np.int64)  # by a triangle's low and high end
+    middles = np.zeros_like(least)  # where to split it; at its low end if it stays whole
+    for span in range(2, regions):
+        low = np.arange(1, regions - span + 1)[:, None]
+        high = low + span
+        middle = low + np.arange(1, span)
+        split = least[low, middle] + least[middle, high] + cost(low, middle, middle, high)
+        choices = np.hstack([cost(low, high - 1, low + 1, high), split])
+        least[low, high] = choices.min(1, keepdims=True)
+        middles[low, high] = low + choices.argmin(1, keepdims=True)
+
+    def cover(low: int, high: int) -> list[tuple[range, range]]:
+        if high - low < 2:
+            return []
+        if (middle := int(middles[low, high])) == low:
+            return [(range(low, high - 1), range(low + 1, high))]
+        return [
+            *cover(low, middle),
+            *cover(middle, high),
+            (range(low, middle), range(middle, high)),
+        ]
+
+    return cover(1, regions)
 
 
 def every_tuple(
     kernels: Kernels, order: int, measure: str, advance: Callable[[float], object]
 ) -> Array:
-    """The measure for every tuple, packed. `advance` receives shares of the work that sum to 1."""
-    regions, backend = kernels.regions, kernels.backend
+    """Compute the measure for every tuple, packed.
+
+    `advance` is called with shares of the work that sum to 1.
+    """
+    regions = kernels.regions
+    backend = kernels.backend
     single_sums = backend.zeros(regions, "float64")
     pair_sums = backend.zeros((regions, regions), "float64")
     for chunk in kernels:
@@ -48,7 +81,8 @@ def every_tuple(
         )
 
     i, j = backend.put(packing.all_tuples(regions, 2)).T
-    head = backend.put(packing.face_ranks(regions, 3)[2])  # each triplet's (i, j), and its k
+    # Each triplet's head is the packed position of its pair (i, j), and its third is k.
+    head = backend.put(packing.face_ranks(regions, 3)[2])
     third = backend.put(np.ascontiguousarray(packing.all_tuples(regions, 3)[:, 2]))
     means = backend.cast(
         (single_sums if order == 3 else pair_sums[i, j]) / kernels.count, "float32"
@@ -76,12 +110,16 @@ def every_tuple(
 def _triplet_products(
     kernels: Kernels, means: Array, regions: int, advance: Callable[[float], object]
 ) -> Array:
-    """Packed sums over frame pairs of kernel i times kernel j times the centred kernel k."""
-    backend, middles = kernels.backend, range(1, regions - 1)
+    """Sum kernel i times kernel j times the centred kernel k over the pairs of frames.
+
+    The result has a sum for each packed triplet.
+    """
+    backend = kernels.backend
+    middles = range(1, regions - 1)
     sums = [backend.zeros((regions - 1 - j, j), "float64") for j in middles]
-    for precise in kernels:
-        chunk = backend.cast(precise, "float32")
-        centred = backend.cast(precise - means[:, None], "float32")
+    for chunk64 in kernels:
+        chunk = backend.cast(chunk64, "float32")
+        centred = backend.cast(chunk64 - means[:, None], "float32")
         for j, block in zip(middles, sums):
             if 2 * j < regions:  # multiply kernel j into the shorter side
                 block += centred[j + 1 :] @ (chunk[:j] * chunk[j]).T
@@ -98,22 +136,30 @@ def _triplet_products(
 def _quadruplet_products(
     kernels: Kernels, means: Array, regions: int, advance: Callable[[float], object]
 ) -> Array:
-    """Dot products of centred (i, j) rows with (k, l) rows: packed quadruplets, then triplets."""
-    backend, xp = kernels.backend, kernels.backend.xp
+    """Multiply the centred rows (i, j) with the rows (k, l), over the pairs of frames.
+
+    The result has a dot product for each packed quadruplet, and then for each packed triplet.
+    """
+    backend = kernels.backend
+    xp = kernels.backend.xp
     # Row (k, k) stands for region k alone, which yields the triplets from the same products.
     third, fourth = np.triu_indices(regions)
     row_of = np.searchsorted(third, np.arange(regions + 1))
     blocks = [
         (slice(row_of[ks.start], row_of[ks.stop]), slice(comb(js.start, 2), comb(js.stop, 2)))
-        for js, ks in _rectangles(1, regions)
+        for js, ks in _rectangles(regions)
     ]
-    sums = [backend.zeros((r.stop - r.start, c.stop - c.start), "float32") for r, c in blocks]
+    sums = [
+        backend.zeros((rows.stop - rows.start, columns.stop - columns.start), "float32")
+        for rows, columns in blocks
+    ]
     scratch = backend.empty(max(len(block) * block.shape[1] for block in sums), "float32")
     head_rows = backend.empty((comb(regions, 2), kernels.width), "float32")
     tail_rows = backend.empty((len(third), kernels.width), "float32")
-    for precise in kernels:
-        chunk = backend.cast(precise, "float32")
-        heads, tails = head_rows[:, : chunk.shape[1]], tail_rows[:, : chunk.shape[1]]
+    for chunk64 in kernels:
+        chunk = backend.cast(chunk64, "float32")
+        heads = head_rows[:, : chunk.shape[1]]
+        tails = tail_rows[:, : chunk.shape[1]]
         for region in range(regions):
             before = packing.block(region, 2)
             xp.multiply(chunk[:region], chunk[region], out=heads[before])
@@ -128,16 +174,17 @@ def _quadruplet_products(
     del head_rows, tail_rows, heads, tails, scratch, product
 
     packed = backend.empty(comb(regions, 4) + comb(regions, 3) + 1, "float32")
-    whole = np.array([comb(last, 4) for last in range(regions + 1)])
-    starts = whole[np.where(third == fourth, regions, fourth)]
+    block_starts = np.array([comb(last, 4) for last in range(regions + 1)])
+    starts = block_starts[np.where(third == fourth, regions, fourth)]
     starts += third * (third - 1) * (third - 2) // 6
     limits = third * (third - 1) // 2
-    starts, limits = backend.put(starts), backend.put(limits)
+    starts = backend.put(starts)
+    limits = backend.put(limits)
     for (rows, columns), block in zip(blocks, sums):
         pairs = backend.put(np.arange(columns.start, columns.stop))
-        places = starts[rows, None] + pairs
+        positions = starts[rows, None] + pairs
         if columns.stop > comb(int(third[rows.start]), 2):
             # A narrow block overhangs the triangle: its elements with j >= k go to a spare slot.
-            places = xp.where(pairs < limits[rows, None], places, len(packed) - 1)
-        packed[places] = block
+            positions = xp.where(pairs < limits[rows, None], positions, len(packed) - 1)
+        packed[positions] = block
     return packed[:-1]

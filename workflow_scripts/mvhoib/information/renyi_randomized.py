@@ -1,8 +1,10 @@
 """Matrix-based Renyi entropy from random probes: tr G^alpha is the mean of g' G^alpha g.
 
-The plain form is the paper's. Its noise comes from G's few dominant eigenvalues, so the default
-finds their subspace Q with a second set of probes and sums it directly, as Hutch++ does (Meyer
-et al. 2021). The probes then see only the remainder, whose trace is known and calibrates them.
+The plain form, Hutchinson's, is the paper's. Its noise comes from G's few dominant eigenvalues.
+So the default finds their subspace Q with a second set of probes and sums it directly, as Hutch++
+does (Meyer et al. 2021). The probes then see only the remainder, whose trace is known and
+calibrates them.
+
 Non-integer powers come from Lanczos quadrature. All terms share one seeded set of probes.
 """
 
@@ -22,66 +24,70 @@ def _dot(first: Array, second: Array) -> Array:
     return (first * second).sum(-2)
 
 
-def _integer_forms(grams: Array, vectors: Array, power: int) -> Array:
-    """The sum over the vectors of v' G^power v."""
+def _quadratic_forms(grams: Array, vectors: Array, power: int) -> Array:
+    """Sum v' G^power v over the vectors, for each Gram matrix G."""
     for _ in range(power // 2):
         vectors = grams @ vectors
     return _dot(vectors, grams @ vectors if power % 2 else vectors).sum(-1)
 
 
-def _quadrature(
+def _lanczos_quadrature(
     apply: Callable[[Array], Array], vectors: Array, steps: int, backend: Backend
 ) -> tuple[Array, Array]:
-    """Nodes and weights (batch, nodes) with sum(weights f(nodes)) = the sum of v' f(A) v."""
-    xp, squares = backend.xp, _dot(vectors, vectors)
+    """Find nodes and weights such that sum(weights f(nodes)) nears the sum of v' f(A) v.
+
+    `apply` multiplies vectors (batch, frames, probes) by A. Both results are (batch, nodes).
+    """
+    xp = backend.xp
+    squares = _dot(vectors, vectors)
     current = vectors / xp.sqrt(squares.clip(_TINY, None))[:, None]
     tridiagonal = backend.zeros((*squares.shape, steps, steps), "float64")
-    carried = 0.0
+    previous_term = 0.0
     for step in range(steps):
-        following = apply(current) - carried
-        diagonal = tridiagonal[..., step, step] = _dot(following, current)
+        residual = apply(current) - previous_term
+        diagonal = tridiagonal[..., step, step] = _dot(residual, current)
         if step + 1 < steps:
-            following = following - diagonal[:, None] * current
-            length = xp.sqrt(_dot(following, following))
+            residual = residual - diagonal[:, None] * current
+            length = xp.sqrt(_dot(residual, residual))
             length = tridiagonal[..., step + 1, step] = xp.where(length > 1e-13, length, 0.0)
-            carried = length[:, None] * current
-            current = following * xp.where(length > 0, 1 / length.clip(1e-13, None), 0.0)[:, None]
-    nodes, bases = xp.linalg.eigh(tridiagonal)
+            previous_term = length[:, None] * current
+            current = residual * xp.where(length > 0, 1 / length.clip(1e-13, None), 0.0)[:, None]
+    nodes, bases = backend.eigh(tridiagonal)
     weights = bases[..., 0, :] ** 2 * squares[..., None]
     return nodes.clip(0, None).reshape(len(nodes), -1), weights.reshape(len(nodes), -1)
 
 
 def probed(options: Estimator, frames: int, backend: Backend) -> Callable[[Array], Array]:
-    """The estimated entropy of each Gram matrix of a batch."""
-    xp, alpha = backend.xp, options.alpha
-    whole = float(alpha).is_integer()
+    """Return a function that estimates the entropy of each Gram matrix of a batch."""
+    xp = backend.xp
+    alpha = options.alpha
+    integer_power = float(alpha).is_integer()
     generator = np.random.default_rng(options.seed)
     probes = backend.put(generator.standard_normal((frames, options.probes)))
     sketch = backend.put(generator.standard_normal((frames, min(options.probes, frames))))
 
     def plain(grams: Array) -> Array:
-        if whole:
-            return _integer_forms(grams, probes, int(alpha)) / options.probes
+        if integer_power:
+            return _quadratic_forms(grams, probes, int(alpha)) / options.probes
         vectors = xp.broadcast_to(probes, (len(grams), *probes.shape))
-        nodes, weights = _quadrature(lambda v: grams @ v, vectors, _PLAIN_STEPS, backend)
+        nodes, weights = _lanczos_quadrature(lambda v: grams @ v, vectors, _PLAIN_STEPS, backend)
         return (weights * nodes**alpha).sum(-1) / options.probes
 
     def deflated(grams: Array) -> Array:
         basis = xp.linalg.qr(grams @ (grams @ sketch))[0]
 
-        def outside(vectors: Array) -> Array:
+        def project_out(vectors: Array) -> Array:
             return vectors - basis @ (basis.mT @ vectors)
 
-        if whole:
-            remainder = _integer_forms(grams, outside(probes), int(alpha)) / options.probes
-            return _integer_forms(grams, basis, int(alpha)) + remainder
-        dominant = xp.linalg.eigvalsh(basis.mT @ (grams @ basis)).clip(0, None)
-        nodes, weights = _quadrature(
-            lambda v: outside(grams @ v), outside(probes), _DEFLATED_STEPS, backend
+        if integer_power:
+            remainder = _quadratic_forms(grams, project_out(probes), int(alpha)) / options.probes
+            return _quadratic_forms(grams, basis, int(alpha)) + remainder
+        dominant = backend.eigvalsh(basis.mT @ (grams @ basis)).clip(0, None)
+        nodes, weights = _lanczos_quadrature(
+            lambda v: project_out(grams @ v), project_out(probes), _DEFLATED_STEPS, backend
         )
-        calibration = (1 - dominant.sum(-1)).clip(0, None) / (weights * nodes).sum(-1).clip(
-            1e-30, None
-        )
+        remaining_trace = (1 - dominant.sum(-1)).clip(0, None)
+        calibration = remaining_trace / (weights * nodes).sum(-1).clip(1e-30, None)
         return (dominant**alpha).sum(-1) + calibration * (weights * nodes**alpha).sum(-1)
 
     trace = deflated if options.variance_reduction else plain

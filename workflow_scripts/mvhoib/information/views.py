@@ -23,27 +23,32 @@ from mvhoib.versions import VERSIONS
 
 _SUMMARY = "summary"
 _MOST_UNCOMPILED = 100_000  # tuples, which NumPy sums for a batch faster than numba starts
-_NUMBERS = ("centre", "scale", "offset", "step")
+_SCALING_FIELDS = ("centre", "scale", "offset", "step")
 
 
 def view_path(folder: Path, order: int, estimator: str) -> Path:
-    """Tensors of several estimators can stand side by side. There is one graph."""
+    """Return the file of a stored view, given the subject's folder.
+
+    Tensors of several estimators can stand side by side. There is only one graph.
+    """
     if order == 1:
         return summary_path(folder, order, "entropy")
-    return folder / (estimator if order > 2 else "") / f"{packing.NAMES[order]}.safetensors"
+    name = f"{packing.NAMES[order]}.safetensors"
+    return folder / name if order == 2 else folder / estimator / name
 
 
 def summary_path(folder: Path, order: int, estimator: str) -> Path:
-    """Of a view that is bookkeeping, and so lies under `work`."""
+    """Return the file of a view that is no result of its own, and so lies under `work`."""
     name = f"{estimator}-{packing.NAMES[order]}.safetensors"
     return folder.parents[1] / "work" / "summaries" / folder.name / name
 
 
 @dataclass(frozen=True)
 class StoredView:
-    """16-bit codes. Models see (code - centre) * scale: standardised within the subject.
+    """Every tuple's value as a 16-bit code, which stands for code * step + offset nats.
 
-    One that lives only in memory has no `path`.
+    Models see (code - centre) * scale, which is standardised within the subject. A view that lives
+    only in memory has no `path`.
     """
 
     path: Path | None
@@ -68,7 +73,10 @@ class StoredView:
 
 @dataclass(frozen=True)
 class GaussianView:
-    """`pairs` are packed correlations. `bias` is taken from every value, but not from `summary`."""
+    """Packed correlations, `pairs`, from which any tuple's O-information is computed.
+
+    `bias` is subtracted from every value in nats, but not from `summary`.
+    """
 
     pairs: np.ndarray
     bias: float
@@ -93,15 +101,19 @@ def _every_pair(regions: int, order: int) -> list[np.ndarray]:
 
 
 def view_of(interactions: Interactions) -> StoredView:
+    """Round a scan's values to 16 bits, and summarise them, in memory."""
     codes, scaling = quantise(interactions.values)
-    regions, order = len(interactions.regions), interactions.order
+    regions = len(interactions.regions)
+    order = interactions.order
     if order > 2 and len(codes) > _MOST_UNCOMPILED:
         from mvhoib.information.marginals import summarise
 
         total, squares, pair_sums = summarise(codes, regions, order)
     else:
-        wide, pairs = codes.astype(np.int64), comb(regions, 2) * (order > 1)
-        total, squares = int(wide.sum()), int(wide @ wide)
+        wide = codes.astype(np.int64)
+        pairs = comb(regions, 2) if order > 1 else 0
+        total = int(wide.sum())
+        squares = int(wide @ wide)
         sums = (np.bincount(rank, wide, pairs) for rank in _every_pair(regions, order))
         pair_sums = sum(sums, np.zeros(pairs))
     centre = total / len(codes)
@@ -115,22 +127,23 @@ def view_of(interactions: Interactions) -> StoredView:
 def save_view(path: Path, interactions: Interactions, source: str) -> None:
     """Store 16-bit codes, which `mvhoib.load` opens too. `source` identifies the series."""
     view = view_of(interactions)
-    details = details_of(interactions) | {name: getattr(view, name) for name in _NUMBERS}
+    details = details_of(interactions) | {name: getattr(view, name) for name in _SCALING_FIELDS}
     arrays = {"codes": view.codes, "pair_means": view.pair_means}
     store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})
 
 
 def save_summary(path: Path, view: GaussianView, estimator: Estimator, source: str) -> None:
+    """Store a Gaussian view. `source` identifies the series."""
     summary = view.summary
     details = {"mean": summary.mean, "scale": summary.scale, "bias": view.bias}
-    details_of_origin = {"settings": estimator.settings(), "source": source}
+    origin = {"settings": estimator.settings(), "source": source}
     arrays = {"pairs": view.pairs, "pair_means": summary.pair_means}
-    store.save(path, _SUMMARY, arrays, {**details, **details_of_origin, "version": VERSIONS.views})
+    store.save(path, _SUMMARY, arrays, {**details, **origin, "version": VERSIONS.views})
 
 
 def open_view(path: Path, estimator: Estimator, source: str) -> StoredView:
     arrays, details = _load_current(path, KIND, estimator, source)
-    centre, scale, offset, step = (details[name] for name in _NUMBERS)
+    centre, scale, offset, step = (details[name] for name in _SCALING_FIELDS)
     return StoredView(path, arrays["codes"], centre, scale, offset, step, arrays["pair_means"])
 
 
@@ -143,15 +156,15 @@ def open_summary(path: Path, estimator: Estimator, source: str) -> GaussianView:
 def _load_current(
     path: Path, kind: str, estimator: Estimator, source: str
 ) -> tuple[store.Arrays, dict[str, Any]]:
-    """A file whose checksum, settings and source series are the expected ones."""
-    again = "Delete it and run the workflow again."
+    """Load a file, and raise unless it was built from these series with these settings."""
+    fix = "Delete it and run the workflow again."
     try:
         arrays, details = store.load(path, kind)
     except FileNotFoundError as error:
         raise InputError(f"{path} is missing. Run the workflow again to build it.") from error
     for name, wanted in estimator.settings().items():
-        if (found := details["settings"].get(name)) != wanted:
-            raise InputError(f"{path} was built with {name} = {found}, not {wanted}. {again}")
+        if (stored := details["settings"].get(name)) != wanted:
+            raise InputError(f"{path} was built with {name} = {stored}, not {wanted}. {fix}")
     if details.get("source") != source or details.get("version") != VERSIONS.views:
-        raise InputError(f"{path} was not built from this subject's current series. {again}")
+        raise InputError(f"{path} was not built from this subject's current series. {fix}")
     return arrays, details

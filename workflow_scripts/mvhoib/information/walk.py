@@ -3,7 +3,7 @@
 With R a tuple's correlations and P their inverse, O = -log det R - (sum of log P_ii) / 2. A region
 that joins or leaves changes P by rank one, so every candidate costs about as much as its length.
 A swap takes in the best outsider and then lets go of the worst member. Neither may move again for
-some swaps, which leads out of local optima.
+some swaps, which leads out of local optima (Glover 1989).
 """
 
 from collections.abc import Callable
@@ -12,9 +12,10 @@ import numpy as np
 
 from mvhoib.information.precision import LEAST_UNEXPLAINED, NearSingularError
 
-Score = Callable[[np.ndarray], np.ndarray]  # O (walkers, scans, candidates) -> without `scans`
+# From O-information (walkers, scans, candidates) to scores (walkers, candidates).
+Score = Callable[[np.ndarray], np.ndarray]
 _ELEMENTS_AT_ONCE = 200_000
-_BARRED = 1e9  # a penalty, so that a move is left when all are barred
+_TABU_PENALTY = 1e9  # finite, so that a move is left when all are tabu
 
 
 class Tuples:
@@ -24,99 +25,115 @@ class Tuples:
 
     Attributes:
         weights: of the members, in each region's regression on them.
-        left: each region's variance that this regression leaves.
+        residual: each region's variance that this regression leaves.
     """
 
-    def __init__(self, matrices: np.ndarray, walkers: int, most: int) -> None:
+    def __init__(self, matrices: np.ndarray, walkers: int, capacity: int) -> None:
         scans, regions, _ = matrices.shape
-        self.matrices, self.each, self.size = matrices, np.arange(walkers), 0
-        self.members = np.zeros((walkers, most), np.int64)
-        self.inverse = np.zeros((walkers, scans, most, most))
-        self.weights = np.zeros((walkers, scans, most, regions))
-        self.left = np.ones((walkers, scans, regions))
+        self.matrices = matrices
+        self.each_walker = np.arange(walkers)
+        self.size = 0
+        self.members = np.zeros((walkers, capacity), np.int64)
+        self.inverse = np.zeros((walkers, scans, capacity, capacity))
+        self.weights = np.zeros((walkers, scans, capacity, regions))
+        self.residual = np.ones((walkers, scans, regions))
         self.log_det = np.zeros((walkers, scans))
 
-    def _used(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _in_use(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return views of the members' precision matrices, their diagonals, and the weights."""
         inverse = self.inverse[:, :, : self.size, : self.size]
         return inverse, inverse.diagonal(axis1=2, axis2=3), self.weights[:, :, : self.size]
 
     def with_each(self) -> np.ndarray:
-        """O with each region added. A member's own value means nothing."""
-        (_, diagonal, weights), left = self._used(), self.left.clip(LEAST_UNEXPLAINED / 100)
+        """Compute O-information with each region added, as (walkers, scans, regions).
+
+        The value at a region that is already a member means nothing.
+        """
+        _, diagonal, weights = self._in_use()
+        residual = self.residual.clip(LEAST_UNEXPLAINED / 100)
         growth = np.square(weights)
         growth /= diagonal[..., None]
-        growth *= 1 / left[:, :, None]
+        growth *= 1 / residual[:, :, None]
         growth += 1
-        now = -self.log_det - np.log(diagonal).sum(2) / 2
+        current_o = -self.log_det - np.log(diagonal).sum(2) / 2
         with np.errstate(over="ignore"):
-            return now[..., None] - np.log((left * growth.prod(2)).clip(max=1e300)) / 2
+            return current_o[..., None] - np.log((residual * growth.prod(2)).clip(max=1e300)) / 2
 
     def without_each(self) -> np.ndarray:
-        """O with each member left out."""
-        inverse, diagonal, _ = self._used()
+        """Compute O-information with each member left out, as (walkers, scans, members)."""
+        inverse, diagonal, _ = self._in_use()
         shares = 1 - np.square(inverse) / (diagonal[..., None] * diagonal[..., None, :])
         shares += np.eye(self.size)
-        now = -self.log_det - np.log(diagonal).sum(2) / 2
-        return now[..., None] - np.log(diagonal * shares.prod(2).clip(1e-300)) / 2
+        current_o = -self.log_det - np.log(diagonal).sum(2) / 2
+        return current_o[..., None] - np.log(diagonal * shares.prod(2).clip(1e-300)) / 2
 
     def add(self, regions: np.ndarray) -> None:
-        (inverse, _, weights), at, each = self._used(), self.size, self.each
-        own, left = weights[each, :, :, regions], self.left[each, :, regions][..., None]
+        """Add one region to each walker's tuple."""
+        inverse, _, weights = self._in_use()
+        at = self.size
+        each_walker = self.each_walker
+        coefficients = weights[each_walker, :, :, regions]
+        residual = self.residual[each_walker, :, regions][..., None]
         self.members[:, at] = regions
-        if left.min() < LEAST_UNEXPLAINED:
-            raise NearSingularError(self.members[left.min((1, 2)).argmin(), : at + 1])
+        if residual.min() < LEAST_UNEXPLAINED:
+            raise NearSingularError(self.members[residual.min((1, 2)).argmin(), : at + 1])
         row = self.matrices[:, regions].swapaxes(0, 1)
         to_members = np.take_along_axis(row, self.members[:, None, :at], 2)
-        slopes = (row - (to_members[:, :, None] @ weights)[:, :, 0]) / left
-        weights -= own[..., None] * slopes[:, :, None]
-        inverse += own[..., None] * (own / left)[:, :, None]
-        self.weights[:, :, at], self.inverse[:, :, at, at] = slopes, 1 / left[..., 0]
-        self.inverse[:, :, at, :at] = self.inverse[:, :, :at, at] = -own / left
-        self.left -= np.square(slopes) * left
-        self.log_det += np.log(left[..., 0])
+        slopes = (row - (to_members[:, :, None] @ weights)[:, :, 0]) / residual
+        weights -= coefficients[..., None] * slopes[:, :, None]
+        inverse += coefficients[..., None] * (coefficients / residual)[:, :, None]
+        self.weights[:, :, at] = slopes
+        self.inverse[:, :, at, at] = 1 / residual[..., 0]
+        self.inverse[:, :, at, :at] = self.inverse[:, :, :at, at] = -coefficients / residual
+        self.residual -= np.square(slopes) * residual
+        self.log_det += np.log(residual[..., 0])
         self.size += 1
 
     def drop(self, places: np.ndarray) -> None:
-        """The last member takes the place that falls free."""
-        (inverse, diagonal, weights), each, last = self._used(), self.each, self.size - 1
-        row, own = inverse[each, :, places], weights[each, :, places]
-        pivot = diagonal[each, :, places][..., None]
-        weights -= (row / pivot)[..., None] * own[:, :, None]
+        """Drop the member at each walker's place. The last member moves into it."""
+        inverse, diagonal, weights = self._in_use()
+        each_walker = self.each_walker
+        last = self.size - 1
+        row = inverse[each_walker, :, places]
+        dropped_weights = weights[each_walker, :, places]
+        pivot = diagonal[each_walker, :, places][..., None]
+        weights -= (row / pivot)[..., None] * dropped_weights[:, :, None]
         inverse -= (row / pivot)[..., None] * row[:, :, None]
-        self.left += np.square(own) / pivot
+        self.residual += np.square(dropped_weights) / pivot
         self.log_det += np.log(pivot[..., 0])
-        self.members[each, places], weights[each, :, places] = (
-            self.members[:, last],
-            weights[:, :, last],
-        )
-        inverse[each, :, places] = inverse[:, :, last]
-        inverse[each, :, :, places] = inverse[:, :, :, last]
+        self.members[each_walker, places] = self.members[:, last]
+        weights[each_walker, :, places] = weights[:, :, last]
+        inverse[each_walker, :, places] = inverse[:, :, last]
+        inverse[each_walker, :, :, places] = inverse[:, :, :, last]
         self.size = last
 
 
 def walk(
     matrices: np.ndarray, order: int, score: Score, walkers: int, swaps: int, seed: int, count: int
 ) -> np.ndarray:
-    """Up to `count` distinct ascending tuples, the best first. `order` is below the regions."""
+    """Search for up to `count` distinct ascending tuples, and return them with the best first.
+
+    `matrices` are correlations (scans, regions, regions), of more regions than `order`.
+    """
     generator = np.random.default_rng([seed, order])
-    together = max(1, _ELEMENTS_AT_ONCE // (order * len(matrices) * matrices.shape[1]))
+    batch_size = max(1, _ELEMENTS_AT_ONCE // (order * len(matrices) * matrices.shape[1]))
     starts = _starts(matrices.mean(0), walkers, generator)[:, : max(2, order // 2)]
     walks = (
-        _walk(matrices, order, score, starts[at : at + together], swaps, generator)
-        for at in range(0, walkers, together)
+        _walk(matrices, order, score, starts[at : at + batch_size], swaps, generator)
+        for at in range(0, walkers, batch_size)
     )
     scores, regions = map(np.concatenate, zip(*walks))
-    found: dict[tuple[int, ...], None] = {}
+    best: dict[tuple[int, ...], None] = {}
     for at in np.argsort(-scores, axis=None, kind="stable"):
-        row, lacking = divmod(at, order + 1)
-        found[tuple(sorted(np.delete(regions[row], lacking).tolist()))] = None
-        if len(found) == count:
+        row, left_out = divmod(at, order + 1)
+        best[tuple(sorted(np.delete(regions[row], left_out).tolist()))] = None
+        if len(best) == count:
             break
-    return np.array(list(found))
+    return np.array(list(best))
 
 
 def _starts(matrix: np.ndarray, walkers: int, generator: np.random.Generator) -> np.ndarray:
-    """The regions in each walker's order: at random, or by their likeness to one of them.
+    """Order the regions for each walker: at random, or by their correlation with one of them.
 
     Random starts all drift to the largest cluster, and would miss a small, tight one.
     """
@@ -134,30 +151,40 @@ def _walk(
     swaps: int,
     generator: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each swap of each walker: the scores without each of its regions, and those regions."""
-    regions, walkers = matrices.shape[1], len(starts)
-    now = Tuples(matrices, walkers, order + 1)
-    each, free_at = now.each, np.zeros((walkers, regions))
-    scores, seen = np.empty((swaps, walkers, order + 1)), []
+    """Walk from each start, and return what every swap of every walker considered.
+
+    Both results are (swaps * walkers, order + 1): the score without each region, and those regions.
+    """
+    regions = matrices.shape[1]
+    walkers = len(starts)
+    tuples = Tuples(matrices, walkers, order + 1)
+    each_walker = tuples.each_walker
+    tabu_until = np.zeros((walkers, regions))
+    scores = np.empty((swaps, walkers, order + 1))
+    visited = []
 
     def grow(step: int) -> np.ndarray:
-        gains = score(now.with_each()) - _BARRED * (free_at > step)
-        np.put_along_axis(gains, now.members[:, : now.size], -np.inf, 1)
-        now.add(joined := gains.argmax(1))
+        gains = score(tuples.with_each()) - _TABU_PENALTY * (tabu_until > step)
+        np.put_along_axis(gains, tuples.members[:, : tuples.size], -np.inf, 1)
+        joined = gains.argmax(1)
+        tuples.add(joined)
         return joined
 
     def tenure(among: int) -> np.ndarray:
         return generator.integers(1, max(2, min(among // 2, 10)) + 1, walkers)
 
     for first in starts.T:
-        now.add(first)
-    while now.size < order:
+        tuples.add(first)
+    while tuples.size < order:
         grow(0)
     for step in range(swaps):
-        free_at[each, grow(step)] = step + tenure(order)
-        scores[step] = score(now.without_each())
-        seen.append(now.members.copy())
-        places = (scores[step] - _BARRED * (free_at[each[:, None], now.members] > step)).argmax(1)
-        free_at[each, now.members[each, places]] = step + 1 + tenure(regions - order)
-        now.drop(places)
-    return scores.reshape(-1, order + 1), np.concatenate(seen)
+        tabu_until[each_walker, grow(step)] = step + tenure(order)
+        scores[step] = score(tuples.without_each())
+        visited.append(tuples.members.copy())
+        is_tabu = tabu_until[each_walker[:, None], tuples.members] > step
+        places = (scores[step] - _TABU_PENALTY * is_tabu).argmax(1)
+        tabu_until[each_walker, tuples.members[each_walker, places]] = (
+            step + 1 + tenure(regions - order)
+        )
+        tuples.drop(places)
+    return scores.reshape(-1, order + 1), np.concatenate(visited)

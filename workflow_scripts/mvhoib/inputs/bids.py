@@ -11,6 +11,10 @@ from mvhoib.inputs.folders import File, Folders, parse
 from mvhoib.inputs.subject import Scan, is_cifti
 
 _IMAGES = ("nii", "nii.gz")
+_DENSE = "dtseries.nii"
+_DIRECTION = re.compile(
+    r"^(AP|PA|LR|RL)|(AP|PA|LR|RL)(?=\d*$)|^(ap|pa|lr|rl|SI|IS)$|(?<=rest)(ap|pa|lr|rl)$"
+)
 _SPATIAL = ("space", "cohort", "res", "den", "desc")
 _SPACES = ("MNI152NLin6Asym", "MNI152NLin2009cAsym")  # in order of preference
 
@@ -26,7 +30,7 @@ def near_match(name: str, choices: Collection[str]) -> str:
 
 
 def is_adult_mni(path: str) -> bool | None:
-    """Whether a file's name puts it in an adult MNI space. None if it names no space."""
+    """Tell whether a file's name puts it in an adult MNI space. Return None if it names none."""
     entities = parse(path)[0]
     if "space" not in entities:
         return None
@@ -34,18 +38,18 @@ def is_adult_mni(path: str) -> bool | None:
 
 
 def natural(text: str) -> str:
-    """A key by which 2 comes before 10."""
+    """Return a sorting key by which 2 comes before 10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(9), text)
 
 
 def by_number(names: Sequence[str]) -> list[str] | None:
-    """In order, if they differ only in their numbers."""
+    """Sort names that differ only in their numbers. Return None if they differ in more."""
     alike = len({re.sub(r"\d+", "0", name) for name in names}) == 1
     return sorted(names, key=natural) if alike else None
 
 
 def unfetched(path: str) -> str:
-    """What to do about a link whose content is not here, or nothing for any other path."""
+    """Say what to do about a link whose content is not here. Any other path gives no text."""
     if not os.path.islink(path) or os.path.exists(path):
         return ""
     if "annex" in os.readlink(path):
@@ -53,18 +57,53 @@ def unfetched(path: str) -> str:
     return f"{path} is a link to nothing. Restore its target; in DataLad, run `datalad get`."
 
 
-def _same(first: str | None, second: str) -> bool:
+def _entity_matches(first: str | None, second: str) -> bool:
+    """Compare an entity's values without leading zeros. An absent entity matches `none`."""
     if first is None:
         return second.casefold() == "none"
     return (first.lstrip("0") or "0") == (second.lstrip("0") or "0")
 
 
-def _files(person: str, subject: str, datatype: str, suffix: str, listed: Folders) -> list[File]:
-    """The images of all sessions."""
-    sessions = [os.path.join(person, n) for n in listed.names(person) if n.startswith("ses-")]
-    folders = [os.path.join(folder, datatype) for folder in (person, *sessions)]
-    found = (file for folder in folders for file in listed.files(folder, subject, suffix))
-    return [file for file in found if file.extension in _IMAGES]
+def files_of(
+    person: str, subject: str, datatype: str, suffixes: Sequence[str], listing: Folders
+) -> list[File]:
+    """List the files of a BIDS datatype with these suffixes, from all of a subject's sessions."""
+    sessions = [os.path.join(person, n) for n in listing.names(person) if n.startswith("ses-")]
+    directories = [os.path.join(folder, datatype) for folder in (person, *sessions)]
+    return [file for folder in directories for file in listing.files(folder, subject, *suffixes)]
+
+
+def subject_folder(dataset: str, row: dict[str, Any], listing: Folders) -> str:
+    """Return the folder of a sheet row's subject."""
+    name = "sub-" + row["subject"].removeprefix("sub-")
+    if name not in listing.names(dataset):
+        hint = near_match(name, listing.names(dataset)) or " Check the id, or use sheet.filters."
+        raise InputError(f"{dataset} has no folder {name}.{hint}")
+    return os.path.normpath(os.path.join(dataset, name))
+
+
+def wanted_entities(entities: Mapping[str, str | None], row: dict[str, Any]) -> dict[str, str]:
+    """Combine images.entities with a sheet row's session and run."""
+    wanted = {entity: value or "none" for entity, value in entities.items()}
+    for role, entity in (("session", "ses"), ("run", "run")):
+        if role in row:
+            wanted[entity] = row[role].removeprefix(f"{entity}-")
+    return wanted
+
+
+def is_wanted(named: Mapping[str, str], wanted: Mapping[str, str]) -> bool:
+    """Tell whether a file has the wanted entities, and is of rest unless a task is wanted."""
+    at_rest = "task" in wanted or "rest" in named.get("task", "").lower()
+    return at_rest and all(_entity_matches(named.get(e), value) for e, value in wanted.items())
+
+
+def nothing_found(person: str, what: str, wanted: Mapping[str, str], hint: str = "") -> InputError:
+    """Build the error for a subject who has no such run."""
+    sought = ", ".join(f"{k}-{v}" for k, v in ({"task": "*rest*"} | dict(wanted)).items())
+    return InputError(
+        f"{person} has no {what} with {sought}. {hint}"
+        "Set images.entities, or leave the subject out with sheet.filters."
+    )
 
 
 def bold_runs(
@@ -72,65 +111,82 @@ def bold_runs(
     row: dict[str, Any],
     entities: Mapping[str, str | None],
     derived: bool,
-    listed: Folders,
+    listing: Folders,
+    dense: bool = False,
 ) -> list[str]:
-    """The subject's BOLD runs. They may differ in session, run and direction, and nothing else."""
-    name = "sub-" + row["subject"].removeprefix("sub-")
-    person = os.path.normpath(os.path.join(dataset, name))
-    if name not in listed.names(dataset):
-        hint = near_match(name, listed.names(dataset)) or " Check the id, or use sheet.filters."
-        raise InputError(f"{dataset} has no folder {name}.{hint}")
-    wanted = {"desc": "preproc"} if derived else {}
-    wanted |= {entity: value or "none" for entity, value in entities.items()}
-    for role, entity in (("session", "ses"), ("run", "run")):
-        if role in row:
-            wanted[entity] = row[role].removeprefix(f"{entity}-")
-    runs = {}
-    for path, found, _ in _files(person, name.removeprefix("sub-"), "func", "bold", listed):
-        in_mni = not derived or "space" in wanted or found.get("space", "").startswith("MNI")
-        at_rest = "task" in wanted or "rest" in found.get("task", "").lower()
-        if in_mni and at_rest and all(_same(found.get(e), value) for e, value in wanted.items()):
-            runs[path] = found
+    """Find the BOLD runs of a sheet row's subject in a BIDS or, if `derived`, fMRIPrep dataset.
+
+    They are volumes, or if `dense`, CIFTI series.
+    """
+    person = subject_folder(dataset, row, listing)
+    wanted = wanted_entities(entities, row)
+    needs_mni = derived and not dense and "space" not in wanted
+    if derived and not dense:
+        wanted = {"desc": "preproc"} | wanted
+    files = files_of(person, row["subject"].removeprefix("sub-"), "func", ["bold"], listing)
+    runs = {
+        path: named
+        for path, named, extension in files
+        if extension in ((_DENSE,) if dense else _IMAGES)
+        and is_wanted(named, wanted)
+        and (not needs_mni or named.get("space", "").startswith("MNI"))
+    }
+    if not runs:
+        hint = ""
+        if not dense and any(file.extension == _DENSE for file in files):
+            hint = "For its CIFTI series, give a .dlabel.nii in atlas.image. "
+        sought = ({"space": "MNI*"} if needs_mni else {}) | wanted
+        raise nothing_found(person, ".dtseries.nii" if dense else "BOLD image", sought, hint)
+    return of_one_kind(runs, person, "BOLD images")
+
+
+def without_direction(value: str) -> str:
+    """Strip the value of an entity of the phase-encoding direction that it starts or ends with."""
+    return _DIRECTION.sub("", value)
+
+
+def of_one_kind(runs: dict[str, dict[str, str]], person: str, what: str) -> list[str]:
+    """Choose among files, given with their entities, those that can be joined.
+
+    They may differ in session, run and direction. Any other difference is refused.
+    """
     if len(runs) == 1:
         return list(runs)
     for space in _SPACES:
-        runs = {path: found for path, found in runs.items() if found.get("space") == space} or runs
-    if not runs:
-        told = {"task": "*rest*"} | ({"space": "MNI*"} if derived else {}) | wanted
-        raise InputError(
-            f"{person} has no BOLD image with {', '.join(f'{k}-{v}' for k, v in told.items())}. "
-            "Set images.entities, or leave the subject out with sheet.filters."
-        )
-    runs = {path: found for path, found in runs.items() if is_adult_mni(path)} or runs
-    for entity in sorted(
-        {entity for found in runs.values() for entity in found} - {"ses", "run", "dir"}
-    ):
+        runs = {path: named for path, named in runs.items() if named.get("space") == space} or runs
+    runs = {path: named for path, named in runs.items() if is_adult_mni(path)} or runs
+    present = {entity for named in runs.values() for entity in named}
+    for entity in sorted(present - {"ses", "run", "dir"}):
         usual = (None, "mag") if entity == "part" else (None,)
-        runs = {path: found for path, found in runs.items() if found.get(entity) in usual} or runs
-        if len(values := {found.get(entity, "none") for found in runs.values()}) > 1:
+        runs = {path: named for path, named in runs.items() if named.get(entity) in usual} or runs
+        values = {named.get(entity, "none") for named in runs.values()}
+        kinds = set(map(without_direction, values)) if entity in ("acq", "task") else values
+        if len(kinds) > 1:
             raise InputError(
-                f"{person} has BOLD images with {entity} {' and '.join(sorted(values))}. "
+                f"{person} has {what} with {entity} {' and '.join(sorted(values))}. "
                 f"Choose one in images.entities.{entity}."
             )
-    if len({tuple(found.items()) for found in runs.values()}) < len(runs):
+    if len({tuple(named.items()) for named in runs.values()}) < len(runs):
         raise InputError(f"{person} has a run both as .nii and as .nii.gz. Remove one.")
     return sorted(runs, key=natural)
 
 
 def first_visit(dataset: str, runs: list[str]) -> list[str]:
-    """One person's runs of the earliest session, by sessions.tsv or else by the labels' numbers."""
+    """Keep one person's runs of the earliest session, by sessions.tsv or the labels' numbers."""
     sessions = [parse(path)[0].get("ses", "") for path in runs]
     if len(set(sessions)) == 1:
         return runs
     name = "sub-" + parse(runs[0])[0]["sub"]
-    table, order = os.path.join(dataset, name, f"{name}_sessions.tsv"), by_number(sessions)
+    table = os.path.join(dataset, name, f"{name}_sessions.tsv")
+    order = by_number(sessions)
     if os.path.isfile(table):
         header, *body = (cells for _, cells in tables.read_rows(table))
         rows = [dict(zip(map(str.casefold, header), cells)) for cells in body]
         if all(row.get("acq_time", "").casefold() not in tables.MISSING for row in rows):
             rows.sort(key=lambda row: row["acq_time"])
         listed = [row.get("session_id", "").removeprefix("ses-") for row in rows]
-        order = sorted(sessions, key=listed.index) if set(sessions) <= set(listed) else order
+        if set(sessions) <= set(listed):
+            order = sorted(sessions, key=listed.index)
     if order is None:
         raise InputError(
             f"nothing tells which session of {name} is first: {', '.join(sorted(set(sessions)))}. "
@@ -139,45 +195,47 @@ def first_visit(dataset: str, runs: list[str]) -> list[str]:
     return [path for path, session in zip(runs, sessions) if session == order[0]]
 
 
-def add_companions(scan: Scan, listed: Folders) -> None:
+def add_companions(scan: Scan, listing: Folders) -> None:
     """Fill in the sidecars, confounds, mask and T1 that the sheet does not name."""
     folder, name = os.path.split(scan.path)
-    own, suffix, _ = parse(name)
-    if "sub" not in own or suffix != "bold":
+    run_entities, suffix, _ = parse(name)
+    if "sub" not in run_entities or suffix != "bold":
         sidecar = re.sub(r"\.(nii|img|hdr)(\.gz)?$", ".json", name)
-        scan.sidecars = [os.path.join(folder, sidecar)] * (
-            sidecar != name and sidecar in listed.names(folder)
-        )
+        has_sidecar = sidecar != name and sidecar in listing.names(folder)
+        scan.sidecars = [os.path.join(folder, sidecar)] if has_sidecar else []
         return
 
     def matching(
         place: str, entities: dict[str, str], suffixes: tuple[str, ...], extensions: tuple[str, ...]
     ) -> list[str]:
-        """Files whose entities are among these, the most specific last."""
+        """List the files whose entities are among these, the most specific last."""
         kept = [
             (len(file.entities), file.path)
-            for file in listed.files(place, own["sub"], *suffixes)
+            for file in listing.files(place, run_entities["sub"], *suffixes)
             if file.extension in extensions and file.entities.items() <= entities.items()
         ]
         return [path for _, path in sorted(kept)]
 
     levels = [folder]
     if os.path.basename(folder) == "func":
-        for _ in range(3 if "ses" in own else 2):
+        for _ in range(3 if "ses" in run_entities else 2):
             levels.insert(0, os.path.dirname(levels[0]))
     scan.sidecars = [
-        path for level in levels for path in matching(level, own, ("bold",), ("json",))
+        path for level in levels for path in matching(level, run_entities, ("bold",), ("json",))
     ]
     if scan.kind == "preprocessed":
-        acquired = {entity: value for entity, value in own.items() if entity not in _SPATIAL}
+        acquired = {
+            entity: value for entity, value in run_entities.items() if entity not in _SPATIAL
+        }
         confounds = matching(
             folder, acquired | {"desc": "confounds"}, ("regressors", "timeseries"), ("tsv",)
         )
-        masks = matching(folder, own | {"desc": "brain"}, ("mask",), _IMAGES)
-        masks = [mask for mask in masks if parse(mask)[0].get("space") == own.get("space")]
+        masks = matching(folder, run_entities | {"desc": "brain"}, ("mask",), _IMAGES)
+        masks = [mask for mask in masks if parse(mask)[0].get("space") == run_entities.get("space")]
         scan.confounds = scan.confounds or next(reversed(confounds), None)
         scan.mask = scan.mask or (None if is_cifti(name) else next(reversed(masks), None))
     elif scan.t1 is None and len(levels) > 1:
-        anatomy = _files(levels[1], own["sub"], "anat", "T1w", listed)
-        anatomy.sort(key=lambda file: file.entities.get("ses") != own.get("ses"))
+        anatomy = files_of(levels[1], run_entities["sub"], "anat", ["T1w"], listing)
+        anatomy = [file for file in anatomy if file.extension in _IMAGES]
+        anatomy.sort(key=lambda file: file.entities.get("ses") != run_entities.get("ses"))
         scan.t1 = anatomy[0].path if anatomy else None

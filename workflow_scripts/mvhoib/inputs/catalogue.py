@@ -33,23 +33,24 @@ CAUTIONS = {
 
 # Craddock's 200 regions, which ABIDE's series come in. The first of these tables that lies beside
 # the sample sheet gives their coordinates.
-CC200, CC200_TABLES = "cc200", ("cc200_regions.csv", "CC200_ROI_labels.csv")
+CC200 = "cc200"
+CC200_TABLES = ("cc200_regions.csv", "CC200_ROI_labels.csv")
 
 
 def known_size(name: str) -> int | None:
-    """An atlas's number of regions, where its name tells."""
+    """Return an atlas's number of regions, or None if its name does not tell."""
     family, _, number = name.partition("_")
     numbered = int(number) if family in ("basc", "schaefer", "yeo") and number.isdecimal() else None
     return {"aal": 116, CC200: 200}.get(name, numbered)
 
 
 def caution(atlas: AtlasChoice) -> str:
-    """What users must know of a named atlas, or nothing."""
+    """Return the sentence that users of a named atlas must read, if it has one."""
     if atlas.files or atlas.name not in CAUTIONS:
         return ""
     return f"The atlas {atlas.name} {CAUTIONS[atlas.name]}."
 
 
 def nilearn_call(name: str) -> tuple[str, dict[str, Any]]:
-    """The function of `nilearn.datasets`, and its arguments."""
+    """Return the name and arguments of the `nilearn.datasets` function that fetches an atlas."""
     return f"fetch_atlas_{ATLASES[name][0]}", ATLASES[name][1]

@@ -12,12 +12,12 @@ from mvhoib.inputs.scans import column_key
 log = logging.getLogger(__name__)
 
 Cells = dict[str, str]  # a row by `column_key`
-_CODES = (-999, -9999, -99999)
+_MISSING_CODES = (-999, -9999, -99999)
 _HIGH_CODES = (999, 9999)  # where no real value comes near
-_WORDS = {*tables.MISSING, "?", ".", "-", "--", "n.a.", "unknown", "missing"}
-_PLAIN = r"\d+(?:[.,]\d+)?"
+_MISSING_WORDS = {*tables.MISSING, "?", ".", "-", "--", "n.a.", "unknown", "missing"}
+_UNSIGNED = r"\d+(?:[.,]\d+)?"
 _FILTER = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|<|>|\snot in\s|\sin\s)\s*(.+?)\s*")
-_ORDERS: dict[str, Callable[[float, float], bool]] = {
+_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
     "<=": float.__le__,
     ">=": float.__ge__,
     "<": float.__lt__,
@@ -26,20 +26,22 @@ _ORDERS: dict[str, Callable[[float, float], bool]] = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in _WORDS or tables.number(cell) in _CODES
+    """Tell whether a cell holds a word or a code that stands for a missing value."""
+    return cell.casefold() in _MISSING_WORDS or tables.number(cell) in _MISSING_CODES
 
 
 def bounds(cell: str) -> tuple[float, float] | None:
-    """The least and the most that `34`, `89+`, `>140`, `<5` or `22-25` can be."""
+    """Return the least and the most that `34`, `89+`, `>140`, `<5` or `22-25` can be."""
     if is_missing(cell):
         return None
     if (value := tables.number(cell)) is not None:
         return (value, value) if math.isfinite(value) else None
     plain = cell.replace(" ", "").replace("≥", ">=").replace("≤", "<=").replace("\N{EN DASH}", "-")
-    parts = re.fullmatch(rf"([<>]=?)?({_PLAIN})(\+|-{_PLAIN})?", plain)
+    parts = re.fullmatch(rf"([<>]=?)?({_UNSIGNED})(\+|-{_UNSIGNED})?", plain)
     if not parts or (parts[1] and parts[3]):
         return None
-    sign, value = parts[1] or parts[3], float(parts[2].replace(",", "."))
+    sign = parts[1] or parts[3]
+    value = float(parts[2].replace(",", "."))
     if sign in (">", "<"):
         value = math.nextafter(value, math.inf if sign == ">" else -math.inf)
     if sign.startswith("-"):
@@ -53,52 +55,63 @@ def numbers_of(
     path: str,
     possible: Sequence[float] = (-math.inf, math.inf),
 ) -> dict[int, float]:
-    """By line. A value beyond a bound counts as that bound, and all else that is no `possible`
-    number as missing. One warning tells of both."""
-    values, odd, known = {}, [], {line: bounds(cell) or () for line, cell in cells.items()}
-    usual = [ends[0] for ends in known.values() if ends and ends[0] not in _HIGH_CODES]
-    codes = [code for code in _HIGH_CODES if code > 5 * max(usual, default=math.inf)]
+    """Read a column's cells as numbers, by line.
+
+    A cell such as `89+` counts as its bound. Any other cell that is no number within the `possible`
+    range counts as missing. One warning reports both.
+    """
+    ranges = {line: bounds(cell) or () for line, cell in cells.items()}
+    usual = [ends[0] for ends in ranges.values() if ends and ends[0] not in _HIGH_CODES]
+    missing_codes = [code for code in _HIGH_CODES if code > 5 * max(usual, default=math.inf)]
+    values = {}
+    reinterpreted = []
     for line, cell in cells.items():
-        ends = {end for end in known[line] if math.isfinite(end) and end not in codes}
+        ends = {end for end in ranges[line] if math.isfinite(end) and end not in missing_codes}
         if len(ends) == 1 and possible[0] <= min(ends) <= possible[1]:
             values[line] = min(ends) if tables.number(cell) is not None else round(min(ends), 9)
-        plain = line in values and values[line] == tables.number(cell)
-        if not plain and cell.casefold() not in (*tables.MISSING, "-9999"):
-            read = f"{values[line]:g}" if line in values else "missing"
-            odd.append(f"'{cell}' on line {line} as {read}")
-    if odd:
-        more = f", and {len(odd) - 3} more likewise" * (len(odd) > 3)
-        log.warning("%s: in the column %s, we read %s%s.", path, name, ", ".join(odd[:3]), more)
+        as_written = line in values and values[line] == tables.number(cell)
+        if not as_written and cell.casefold() not in (*tables.MISSING, "-9999"):
+            read_as = f"{values[line]:g}" if line in values else "missing"
+            reinterpreted.append(f"'{cell}' on line {line} as {read_as}")
+    if reinterpreted:
+        examples = ", ".join(reinterpreted[:3])
+        if len(reinterpreted) > 3:
+            examples += f", and {len(reinterpreted) - 3} more likewise"
+        log.warning("%s: in the column %s, we read %s.", path, name, examples)
     return values
 
 
 def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
-    """`column < 0.2`, `column != text` or `column in a, b`. It is parsed, never evaluated.
+    """Turn `column < 0.2`, `column != text` or `column in a, b` into a test of a row.
 
-    `n/a` stands for every spelling of a missing value. An order holds only where it is certain.
+    The text is parsed, never evaluated. `n/a` stands for every spelling of a missing value. A cell
+    that holds a range meets a comparison only if the whole range does.
     """
     parts = _FILTER.fullmatch(text)
     if not parts:
         raise InputError(f"the filter '{text}' is unreadable. Write it like 'age >= 18'.")
-    column, sign = column_key(parts[1]), parts[2].strip()
+    column = column_key(parts[1])
+    sign = parts[2].strip()
     if column not in header:
         hint = suggestion(column, header) or " Check its spelling."
         raise InputError(f"the filter '{text}' names no column of the sheet.{hint}")
 
     def value(cell: str) -> float | str | None:
         cell = cell.strip().strip("'\"").casefold()
+        if cell in tables.MISSING:
+            return None
         number = tables.number(cell)
-        return None if cell in tables.MISSING else cell if number is None else number
+        return cell if number is None else number
 
     def among(cell: str) -> bool:
         return value(cell) in choices or (None in choices and is_missing(cell))
 
-    if sign not in _ORDERS:
+    if sign not in _COMPARISONS:
         choices = list(map(value, parts[3].strip("[]").split(",") if "in" in sign else [parts[3]]))
         return lambda cells: among(cells[column]) == (sign in ("in", "=="))
     limit = tables.number(parts[3].strip("'\""))
     if limit is None or math.isnan(limit):
         raise InputError(f"the filter '{text}' needs a number after {sign}.")
     return lambda cells: all(
-        _ORDERS[sign](end, limit) for end in bounds(cells[column]) or [math.nan]
+        _COMPARISONS[sign](end, limit) for end in bounds(cells[column]) or [math.nan]
     )

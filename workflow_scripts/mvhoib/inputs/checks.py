@@ -1,17 +1,26 @@
 """Whether a cohort can answer the question that the settings ask."""
 
+from mvhoib.errors import suggestion
 from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.scans import column_key
-from mvhoib.inputs.subject import MEASURED, Subject
+from mvhoib.inputs.subject import DEAD_REGIONS, MEASURED, Subject
 from mvhoib.settings.sections import Folds, Settings
 from mvhoib.settings.stages import Question
 
 
 def cohort_problems(
-    subjects: list[Subject], question: Question, folds: Folds, source: str
+    subjects: list[Subject], question: Question, folds: Folds | None, source: str
 ) -> list[str]:
-    """`subjects` are those to be used; `source` names where they come from."""
-    problems = rows_for(question).problems(subjects, folds, source)
+    """List why these subjects cannot be tested, or cannot be cross-validated in `folds`.
+
+    `source` names where they come from.
+    """
+    rows = rows_for(question)
+    problems = rows.problems(subjects, source)
+    if folds is None:
+        return problems
+    if not problems and (too_few := rows.too_few_for(folds, subjects, source)):
+        problems.append(f"{too_few} A sheet that lists so few gets the tests without a model.")
     fold_of: dict[str, int | None] = {}
     parted = [s for s in subjects if s.family and fold_of.setdefault(s.family, s.fold) != s.fold]
     if parted:
@@ -28,7 +37,7 @@ def cohort_problems(
 
 
 def column_problems(subjects: list[Subject], settings: Settings, source: str) -> list[str]:
-    """Optional columns that the settings need, or that are filled only in part."""
+    """List the optional columns that the settings need, or that are filled only in part."""
     problems = []
     sites = {subject.site for subject in subjects}
     if "" in sites and len(sites) > 1:
@@ -36,11 +45,22 @@ def column_problems(subjects: list[Subject], settings: Settings, source: str) ->
         problems.append(f"{source}: subject '{first}' has no site, though others do. Give one.")
     if len(sites) < 2 and ("loso" in settings.experiments or settings.training.harmonise):
         problems.append(f"{source} has one site. loso and training.harmonise need a `site` column.")
-    for name in sorted(set(map(column_key, settings.training.remove_confounds)) - set(MEASURED)):
-        measured = name == "motion" and any(s.kind != "series" for p in subjects for s in p.scans)
-        if not measured and not any(name in subject.covariates for subject in subjects):
-            problems.append(
-                f"{source} has no column {name}, which remove_confounds names. Add it. A column "
-                "other than age, sex and motion must be under `covariates` too."
-            )
+    named = {
+        "remove_confounds": (settings.training.remove_confounds, MEASURED),
+        "effects.adjust": (settings.effects.adjust, (*MEASURED, DEAD_REGIONS, "site", "all")),
+    }
+    for setting, (names, always_known) in named.items():
+        for name in sorted(set(map(column_key, names)) - set(always_known)):
+            if not any(_has_covariate(subject, name) for subject in subjects):
+                problems.append(
+                    f"{source} has no column {name}, which {setting} names."
+                    f"{suggestion(name, always_known)} Add it. A column other than age, sex and "
+                    "motion must be under `covariates` too."
+                )
     return problems
+
+
+def _has_covariate(subject: Subject, name: str) -> bool:
+    """Tell whether the sheet gives it, or whether it will be measured from the scans."""
+    has_motion = any(scan.kind != "series" or scan.motion for scan in subject.scans)
+    return (name == "motion" and has_motion) or name in subject.covariates

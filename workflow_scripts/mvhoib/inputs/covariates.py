@@ -19,18 +19,23 @@ def read_covariates(
     columns: Mapping[str, str],
     path: str,
 ) -> tuple[dict[int, Covariates], list[str]]:
-    """The values on each of these lines, and all problems. `columns` gives each role's column.
+    """Return the covariates on each line, and all problems. `columns` gives each role's column.
 
-    A column is of numbers if most of its cells are. Any other text in it is then missing.
+    A column is numeric if most of its cells are. Any other text in it is then missing.
     """
     values: dict[int, Covariates] = {line: {} for line in rows}
-    header, problems = list(next(iter(rows.values()), ())), []
-    for role in (role for role in ("age", "sex", "motion") if role in columns):
+    header = list(next(iter(rows.values()), ()))
+    problems = []
+    for role in ("age", "sex", "motion"):
+        if role not in columns:
+            continue
         cells = {line: row[columns[role]] for line, row in rows.items()}
-        read = (
-            numbers_of(cells, role, path, _POSSIBLE[role]) if role in _POSSIBLE else _levels(cells)
-        )
-        for line, value in read.items():
+        column: Mapping[int, float | str]
+        if role in _POSSIBLE:
+            column = numbers_of(cells, role, path, _POSSIBLE[role])
+        else:
+            column = _levels(cells)
+        for line, value in column.items():
             values[line][role] = value
     taken = {columns[role] for role in _ALWAYS if role in columns} | set(_ALWAYS) & set(columns)
     for name in [name for name in dict.fromkeys(map(column_key, names)) if name not in taken]:
@@ -53,6 +58,7 @@ def read_covariates(
 
 
 def _levels(cells: Mapping[int, str]) -> dict[int, str]:
+    """Read a column's cells as categories, by line, without the missing ones."""
     return {line: " ".join(cell.split()) for line, cell in cells.items() if not is_missing(cell)}
 
 

@@ -13,7 +13,7 @@ _BEFORE_1_2 = {  # fMRIPrep's earlier suffixes, as today's description and suffi
 
 
 def parse(name: str) -> tuple[dict[str, str], str, str]:
-    """A BIDS file name's entities, suffix and extension."""
+    """Split a BIDS file name into its entities, suffix and extension."""
     stem, _, extension = name.rpartition(os.sep)[2].partition(".")
     *pairs, suffix = stem.split("_")
     entities = dict([pair.split("-", 1) for pair in pairs if "-" in pair])
@@ -30,15 +30,20 @@ class File(NamedTuple):
 
 
 class Folder:
-    """`links` says of each name, in order, whether it is a link. A missing folder is empty."""
+    """One folder's files, indexed by suffix and subject. A missing folder is empty.
+
+    `links` says of each name, in sorted order, whether it is a symbolic link.
+    """
 
     def __init__(self, path: str) -> None:
         try:
             with os.scandir(path or ".") as entries:
-                found = [(own.name, own.is_symlink()) for own in entries if own.name[0] != "."]
+                visible = [entry for entry in entries if not entry.name.startswith(".")]
+                links = {entry.name: entry.is_symlink() for entry in visible}
         except (FileNotFoundError, NotADirectoryError):
-            found = []
-        self.links, prefix = dict(sorted(found)), os.path.join(path, "")
+            links = {}
+        self.links = dict(sorted(links.items()))
+        prefix = os.path.join(path, "")
         self.index: dict[tuple[str, str | None], list[File]] = defaultdict(list)
         for name in self.links:
             if "." in name:
@@ -49,18 +54,24 @@ class Folder:
 
 
 class Folders:
-    """It keeps those in recent use: a dataset's own, and the current subject's."""
+    """A cache of the folders in recent use: the dataset's, and the current subject's."""
 
     def __init__(self) -> None:
         self.open = lru_cache(maxsize=256)(Folder)
 
     def names(self, folder: str) -> dict[str, bool]:
+        """Return the names in a folder, each with whether it is a symbolic link."""
         return self.open(folder).links
 
     def files(self, folder: str, subject: str, *suffixes: str) -> list[File]:
-        """Those of this subject, and those of none."""
+        """List a folder's files with these suffixes that belong to this subject or to none."""
         index = self.open(folder).index
-        return [f for own in (None, subject) for s in suffixes for f in index.get((s, own), ())]
+        return [
+            file
+            for owner in (None, subject)
+            for suffix in suffixes
+            for file in index.get((suffix, owner), ())
+        ]
 
     def may_be_link(self, path: str) -> bool:
         folder, _, name = path.rpartition(os.sep)

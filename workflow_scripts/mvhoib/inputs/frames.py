@@ -11,25 +11,28 @@ _IMAGE = re.compile(r"(?s)(.*)\.(img|hdr|nii|nii\.gz)", re.IGNORECASE)
 
 
 def _with_companions(path: str) -> list[str]:
-    """SPM keeps an Analyze image's placement in a .mat."""
+    """List an image's files: Analyze has an .img, an .hdr, and perhaps SPM's affine in a .mat."""
     parts = _IMAGE.fullmatch(path)
     if not parts or parts[2].lower().startswith("nii"):
         return [path]
-    spelt = str.upper if parts[2].isupper() else str.lower
-    image, header, placement = (f"{parts[1]}.{spelt(ending)}" for ending in ("img", "hdr", "mat"))
+    same_case = str.upper if parts[2].isupper() else str.lower
+    image, header, placement = (
+        f"{parts[1]}.{same_case(ending)}" for ending in ("img", "hdr", "mat")
+    )
     for file in (image, header):
         if not os.path.lexists(file):
             raise InputError(f"{path} needs {os.path.basename(file)} beside it. Copy it there.")
-    return [image, header, *[placement] * os.path.exists(placement)]
+    return [image, header, placement] if os.path.exists(placement) else [image, header]
 
 
 def parts_of(path: str) -> list[str]:
-    """The files of the run at this file, folder or pattern. None for a single file."""
+    """List the files of the run at this file, folder or pattern. A single file gives no list."""
     if os.path.isfile(path):
-        return own if len(own := _with_companions(path)) > 1 else []
+        files = _with_companions(path)
+        return files if len(files) > 1 else []
     pattern = os.path.join(escape(path), "*") if os.path.isdir(path) else path
-    found = [file for file in glob(pattern) if _IMAGE.fullmatch(file)]
-    frames = list(dict.fromkeys(_with_companions(file)[0] for file in sorted(found)))
+    images = [file for file in glob(pattern) if _IMAGE.fullmatch(file)]
+    frames = list(dict.fromkeys(_with_companions(file)[0] for file in sorted(images)))
     if not frames:
         raise InputError(f"{path} holds no .img or .nii files. Give the scan's own file or folder.")
     if (ordered := by_number(frames)) is None:

@@ -1,6 +1,7 @@
 """The sample sheet: its rows checked and gathered into subjects. No subject's file is opened."""
 
 import logging
+import os
 import re
 import unicodedata
 from collections import Counter
@@ -20,17 +21,24 @@ from mvhoib.inputs.cells import Cells, parse_filter
 from mvhoib.inputs.covariates import read_covariates
 from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.scans import ScanFinder, column_key
+from mvhoib.inputs.sharing import placed
+from mvhoib.inputs.sheet_rows import read_sheet_rows
 from mvhoib.inputs.subject import Subject, own_family
+from mvhoib.inputs.task_runs import TaskRunRows
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import converted
 from mvhoib.settings.sections import Settings, Sheet
-from mvhoib.settings.stages import Question
+from mvhoib.settings.stages import Part, Question
 
 log = logging.getLogger(__name__)
 
 _CONFOUNDS = ("age", "sex", "motion")
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|mean|average|median|count|sd|n ?= ?\d+)( .*|:.*)?", re.I
+_BIDS_COLUMNS = {"subject": "participant_id", "session": "session_id", "run": "run_id"}
+_FAMILY = re.compile(r"(rel_?)?fam(ily)?[_.-]?(id|no|nr|num|number|code)")
+_SITE = re.compile(r"(^|[^a-z]|scan|study)(site|centre|center|scanner|institution|hospital)")
+_KINSHIP = re.compile(
+    r"fid|fam|.*(family|twins?|twin_?pair|sibling|sibship|mother|father|household|pedigree)_?id"
+    r"|zygosity.*|twin_?pair|pedigree"
 )
 
 
@@ -41,34 +49,36 @@ def _row_schema() -> dict[str, Any]:
 
 
 def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject], list[str]]:
-    """The subjects, and every problem found. Subjects to predict need not be `labelled`."""
-    path, options = settings.samples or "", settings.sheet
+    """Read the sample sheet into subjects, and list every problem in it.
+
+    Subjects whose outcome is to be predicted need not be `labelled`, and are not filtered.
+    """
+    path = settings.samples or ""
+    options = settings.sheet
     if not Path(path).is_file():
         fetch = " Or fetch it with the target `download`." if settings.download else ""
         return [], [
             unfetched(path) or f"The sample sheet {path} is no file. Check `samples`.{fetch}"
         ]
     try:
-        rows, problems = _rows(path, options)
+        rows, problems = read_sheet_rows(path, options)
     except InputError as error:
         return [], [str(error)]
     header = list(rows[0][1])
-    columns, filters = _columns(header, options), []
+    columns = _columns(header, options)
     finder = ScanFinder(settings)
-    outcome = rows_for(part_of(settings, Question))
-    needed = (
-        ["subject"] + ["label"] * (labelled and outcome.needs_label) + ["path"] * finder.needs_path
-    )
+    question = part_of(settings, Question)
+    outcome = TaskRunRows(question) if settings.events else rows_for(question)
+    required = ["subject"]
+    if labelled and outcome.needs_label:
+        required.append("label")
+    if finder.needs_path:
+        required.append("path")
     named = {str(role): name for role, name in options.columns.items() if name}
-    for role in dict.fromkeys([*needed, *named]):
-        if role not in columns and (role in needed or (labelled and role != "label")):
-            name = named.get(role, role)
-            problems.append(
-                f"{path} has no column '{name}'.{suggestion(name, header)} "
-                f"Add it, or name yours in sheet.columns.{role}."
-                + " For a continuous outcome, name its column in `target`."
-                * (role == "label")
-            )
+    for role in dict.fromkeys([*required, *named]):
+        if role not in columns and (role in required or (labelled and role != "label")):
+            problems.append(_missing_column(path, role, named.get(role, role), header))
+    filters = []
     for text in options.filters if labelled else ():
         try:
             filters.append((text, parse_filter(text, header)))
@@ -96,105 +106,139 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     ):
         return [], [misfit]
     later = _later_visits(usable) if options.runs == "first" else set()
+    parts = _parts(typed, dict(rows), columns, finder, set(usable) - later)
     target = column_key(settings.target or "")  # which is no confound of itself
     named_here = [name for name in settings.covariates if labelled or column_key(name) in header]
     confounds = {role: name for role, name in columns.items() if name != target}
-    further, problems = read_covariates(kept, named_here, confounds, path)
+    covariates, problems = read_covariates(kept, named_here, confounds, path)
     for line, cells in rows:
         row = typed[line]
         failed = next((text for text, keeps in filters if not keeps(cells)), None)
         left_out = f"filtered out: does not meet {failed}" if failed else ""
-        left_out = left_out or outcome.left_out(row) * labelled
+        if labelled and not left_out:
+            left_out = outcome.left_out(row)
         faults = [] if left_out else _faults(row, validator)
         if not faults and "subject" in row:
             subject = _subject(row, left_out)
-            subject.covariates |= further.get(line, {})
+            subject.covariates |= covariates.get(line, {})
             if not left_out:
                 run = (subject.id.casefold(), row.get("session", ""), row.get("run", ""))
                 if runs.setdefault(run, line) != line:
                     faults.append(
                         f"subject '{subject.name}' is also on line {runs[run]}. Remove one, "
-                        "or tell a person's scans apart in a `session` or `run` column."
+                        "or tell a person's scans apart in a `session` or `run` column "
+                        "(sheet.columns.session names one of yours). To compare visits, set "
+                        "design: mixed and within."
                     )
                 elif line in later:
                     continue
                 else:
-                    faults += finder.attach(subject, row, cells, line)
+                    faults += finder.attach(subject, row, cells, line, parts[line])
             faults += _add(subjects, subject)
         problems += [f"{path}, line {line}: {fault}" for fault in faults]
     everyone = list(subjects.values())
     if options.runs == "first":
         for subject in everyone:
             del subject.scans[1:]
-    _unify_case(everyone, [settings.positive_label, settings.negative_label])
+    _unify_case(everyone, question.named_labels)
     lacking = outcome.incomplete([s for s in everyone if labelled and not s.left_out])
     for subject in everyone:
         subject.left_out = lacking.get(subject.id, subject.left_out)
-    return everyone, problems + [f"{path}: {problem}" for problem in _same_people(everyone)]
+    problems += [f"{path}: {problem}" for problem in _same_people(everyone)]
+    if isinstance(outcome, TaskRunRows):
+        try:
+            everyone = outcome.by_condition(everyone)
+        except InputError as error:
+            return [], [*problems, str(error)]
+    return everyone, problems
+
+
+def _parts(
+    rows: Mapping[int, dict[str, Any]],
+    cells: Mapping[int, Cells],
+    columns: Mapping[str, str],
+    finder: ScanFinder,
+    used: set[int],
+) -> dict[int, Part]:
+    """Return, by line, what picks each row's scan from its file if that holds several."""
+    parts = {}
+    files = {}
+    for line, row in rows.items():
+        by_label = "condition" in row and "visit" not in row
+        parts[line] = Part(
+            subject=row.get("subject", ""),
+            session=row.get("session", row.get("visit", "")),
+            run=row.get("run", ""),
+            condition=cells[line].get(columns.get("label", ""), "") if by_label else "",
+            named=row.get("part", ""),
+        )
+        if candidates := finder.candidates(row, cells[line]):
+            files[line] = os.path.normpath(candidates[0].replace("\\", "/"))
+    return placed(parts, files, used)
+
+
+def _missing_column(path: str, role: str, name: str, header: list[str]) -> str:
+    """Word the problem that the sheet lacks the column `name`, which `role` needs."""
+    problem = (
+        f"{path} has no column '{name}'.{suggestion(name, header)} "
+        f"Add it, or name yours in sheet.columns.{role}."
+    )
+    if role == "label":
+        problem += " For a continuous outcome, name its column in `target`."
+        problem += " For one group without labels, set design: describe."
+    return problem
 
 
 def _later_visits(rows: Mapping[int, dict[str, Any]]) -> set[int]:
-    """The lines after each person's first: by session and run if those count, else as listed."""
+    """Return the lines of all but each person's first visit.
+
+    Visits are ordered by session and run where those are numbered, and else as they are listed.
+    """
     visits: dict[str, dict[str, int]] = {}
     for line, row in rows.items():
-        own = visits.setdefault(f"{row.get('subject', '')}/{row.get('condition')}".casefold(), {})
-        own.setdefault(f"{row.get('session', '')} {row.get('run', '')}", line)
-    return set(rows) - {own[(by_number(list(own)) or list(own))[0]] for own in visits.values()}
-
-
-def _is_summary(cells: Cells) -> bool:
-    """A row such as `Total`, in which nothing else could be a subject's file or label."""
-    first, *others = filter(None, cells.values())
-    figures = (re.fullmatch(r"[\W\d]*|=.*|\d+ \w+", cell) for cell in others)
-    return bool(_SUMMARY.fullmatch(first)) and all(figures)
-
-
-def _rows(path: str, options: Sheet) -> tuple[list[tuple[int, Cells]], list[str]]:
-    """Rows by column. The header is the first row that names the subject column."""
-    rows = tables.read_rows(path, options.encoding)
-    wanted = {column_key(options.columns.get("subject") or "subject"), "participant_id"}
-    width = tables.usual_width(rows)
-    naming = (n for n, (_, cells) in enumerate(rows) if wanted & set(map(column_key, cells)))
-    wide = (n for n, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= width - 1)
-    start = next(naming, next(wide, 0))
-    header = [column_key(name) for name in rows[start][1]]
-    repeated = [name for name, count in Counter(header).items() if name and count > 1]
-    problems = [f"{path} has the column '{name}' twice. Remove one." for name in repeated]
-    body = []
-    for line, cells in rows[start + 1 :]:
-        if cells == rows[start][1] or (cells[0].startswith("#") and not any(cells[1:])):
-            continue
-        if tables.filled_width(cells) > len(header):
-            problems.append(
-                f"{path}, line {line}: {len(cells)} cells under {len(header)} columns. "
-                "Put quotes around a value that holds the delimiter."
-            )
-        body.append((line, dict(zip(header, [*cells, *[""] * len(header)]))))
-    while body and any(body[-1][1].values()) and _is_summary(body[-1][1]):
-        line, last = body.pop()
-        name = next(filter(None, last.values()))
-        log.warning("%s, line %d: '%s' is a summary row, not a subject.", path, line, name)
-    if not body:
-        raise InputError(f"{path} has no rows under its header. Add one row a scan.")
-    return body, problems
+        person = f"{row.get('subject', '')}/{row.get('condition')}".casefold()
+        visit = f"{row.get('session', '')} {row.get('run', '')}"
+        visits.setdefault(person, {}).setdefault(visit, line)
+    first_lines = set()
+    for line_of_visit in visits.values():
+        in_order = by_number(list(line_of_visit)) or list(line_of_visit)
+        first_lines.add(line_of_visit[in_order[0]])
+    return set(rows) - first_lines
 
 
 def _columns(header: list[str], options: Sheet) -> dict[str, str]:
-    """The sheet's column for each role that it has."""
+    """Map each role that the sheet fills to the name of its column."""
     names = {role: role for role in _row_schema()["properties"]}
-    if "subject" not in header:
-        names["subject"] = "participant_id"
+    names |= {role: name for role, name in _BIDS_COLUMNS.items() if role not in header}
     names |= {role: column_key(name or "") for role, name in options.columns.items()}
-    if (
-        "site" not in options.columns
-        and "site" not in header
-        and (hint := suggestion("site", [own for own in header if own not in names.values()]))
-    ):
-        log.warning("The sheet has no column 'site', so folds ignore sites.%s", hint)
+    if "family" not in options.columns and "family" not in header:
+        names["family"] = _family_column([name for name in header if name not in names.values()])
+    if "site" not in options.columns and "site" not in header:
+        unused = [name for name in header if name not in names.values()]
+        if like := next(filter(_SITE.search, unused), ""):
+            log.warning(
+                "The sheet has no column 'site', so folds and tests ignore sites. If '%s' is the "
+                "site, name it in sheet.columns.site. If not, set that to null.",
+                like,
+            )
     return {role: name for role, name in names.items() if name and name in header}
 
 
+def _family_column(unused: list[str]) -> str:
+    """Take a column such as HCP's Family_ID as the family, or warn of one that may show kinship."""
+    if column := next(filter(_FAMILY.fullmatch, unused), ""):
+        log.warning("The sheet's column '%s' is taken as `family`: relatives share a fold.", column)
+    elif hint := next(filter(_KINSHIP.fullmatch, unused), ""):
+        log.warning(
+            "The sheet has a column '%s', but no `family`, so relatives may be split over folds. "
+            "Name the families' column in sheet.columns.family, or set that to null.",
+            hint,
+        )
+    return column
+
+
 def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]) -> dict[str, Any]:
+    """Return a row's values by role, in their types, without missing values and confounds."""
     row: dict[str, Any] = {}
     for role in (role for role in columns if role not in _CONFOUNDS):
         text = cells[columns[role]]
@@ -211,16 +255,16 @@ def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]
 
 
 def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
+    """List what is wrong with one row's values."""
     faults = []
-    for error in validator.iter_errors(
-        {k: v for k, v in row.items() if k not in ("value", "condition")}
-    ):
+    checked = {role: row[role] for role in row if role not in ("value", "condition", "visit")}
+    for error in validator.iter_errors(checked):
         if error.validator == "required":
             faults.append("the subject is empty. Give an id.")
         else:
             expected = _row_schema()["properties"][error.path[0]]["description"]
             faults.append(f"{error.path[0]} is {error.instance!r}. Give {expected}.")
-    for role in ("subject", "label", "site"):
+    for role in ("subject", "label", "site", "visit"):
         if tables.is_formula(row.get(role, "")):
             faults.append(
                 f"{role} '{row[role]}' would run as a formula in a spreadsheet. "
@@ -230,18 +274,29 @@ def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
 
 
 def _subject(row: dict[str, Any], left_out: str) -> Subject:
-    label, site = row.get("label", ""), row.get("site", "")
     family = re.sub(r"^(\d+)[.,]0+$", r"\1", row.get("family", "")).casefold()
-    subject = Subject(row["subject"], label, site, row.get("fold"), {}, [], left_out, family)
-    subject.value = row.get("value")
+    subject = Subject(
+        id=row["subject"],
+        label=row.get("label", ""),
+        site=row.get("site", ""),
+        fold=row.get("fold"),
+        left_out=left_out,
+        family=family,
+        value=row.get("value"),
+        visit=row.get("visit", ""),
+    )
     if "condition" in row:
-        subject.id, subject.person = f"{row['subject']}_{row['condition']}", row["subject"]
+        subject.id = f"{row['subject']}_{row['condition']}"
+        subject.person = row["subject"]
         subject.family = family or own_family(subject.person)
     return subject
 
 
 def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
-    """All rows of one person become one subject, who is therefore on one side of any split."""
+    """Add a row's subject, or merge it into the same person's, and list any contradictions.
+
+    All rows of one person become one subject, who is therefore on one side of any split.
+    """
     known = subjects.setdefault(subject.id.casefold(), subject)
     if known is subject or subject.left_out:
         return []
@@ -258,22 +313,24 @@ def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
     ]
 
 
-def _unify_case(subjects: list[Subject], named: list[str | None]) -> None:
-    """`asd` and `ASD` are one label: spelt as in the settings, or else as most rows have it."""
-    for role in ("label", "site"):
+def _unify_case(subjects: list[Subject], named: list[str]) -> None:
+    """Spell `asd` and `ASD` alike: as in the settings, or else as most rows have it."""
+    for role in ("label", "site", "visit"):
         counts = Counter(getattr(subject, role) for subject in subjects)
         spelling = {text.casefold(): text for text, _ in reversed(counts.most_common())}
         if role == "label":
-            spelling |= {label.casefold(): label for label in named if label}
+            spelling |= {label.casefold(): label for label in named}
         for subject in subjects:
             setattr(subject, role, spelling[getattr(subject, role).casefold()])
 
 
 def _same_people(subjects: list[Subject]) -> list[str]:
+    """Report ids that differ only in a session or run, and so are probably one person's."""
     people: dict[str, str] = {}
     problems = []
     for subject in subjects:
-        person = re.sub(r"[_-](ses|run)-\w+", "", name := subject.name)
+        name = subject.name
+        person = re.sub(r"[_-](ses|run)-\w+", "", name)
         if not subject.left_out and people.setdefault(person, name) != name:
             problems.append(
                 f"'{people[person]}' and '{name}' look like one person. "

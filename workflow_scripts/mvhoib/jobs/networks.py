@@ -1,4 +1,4 @@
-"""The job of the experiment `networks`."""
+"""The tests of the whole brain and its networks, and the job of the experiment `networks`."""
 
 import logging
 from typing import Any
@@ -6,75 +6,94 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mvhoib.effects import few, networks
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.splits import halves
+from mvhoib.effects import measures, networks
+from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.networks import WHOLE_BRAIN
 from mvhoib.information.interactions import describe
 from mvhoib.inputs.regions import networks_of
 from mvhoib.jobs.results import write_frame
 from mvhoib.settings.stages import NetworkSettings
-from mvhoib.training.cohort import Cohort
-from mvhoib.training.splits import halves
 
 log = logging.getLogger(__name__)
 
-WHOLE_BRAIN = "whole brain"
-_FOUND = ["order", "regions", "names", "estimator", "shrinkage", "searched", "tested"]
+_SEARCH_COLUMNS = ["order", "regions", "names", "estimator", "shrinkage", "searched", "tested"]
 
 
-def _tuples(cohort: Cohort, labels: str | None) -> dict[str, np.ndarray]:
-    named = networks_of(cohort.regions, labels)
-    if not named:
-        log.warning("Only the whole brain is measured. Give atlas.labels a column `network`.")
-    if small := [name for name, members in named.items() if len(members) < 3]:
+def network_members(cohort: Cohort, labels: str | None) -> dict[str, np.ndarray]:
+    """List the regions of the whole brain, and then of each network of three regions or more."""
+    tuples, small = {WHOLE_BRAIN: np.arange(len(cohort.regions))}, []
+    for name, members in networks_of(cohort.regions, labels).items():
+        if len(members) < 3:
+            small.append(name)
+        else:
+            tuples[f"{name} (network)" if name == WHOLE_BRAIN else name] = np.array(members)
+    if small:
         log.warning("These networks have under 3 regions, and are left out: %s.", ", ".join(small))
-    return {WHOLE_BRAIN: np.arange(len(cohort.regions))} | {
-        name + " (network)" * (name == WHOLE_BRAIN): np.array(members)
-        for name, members in named.items()
-        if name not in small
-    }
+    return tuples
 
 
 def measured(
-    cohort: Cohort, labels: str | None, settings: NetworkSettings
+    cohort: Cohort, model: LinearModel, labels: str | None, settings: NetworkSettings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The test of the whole brain and each network, and every scan's values."""
-    people, tuples, options = cohort.participants, _tuples(cohort, labels), settings.estimator
-    values, shrinkages, dead = networks.values_of(people, list(tuples.values()), options)
-    own = {"network": list(tuples), "order": [len(members) for members in tuples.values()]}
-    table = pd.DataFrame(own | {"estimator": options.estimator, "shrinkage": shrinkages})
-    table = table.join(few.compared(people, values, settings.permutations, settings.seed, dead))
+    """Give the tests of the whole brain and each network, and a table of every scan's values."""
+    people, tuples, design = cohort.participants, network_members(cohort, labels), cohort.design
+    values, shrinkages = networks.values_of(people, list(tuples.values()), settings.estimator)
+    table = pd.DataFrame(
+        {
+            "network": list(tuples),
+            "order": [len(members) for members in tuples.values()],
+            "estimator": settings.estimator.estimator,
+            "shrinkage": shrinkages,
+        }
+    )
+    adjusted = networks.model_of(cohort, model, settings.tests)
+    table = table.join(measures.compare(cohort, adjusted, values, settings.tests))
     scans = pd.DataFrame(
         {
-            "subject": p.person or p.id,
-            "label": cohort.labels[p.positive] if p.value is None else p.value,
+            "subject": p.name,
+            "label": p.value if design.target else design.levels[p.level],
+            "network": name,
+            "value": value,
         }
-        | {"network": name, "value": value}
+        | ({"visit": p.visit} if design.within else {})
         for p, row in zip(people, values)
         for name, value in zip(tuples, row)
     )
-    return table.assign(p_unadjusted=few.unadjusted_p(people, values)), scans
+    return table.assign(p_unadjusted=measures.unadjusted_p(cohort, values, settings.tests)), scans
 
 
 def searched(cohort: Cohort, settings: NetworkSettings) -> pd.DataFrame:
-    """The tuples that differ most in one half of the people, as the other half has them."""
-    names, options = cohort.regions.names, networks.shrunk(settings.estimator)
+    """Seek the tuples that differ most in one half of the people, and test them in the other."""
+    names, options, tests = (
+        cohort.regions.names,
+        networks.shrunk(settings.estimator),
+        settings.tests,
+    )
     orders = sorted({order for order in settings.orders if order < len(names)})
-    seen, unseen = halves(cohort.participants, settings.seed)
     if not orders:
         log.warning("No order of protocol.orders is below the number of regions: none is searched.")
-        return pd.DataFrame(columns=[*_FOUND, *few.COLUMNS])
-    tuples = networks.differing_most(seen, len(names), orders, options, settings.seed)
-    values, _, dead = networks.values_of(unseen, tuples, options)
-    table = pd.DataFrame({"order": [len(own) for own in tuples]} | describe(tuples, names))
+        return pd.DataFrame(columns=[*_SEARCH_COLUMNS, *measures.COLUMNS])
+    seen, unseen = halves(cohort, tests.seed)
+    tuples = networks.differing_most(seen, orders, options, tests)
+    values, _ = networks.values_of(unseen.participants, tuples, options)
+    table = pd.DataFrame({"order": list(map(len, tuples))} | describe(tuples, names))
     table = table.assign(estimator=options.estimator, shrinkage=options.shrinkage)
-    table = table.assign(searched=len(seen), tested=len(unseen))
-    return table.join(few.compared(unseen, values, settings.permutations, settings.seed, dead))
+    table = table.assign(searched=len(seen.participants), tested=len(unseen.participants))
+    model = networks.model_of(unseen, LinearModel.of(unseen, tests), tests)
+    return table.join(measures.compare(unseen, model, values, tests))
 
 
 def tabulate_networks(
     cohort: str, labels: list[str], outputs: Any, settings: NetworkSettings
 ) -> None:
+    """Write the experiment's tables. `labels` holds the atlas's label table, if it has one."""
     people = Cohort.read(cohort)
-    table, scans = measured(people, next(iter(labels), None), settings)
-    found = searched(people, settings)
-    for path, own in ((outputs.table, table), (outputs.scans, scans), (outputs.search, found)):
-        write_frame(path, own)
+    model = LinearModel.of(people, settings.tests)
+    table, scans = measured(people, model, next(iter(labels), None), settings)
+    if len(table) == 1:
+        log.warning("Only the whole brain is measured. Give atlas.labels a column `network`.")
+    write_frame(outputs.search, searched(people, settings))
+    write_frame(outputs.table, table)
+    write_frame(outputs.scans, scans)

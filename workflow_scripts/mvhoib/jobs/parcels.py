@@ -9,6 +9,7 @@ from mvhoib.errors import InputError
 from mvhoib.files import write_json
 from mvhoib.inputs.catalogue import caution
 from mvhoib.inputs.regions import Regions
+from mvhoib.inputs.subset import subset_of
 from mvhoib.series.survey import regions_without_image
 from mvhoib.settings.stages import AtlasSource
 
@@ -17,22 +18,33 @@ log = logging.getLogger(__name__)
 
 def refuse_few(regions: Regions) -> None:
     if len(regions) < 5:
-        raise InputError(f"The study has {len(regions)} regions. Use an atlas with 5 or more.")
+        raise InputError(
+            f"The study has {len(regions)} regions. Use 5 or more, by `atlas` and `regions`."
+        )
 
 
 def build_atlas(described: str, table: str, source: AtlasSource) -> None:
-    regions, image = regions_without_image(source), None
-    if regions is None:
+    """Write the regions twice: as JSON to `described` for later jobs, and to `table` for users.
+
+    If they are a subset, the JSON also has the atlas's `all_regions`.
+    """
+    all_regions = regions_without_image(source)
+    image = None
+    if all_regions is None:
         from mvhoib.imaging.atlas import prepare
 
-        regions, image = prepare(source, Path(described).parent)
+        all_regions, image = prepare(source, Path(described).parent)
+    regions = subset_of(all_regions, source)
     refuse_few(regions)
     if warning := caution(source):
         log.warning("%s", warning)
     rows = [
-        {"region": at + 1, "name": name, "code": regions.codes and regions.codes[at]}
-        | dict(zip("xyz", regions.coordinates[at] if regions.coordinates else ()))
-        for at, name in enumerate(regions.names)
+        {"region": index + 1, "name": name, "code": regions.codes and regions.codes[index]}
+        | dict(zip("xyz", regions.coordinates[index] if regions.coordinates else ()))
+        for index, name in enumerate(regions.names)
     ]
     tables.write_table(table, rows, ["region", "name", "code", "x", "y", "z"])
-    write_json(described, {"regions": asdict(regions), "image": image})
+    content = {"regions": asdict(regions), "image": image}
+    if regions != all_regions:
+        content["all_regions"] = asdict(all_regions)
+    write_json(described, content)

@@ -1,33 +1,82 @@
-"""Jobs of the pass over the cohort: its shares, and the merging of what they found."""
+"""Jobs of the pass over the cohort: its shares, and the merging of their shortlists."""
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from mvhoib import store, tables
+from mvhoib import store
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.participant import nats_of
+from mvhoib.design.splits import make_split
+from mvhoib.design.terms import terms_of
 from mvhoib.devices import choose_device
-from mvhoib.effects.linear_model import LinearModel
-from mvhoib.effects.search import Search, most_listed
-from mvhoib.files import write_json
+from mvhoib.effects.brain_wide import excess_levels
+from mvhoib.effects.confounds import relaxed
+from mvhoib.effects.linear_model import SAMPLE_SIZE, LinearModel
+from mvhoib.effects.tuple_pass import TuplePass
+from mvhoib.effects.tuple_tests import Measure
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import CohortTuples, best_of
+from mvhoib.information.packing import Chosen
 from mvhoib.settings.estimator import Estimator
-from mvhoib.settings.stages import EffectSettings, ScreeningSettings
-from mvhoib.training.cohort import Cohort
-from mvhoib.training.design import Design, covariate_names
+from mvhoib.settings.stages import EffectSettings, InferenceSettings, ScreeningSettings
 from mvhoib.training.screening import Shortlister
-from mvhoib.training.splits import make_split
 
 log = logging.getLogger(__name__)
 
 _MOST_UNCOMPILED = 2e7  # values, which NumPy screens faster than numba starts
-_BEST = ("positions", "scores")
 Shortlists = dict[int, np.ndarray]  # a split's packed positions (parts, many), by order
 
 
+def section_name(analysis: str, cohort: Cohort, term: str) -> str:
+    """Name the part of a share that holds a term's `effects`, or its `relaxed` analysis."""
+    number = terms_of(cohort.design).index(term)
+    return f"{analysis}{number + 1}" if number else analysis
+
+
+def _analyses(cohort: Cohort, effects: EffectSettings) -> dict[str, InferenceSettings | None]:
+    analyses: dict[str, InferenceSettings | None] = {}
+    for term in terms_of(cohort.design):
+        settings = replace(effects, term=term)
+        analyses[section_name("effects", cohort, term)] = settings
+        analyses[section_name("relaxed", cohort, term)] = relaxed(cohort, settings)
+    return analyses
+
+
+def _tuple_passes(
+    cohort: Cohort,
+    tuples: CohortTuples,
+    measure: Measure,
+    estimator: Estimator,
+    levels: np.ndarray,
+    effects: EffectSettings,
+) -> dict[str, TuplePass]:
+    """Prepare the tests of every tuple, with as many of the permutations as are affordable."""
+    regions, readers = len(cohort.regions), {}
+    terms = terms_of(cohort.design)
+    for name, settings in _analyses(cohort, effects).items():
+        if settings:
+            model = measure.model(LinearModel.of(cohort, settings), levels)
+            products, sample = model.tested_df, np.empty((len(cohort.participants), 0))
+            if model.statistic == "welch":
+                positions = np.arange(0, tuples.count, 1 + tuples.count // SAMPLE_SIZE)
+                chosen = Chosen(positions, measure.order, regions)
+                products, sample = 3, nats_of(cohort.participants, chosen, estimator)
+            count = effects.affordable(len(terms) * products * len(cohort.participants), regions)
+            permuted = model.permuted_labels(effects.permutations, effects.seed, sample).first(
+                count
+            )
+            scaling = tuples.means, tuples.spreads
+            readers[name] = TuplePass(
+                model, permuted, measure.order, regions, *scaling, tuples.backend
+            )
+    return readers
+
+
 def passed(
-    people: Cohort,
+    cohort: Cohort,
     order: int,
     share: tuple[int, int],
     backend: Backend,
@@ -35,34 +84,38 @@ def passed(
     screening: ScreeningSettings | None,
     effects: EffectSettings | None = None,
 ) -> store.Arrays:
-    """A share's `positions` and `scores`, under each split's name and under `effects`."""
-    everyone, regions = people.participants, len(people.regions)
-    tuples = CohortTuples((p.view(order, estimator) for p in everyone), order, regions, backend)
-    shortlister, search = None, None
+    """Run one share of a pass.
+
+    The result has the `positions` and `scores` of each split's best tuples under the split's name,
+    a `PassResult` under `effects` and perhaps under `relaxed`, and the scans' `levels` of excess.
+    """
+    people = cohort.participants
+    views = (participant.view(order, estimator) for participant in people)
+    tuples = CohortTuples(views, order, len(cohort.regions), backend)
+    shortlister, tests, arrays = None, {}, {}
     if screening:
-        splits = [make_split(people, name, screening.folds) for name in screening.splits]
-        large = len(everyone) * tuples.count > _MOST_UNCOMPILED
+        splits = [make_split(cohort, name, screening.folds) for name in screening.splits]
+        large = len(people) * tuples.count > _MOST_UNCOMPILED
         shortlister = Shortlister(
-            everyone, splits, screening.adjustment, screening.keep, backend, large
+            people, splits, screening.adjustment, screening.keep, backend, large
         )
     if effects:
-        model = LinearModel.of(everyone)
-        permuted = model.permuted_labels(effects.affordable(len(everyone), regions), effects.seed)
-        search = Search(model, permuted, tuples.means, tuples.spreads, backend)
-    tuples.feed([reader for reader in (shortlister, search) if reader], tuples.share(*share))
-    found: store.Arrays = {}
+        arrays["levels"] = excess_levels(people, estimator, effects.orders)
+        measure = Measure.above_pairs(order, estimator)
+        tests = _tuple_passes(cohort, tuples, measure, estimator, arrays["levels"], effects)
+    readers = [reader for reader in (shortlister, *tests.values()) if reader]
+    tuples.feed(readers, tuples.share(*share))
     if shortlister:
         by_split = (np.split(array, len(splits)) for array in shortlister.best.result())
-        for split, *best in zip(splits, *by_split):
-            found |= store.nested(split.name, dict(zip(_BEST, best)))
-    if search:
-        found |= store.nested("effects", dict(zip(_BEST, search.best.result())))
-        found["effects/maxima"] = search.maxima()
-    return found
+        for split, positions, scores in zip(splits, *by_split):
+            arrays |= store.nested(split.name, {"positions": positions, "scores": scores})
+    for name, reader in tests.items():
+        arrays |= store.nested(name, vars(reader.result()))
+    return arrays
 
 
-def _merged(shares: Sequence[store.Arrays], name: str) -> tuple[np.ndarray, np.ndarray]:
-    return best_of([(share[f"{name}/positions"], share[f"{name}/scores"]) for share in shares])
+def _best_positions(shares: Sequence[store.Arrays], split: str) -> np.ndarray:
+    return best_of([(share[f"{split}/positions"], share[f"{split}/scores"]) for share in shares])[0]
 
 
 def run_share(
@@ -76,86 +129,38 @@ def run_share(
     screening: ScreeningSettings | None,
     effects: EffectSettings | None,
 ) -> None:
-    """`share` counts from 1."""
-    log.info("Device: %s.", device := choose_device(device))
+    """Run and save one share of a pass. `share` counts from 1."""
+    device = choose_device(device)
+    log.info("Device: %s.", device)
     people, backend = Cohort.read(cohort), Backend.on(device)
-    found = passed(people, order, (share - 1, shares), backend, estimator, screening, effects)
-    store.save(output, "share", found, {"order": order})
+    arrays = passed(people, order, (share - 1, shares), backend, estimator, screening, effects)
+    store.save(output, "share", arrays, {"order": order})
 
 
 def merge_shortlists(shares: list[str], output: str, splits: list[str]) -> None:
-    found, details = zip(*(store.load(path, "share") for path in shares))
-    store.save(output, "shortlists", {name: _merged(found, name)[0] for name in splits}, details[0])
-
-
-def tabulate_effects(
-    cohort: str,
-    shares: list[str],
-    table: str,
-    saved: str,
-    account: str,
-    regional: str,
-    tested: Estimator,
-    effects: EffectSettings,
-) -> None:
-    """`shares` are those of every order. `account` tells the report how the test went."""
-    from mvhoib.effects.judge import COLUMNS, Candidates, find_effects
-    from mvhoib.effects.regional import regional_table
-
-    people, loaded = Cohort.read(cohort), [store.load(path, "share") for path in shares]
-    everyone, candidates = people.participants, {}
-    for order in effects.orders:
-        own = [arrays for arrays, details in loaded if details["order"] == order]
-        (positions,), (scores,) = _merged(own, "effects")
-        maxima = np.max([arrays["effects/maxima"] for arrays in own], axis=0)
-        candidates[order] = Candidates(positions, scores, maxima)
-    found, judge = find_effects(everyone, people.regions.names, tested, candidates, effects.seed)
-    correction = judge.correction
-    if effects.permutations and not correction.permutations:
-        log.warning(
-            "%d permutations of every tuple would be past effects.max_teraflops = %g, so "
-            "effects.tsv is corrected by Bonferroni instead.",
-            effects.permutations,
-            effects.max_teraflops,
-        )
-    weakest = {
-        o: correction.model.t_of(c.correlations[-1:].clip(0))[0] for o, c in candidates.items()
-    }
-    columns = Design(covariate_names(everyone), False).fit(everyone).columns
-    varying = list(dict.fromkeys(column.name for column in columns))
-    judge.save(saved)
-    write_json(
-        account,
-        {
-            "permutations": correction.permutations,
-            "adjusted": varying + ["site"] * (len(people.sites) > 1) or ["a constant"],
-            "testable": bool(correction.model.label.any()),
-            "cut_off": [order for order in weakest if weakest[order] > correction.threshold(order)],
-            "most": most_listed(len(everyone)),
-        },
-    )
-    tables.write_table(table, found.to_dict("records"), COLUMNS)
-    means = regional_table(
-        everyone, people.regions.names, tested, effects.permutations, effects.seed
-    )
-    tables.write_table(regional, means.to_dict("records"), list(means.columns))
+    """Save each split's best tuples over all shares."""
+    arrays, details = zip(*(store.load(path, "share") for path in shares))
+    merged = {split: _best_positions(arrays, split) for split in splits}
+    store.save(output, "shortlists", merged, details[0])
 
 
 def read_shortlists(paths: Sequence[str], split: str) -> Shortlists:
+    """Read one split's shortlists from the file of each order."""
     loaded = (store.load(path, "shortlists") for path in paths)
     return {details["order"]: arrays[split] for arrays, details in loaded}
 
 
 def shortlist(
-    people: Cohort,
+    cohort: Cohort,
     orders: Sequence[int],
     device: str,
     estimator: Estimator,
     screening: ScreeningSettings,
 ) -> dict[str, Shortlists]:
-    """Each split's shortlists, from whole passes in this process."""
-    found = {
-        order: [passed(people, order, (0, 1), Backend.on(device), estimator, screening)]
-        for order in orders
+    """Find each split's shortlists, by whole passes in this process."""
+    backend = Backend.on(device)
+    whole = {o: passed(cohort, o, (0, 1), backend, estimator, screening) for o in orders}
+    return {
+        split: {order: _best_positions([whole[order]], split) for order in orders}
+        for split in screening.splits
     }
-    return {name: {o: _merged(found[o], name)[0] for o in orders} for name in screening.splits}

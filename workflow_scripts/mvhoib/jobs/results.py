@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 
 from mvhoib import tables
-from mvhoib.evaluation import comparison
-from mvhoib.evaluation.scoring import SCORINGS, Scoring
-from mvhoib.explanation.relevance import load_explanation
-from mvhoib.files import write_json
-from mvhoib.jobs.ledger import read_receipts
-from mvhoib.models.registry import BASELINE, MAIN, WITHOUT_HIGHER_ORDERS, explained_among
-from mvhoib.settings.estimator import Estimator
-from mvhoib.settings.sections import Folds, Listing
-from mvhoib.training.cohort import Cohort
-from mvhoib.training.families import families_of
-from mvhoib.training.splits import make_split
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.families import families_of
+from mvhoib.design.splits import make_split
+from mvhoib.evaluation import comparison, multiclass
+from mvhoib.evaluation.scoring import Scoring, scoring_for
+from mvhoib.jobs.task_cache import read_receipts
+from mvhoib.models.registry import (
+    BASELINE,
+    MAIN,
+    WITHOUT_HIGHER_ORDERS,
+    explained_among,
+    variant_of,
+)
+from mvhoib.settings.sections import Folds
 
 
 def scoring_of(people: Cohort) -> Scoring:
-    return SCORINGS[people.outcome.loss]
+    return scoring_for(people.design)
 
 
 def write_frame(path: str, frame: pd.DataFrame, columns: list[str] | None = None) -> None:
@@ -31,22 +34,43 @@ def write_frame(path: str, frame: pd.DataFrame, columns: list[str] | None = None
 
 def write_predictions(path: str, table: pd.DataFrame, scoring: Scoring, *more: str) -> None:
     columns = ["model", "scheme", "fold", "subject", *scoring.written, *more]
+    if "visit" in table:
+        columns.append("visit")
     write_frame(path, table.assign(subject=table["person"]), columns)
 
 
-def read_records(runs: Iterable[str], *inside: str) -> list[dict[str, Any]]:
-    """The runs' records, then those that they hold under the keys `inside`: each fit once."""
-    own, found = read_receipts(runs), dict[tuple[str, ...], dict[str, Any]]()
-    for record in own + [record[key] for key in inside for record in own if key in record]:
-        found.setdefault((record["model"], record["estimator"], record["split"]), record)
-    return list(found.values())
+def read_records(runs: Iterable[str], *nested: str) -> list[dict[str, Any]]:
+    """Return the runs' records, then those that they hold under the keys `nested`, each once."""
+    outer = read_receipts(runs)
+    inner = [record[key] for key in nested for record in outer if key in record]
+    distinct: dict[tuple[str, ...], dict[str, Any]] = {}
+    for record in outer + inner:
+        distinct.setdefault((record["model"], record["estimator"], record["split"]), record)
+    return list(distinct.values())
+
+
+def _join_levels(records: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Join the records of each level's model into one a split, with a probability a level."""
+    by_split: dict[tuple[str, ...], dict[int, dict[str, Any]]] = {}
+    for record in records:
+        seed, level, name = record["split"].split("-")
+        key = record["model"], record["estimator"], f"{seed}-{name}"
+        by_split.setdefault(key, {})[int(level.removeprefix("level"))] = record
+    joined = []
+    for (*_, split), by_level in by_split.items():
+        columns = np.column_stack([by_level[level]["probability"] for level in sorted(by_level)])
+        joined.append(by_level[1] | {"split": split, "probability": multiclass.normalised(columns)})
+    return joined
 
 
 def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
-    """One row per held-out prediction. Under `loso`, the fold is the site's name."""
-    by_id, rows = {participant.id: participant for participant in people.participants}, []
+    """Return a row for each held-out prediction. Under `loso`, the fold is the site's name."""
+    by_id = {participant.id: participant for participant in people.participants}
     family = dict(zip(by_id, families_of(people.participants)))
     cells = scoring_of(people).cells
+    if len(people.design.levels) > 2:
+        records = _join_levels(records)
+    rows = []
     for record in records:
         seed, kind, number = re.findall(r"seed(\d+)-([a-z]+)(\d+)", record["split"])[0]
         for subject, probability in zip(record["subjects"], record["probability"]):
@@ -56,7 +80,8 @@ def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
                 | {"scheme": "loso" if kind == "site" else "kfold", "site": person.site}
                 | {"fold": person.site if kind == "site" else int(number), "subject": subject}
                 | {"family": family[subject], "person": person.person or subject}
-                | cells(person, probability, people.labels)
+                | cells(person, probability, people.design.labels)
+                | ({"visit": person.visit} if people.design.within else {})
             )
     return pd.DataFrame(rows)
 
@@ -79,11 +104,13 @@ def evaluate(
     seed: int,
     balance: bool,
 ) -> None:
+    """Write the predictions, metrics, paired tests, metrics by site, and confounds' accuracy."""
     from mvhoib.evaluation.confounds import predictiveness
 
     people = Cohort.read(cohort)
     records = sorted(read_records(runs, "baseline", "twin"), key=lambda r: "-site" in r["split"])
-    table, lead = held_out(people, records), explained_among(models) or MAIN
+    table = held_out(people, records)
+    lead = explained_among(models) or MAIN
     reported = table[table["model"].isin([*models, BASELINE])]
     scoring = scoring_of(people)
     write_predictions(outputs.predictions, reported, scoring)
@@ -93,11 +120,18 @@ def evaluate(
         ["model", "scheme", *scoring.columns],
     )
 
+    if len(levels := people.design.levels) > 2:
+        counts = [
+            {"model": model, "scheme": scheme} | row
+            for (model, scheme), group in reported.groupby(["model", "scheme"], sort=False)
+            for row in multiclass.confusion(group, levels)
+        ]
+        write_frame(outputs.confusion, pd.DataFrame(counts))
+
     groups = dict(list(table.groupby(["model", "scheme"], sort=False)))
     pairs = [(model, BASELINE) for model in models]
-    pairs += [
-        (lead, other) for other in dict.fromkeys([WITHOUT_HIGHER_ORDERS, *models]) if other != lead
-    ]
+    twin = variant_of(lead, WITHOUT_HIGHER_ORDERS)
+    pairs += [(lead, other) for other in dict.fromkeys([twin, *models]) if other != lead]
     tested = []
     for scheme in table["scheme"].unique():
         family = [
@@ -125,37 +159,3 @@ def evaluate(
     )
     splits = [make_split(people, f"seed{seed}-fold{n + 1}", folds) for n in range(folds.count)]
     tables.write_table(outputs.confounds, predictiveness(splits), ["confound", *scoring.columns])
-
-
-def rank_interactions(
-    cohort: str,
-    judge: str,
-    outputs: Any,
-    explanations: list[str],
-    folds: Folds,
-    seed: int,
-    tensors: Estimator,
-    options: Listing,
-) -> None:
-    """`explanations` are the folds', and then the half's."""
-    from mvhoib.effects.judge import Judge
-    from mvhoib.explanation import listing, ranking
-
-    people = Cohort.read(cohort)
-    names, (*by_fold, half) = people.regions.names, map(load_explanation, explanations)
-    everyone, known = people.participants, Judge.load(judge, people.participants)
-    table, values = listing.top_interactions(by_fold, everyone, names, tensors, options, known)
-    write_frame(outputs.interactions, table, listing.COLUMNS)
-    write_json(outputs.distributions, values.T.round(8).tolist())
-
-    unseen = make_split(people, f"seed{seed}-half", folds).test
-    table = listing.confirmation(half, unseen, names, tensors, options)
-    write_frame(outputs.confirmation, table, listing.CONFIRMATION_COLUMNS)
-
-    relevance = ranking.region_relevance(by_fold, len(names))
-    relevance.insert(0, "name", names)
-    relevance.insert(0, "region", range(1, len(names) + 1))
-    write_frame(outputs.relevance, relevance)
-    write_frame(
-        outputs.randomisation, pd.DataFrame(ranking.randomisation_check(by_fold, options.top))
-    )

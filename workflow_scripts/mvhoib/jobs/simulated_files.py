@@ -18,11 +18,11 @@ def simulate(
     atlas: list[str],
     simulation: Simulation,
 ) -> None:
-    planted, listed = [region - 1 for region in simulation.planted], []
-    shape, labels = (
-        (simulation.frames, simulation.regions),
-        volumes.toy_labels(simulation.regions),
-    )
+    """Write each row's series or image, the `atlas` files if there are images, and the sheet."""
+    planted = [region - 1 for region in simulation.planted]
+    shape = (simulation.frames, simulation.regions)
+    labels = volumes.toy_labels(simulation.regions)
+    listed = []
     if simulation.images:
         volumes.write_atlas(atlas[0], atlas[1], labels)
     for number, row in enumerate(rows):

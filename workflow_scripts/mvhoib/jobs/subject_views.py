@@ -32,7 +32,7 @@ _last_series = lru_cache(maxsize=1)(stored.load_series)
 
 
 @dataclass(frozen=True)
-class _Wanted:
+class _ViewFile:
     """A file to build, from the series in `folder` whose checksum is `source`."""
 
     path: Path
@@ -53,7 +53,7 @@ def decide_storage(
     subjects: list[str],
     max_tuples: int,
 ) -> None:
-    """Once for the study, so that its batches agree."""
+    """Decide whether to store the optional tensors: once, so that all batches agree."""
     folders = [Path(decision).parents[1] / "subjects" / subject for subject in subjects]
     regions = len(read_json(atlas)["regions"]["names"])
     fits = storage.stores_tensors(choice, stages, folders, regions, max_tuples)
@@ -71,43 +71,47 @@ def build_views(
     limits: WorkLimits,
     estimator: Estimator,
 ) -> None:
-    """For a `span` of the subjects in the receipts of `series`.
+    """Build one stage's missing or outdated files for a batch, and write its receipt.
 
-    `decisions` are those of `decide_storage`, for a tensor that is optional.
+    The batch is the slice `span` of the subjects in the receipts `series`. For an optional tensor,
+    `decisions` holds the output of `decide_storage`.
     """
-    results, names = results_folder(receipt), read_json(atlas)["regions"]["names"]
+    results = results_folder(receipt)
+    names = read_json(atlas)["regions"]["names"]
     records = dict(list(records_of(series).items())[slice(*span)])
     if not all(read_json(path)["stored"] for path in decisions):
         records = {}
     folders = {name: results / "subjects" / name for name in records if not records[name]["reason"]}
+    parts = [stage, replace(stage, order=1)] if stage == GRAPH else [stage]  # edges and nodes
     files = [
-        _Wanted(own.file(folder), own.order, folder, records[name]["files"][stored.NAME])
+        _ViewFile(part.file(folder), part.order, folder, records[name]["files"][stored.NAME])
         for name, folder in folders.items()
-        for own in ([stage, replace(stage, order=1)] if stage == GRAPH else [stage])
+        for part in parts
     ]
-    opened = views.open_summary if stage.rule == "summaries" else views.open_view
-    wanted = [file for file in files if not _is_current(file, opened, estimator)]
-    log.info("Device: %s.", device := choose_device(device))
+    open_file = views.open_summary if stage.rule == "summaries" else views.open_view
+    wanted = [file for file in files if not _is_current(file, open_file, estimator)]
+    device = choose_device(device)
+    log.info("Device: %s.", device)
     if stage.rule == "summaries":
         _summaries(wanted, len(names), stage.order, estimator, device, limits)
     elif stage.rule == "tensors" and estimator.from_correlations:
         _gaussian_tensors(wanted, names, stage.order, estimator, device, limits)
     else:
         for file in wanted:
-            found = measures.of_order(file.series(), names, file.order, estimator, device, limits)
-            if found.error:
-                log.info("Error against exact values: %s", found.error)
-            views.save_view(file.path, found, file.source)
+            view = measures.of_order(file.series(), names, file.order, estimator, device, limits)
+            if view.error:
+                log.info("Error against exact values: %s", view.error)
+            views.save_view(file.path, view, file.source)
     write_json(receipt, {"files": [file.path.relative_to(results).as_posix() for file in files]})
 
 
 def _is_current(
-    file: _Wanted, opened: Callable[[Path, Estimator, str], object], estimator: Estimator
+    file: _ViewFile, open_file: Callable[[Path, Estimator, str], object], estimator: Estimator
 ) -> bool:
     if not file.path.exists():
         return False
     try:
-        opened(file.path, estimator, file.source)
+        open_file(file.path, estimator, file.source)
     except InputError as error:
         level = logging.WARNING if isinstance(error, store.DamagedFile) else logging.INFO
         log.log(level, "%s is damaged or out of date.", file.path)
@@ -116,20 +120,20 @@ def _is_current(
 
 
 def _groups(
-    wanted: Sequence[_Wanted], most: int, device: str, estimator: Estimator
-) -> Iterator[tuple[Sequence[_Wanted], np.ndarray, list[int], Backend]]:
-    """Subjects with their packed correlations and frames. A GPU takes many at once."""
+    wanted: Sequence[_ViewFile], most: int, device: str, estimator: Estimator
+) -> Iterator[tuple[Sequence[_ViewFile], np.ndarray, list[int], Backend]]:
+    """Yield subjects with their packed correlations and frames: one, or on a GPU up to `most`."""
     backend = Backend.on(device)
     size = max(most, 1) if backend.on_torch else 1
     for start in range(0, len(wanted), size):
         group = wanted[start : start + size]
         scores = [z_scores(file.series()) for file in group]
-        pairs = [connectivity.pack(gaussian.matrix_of(own, estimator)) for own in scores]
+        pairs = [connectivity.pack(gaussian.matrix_of(series, estimator)) for series in scores]
         yield group, np.array(pairs), list(map(len, scores)), backend
 
 
 def _summaries(
-    wanted: Sequence[_Wanted],
+    wanted: Sequence[_ViewFile],
     regions: int,
     order: int,
     estimator: Estimator,
@@ -139,13 +143,15 @@ def _summaries(
     cost.refuse_computed(regions, order, limits)
     for group, pairs, frames, backend in _groups(wanted, 128, device, estimator):
         summaries = GaussianBlocks(pairs, order, backend).summaries()
-        for file, own, length, summary in zip(group, pairs, frames, summaries):
-            view = views.GaussianView(own, gaussian.bias_of(estimator, order, length), summary)
+        for file, correlations, length, summary in zip(group, pairs, frames, summaries):
+            view = views.GaussianView(
+                correlations, gaussian.bias_of(estimator, order, length), summary
+            )
             views.save_summary(file.path, view, estimator, file.source)
 
 
 def _gaussian_tensors(
-    wanted: Sequence[_Wanted],
+    wanted: Sequence[_ViewFile],
     names: list[str],
     order: int,
     estimator: Estimator,
@@ -165,14 +171,25 @@ def _gaussian_tensors(
 
 
 def build_subjects(plan: Plan, atlas: str) -> None:
-    """The per-subject jobs, in this process. Optional tensors need `store_tensors: true`."""
+    """Run all per-subject jobs in this process. Optional tensors need `store_tensors: true`."""
     settings = plan.settings
-    for batch, receipt in zip(plan.batches, plan.receipts(SERIES)):
-        scans = plan.scans(batch)
-        build_series(atlas, receipt, scans, plan.series_settings(), settings.share_subjects)
-    for stage in (plan.stages() if settings.store_tensors is True else plan.needed_stages())[1:]:
-        estimator = plan.graph_estimator if stage == GRAPH else plan.estimator(stage.estimator)
-        device = "cpu" if stage == GRAPH else settings.device
-        for batch, receipt in zip(plan.batches_of(stage), plan.receipts(stage)):
-            series, span = plan.sources(stage, batch)
-            build_views(atlas, series, [], receipt, stage, [*span], device, plan.limits, estimator)
+    batches = plan.batches
+    for batch in batches.names(SERIES):
+        receipt = batches.receipt(SERIES, batch)
+        options = plan.study.series_settings()
+        build_series(atlas, receipt, batches.scans(batch), options, settings.share_subjects)
+    stages = plan.views.all() if settings.store_tensors is True else plan.views.needed()
+    for stage in stages:
+        if stage == SERIES:
+            continue
+        if stage == GRAPH:
+            estimator = plan.analysis.graph_estimator
+            device = "cpu"
+        else:
+            estimator = plan.analysis.estimator(stage.estimator)
+            device = settings.device
+        for batch in batches.names(stage):
+            series, span = batches.sources(stage, batch)
+            receipt = batches.receipt(stage, batch)
+            limits = plan.analysis.limits
+            build_views(atlas, series, [], receipt, stage, list(span), device, limits, estimator)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import torch
 from torch import Tensor
 
 
@@ -24,14 +25,14 @@ class TupleBatch:
 
 @dataclass(frozen=True)
 class Batch:
-    """An input that the network does not read has the shape (subjects, 0).
+    """All inputs of some subjects. One that the network does not read is (subjects, 0).
 
     Attributes:
         regions: how many there are.
         nodes: (subjects, regions, regions), tangent-space connectivity, standardised.
         graph: the same shape, mutual information of the strongest edges, with mean degree 1.
         correlation: the same shape, Pearson's.
-        own: what `Network.own_input` makes of the correlations.
+        extra: what `Network.extra_input` makes of the correlations.
         orders: the tuples of each order.
     """
 
@@ -39,22 +40,38 @@ class Batch:
     nodes: Tensor
     graph: Tensor
     correlation: Tensor
-    own: Tensor
+    extra: Tensor
     orders: dict[int, TupleBatch]
 
     def __len__(self) -> int:
         return len(self.nodes)
 
     def map(self, change: Callable[[Tensor], Tensor]) -> "Batch":
-        """With `change` applied to each tensor that has a row for each subject."""
+        """Return the batch with `change` applied to each tensor that has a row for each subject."""
         orders = {
-            order: replace(own, values=change(own.values), means=change(own.means))
-            for order, own in self.orders.items()
+            order: replace(tuples, values=change(tuples.values), means=change(tuples.means))
+            for order, tuples in self.orders.items()
         }
-        nodes, graph, correlation, own = map(
-            change, (self.nodes, self.graph, self.correlation, self.own)
+        return Batch(
+            self.regions,
+            change(self.nodes),
+            change(self.graph),
+            change(self.correlation),
+            change(self.extra),
+            orders,
         )
-        return Batch(self.regions, nodes, graph, correlation, own, orders)
 
     def take(self, rows: Tensor, device: str = "cpu") -> "Batch":
+        """Return the subjects at these rows, on the device."""
+        rows = rows.to(self.nodes.device)
         return self.map(lambda tensor: tensor.index_select(0, rows).to(device))
+
+    def kept_on(self, device: str) -> "Batch":
+        """Return the batch on the device, or as it is if it would fill half of the free memory."""
+        if device.startswith("cuda"):
+            tensors = [self.nodes, self.graph, self.correlation, self.extra]
+            for tuples in self.orders.values():
+                tensors += [tuples.values, tuples.means]
+            if 2 * sum(tensor.nbytes for tensor in tensors) > torch.cuda.mem_get_info(device)[0]:
+                return self
+        return self.map(lambda tensor: tensor.to(device))

@@ -5,7 +5,10 @@ from torch import Tensor
 
 
 def kernel(embeddings: Tensor, sigma: float | str) -> Tensor:
-    """exp(-|z_a - z_b|^2 / 2 sigma^2), (..., batch, batch). `median` is the median distance."""
+    """Compute exp(-|z_a - z_b|^2 / 2 sigma^2) between subjects' embeddings z.
+
+    `median` takes their median distance as sigma. The result is (..., batch, batch).
+    """
     points = embeddings.double()
     # No root: its slope at 0 is infinite.
     squared = (points.unsqueeze(-2) - points.unsqueeze(-3)).square().sum(-1)
@@ -22,7 +25,7 @@ def kernel(embeddings: Tensor, sigma: float | str) -> Tensor:
 
 
 def entropy(gram: Tensor, alpha: float) -> Tensor:
-    """log(tr G^alpha) / (1 - alpha) in nats, where G is the kernel matrix over its trace."""
+    """Compute log(tr G^alpha) / (1 - alpha) in nats, with G the kernel matrix over its trace."""
     spectrum = torch.linalg.eigvalsh(gram / gram.shape[-1]).clamp_min(1e-15)
     if alpha == 1:
         return -(spectrum * spectrum.log()).sum(-1).float()
@@ -30,6 +33,6 @@ def entropy(gram: Tensor, alpha: float) -> Tensor:
 
 
 def mutual_information(first: Tensor, second: Tensor, alpha: float, sigma: float | str) -> Tensor:
-    """H(A) + H(B) - H(A, B) between two embeddings of the same subjects."""
+    """Compute H(A) + H(B) - H(A, B) between two embeddings of the same subjects, in nats."""
     a, b = kernel(first, sigma), kernel(second, sigma)
     return entropy(a, alpha) + entropy(b, alpha) - entropy(a * b, alpha)

@@ -21,12 +21,14 @@ class EdgeToEdge(nn.Module):
 
     def __init__(self, order: int, inputs: int, outputs: int, radius: int, centre: bool) -> None:
         super().__init__()
-        self.radius, self.offsets = radius, offsets(order, radius, centre).tolist()
+        self.radius = radius
+        self.offsets = offsets(order, radius, centre).tolist()
         scale = (inputs * len(self.offsets)) ** -0.5
         self.weight = nn.Parameter(scale * torch.randn(outputs, inputs, len(self.offsets)))
 
     def forward(self, maps: Tensor) -> Tensor:
-        regions, padded = maps.shape[-1], functional.pad(maps, [self.radius] * 2 * (maps.ndim - 2))
+        regions = maps.shape[-1]
+        padded = functional.pad(maps, [self.radius] * 2 * (maps.ndim - 2))
         total = maps.new_zeros(())
         for tap, offset in enumerate(self.offsets):
             shifted = padded
@@ -52,17 +54,17 @@ class EdgeToNode(nn.Module):
         return self.of_sums(torch.stack(sums))
 
     def of_sums(self, sums: Tensor) -> Tensor:
-        """From the sums along each axis, (axes, batch, inputs, regions)."""
+        """Apply the layer to the sums along each axis, (axes, batch, inputs, regions)."""
         return torch.einsum("nmd,dbmi->bni", self.weight, sums)
 
 
 def node_to_graph(nodes: Tensor) -> Tensor:
-    """The mean over regions: (batch, channels, regions) -> (batch, channels)."""
+    """Average over the regions: (batch, channels, regions) -> (batch, channels)."""
     return nodes.mean(-1)
 
 
 class DenseEncoder(nn.Module):
-    """Packed values (batch, 1, tuples) -> embedding."""
+    """Embeds a subject's whole tensor, given as packed values (batch, 1, tuples)."""
 
     ranks: Tensor
 
@@ -76,18 +78,20 @@ class DenseEncoder(nn.Module):
         self.nodes = EdgeToNode(order, shape.channels[-1], shape.embedding)
 
     def maps(self, values: Tensor) -> Tensor:
-        """The last E2E layer's maps."""
+        """Compute the last E2E layer's maps, (batch, channels, regions, ..., regions)."""
         maps = functional.pad(values[:, 0], (0, 1))[:, self.ranks][:, None]  # rank -1 reads the 0
         for layer in self.edges:
             maps = functional.leaky_relu(layer(maps), SLOPE)
         return maps
 
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
+        """Pool the maps by E2N and N2G into (batch, embedding). `means` is not read."""
         terms = self.ranks.numel() / len(self.ranks)  # E2N sums this many elements per axis
         return node_to_graph(functional.leaky_relu(self.nodes(maps) / terms, SLOPE))
 
     def per_tuple(self, products: Tensor) -> Tensor:
         """Sum something shaped like the maps over channels and each tuple's permutations."""
-        count, flat = int(self.ranks.max()) + 1, products.sum(1).flatten(1)
-        where = self.ranks.flatten().remainder(count + 1)
-        return flat.new_zeros(len(flat), count + 1).index_add_(1, where, flat)[:, :count]
+        count = int(self.ranks.max()) + 1
+        flat = products.sum(1).flatten(1)
+        positions = self.ranks.flatten().remainder(count + 1)
+        return flat.new_zeros(len(flat), count + 1).index_add_(1, positions, flat)[:, :count]

@@ -1,4 +1,4 @@
-"""The pairwise view's encoder: a graph isomorphism network."""
+"""The pairwise view's encoder: a graph isomorphism network (Xu et al. 2019)."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -43,7 +43,7 @@ class GIN(nn.Module):
         self.readout = RegionReadout(regions, [widths[0], widths[-1]], size, dropout)
 
     def node_states(self, nodes: Tensor, graph: Tensor) -> list[Tensor]:
-        """The nodes before the first layer and after the last."""
+        """Return the nodes' states before the first layer and after the last."""
         first = state = self.project(nodes)
         for layer in self.layers:
             state = layer(state, graph)

@@ -16,30 +16,34 @@ from mvhoib.models.network import Criterion, Network
 from mvhoib.models.published import MeanGIN, SampledEncoder, WholeEncoder
 from mvhoib.models.registry import Method
 from mvhoib.models.sparse import SparseEncoder
+from mvhoib.models.whole import EveryTupleEncoder
 from mvhoib.settings.sections import Architecture
 from mvhoib.settings.stages import ModelSettings
 
 
 def view_name(order: int) -> str:
-    """Of an order that is read as tuples. `pairs` is the graph's view."""
+    """Name the view of an order that is read as tuples. `pairs` is the graph's view."""
     return "edges" if order == 2 else NAMES[order]
 
 
 def _graph_encoder(inputs: Batch, shape: Architecture, method: Method) -> tuple[nn.Module, int]:
-    """With the size of its embedding."""
+    """Build the pairwise view's encoder, and return it with the size of its embedding."""
     if "graph" in method.published:
         return MeanGIN(inputs.nodes, shape.graph_widths), shape.graph_widths[-1]
     return GIN(inputs.regions, shape.graph_widths, shape.embedding, shape.dropout), shape.embedding
 
 
 def _tuple_encoder(inputs: Batch, order: int, shape: Architecture, method: Method) -> nn.Module:
-    own, regions = inputs.orders[order], inputs.regions
+    tuples = inputs.orders[order]
+    regions = inputs.regions
+    if method.whole:
+        return EveryTupleEncoder(tuples.values.shape[-1], shape.embedding)
     if "tensors" in method.published:
-        kind = WholeEncoder if shape.encoder == "dense" else SampledEncoder
-        return kind(order, regions, replace(shape, centre_tap=False), own.values)
+        encoder = WholeEncoder if shape.encoder == "dense" else SampledEncoder
+        return encoder(order, regions, replace(shape, centre_tap=False), tuples.values)
     if shape.encoder == "dense":
         return DenseEncoder(order, regions, shape)
-    return SparseEncoder(own.tuples, own.strength, own.values, regions, shape)
+    return SparseEncoder(tuples.tuples, tuples.strength, tuples.values, regions, shape)
 
 
 class MultiView(Network):
@@ -53,11 +57,14 @@ class MultiView(Network):
 
     def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        shape, self.penalty = settings.network, settings.training
-        self.views = {"pairs": 2} if 2 in method.orders else {}  # each one's order, by name
+        shape = settings.network
+        self.penalty = settings.training
+        has_graph = 2 in method.orders and not method.whole
+        self.views = {"pairs": 2} if has_graph else {}  # each one's order, by name
         self.views |= {view_name(order): order for order in inputs.orders}
         self.bottleneck = method.bottleneck
-        sizes, dropout = dict.fromkeys(self.views, shape.embedding), shape.dropout
+        sizes = dict.fromkeys(self.views, shape.embedding)
+        dropout = shape.dropout
         self.encoders: Any = nn.ModuleDict()
         for name, order in self.views.items():
             if name == "pairs":
@@ -66,8 +73,12 @@ class MultiView(Network):
                 self.encoders[name] = _tuple_encoder(inputs, order, shape, method)
         first, second = shape.fusion_widths
         self.fusion = nn.Sequential(
-            *(nn.Linear(sum(sizes.values()), first), nn.ReLU(), nn.Dropout(dropout)),
-            *(nn.Linear(first, second), nn.ReLU(), nn.Dropout(dropout)),
+            nn.Linear(sum(sizes.values()), first),
+            nn.ReLU(),
+            nn.Dropout(dropout),
+            nn.Linear(first, second),
+            nn.ReLU(),
+            nn.Dropout(dropout),
             nn.Linear(second, 1),
         )
         if method.published:  # torch's own start is so small that a rate of 1e-5 never leaves it
@@ -80,13 +91,14 @@ class MultiView(Network):
         self.score_names = ["fusion", *weighed]
 
     def maps(self, batch: Batch) -> dict[int, Tensor]:
-        """The last E2E maps of each order of tuples."""
+        """Compute the last E2E maps of each order of tuples."""
         return {
-            order: self.encoders[view_name(order)].maps(own.values)
-            for order, own in batch.orders.items()
+            order: self.encoders[view_name(order)].maps(tuples.values)
+            for order, tuples in batch.orders.items()
         }
 
     def embeddings(self, batch: Batch, maps: dict[int, Tensor]) -> list[Tensor]:
+        """Embed each view, as (subjects, size), in the order of `views`."""
         return [
             self.encoders[name](batch.nodes, batch.graph)
             if name == "pairs"
@@ -95,8 +107,9 @@ class MultiView(Network):
         ]
 
     def scores(self, embeddings: list[Tensor]) -> Tensor:
-        own = [head(embedding) for head, embedding in zip(self.heads, embeddings)]
-        return torch.cat([self.fusion(torch.cat(embeddings, 1)), *own], 1).T
+        """Compute the logits (scores, subjects), in the order of `score_names`."""
+        view_scores = [head(embedding) for head, embedding in zip(self.heads, embeddings)]
+        return torch.cat([self.fusion(torch.cat(embeddings, 1)), *view_scores], 1).T
 
     def forward(self, batch: Batch) -> Tensor:
         return self.scores(self.embeddings(batch, self.maps(batch)))
@@ -106,8 +119,11 @@ class MultiView(Network):
         total = criterion(self.scores(embeddings)).sum()
         betas = [self.penalty.betas[max(order - 2, 0)] for order in self.views.values()]
         if self.bottleneck and any(betas):
-            widest = max(own.shape[1] for own in embeddings)  # zeros change no distance
-            padded = [functional.pad(own, (0, widest - own.shape[1])) for own in embeddings]
+            widest = max(embedding.shape[1] for embedding in embeddings)  # zeros change no distance
+            padded = [
+                functional.pad(embedding, (0, widest - embedding.shape[1]))
+                for embedding in embeddings
+            ]
             grams = bottleneck.kernel(torch.stack(padded), self.penalty.sigma)
             entropies = bottleneck.entropy(grams, self.penalty.alpha)
             total = total + sum(beta * entropy for beta, entropy in zip(betas, entropies))

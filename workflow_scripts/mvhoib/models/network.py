@@ -27,19 +27,21 @@ class Network(nn.Module):
         self.score_names = ["network"]
 
     @staticmethod
-    def own_input(correlation: np.ndarray) -> np.ndarray:
-        """A further input, computed from each subject's correlation matrix alone."""
+    def extra_input(correlation: np.ndarray) -> np.ndarray:
+        """Compute a further input, `Batch.extra`, from each subject's correlations alone."""
         return np.empty((len(correlation), 0), np.float32)
 
     def forward(self, batch: Batch) -> Tensor:
-        """Logits of the positive label: (subjects,), or (scores, subjects) for several scores."""
+        """Compute the positive label's logits: (subjects,), or (scores, subjects) for several."""
         raise NotImplementedError
 
     def loss(self, batch: Batch, criterion: Criterion, epoch: int) -> Tensor:
+        """Compute the number that a training step lowers."""
         return criterion(self(batch)).sum()
 
 
 def network_class(method: Method) -> type[Network]:
+    """Import the class of a method's network."""
     assert method.network is not None
     module, _, name = method.network.rpartition(".")
     return getattr(import_module(f"mvhoib.models.{module}"), name)

@@ -13,8 +13,8 @@ from mvhoib.models.gin import gin_layers
 from mvhoib.settings.sections import Architecture
 
 
-def _unit(values: Tensor) -> Tensor:
-    """One number for a whole view, from the training subjects: its values are small in nats."""
+def _root_mean_square(values: Tensor) -> Tensor:
+    """Measure a whole view's scale on the training subjects. Its values are small in nats."""
     return values.square().mean().sqrt().clamp_min(1e-12)
 
 
@@ -25,7 +25,7 @@ class MeanGIN(nn.Module):
 
     def __init__(self, nodes: Tensor, widths: Sequence[int]) -> None:
         super().__init__()
-        self.register_buffer("unit", _unit(nodes))
+        self.register_buffer("unit", _root_mean_square(nodes))
         self.layers = gin_layers([nodes.shape[-1], *widths])
 
     def forward(self, nodes: Tensor, graph: Tensor) -> Tensor:
@@ -42,7 +42,7 @@ class WholeEncoder(DenseEncoder):
 
     def __init__(self, order: int, regions: int, shape: Architecture, values: Tensor) -> None:
         super().__init__(order, regions, shape)
-        self.register_buffer("unit", _unit(values))
+        self.register_buffer("unit", _root_mean_square(values))
 
     def maps(self, values: Tensor) -> Tensor:
         return super().maps(values / self.unit)
@@ -59,7 +59,7 @@ class SampledEncoder(nn.Module):
 
     def __init__(self, order: int, regions: int, shape: Architecture, values: Tensor) -> None:
         super().__init__()
-        self.register_buffer("unit", _unit(values))
+        self.register_buffer("unit", _root_mean_square(values))
         elements = torch.tensor(cross.lattice(regions, order, shape.tuples))
         shares = functional.one_hot(elements.T, regions).mT * regions / len(elements)
         self.register_buffer("shares", shares, persistent=False)  # (axes, regions, elements)
@@ -69,15 +69,16 @@ class SampledEncoder(nn.Module):
         self.nodes = EdgeToNode(order, shape.channels[-1], shape.embedding)
 
     def maps(self, values: Tensor) -> Tensor:
-        """The last E2E layer's maps, as (batch, elements, channels)."""
-        weights, done = [layer.get_parameter("weight").mT.flatten(1) for layer in self.edges], []
+        """Compute the last E2E layer's maps, as (batch, elements, channels)."""
+        weights = [layer.get_parameter("weight").mT.flatten(1) for layer in self.edges]
+        subject_maps = []
         for maps in values.mT.split(len(values) if values.is_cuda else 1):  # to stay in the cache
             maps = maps / self.unit
             for weight in weights:
                 under_kernel = maps.reshape(-1, weight.shape[1])
                 maps = functional.leaky_relu(functional.linear(under_kernel, weight), SLOPE, True)
-            done.append(maps)
-        return torch.cat(done).view(len(values), values.shape[2], -1)
+            subject_maps.append(maps)
+        return torch.cat(subject_maps).view(len(values), values.shape[2], -1)
 
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
         nodes = self.nodes.of_sums(torch.einsum("die,bem->dbmi", self.shares, maps))

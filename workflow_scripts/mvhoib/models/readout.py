@@ -19,9 +19,8 @@ class RegionReadout(nn.Module):
         self.dropout = nn.Dropout1d(dropout)  # drops whole regions
         self.linear = nn.Linear(regions * sum(widths), size)
         self.scale = min(1.0, 8 / self.linear.in_features**0.5)
-        with (
-            torch.no_grad()
-        ):  # training stops early, and would leave most of a random start in place
+        # Training stops early, and would leave most of a random start in place.
+        with torch.no_grad():
             self.linear.weight *= 0.1
 
     def forward(self, states: list[Tensor]) -> Tensor:

@@ -71,13 +71,14 @@ class SparseEncoder(nn.Module):
             self.total.weight[0] = (1 - 2 * (torch.arange(channels[-1]) % 2)) * 2 / channels[-1]
 
     def maps(self, values: Tensor) -> Tensor:
-        """The last E2E layer's maps."""
+        """Compute the last E2E layer's maps, as (batch, channels, tuples)."""
         maps = functional.leaky_relu(self.edges(values), SLOPE)
         for layer in self.pointwise:
             maps = functional.leaky_relu(layer(maps), SLOPE)
         return maps
 
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
+        """Pool the maps and the pairs' means (batch, pairs) into (batch, embedding)."""
         weighted = maps * (self.weight * self.strength)
         nodes = functional.linear(weighted, self.members).mT
         if self.higher:

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mvhoib.models.registry import BASELINE
-from mvhoib.report.designs import Score
 from mvhoib.report.style import BLUE, GREY, ORANGE, canvas, shortened
+from mvhoib.report.wording import Score
 
 
-def _scale(axes: Any, score: Score) -> None:
+def _format_score_axis(axes: Any, score: Score) -> None:
     if score.chance is not None:
         axes.axvline(score.chance, ls=":", color=GREY)
     if score.factor == 100:
@@ -21,7 +21,7 @@ def _scale(axes: Any, score: Score) -> None:
 
 
 def models(table: pd.DataFrame, lead: str, scores: tuple[Score, ...]) -> Figure:
-    """Each model's first two scores with their intervals, the best on top."""
+    """Plot each model's first two scores with their intervals, the best on top."""
     table = table[table["scheme"] == "kfold"].sort_values(scores[0].column)
     figure = canvas(10.5, 0.9 + 0.22 * len(table))
     colours = [{BASELINE: ORANGE, lead: BLUE}.get(model, GREY) for model in table["model"]]
@@ -29,35 +29,38 @@ def models(table: pd.DataFrame, lead: str, scores: tuple[Score, ...]) -> Figure:
         name = score.column
         axes.hlines(table["model"], table[f"{name}_low"], table[f"{name}_high"], colors=colours)
         axes.scatter(table[name], table["model"], color=colours, s=22)
-        _scale(axes, score)
+        _format_score_axis(axes, score)
     return figure
 
 
 def training(runs: list[dict[str, Any]], weights: "pd.Series[float]") -> Figure:
+    """Plot each network's loss curves, and the stacking weight of each score."""
     figure = canvas(10.5, 2.8)
-    fitting, checking, shares = figure.subplots(1, 3)
+    training_axes, validation_axes, weight_axes = figure.subplots(1, 3)
     for curve in (curve for run in runs for curve in run["curves"]):
-        epochs, points = np.arange(1, len(curve) + 1), pd.DataFrame(curve)
-        fitting.plot(epochs, points["training"], color=BLUE, alpha=0.35, lw=1)
+        epochs = np.arange(1, len(curve) + 1)
+        points = pd.DataFrame(curve)
+        training_axes.plot(epochs, points["training"], color=BLUE, alpha=0.35, lw=1)
         if points["validation"].isna().all():
-            checking.set_visible(False)
+            validation_axes.set_visible(False)
             continue
-        checking.plot(epochs, points["validation"], color=BLUE, alpha=0.35, lw=1)
+        validation_axes.plot(epochs, points["validation"], color=BLUE, alpha=0.35, lw=1)
         best = int(points["validation"].argmin())
-        checking.plot(
+        validation_axes.plot(
             best + 1, points["validation"][best], "o", color=ORANGE, markersize=3, zorder=3
         )
-    fitting.set(title="Training loss", xlabel="Epoch")
-    checking.set(title="Inner validation loss (dot: epoch kept)", xlabel="Epoch")
-    for axes in (fitting, checking):
+    training_axes.set(title="Training loss", xlabel="Epoch")
+    validation_axes.set(title="Inner validation loss (dot: epoch kept)", xlabel="Epoch")
+    for axes in (training_axes, validation_axes):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    shares.barh(weights.index[::-1], weights[::-1], color=BLUE)
-    shares.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    shares.set(title="Weight of each score in the prediction")
+    weight_axes.barh(weights.index[::-1], weights[::-1], color=BLUE)
+    weight_axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    weight_axes.set(title="Weight of each score in the prediction")
     return figure
 
 
 def sites(table: pd.DataFrame, models: list[str], score: Score) -> Figure:
+    """Plot the held-out score of up to two models at each site."""
     schemes = {"kfold": "Cross-validated", "loso": "With the site left out"}
     shown = [scheme for scheme in schemes if scheme in set(table["scheme"])]
     sizes = table.groupby("site")["subjects"].first().sort_values()
@@ -65,19 +68,21 @@ def sites(table: pd.DataFrame, models: list[str], score: Score) -> Figure:
     panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
     for axes, scheme in zip(panels, shown):
         for model, colour, marker in zip(models, (BLUE, ORANGE), "oD"):
-            own = table[(table["model"] == model) & (table["scheme"] == scheme)].set_index("site")
+            by_site = table[(table["model"] == model) & (table["scheme"] == scheme)].set_index(
+                "site"
+            )
             rows = np.arange(len(sizes)) + 0.12 - 0.24 * models.index(model)
             axes.plot(
-                own[score.column][sizes.index],
+                by_site[score.column][sizes.index],
                 rows,
                 marker,
                 color=colour,
                 label=model,
                 markersize=4.5,
             )
-        _scale(axes, score)
+        _format_score_axis(axes, score)
         axes.grid(axis="y", color="#eceef1")
-        limits = 2 * (score.chance or 0) - 1, 1.02
+        limits = 0 if score.chance else -1, 1.02
         axes.set(title=schemes[scheme], xlim=limits, ylim=(-0.6, len(sizes) - 0.4))
     panels[0].set_yticks(range(len(sizes)), [f"{shortened(s, 30)} ({n})" for s, n in sizes.items()])
     panels[0].legend(loc="lower left")
@@ -85,6 +90,7 @@ def sites(table: pd.DataFrame, models: list[str], score: Score) -> Figure:
 
 
 def relevance(table: pd.DataFrame, most: int = 15) -> Figure:
+    """Plot the most relevant regions' shares of all relevance."""
     best = table.nlargest(most, "relevance")[::-1]
     figure = canvas(10.5, 0.7 + 0.2 * len(best))
     axes = figure.subplots()
@@ -97,17 +103,19 @@ def relevance(table: pd.DataFrame, most: int = 15) -> Figure:
 
 
 def sweep(table: pd.DataFrame) -> Figure:
-    """The paper's heatmaps of the betas, then a curve for each beta and for sigma."""
-    grid, widths = table[table["swept"] == "betas"], table[table["swept"] == "sigma"]
-    firsts, best = sorted(set(grid["beta1"])), grid.loc[grid["inner_accuracy"].idxmax()]
+    """Plot the paper's heatmaps of the betas, then a curve for each beta and for sigma."""
+    grid = table[table["swept"] == "betas"]
+    widths = table[table["swept"] == "sigma"]
+    first_betas = sorted(set(grid["beta1"]))
+    best = grid.loc[grid["inner_accuracy"].idxmax()]
     figure = canvas(10.5, 5)
-    grid_of_two = figure.add_gridspec(2)
-    top, bottom = (figure.add_subfigure(cell) for cell in (grid_of_two[0], grid_of_two[1]))
+    layout = figure.add_gridspec(2)
+    top, bottom = (figure.add_subfigure(cell) for cell in (layout[0], layout[1]))
     limits = {
         "vmin": grid["inner_accuracy"].min() - 0.005,
         "vmax": grid["inner_accuracy"].max() + 0.005,
     }
-    for axes, first in zip(top.subplots(1, len(firsts), squeeze=False)[0], firsts):
+    for axes, first in zip(top.subplots(1, len(first_betas), squeeze=False)[0], first_betas):
         plane = grid[grid["beta1"] == first].pivot(
             index="beta3", columns="beta2", values="inner_accuracy"
         )
@@ -124,5 +132,7 @@ def sweep(table: pd.DataFrame) -> Figure:
         axes.plot(
             [str(value) for value in line[name]], 100 * line["inner_accuracy"], "o-", color=BLUE
         )
-        axes.set(xlabel=name.replace("beta", "beta "), ylabel="Inner score (%)" * (name == "beta1"))
+        axes.set(xlabel=name.replace("beta", "beta "))
+        if name == "beta1":
+            axes.set(ylabel="Inner score (%)")
     return figure

@@ -1,21 +1,24 @@
 """Everything that the report shows, read back from the result files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.families import families_of
+from mvhoib.design.terms import LABEL, Term, terms_of
+from mvhoib.effects.analysis import Summary
 from mvhoib.files import read_json
 from mvhoib.information.packing import NAMES
-from mvhoib.models.registry import BASELINE, METHODS, explained_among
+from mvhoib.models.registry import BASELINE, MAIN, METHODS, explained_among
 from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.plain import typed
 from mvhoib.settings.sections import Settings
-from mvhoib.training.cohort import Cohort
-from mvhoib.training.families import families_of
 
-_TEXT = (
+_TEXT_COLUMNS = (
     "subject",
     "label",
     "predicted",
@@ -26,6 +29,11 @@ _TEXT = (
     "explained_by",
     "name",
     "network",
+    "other",
+    "scope",
+    "term",
+    "level",
+    "against",
     "seed",
     "sigma",
 )
@@ -33,22 +41,37 @@ _TEXT = (
 
 @dataclass
 class Findings:
-    """`files` are this run's inputs: a table that an earlier run left in `results` is not shown."""
+    """The results of one run of a study.
+
+    `files` are the tables that this run made, so one that an earlier run left in `results` is not
+    shown. `runs` are the records of its fits, and `kinds` the kinds of input that its subjects
+    have. The tables of tests are those of one `term` of the design. The atlas's `label_table`
+    may name networks.
+    """
 
     results: Path
     files: set[Path]
     runs: list[dict[str, Any]]
     settings: Settings
     kinds: list[str]
+    term: str = LABEL
+    label_table: str | None = None
 
     def table(self, name: str) -> pd.DataFrame:
+        """Read a table of results. It is empty if this run did not make it."""
         path = self.results / f"{name}.tsv"
         if path not in self.files:
             return pd.DataFrame()
-        text = {name: str for name in _TEXT if name != "predicted" or not self.settings.target}
+        text = {
+            name: str for name in _TEXT_COLUMNS if name != "predicted" or not self.settings.target
+        }
         table = pd.read_csv(path, sep="\t", dtype=text, keep_default_na=False, na_values=["n/a"])
+        if "term" in table:
+            table = table[table["term"] == self.term].reset_index(drop=True)
         if "probability" in table:
-            table["positive"] = table["label"] == self.cohort.labels[1]
+            table["positive"] = table["label"] == self.cohort.design.labels[1]
+        elif name == "predictions" and len(labels := self.cohort.design.levels) > 2:
+            table["level"] = table["label"].map(labels.index)
         return table
 
     @cached_property
@@ -56,13 +79,61 @@ class Findings:
         return Cohort.read(self.results / "work" / "cohort.json")
 
     @cached_property
-    def stored(self) -> dict[str, Any]:
+    def cohort_record(self) -> dict[str, Any]:
+        """The content of `work/cohort.json`, which also lists the excluded subjects."""
         return read_json(self.results / "work" / "cohort.json")
 
     @cached_property
-    def account(self) -> dict[str, Any]:
-        """How the test of every tuple went."""
-        return read_json(self.results / "work" / "effects.json")
+    def effects_summary(self) -> Summary:
+        """How the tests went."""
+        summary = typed(Summary, read_json(self.results / "work" / "inference.json"))
+        return summary.other_terms.get(self.term, summary)
+
+    @cached_property
+    def by_term(self) -> list["Findings"]:
+        """The findings of each of the design's terms."""
+        terms = terms_of(self.cohort.design) if self.tested else (self.term,)
+        return [self if term == self.term else replace(self, term=term) for term in terms]
+
+    @cached_property
+    def term_levels(self) -> tuple[str, ...]:
+        """The levels that the term compares, or the halves of a continuous outcome."""
+        design = self.cohort.design
+        return design.labels if design.target else Term.of(self.cohort, self.term).levels
+
+    @property
+    def statistic(self) -> str:
+        """The column of the tests' tables that holds the term's statistic: `t` or `F`."""
+        has_sign = self.effects_summary.has_sign if self.tested else len(self.term_levels) == 2
+        return "t" if has_sign else "F"
+
+    def records(self, name: str) -> list[dict[Any, Any]]:
+        """Read a table of results as a list of its rows."""
+        return self.table(name).to_dict("records")
+
+    @property
+    def tested(self) -> bool:
+        """Whether this run tested every tuple."""
+        return self.results / "effects.tsv" in self.files
+
+    @property
+    def describes(self) -> bool:
+        """Whether the study describes one group, and so has neither tests of a label nor models."""
+        return self.settings.design == "describe"
+
+    @property
+    def trained(self) -> bool:
+        """Whether this run cross-validated any model. A small cohort gets the tests alone."""
+        return bool(self.runs)
+
+    @property
+    def networks_table(self) -> str:
+        """The name of the table of the networks' tests, which the experiment makes too."""
+        return "networks" if self.tested else "experiments/networks"
+
+    @cached_property
+    def discoveries(self) -> pd.DataFrame:
+        return self.table("discoveries")
 
     @cached_property
     def effects(self) -> pd.DataFrame:
@@ -73,8 +144,9 @@ class Findings:
         return Estimator.among(self.settings.estimator, self.settings.information)
 
     def held_out(self, scheme: str) -> pd.DataFrame:
-        """The lead model's predictions, with each subject's site and family."""
-        table, people = self.table("predictions"), self.cohort.participants
+        """Select the lead model's predictions, with each subject's site and family."""
+        table = self.table("predictions")
+        people = self.cohort.participants
         table = table[(table["model"] == self.lead) & (table["scheme"] == scheme)]
         sites = {p.person or p.id: p.site for p in people}
         families = dict(zip((p.person or p.id for p in people), families_of(people)))
@@ -87,16 +159,18 @@ class Findings:
 
     @property
     def explained(self) -> str | None:
+        """The model whose tuples are ranked, if one was run."""
         return explained_among(self.settings.models)
 
     @property
     def orders(self) -> tuple[int, ...]:
-        return METHODS[self.lead].orders
+        """The orders that are tested."""
+        return METHODS[self.explained or MAIN].orders
 
     @property
     def higher_orders(self) -> str:
-        """Those of the explained model, in words."""
-        return " and ".join(NAMES[order] for order in METHODS[self.lead].higher_orders)
+        """The tested orders above pairs, in words."""
+        return " and ".join(NAMES[order] for order in self.orders if order > 2)
 
     @property
     def is_screen(self) -> bool:
@@ -108,10 +182,12 @@ class Findings:
         return not self.settings.samples
 
     def metrics(self, model: str, scheme: str = "kfold") -> Any:
+        """Find a model's row of `metrics.tsv`, or None."""
         rows = self.table("metrics").query("model == @model and scheme == @scheme")
         return rows.iloc[0] if len(rows) else None
 
     def comparison(self, model: str, against: str) -> Any:
+        """Find the cross-validated row of `comparisons.tsv` for two models, or None."""
         rows = self.table("comparisons")
         rows = rows[
             (rows["model"] == model) & (rows["against"] == against) & (rows["scheme"] == "kfold")
@@ -119,9 +195,10 @@ class Findings:
         return rows.iloc[0] if len(rows) else None
 
     def folds_of(self, model: str) -> list[dict[str, Any]]:
+        """List the records of a model's cross-validation folds."""
         return [run for run in self.runs if run["model"] == model and "fold" in run["split"]]
 
     def score_weights(self) -> "pd.Series[float]":
-        """The lead model's mean share of weight on each of its scores."""
+        """Average the lead model's share of weight on each of its scores over the folds."""
         weights = pd.DataFrame(run.get("weights", {}) for run in self.folds_of(self.lead))
         return weights.fillna(0).div(weights.sum(axis=1), axis=0).mean()

@@ -7,26 +7,33 @@ import pandas as pd
 _SHOWN = 10
 
 
-def _first_cause(regions: str, causes: dict[str, str]) -> str:
-    """The end of the chain. A cause is of a lower order or is stronger, so chains do end."""
+def _root_cause(regions: str, causes: dict[str, str]) -> str:
+    """Follow a tuple's causes to the last. Each is of lower order or stronger, so they end."""
     while regions in causes:
         regions = causes[regions]
     return regions
 
 
 def folded(effects: pd.DataFrame) -> dict[int, dict[str, Any]]:
-    """By order: how many differ (`count`), how many of them nothing explains (`own`), and the
-    strongest of those as `rows`, each with the tuples that it `explains`."""
+    """Summarise `discoveries.tsv` by order, with explained tuples counted under their root cause.
+
+    Each order has the `count` of tuples that differ, the number that are `unexplained`, and the
+    strongest of those as `rows`. A row also says how many tuples it `explains`, with `examples`.
+    """
     explained = effects.dropna(subset="explained_by")
     causes = dict(zip(explained["regions"], explained["explained_by"]))
-    roots = [_first_cause(regions, causes) for regions in explained["regions"]]
-    under = explained.assign(root=roots).groupby("root").indices
-    result = {}
+    roots = [_root_cause(regions, causes) for regions in explained["regions"]]
+    rows_by_root = explained.assign(root=roots).groupby("root").indices
+    by_order = {}
     for order, rows in effects.groupby("order"):
-        own = rows[rows["explained_by"].isna()]
-        shown: list[dict[Any, Any]] = own.head(_SHOWN).to_dict("records")
+        unexplained = rows[rows["explained_by"].isna()]
+        shown: list[dict[Any, Any]] = unexplained.head(_SHOWN).to_dict("records")
         for row in shown:
-            below = explained.iloc[under.get(row["regions"], [])]
+            below = explained.iloc[rows_by_root.get(row["regions"], [])]
             row |= {"explains": len(below), "examples": below["regions"].head(_SHOWN).tolist()}
-        result[int(str(order))] = {"count": len(rows), "own": len(own), "rows": shown}
-    return result
+        by_order[int(str(order))] = {
+            "count": len(rows),
+            "unexplained": len(unexplained),
+            "rows": shown,
+        }
+    return by_order

@@ -1,4 +1,8 @@
-"""Numbers as the report's sentences spell them."""
+"""Numbers and lists as the report's sentences spell them."""
+
+from collections.abc import Sequence
+
+_MOST_NAMED = 3
 
 
 def percent(value: float) -> str:
@@ -6,8 +10,32 @@ def percent(value: float) -> str:
 
 
 def p_value(p: float) -> str:
-    return "< 0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+    if p < 0.001:
+        return "< 0.001"
+    return f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 
 def stated_p(p: float) -> str:
     return f"p {p_value(p)}" if p < 0.001 else f"p = {p_value(p)}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Spell a count with its noun, as in "1 pair" and "1,200 pairs"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(items: Sequence[str], conjunction: str = "and") -> str:
+    """Join the items as in "a, b and c"."""
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def first_few(names: Sequence[str]) -> str:
+    """Join the names as `listed` does, or the first of many, as in "a, b, c and 9 more"."""
+    if len(names) > _MOST_NAMED + 1:
+        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+    return listed(names)
+
+
+def caveat(limits: Sequence[str]) -> str:
+    """Make one sentence of the clauses that limit a finding."""
+    return f"Bear in mind {listed([f'that {limit}' for limit in limits])}."

@@ -23,22 +23,23 @@ def _version(package: str) -> str | None:
 
 
 def recorded(settings: Settings) -> dict[str, Any]:
-    """The settings without those that say only where and how fast the work is done."""
+    """List the settings, without those that say only where and how fast the work is done."""
     return {key: value for key, value in plain(settings).items() if key not in WHERE_AND_HOW}
 
 
-def provenance(found: Findings) -> dict[str, Any]:
+def provenance(findings: Findings) -> dict[str, Any]:
+    """Collect the content of `provenance.json`."""
     versions = {"mvhoib": __version__, "python": platform.python_version()}
     return {
         "format": store.FORMAT_VERSION,
         "versions": versions | {package: _version(package) for package in _PACKAGES.split()},
-        "settings": recorded(found.settings),
+        "settings": recorded(findings.settings),
         "seeds": {
-            "folds and training": found.settings.seed,
-            "probes": found.settings.information.seed,
+            "folds and training": findings.settings.seed,
+            "probes": findings.settings.information.seed,
         },
-        "devices": sorted({run["device"] for run in found.runs}),
-        "atlas": read_json(found.results / "work" / "atlas.json")["image"],
+        "devices": sorted({run["device"] for run in findings.runs}),
+        "atlas": read_json(findings.results / "work" / "atlas.json")["image"],
         "checksum": "xxh3-128",
-        "inputs": found.stored["inputs"],
+        "inputs": findings.cohort_record["inputs"],
     }

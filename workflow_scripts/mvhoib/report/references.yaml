@@ -2,11 +2,20 @@
 Abraham et al. 2014:
   Abraham A et al. (2014). Machine learning for neuroimaging with scikit-learn.
   Front Neuroinform 8:14.
+Benjamini and Hochberg 1995: >-
+  Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful
+  approach to multiple testing. J R Stat Soc B 57:289.
+Finn et al. 2015: >-
+  Finn ES et al. (2015). Functional connectome fingerprinting: identifying individuals using
+  patterns of brain connectivity. Nat Neurosci 18:1664.
 Garyfallidis et al. 2014:
   Garyfallidis E et al. (2014). Dipy, a library for the analysis of diffusion MRI data.
   Front Neuroinform 8:8.
 Gatica et al. 2021:
   Gatica M et al. (2021). High-order interdependencies in the aging brain. Brain Connect 11:734.
+Haufe et al. 2014:
+  Haufe S et al. (2014). On the interpretation of weight vectors of linear models in multivariate
+  neuroimaging. NeuroImage 87:96.
 Ince et al. 2017:
   Ince RAA et al. (2017). A statistical framework for neuroimaging data analysis based on mutual
   information estimated via a Gaussian copula. Hum Brain Mapp 38:1541.
@@ -14,12 +23,18 @@ Mölder et al. 2021:
   Mölder F et al. (2021). Sustainable data analysis with Snakemake. F1000Research 10:33.
 Nadeau and Bengio 2003:
   Nadeau C, Bengio Y (2003). Inference for the generalization error. Mach Learn 52:239.
+Prichard and Theiler 1994: >-
+  Prichard D, Theiler J (1994). Generating surrogate data for time series with several
+  simultaneously measured variables. Phys Rev Lett 73:951.
 Rosas et al. 2019:
   Rosas FE, Mediano PAM, Gastpar M, Jensen HJ (2019). Quantifying high-order interdependencies via
   multivariate extensions of the mutual information. Phys Rev E 100:032305.
 Selvaraju et al. 2017: >-
   Selvaraju RR et al. (2017). Grad-CAM: visual explanations from deep networks via gradient-based
   localization. ICCV.
+Shrout and Fleiss 1979: >-
+  Shrout PE, Fleiss JL (1979). Intraclass correlations: uses in assessing rater reliability.
+  Psychol Bull 86:420.
 Tzourio-Mazoyer et al. 2002:
   Tzourio-Mazoyer N et al. (2002). Automated anatomical labeling of activations in SPM using a
   macroscopic anatomical parcellation of the MNI MRI single-subject brain. NeuroImage 15:273.
@@ -27,6 +42,12 @@ Varoquaux et al. 2010:
   Varoquaux G, Baronnet F, Kleinschmidt A, Fillard P, Thirion B (2010). Detection of brain
   functional-connectivity difference in post-stroke patients using group-level covariance modeling.
   MICCAI.
+Winkler et al. 2014:
+  Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for the
+  general linear model. NeuroImage 92:381.
+Winkler et al. 2016:
+  Winkler AM, Ridgway GR, Douaud G, Nichols TE, Smith SM (2016). Faster permutation inference in
+  brain imaging. NeuroImage 141:502.
 Xu et al. 2019:
   Xu K, Hu W, Leskovec J, Jegelka S (2019). How powerful are graph neural networks? ICLR.
 Yu et al. 2020:
@@ -35,3 +56,6 @@ Yu et al. 2020:
 Zhang et al.:
   Zhang K, Li Q, Calhoun VD, Yu S. Modeling higher-order brain interactions via a multi-view
   information bottleneck framework for fMRI-based psychiatric diagnosis.
+Mediano et al. 2021: >-
+  Mediano PAM, Rosas FE, Luppi AI, Carhart-Harris RL, Bor D, Seth AK, Barrett AB (2021). Towards an
+  extended taxonomy of information dynamics via Integrated Information Decomposition. arXiv:2109.13186.

@@ -1,12 +1,15 @@
 """The figures' look, and their way into SVG."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#2563a8", "#d9662b", "#7b8490"
+RED = "#b2182b"
 KINDS = {"synergy": "#7c3aad", "redundancy": "#0e8a74"}
 STYLE: Any = {
     "font.size": 9,
@@ -36,6 +39,17 @@ def svg(figure: Figure) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="svg", metadata={"Date": None})
     return content.getvalue()
+
+
+def members_in(table: pd.DataFrame) -> list[list[int]]:
+    """Read the column `regions` as each tuple's regions, counted from 0."""
+    return [[int(number) - 1 for number in cell.split(",")] for cell in table["regions"]]
+
+
+def stacked_names(members: Sequence[int], names: Sequence[str]) -> str:
+    """Title a narrow panel with its regions' names, one on each line unless they are short."""
+    shown = [shortened(names[region], 24) for region in members]
+    return (", " if sum(map(len, shown)) < 16 else "\n").join(shown)
 
 
 def shortened(text: str, most: int = 60) -> str:

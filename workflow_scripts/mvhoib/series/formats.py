@@ -1,6 +1,9 @@
-"""Telling a series file's format by its content."""
+"""Telling a series file's format by its content, and taking one scan from it."""
 
+import os
 from collections.abc import Callable
+from copy import deepcopy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,11 +11,27 @@ import numpy as np
 from mvhoib import tables
 from mvhoib.errors import InputError
 from mvhoib.files import AnyPath
+from mvhoib.limits import COHORT_FILE_SCALE
 from mvhoib.series import containers
-from mvhoib.series.grid import Grid, refuse_other_tables, refuse_size, without_counters
+from mvhoib.series.cohorts import ManyScans, scans_in
+from mvhoib.series.conn import conn_grid
+from mvhoib.series.grid import (
+    Grid,
+    refuse_other_tables,
+    refuse_size,
+    refuse_stacked,
+    split_into_runs,
+    with_numeric_labels,
+    without_counters,
+)
+from mvhoib.series.stacked import StackedTable, one_scan_only, table_of
 from mvhoib.series.text import text_grid
+from mvhoib.settings.stages import Part
 
+_Contents = Grid | StackedTable | ManyScans
+_Reader = Callable[[bytes, AnyPath, int], Any]
 _HDF5 = b"\x89HDF"
+_CIFTI_EXTENSION = 32  # its code in a NIfTI-2 header
 _UNREAD = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is unsafe to open",
     (b"RDX", b"X\n\x00\x00"): "an R data file",
@@ -22,24 +41,78 @@ _UNREAD = {
 }
 
 
-def read_grid(path: AnyPath, variable: str | None = None) -> Grid:
-    """A fault of the disk stays an OSError."""
+def read_grids(path: AnyPath, variable: str | None = None, part: Part | None = None) -> list[Grid]:
+    """Read a scan's runs from a file of any format, and of one or many scans.
+
+    Bad content raises InputError, and a bad disk OSError.
+    """
+    if part and part.of_many:
+        status = os.stat(path)
+        contents = _cohort_contents(str(path), variable, (status.st_mtime_ns, status.st_size))
+    else:
+        contents = _contents(path, variable, of_many=False)
+    if isinstance(contents, InputError):
+        raise InputError(str(contents))
+    if isinstance(contents, StackedTable):
+        grids = contents.grids(part, path)
+    elif isinstance(contents, Grid):
+        if part and part.shared:
+            raise one_scan_only(part, path)
+        grids = [deepcopy(contents)]
+    else:
+        assert part is not None
+        scan, warnings = contents.pick(part, path)
+        grids = [_array_grid(np.asarray(scan), f"{path}, for '{part.subject}',")]
+        grids[0].warnings += warnings
+    for grid in grids:
+        refuse_size(grid.values.shape, path)
+        refuse_other_tables(grid, path)
+        refuse_stacked(grid, path)
+    return [without_counters(run) for grid in grids for run in split_into_runs(grid)]
+
+
+@lru_cache(maxsize=64)
+def _cohort_contents(
+    path: str, variable: str | None, cache_key: tuple[int, int]
+) -> _Contents | InputError:
+    """Parse a file of many scans once for all of them, even if that fails."""
+    try:
+        return _contents(path, variable, of_many=True)
+    except InputError as error:
+        return error.with_traceback(None)
+
+
+def _contents(path: AnyPath, variable: str | None, of_many: bool) -> _Contents:
     if str(path).lower().endswith(".dtseries.nii"):
         raise InputError(f"{path} is a dense CIFTI series. Give a .dlabel.nii in atlas.image.")
-    content = tables.read_bytes(path)
+    scale = COHORT_FILE_SCALE if of_many else 1
+    content = tables.read_bytes(path, scale)
     for marks, what in _UNREAD.items():
         if content.startswith(marks):
             raise InputError(f"{path} is {what}. Save the regions' series as TSV or .npy.")
-    if binary := _binary_format(content):
-        grid = _binary_grid(*binary, content, path, variable)
-    else:
-        grid = text_grid(tables.rows_of(content, path), path)
-    refuse_size(grid.values.shape, path)
-    refuse_other_tables(grid, path)
-    return without_counters(grid)
+    if not (binary := _binary_format(content)):
+        table = table_of(tables.iter_rows(content, path, scale=scale), path)
+        return table if isinstance(table, StackedTable) else text_grid(table, path)
+    name, reader = binary
+    try:
+        parsed = reader(content, path, scale)
+        if isinstance(parsed, dict) and variable in (None, "data"):
+            parsed = conn_grid(parsed, path) or parsed
+        if isinstance(parsed, Grid):
+            return parsed
+        if of_many and (scans := scans_in(parsed, variable, path)):
+            return scans
+        if isinstance(parsed, dict):
+            parsed = containers.chosen(parsed, variable, path)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the bytes are in memory, so whatever fails is their fault
+        raise InputError(f"{path} is no readable {name} file ({error}). Save it again.") from error
+    return _array_grid(parsed, path)
 
 
-def _binary_format(content: bytes) -> tuple[str, Callable[[bytes, AnyPath], Any]] | None:
+def _binary_format(content: bytes) -> tuple[str, _Reader] | None:
+    """Return the name and the reader of a binary format, or None for text and workbooks."""
     if content.startswith(b"\x93NUMPY"):
         return "NumPy", containers.npy_array
     if content.startswith(b"PK\x03\x04") and b".npy" in content[30:300]:
@@ -49,47 +122,36 @@ def _binary_format(content: bytes) -> tuple[str, Callable[[bytes, AnyPath], Any]
     if content.startswith(b"MATLAB"):
         return "MATLAB", containers.matlab_variables
     if content[344:347] == b"n+1" or content[4:7] == b"n+2":
-        return "NIfTI", _nifti
+        return "NIfTI", _read_nifti
     return None
 
 
-def _binary_grid(
-    name: str,
-    reader: Callable[[bytes, AnyPath], Any],
-    content: bytes,
-    path: AnyPath,
-    variable: str | None,
-) -> Grid:
-    try:
-        found = reader(content, path)
-        found = containers.chosen(found, variable, path) if isinstance(found, dict) else found
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the bytes are in memory, so whatever fails is their fault
-        raise InputError(f"{path} is no readable {name} file ({error}). Save it again.") from error
-    if isinstance(found, Grid):
-        return found
-    if (values := found.squeeze()).ndim != 2 or values.dtype.kind not in "fiu":
+def _array_grid(array: np.ndarray, path: AnyPath) -> Grid:
+    if (values := array.squeeze()).ndim != 2 or values.dtype.kind not in "fiu":
+        hint = " If it holds a cohort, name it on each subject's row." if values.ndim > 2 else ""
         raise InputError(
-            f"{path} holds {values.dtype} of shape {values.shape}. Give numbers, frames x regions."
+            f"{path} holds {values.dtype} of shape {values.shape}. "
+            f"Give numbers, frames x regions.{hint}"
         )
     refuse_size(values.shape, path)
-    return Grid(values.astype(np.float64))
+    return with_numeric_labels(Grid(values.astype(np.float64)))
 
 
-def _nifti(content: bytes, path: AnyPath) -> np.ndarray | Grid:
+def _read_nifti(content: bytes, path: AnyPath, scale: int) -> np.ndarray | Grid:
     import nibabel
 
-    newer = content[4:7] == b"n+2"
-    image = (nibabel.Nifti2Image if newer else nibabel.Nifti1Image).from_bytes(content)
+    is_nifti2 = content[4:7] == b"n+2"
+    image = (nibabel.Nifti2Image if is_nifti2 else nibabel.Nifti1Image).from_bytes(content)
     refuse_size(image.shape, path)
-    if not newer or 32 not in image.header.extensions.get_codes():
+    if not is_nifti2 or _CIFTI_EXTENSION not in image.header.extensions.get_codes():
         return np.asarray(image.dataobj)
     cifti = nibabel.Cifti2Image.from_bytes(content)
-    axes = [cifti.header.get_axis(at) for at in range(cifti.ndim)]
+    axes = [cifti.header.get_axis(dimension) for dimension in range(cifti.ndim)]
     kinds = [type(axis).__name__.removesuffix("Axis").lower() for axis in axes]
     if sorted(kinds) != ["parcels", "series"]:
         what = "a connectivity matrix" if set(kinds) == {"parcels"} else " x ".join(kinds)
         raise InputError(f"{path} is a CIFTI file of {what}, not a series. Give a .ptseries.nii.")
-    values, across = np.asarray(cifti.dataobj, np.float64), kinds.index("parcels")
-    return Grid(values if across else values.T, axes[across].name.tolist(), frames_are_rows=True)
+    values = np.asarray(cifti.dataobj, np.float64)
+    parcel_axis = kinds.index("parcels")
+    names = axes[parcel_axis].name.tolist()
+    return Grid(values if parcel_axis == 1 else values.T, names, frames_are_rows=True)

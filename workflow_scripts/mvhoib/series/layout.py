@@ -18,7 +18,7 @@ _NEUTRAL_PREFIXES = {"", "v", "x", "var", "col", "column", "row"}
 
 
 def counted_prefix(labels: list[str]) -> str | None:
-    """The shared prefix, if the labels only count (`0 1 2`, `V1 V2 V3`, `0.0 0.8 1.6`)."""
+    """Return the prefix of labels that only count (`0 1 2`, `V1 V2`, `0.0 0.8`), or else None."""
     parts = [re.fullmatch(r"(\D*?)[ _#.-]*(\d+(?:[.,]\d+)?)", label) for label in labels]
     matched = [part for part in parts if part]
     if len(matched) < max(len(parts), 2) or len({part[1] for part in matched}) > 1:
@@ -30,7 +30,7 @@ def counted_prefix(labels: list[str]) -> str | None:
 
 
 def _names_regions(labels: list[str] | None, regions: Regions | None) -> bool | None:
-    """Whether these label regions (True) or frames (False); None if they could be either."""
+    """Tell whether these label regions (True), frames (False), or possibly either (None)."""
     if labels is None:
         return None
     prefix = counted_prefix(labels)
@@ -54,12 +54,12 @@ def _names_regions(labels: list[str] | None, regions: Regions | None) -> bool | 
 
 
 def smoothness(values: np.ndarray) -> tuple[float, float]:
-    """The correlation between neighbouring rows that is surely time's, and that which may be.
+    """Estimate the correlation of neighbouring rows that is surely time's, and that which may be.
 
     Neighbouring frames are all alike; neighbouring regions only here and there, or within blocks.
-    So twice its SD from place to place is taken off. Where it fades with distance more slowly
-    than an autoregression's, only its lowest places are sure. Noise passes for neither: the SD is
-    what two halves of the columns agree on, and each half measures the other's lowest places.
+    So twice its SD from place to place is taken off. Where it fades with distance more slowly than
+    an autoregression's, only its lowest places are sure. Noise passes for neither: the SD is what
+    two halves of the columns agree on, and each half measures the other's lowest places.
     """
     scores = z_scores(values[np.isfinite(values).any(axis=1)])
     scores = scores[:, scores.any(axis=0)]
@@ -77,14 +77,18 @@ def smoothness(values: np.ndarray) -> tuple[float, float]:
     return min(float(np.take_along_axis(halves, lowest, 1).mean()), usual), usual
 
 
-def _own_levels(values: np.ndarray) -> int:
-    """2 if columns keep baselines that no signal in time would have, and 1 if each was scaled to
-    the same mean and SD."""
+def _level_evidence(values: np.ndarray) -> int:
+    """Score how much the columns' means and SDs look like those of regions.
+
+    The score is 2 if columns keep baselines that no signal in time would have, 1 if each was scaled
+    to the same mean and SD, and otherwise 0.
+    """
     live = values[np.isfinite(values).any(axis=1)]
     live = live[:, ~dead_regions(live)] if len(live) else live
     if min(live.shape) < 5:
         return 0
-    means, spreads = live.mean(0), live.std(0)
+    means = live.mean(0)
+    spreads = live.std(0)
     if np.median(np.abs(np.diff(means))) > 4 * np.median(spreads):
         return 2
     return int(max(np.ptp(spreads), np.ptp(means)) < 0.005 * spreads.mean())
@@ -92,8 +96,11 @@ def _own_levels(values: np.ndarray) -> int:
 
 @dataclass(frozen=True)
 class Evidence:
-    """`signs` says, by its source, whether rows are frames. `lean` is how much smoother they are
-    than the columns, in standard errors."""
+    """What shows which axis of a file is time.
+
+    `signs` says, for each source of evidence, whether rows are frames. `lean` is how much smoother
+    the rows are than the columns, in standard errors.
+    """
 
     signs: dict[str, bool]
     lean: float = 0.0
@@ -104,6 +111,7 @@ class Evidence:
 
 
 def evidence_of(grid: Grid, regions: Regions | None, layout: str) -> Evidence:
+    """Gather the signs of which axis is time. A set `layout`, or the format, decides alone."""
     if layout not in LAYOUTS:
         raise InputError(f"layout is '{layout}'. Use one of {', '.join(LAYOUTS)}.")
     if layout != "auto":
@@ -111,7 +119,8 @@ def evidence_of(grid: Grid, regions: Regions | None, layout: str) -> Evidence:
     if grid.frames_are_rows:
         return Evidence({"the format": True})
     signs: dict[str, bool] = {}
-    across, down = _names_regions(grid.columns, regions), _names_regions(grid.rows, regions)
+    across = _names_regions(grid.columns, regions)
+    down = _names_regions(grid.rows, regions)
     if across != down:
         signs["the labels"] = across if across is not None else not down
     height, width = grid.values.shape
@@ -120,30 +129,40 @@ def evidence_of(grid: Grid, regions: Regions | None, layout: str) -> Evidence:
         fewer = min(height, width) < len(regions) and signs
         if not fewer:
             signs["the number of regions"] = width == len(regions)
-    (by_rows, usual_rows), (by_columns, usual_columns) = map(
-        smoothness, (grid.values, grid.values.T)
-    )
+    sure_rows, possible_rows = smoothness(grid.values)
+    sure_columns, possible_columns = smoothness(grid.values.T)
     error = max(2 / np.sqrt(grid.values.size), 0.02)  # the SD taken off errs even in a large file
-    least, lead = (0.5, 0.4) if signs else (max(0.1, 3 * error),) * 2
-    levels = _own_levels(grid.values), _own_levels(grid.values.T)
-    if not signs and levels[0] != levels[1]:
-        signs["the regions' own levels"] = levels[0] > levels[1]
-    if max(by_rows, by_columns) > least and abs(by_rows - by_columns) > lead:
-        signs["smoothness"] = by_rows > by_columns
+    if signs:  # smoothness must be plain to stand beside the other signs
+        min_smoothness = 0.5
+        min_lead = 0.4
+    else:
+        min_smoothness = min_lead = max(0.1, 3 * error)
+    column_levels = _level_evidence(grid.values)
+    row_levels = _level_evidence(grid.values.T)
+    if not signs and column_levels != row_levels:
+        signs["the regions' own levels"] = column_levels > row_levels
+    if max(sure_rows, sure_columns) > min_smoothness and abs(sure_rows - sure_columns) > min_lead:
+        signs["smoothness"] = sure_rows > sure_columns
     # A single jolt in time also makes a low place.
-    leans = max(by_rows, usual_rows - 0.3, 0), max(by_columns, usual_columns - 0.3, 0)
-    return Evidence(signs, (leans[0] - leans[1]) / error)
+    row_lean = max(sure_rows, possible_rows - 0.3, 0)
+    column_lean = max(sure_columns, possible_columns - 0.3, 0)
+    return Evidence(signs, (row_lean - column_lean) / error)
 
 
 def frames_are_rows(evidence: Evidence, shape: tuple[int, ...], path: AnyPath) -> bool:
-    """With no evidence they are, unless the values lean the other way."""
+    """Decide whether frames are rows, and raise InputError if the signs disagree.
+
+    With no sign they are rows, unless the values lean the other way, which also raises.
+    """
     signs = evidence.signs
     if not signs and evidence.lean < -2.5:
         signs = {"custom": True, "a slight smoothness": False}
     if len(set(signs.values())) > 1:
-        told = "; ".join(f"{'rows' if v else 'columns'} by {k}" for k, v in signs.items())
+        readings = "; ".join(
+            f"{'rows' if in_rows else 'columns'} by {source}" for source, in_rows in signs.items()
+        )
         raise InputError(
-            f"{path} ({shape[0]} x {shape[1]}) is ambiguous: its frames are {told}. "
+            f"{path} ({shape[0]} x {shape[1]}) is ambiguous: its frames are {readings}. "
             "Set layout to frames_by_regions or regions_by_frames."
         )
     return all(signs.values())

@@ -16,7 +16,7 @@ Panel = tuple[str, Image.Image]
 
 
 def carpet(series: np.ndarray) -> Image.Image:
-    """Regions down and frames across, from -2.5 to 2.5 SD. Dead regions are red."""
+    """Draw regions down and frames across, from -2.5 to 2.5 SD. Dead regions are red."""
     if len(series) < 2:
         return Image.new("RGB", (WIDTH, 20), RED)
     grey = ((z_scores(series).T / 5 + 0.5).clip(0, 1) * 15).round().astype(np.uint8) * 17
@@ -27,14 +27,18 @@ def carpet(series: np.ndarray) -> Image.Image:
 
 
 def bars(heights: np.ndarray, top: float, flagged: np.ndarray) -> Image.Image:
-    """A bar for each value on a scale from 0 to `top`; the flagged ones on a red ground."""
+    """Draw a bar for each value on a scale from 0 to `top`, with the flagged ones in red."""
     image = Image.new("RGB", (WIDTH, 60), (242, 242, 242))
-    draw, step = ImageDraw.Draw(image), WIDTH / len(heights)
-    for at, height in enumerate((heights / top).clip(0, 1)):
-        left, right = at * step, at * step + max(step - 2, 0)
-        if flagged[at]:
+    draw = ImageDraw.Draw(image)
+    step = WIDTH / len(heights)
+    for position, height in enumerate((heights / top).clip(0, 1)):
+        left = position * step
+        right = left + max(step - 2, 0)
+        if flagged[position]:
             draw.rectangle((left, 0, right, 60), (246, 200, 196))
-        draw.rectangle((left, 60 * (1 - height), right, 60), RED if flagged[at] else (70, 100, 140))
+        draw.rectangle(
+            (left, 60 * (1 - height), right, 60), RED if flagged[position] else (70, 100, 140)
+        )
     return image
 
 

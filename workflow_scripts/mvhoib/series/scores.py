@@ -9,14 +9,14 @@ def without_blank_frames(series: np.ndarray) -> np.ndarray:
 
 
 def dead_regions(series: np.ndarray) -> np.ndarray:
-    """Which regions have a missing value, or are constant up to rounding."""
+    """Mark the regions that have a missing value, or are constant up to rounding."""
     finite = np.isfinite(series).all(axis=0)
     known = np.where(finite, series, 0.0)
     return ~finite | (np.ptp(known, axis=0) <= 1e-12 * np.abs(known).max(axis=0))
 
 
 def z_scores(series: np.ndarray) -> np.ndarray:
-    """Each region with mean 0 and population SD 1, in float64. Dead regions are all 0."""
+    """Scale each region to mean 0 and population SD 1, in float64. Dead regions become 0."""
     dead = dead_regions(series)
     centred = np.where(dead, 0.0, np.asarray(series, dtype=np.float64, order="C"))
     centred -= centred.mean(axis=0)

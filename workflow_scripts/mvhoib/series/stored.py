@@ -8,19 +8,25 @@ from mvhoib.files import atomic, checksum
 from mvhoib.store import DamagedFile
 from mvhoib.tables import is_formula
 
-NAME, QC = "series.tsv", "qc.json"
+NAME = "series.tsv"
+QC = "qc.json"
 _DIGITS = "%.10g"
 
 
 def save_series(folder: Path, series: np.ndarray, names: tuple[str, ...]) -> str:
     """Write the series, and return the checksum by which later stages know them."""
-    header = "\t".join("'" * is_formula(name) + " ".join(name.split()) for name in names)
+    titles = []
+    for name in names:
+        mark = "'" if is_formula(name) else ""  # so that a spreadsheet shows it as text
+        titles.append(mark + " ".join(name.split()))
+    header = "\t".join(titles)
     with atomic(folder / NAME) as scratch:
         np.savetxt(scratch, series, _DIGITS, "\t", header=header, comments="", encoding="utf-8")
     return checksum(folder / NAME)
 
 
 def load_series(folder: Path, expected: str) -> np.ndarray:
+    """Load a stored series, and refuse it unless it has the `expected` checksum."""
     path = folder / NAME
     if checksum(path) != expected:
         raise DamagedFile(f"{path} is damaged or was edited. Delete it and run the workflow again.")
@@ -28,5 +34,5 @@ def load_series(folder: Path, expected: str) -> np.ndarray:
 
 
 def as_stored(series: np.ndarray) -> np.ndarray:
-    """What saving and loading would give."""
+    """Round a series as saving and loading it would."""
     return np.reshape([float(_DIGITS % value) for value in series.ravel().tolist()], series.shape)

@@ -3,83 +3,134 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import dataclass
+from itertools import zip_longest
 
-import numpy as np
-
-from mvhoib.errors import InputError
+from mvhoib.errors import InputError, SheetMismatch
 from mvhoib.inputs.catalogue import CC200
 from mvhoib.inputs.regions import Regions, key, read_labels
-from mvhoib.series.formats import read_grid
+from mvhoib.series.formats import read_grids
 from mvhoib.series.layout import Evidence, evidence_of, frames_are_rows
 from mvhoib.series.read import numbers_them, oriented
 from mvhoib.settings.sections import Selection
-from mvhoib.settings.stages import AtlasSource
+from mvhoib.settings.stages import AtlasSource, Part
 
 log = logging.getLogger(__name__)
 
 
-def _together(shapes: np.ndarray, evidence: Sequence[Evidence]) -> Evidence:
-    """What files show together that none shows alone: scans differ in length, not in regions."""
-    signs, distinct = {}, [len(set(sizes)) for sizes in shapes.T]
-    if min(distinct) == 1 and max(distinct) > 2:
-        signs["the one axis that keeps its size"] = distinct[1] == 1
+@dataclass(frozen=True)
+class _SurveyedFile:
+    """What one file shows. `names` are its regions if frames are rows (True) or columns (False).
+
+    `numbered` holds the orientations in which the file itself numbers its regions from 1.
+    """
+
+    path: str
+    shape: tuple[int, ...]
+    evidence: Evidence
+    names: dict[bool, tuple[str, ...]]
+    numbered: set[bool]
+
+
+def _survey(
+    paths: Sequence[str], layout: str, selection: Selection, parts: Sequence[Part | None]
+) -> tuple[list[_SurveyedFile], list[InputError]]:
+    """Read the regions of each file in both orientations, and collect the faults."""
+    files = []
+    failures = []
+    for path, part in zip_longest(paths, parts):
+        try:
+            grid = read_grids(path, selection.variable, part)[0]
+            evidence = evidence_of(grid, None, layout)
+            if evidence.signs:
+                frames_are_rows(evidence, grid.values.shape, path)  # raises if they disagree
+        except SheetMismatch:
+            raise
+        except InputError as error:
+            failures.append(error)
+            continue
+        names = {}
+        for upright in (True, False):
+            try:
+                run = oriented(grid, upright, selection, path)
+                names[upright] = tuple(run.columns or Regions.numbered(run.values.shape[1]).names)
+            except InputError as error:
+                if upright == all(evidence.signs.values()):
+                    failures.append(error)
+        labels = {True: grid.columns, False: grid.rows}
+        numbered = {upright for upright in names if numbers_them(labels[upright])}
+        files.append(_SurveyedFile(path, grid.values.shape, evidence, names, numbered))
+    return files, failures
+
+
+def _pooled_evidence(files: Sequence[_SurveyedFile]) -> Evidence:
+    """Find what files show only together: scans differ in length, but not in regions."""
+    signs = {}
+    heights = len({file.shape[0] for file in files})
+    widths = len({file.shape[1] for file in files})
+    if min(heights, widths) == 1 and max(heights, widths) > 2:
+        signs["the one axis that keeps its size"] = widths == 1
     # A lean is one-sided in each file, so its sum needs a wide margin.
-    if abs(lean := sum(own.lean for own in evidence) / len(evidence) ** 0.5) > 4:
+    lean = sum(file.evidence.lean for file in files) / len(files) ** 0.5
+    if abs(lean) > 4:
         signs["the files' smoothness together"] = lean > 0
     return Evidence(signs, lean)
 
 
-def shared_regions(paths: Sequence[str], layout: str, selection: Selection) -> tuple[Regions, str]:
-    """The regions that most of these files have, and how their frames were told from them.
+def shared_regions(
+    paths: Sequence[str], layout: str, selection: Selection, parts: Sequence[Part | None] = ()
+) -> tuple[Regions, str]:
+    """Return the regions that most of these files have, and what showed which axis is time.
 
-    AAL's codes or names bring its coordinates.
+    `parts` pick the scans of files that hold several. AAL's codes or names bring its coordinates.
     """
-    found, failures = [], []
-    for path in paths:
-        try:
-            grid = read_grid(path, selection.variable)
-            own, names = evidence_of(grid, None, layout), {}
-            frames_are_rows(own if own.signs else Evidence({}), grid.values.shape, path)
-            for upright in (True, False):
-                try:
-                    values, labels = oriented(grid, upright, selection, path)
-                    names[upright] = tuple(labels or Regions.numbered(values.shape[1]).names)
-                except InputError as error:
-                    failures += [error] * (upright == all(own.signs.values()))
-            found.append((path, grid.values.shape, own, names))
-        except InputError as error:
-            failures.append(error)
-    voters = [(own, names) for _, _, own, names in found if own.signs]
-    if found and 3 * len(voters) < len(found):
-        _, shapes, evidence, _ = zip(*found)
-        together = _together(np.array(shapes), evidence)
-        frames_are_rows(together, shapes[0], found[0][0])
-        if not together.signs and shapes[0][0] <= shapes[0][1]:
+    files, failures = _survey(paths, layout, selection, parts)
+    voters = [(file.evidence, file) for file in files if file.evidence.signs]
+    if 3 * len(voters) < len(files):
+        first = files[0]
+        pooled = _pooled_evidence(files)
+        frames_are_rows(pooled, first.shape, first.path)  # raises if the evidence disagrees
+        if not pooled.signs and first.shape[0] <= first.shape[1]:
             log.warning(
                 "Nothing shows which axis of %s and the other files is time, so their %d rows are "
                 "taken as frames. If they are regions, set layout.",
-                found[0][0],
-                shapes[0][0],
+                first.path,
+                first.shape[0],
             )
-        voters = [(together, names) for *_, names in found]
-    votes = Counter[tuple[str, ...]]()
-    for own, names in voters:
-        with suppress(KeyError):
-            votes[names[all(own.signs.values())]] += 1
+        voters = [(pooled, file) for file in files]
+    votes: Counter[tuple[str, ...]] = Counter()
+    numbered = 0
+    for evidence, file in voters:
+        upright = all(evidence.signs.values())
+        if upright in file.names:
+            votes[file.names[upright]] += 1
+        if upright in file.numbered:
+            numbered += 1
+    if not votes and len(paths) == 1:
+        raise failures[0]
     if not votes:
         raise InputError(f"None of the first {len(paths)} series files can be read. {failures[0]}")
-    return _elected(votes), Counter(own.why for own, _ in voters).most_common(1)[0][0]
+    reasons = Counter(evidence.why for evidence, _ in voters)
+    return _elected(votes, numbered), reasons.most_common(1)[0][0]
 
 
-def _elected(votes: Counter[tuple[str, ...]]) -> Regions:
+def _elected(votes: Counter[tuple[str, ...]], numbered: int) -> Regions:
+    """Choose the most common regions among those of the most common count, preferring names.
+
+    Other ids lose if more files, `numbered` in all, give their regions the ids from 1.
+    """
     count = Counter(map(len, votes.elements())).most_common(1)[0][0]
-    of_set = Counter(map(frozenset, votes.elements()))
+    votes_in_any_order = Counter(map(frozenset, votes.elements()))
     best = max(
         (names for names in votes if len(names) == count),
-        key=lambda names: (not numbers_them(names), of_set[frozenset(names)], votes[names]),
+        key=lambda names: (
+            not numbers_them(names),
+            votes_in_any_order[frozenset(names)],
+            votes[names],
+        ),
     )
-    if numbers_them(best):
+    outvoted = all(map(str.isdecimal, best)) and votes_in_any_order[frozenset(best)] < numbered
+    if numbers_them(best) or outvoted:
         return Regions.numbered(count)
     aal = Regions.aal()
     is_aal = count == len(aal) and set(map(key, best)) <= aal.positions().keys()
@@ -87,9 +138,11 @@ def _elected(votes: Counter[tuple[str, ...]]) -> Regions:
 
 
 def regions_without_image(source: AtlasSource) -> Regions | None:
-    """The study's regions, unless an image has to be opened to know them."""
+    """Return all of the atlas's regions, or None if an image has to be opened to know them."""
     if source.peeked:
-        return shared_regions(source.peeked, source.layout, source.selection)[0]
+        return shared_regions(source.peeked, source.layout, source.selection, source.peeked_parts)[
+            0
+        ]
     if source.image or source.maps or source.for_images:
         return None
     if source.labels:

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from mvhoib import tables
-from mvhoib.errors import InputError
+from mvhoib.errors import InputError, listing
 from mvhoib.files import AnyPath
-from mvhoib.series.grid import Grid, refuse_size
+from mvhoib.series.grid import Grid, refuse_size, with_numeric_labels
 
 _INDEX_NAMES = re.compile(
     r"|unnamed: ?0|index|t|tr|time.*|frames?|vol(ume)?s?|row(names)?|roi|region|name|label", re.I
@@ -20,33 +20,36 @@ _NO_REGION = re.compile(  # in any column
 _STATISTIC = re.compile(r"(NZ)?(Mean|count|Sigma|Med|Min|Max|Mod|Sum)_\d+")
 
 
-def _is_text(cell: str) -> bool:
+def is_text(cell: str) -> bool:
     return tables.number(cell) is None
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """Excel's #DIV/0! and its kin start a damaged frame, not a comment."""
-    marked = cells[0].startswith(("#", "%")) and _is_text(cells[0])
+def is_comment(cells: list[str]) -> bool:
+    """Tell a comment line. Excel's #DIV/0! and its kin start a damaged frame, not a comment."""
+    marked = cells[0].startswith(("#", "%")) and is_text(cells[0])
     return marked and not re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])
 
 
 def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
-    data = [row for row in rows if not _is_comment(row[1])]
+    """Find the numbers, the header and any row names among a text file's rows."""
+    data = [row for row in rows if not is_comment(row[1])]
     if len(data) < 3:
         raise InputError(f"{path} has {len(data)} rows of data. Give a table, frames x regions.")
-    if indent := min(next(at for at, cell in enumerate(cells) if cell) for _, cells in data):
+    if indent := min(
+        next(column for column, cell in enumerate(cells) if cell) for _, cells in data
+    ):
         data = [(line, cells[indent:]) for line, cells in data]
     width = tables.usual_width(data)
     refuse_size((len(data) - 5, width), path)
     while len(data) > 3 and _is_title(data[0][1], width):
         data.pop(0)
-    above = [cells for line, cells in rows if line < data[0][0] and _is_comment(cells)]
+    above = [cells for line, cells in rows if line < data[0][0] and is_comment(cells)]
     header = None
     if _is_header(data[0][1], data[1][1]):
         header = data.pop(0)[1]
     elif above:
-        of_afni = [cells for cells in above if "Mean_" in cells[-1]]
-        header = _commented_header([*above, *of_afni][-1], width)
+        afni_headers = [cells for cells in above if "Mean_" in cells[-1]]
+        header = _commented_header([*above, *afni_headers][-1], width)
     if header is not None:
         header = header[: tables.filled_width(header)]
         if len(header) == width - 1:  # R writes no name above the row names
@@ -70,40 +73,46 @@ def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
     if header and all(_STATISTIC.fullmatch(name.lstrip("#")) for name in header):
         return _roistats(data, [name.lstrip("#") for name in header], 0, path)
 
-    first, labels = [cells[0] for _, cells in data], None
+    first = [cells[0] for _, cells in data]
+    labels = None
+    kept = range(width)
     if _are_row_names(first) or not any(first) or (header and _INDEX_NAMES.fullmatch(header[0])):
-        labels, kept = first if len(set(first)) > 1 else None, range(1, width)
-    else:
-        kept = range(width)
-    columns = [at for at in kept if not (header and _NO_REGION.fullmatch(header[at]))]
-    names = header and [header[at] for at in columns]
-    return _with_numeric_labels(Grid(_numbers(data, columns, path), names, labels))
+        kept = range(1, width)
+        if len(set(first)) > 1:
+            labels = first
+    columns = [column for column in kept if not (header and _NO_REGION.fullmatch(header[column]))]
+    names = header and [header[column] for column in columns]
+    grid = Grid(numbers_in(data, columns, path), names, labels)
+    if header and len(columns) < width:
+        titles = [header[column] or "an index" for column in range(width) if column not in columns]
+        grid.left_out.append(f"columns that only label the rows ({listing(titles)})")
+    return with_numeric_labels(grid)
 
 
 def _is_title(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
     wordy = tables.filled_width(cells) not in (width - 1, width) and len(cells) < width
-    return any(map(_is_text, filled)) and (wordy or len(filled) < width / 2)
+    return any(map(is_text, filled)) and (wordy or len(filled) < width / 2)
 
 
 def _is_header(cells: list[str], following: list[str]) -> bool:
-    """Mostly names; or codes or a count of frames, after a blank or a name for the index."""
+    """Tell a header: mostly names, or else codes or a count after the index's name or a blank."""
     rest = [cell for cell in cells[1:] if cell]
-    if 2 * sum(map(_is_text, rest)) > len(rest):
+    if 2 * sum(map(is_text, rest)) > len(rest):
         return True
-    if not _INDEX_NAMES.fullmatch(cells[0]) or not following[0] or any(map(_is_text, rest)):
+    if not _INDEX_NAMES.fullmatch(cells[0]) or not following[0] or any(map(is_text, rest)):
         return False
     values = np.array([tables.number(cell) for cell in rest])
     return bool((values == values.round()).all() or np.allclose(np.diff(values, 2), 0, atol=1e-3))
 
 
 def _are_row_names(cells: list[str]) -> bool:
-    """Text, and not values with a unit or a thousands separator."""
-    return all(map(_is_text, cells)) and not any(re.match(r"\W*\d+[.,]\d", cell) for cell in cells)
+    """Tell whether the cells are text, and not values with a unit or a thousands separator."""
+    return all(map(is_text, cells)) and not any(re.match(r"\W*\d+[.,]\d", cell) for cell in cells)
 
 
 def _commented_header(cells: list[str], width: int) -> list[str] | None:
-    """`#2001 #2002` and `# a b c` are headers; a sentence of another length is not."""
+    """Read names from a comment like `#2001 #2002` or `# a b c`, if it has one for each column."""
     names = [name for cell in cells if (name := cell.lstrip("#% "))]
     if len(names) == 1:
         names = re.split(r"[\s,;]+", names[0])
@@ -111,56 +120,34 @@ def _commented_header(cells: list[str], width: int) -> list[str] | None:
 
 
 def _roistats(data: list[tables.Row], header: list[str], start: int, path: AnyPath) -> Grid:
-    """AFNI's 3dROIstats: the Mean_<code> columns, or else the NZMean_<code> ones."""
+    """Read the Mean_<code> columns of AFNI's 3dROIstats, or else its NZMean_<code> ones."""
     for prefix in ("Mean_", "NZMean_"):
-        if kept := [at for at in range(start, len(header)) if header[at].startswith(prefix)]:
-            names = [header[at].removeprefix(prefix) for at in kept]
-            return Grid(_numbers(data, kept, path), names, frames_are_rows=True)
+        if kept := [
+            column for column in range(start, len(header)) if header[column].startswith(prefix)
+        ]:
+            names = [header[column].removeprefix(prefix) for column in kept]
+            return Grid(numbers_in(data, kept, path), names, frames_are_rows=True)
     raise InputError(f"{path} has no Mean_ columns. Run 3dROIstats without -nomeanout.")
 
 
-def _numbers(data: list[tables.Row], columns: list[int], path: AnyPath) -> np.ndarray:
+def numbers_in(data: list[tables.Row], columns: list[int], path: AnyPath) -> np.ndarray:
+    """Parse these columns: at once if they are plain numbers, and otherwise cell by cell."""
     values = np.empty((len(data), len(columns)))
     try:
         for row, (_, cells) in zip(values, data):
-            row[:] = [cells[at] for at in columns]
+            row[:] = [cells[column] for column in columns]
         return values
     except ValueError:
         marks: set[str] = set()
     for row, (line, cells) in zip(values, data):
-        for place, at in enumerate(columns):
-            value = tables.number(cell := cells[at])
+        for place, column in enumerate(columns):
+            value = tables.number(cell := cells[column])
             marks.update(mark for mark in ".," if mark in cell)
             if value is None or len(marks) > 1:
                 cause = "is not a number" if value is None else "mixes decimal points and commas"
                 raise InputError(
-                    f"{path}, line {line}, column {at + 1}: '{cell[:40]}' {cause}. "
+                    f"{path}, line {line}, column {column + 1}: '{cell[:40]}' {cause}. "
                     "Save plain numbers, without thousands separators."
                 )
             row[place] = value
     return values
-
-
-def _with_numeric_labels(grid: Grid) -> Grid:
-    """Split off a first row or column that counts frames or holds region codes."""
-
-    def is_label(line: np.ndarray, rest: np.ndarray) -> bool:
-        if len(line) < 4 or not np.isfinite(line).all():
-            return False
-        steps = np.diff(line)
-        if steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0) and line[0] >= 0:
-            return True
-        whole = (line == line.round()).all() and line.min() >= 0 and len(set(line)) == len(line)
-        known = rest[np.isfinite(rest) & (rest != 0)]
-        return bool(whole and len(known) and np.mean(known == known.round()) < 0.2)
-
-    values = grid.values
-    if not values.size:
-        return grid
-    if grid.columns is None and is_label(values[0, 1:], values[1:, 1:]):
-        grid.columns, values = [f"{value:g}" for value in values[0]], values[1:]
-    if grid.rows is None and is_label(values[:, 0], values[:, 1:]):
-        grid.rows, values = [f"{value:g}" for value in values[:, 0]], values[:, 1:]
-        grid.columns = grid.columns and grid.columns[1:]
-    grid.values = values
-    return grid

@@ -1,7 +1,7 @@
 """An estimator and its options, checked."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
@@ -17,13 +17,13 @@ OPTIONS = {
 }
 
 
-def _positive(value: Any) -> bool:
+def _is_positive(value: Any) -> bool:
     return isinstance(value, Real) and 0 < float(value) < math.inf
 
 
 @dataclass(frozen=True)
 class Estimator(EstimatorOptions):
-    """`mvhoib.oinfo` describes the options."""
+    """An estimator's name with its options, which `mvhoib.oinfo` describes."""
 
     estimator: str = "gaussian"
 
@@ -41,8 +41,8 @@ class Estimator(EstimatorOptions):
                 isinstance(self.shrinkage, Real) and 0 <= self.shrinkage < 1,
                 "at least 0 and below 1",
             ),
-            "alpha": (_positive(self.alpha), "a positive number"),
-            "sigma": (self.sigma == "median" or _positive(self.sigma), "positive, or 'median'"),
+            "alpha": (_is_positive(self.alpha), "a positive number"),
+            "sigma": (self.sigma == "median" or _is_positive(self.sigma), "positive, or 'median'"),
             "probes": (isinstance(self.probes, Integral) and self.probes > 0, "a positive integer"),
             "seed": (isinstance(self.seed, Integral) and self.seed >= 0, "an integer from 0"),
         }
@@ -58,6 +58,7 @@ class Estimator(EstimatorOptions):
         return self.estimator in ("gaussian", "copula")
 
     def require_correlations(self, function: str) -> None:
+        """Raise InputError for `function` unless the estimator is Gaussian or copula."""
         if not self.from_correlations:
             raise InputError(
                 f"{function} rests on a Gaussian density, which {self.estimator} has not. "
@@ -66,21 +67,22 @@ class Estimator(EstimatorOptions):
 
     @property
     def tested(self) -> "Estimator":
-        """The one whose values are compared between groups. Plain Renyi values would differ with
-        the scans' length, smoothness and spikes."""
+        """The estimator whose values are compared between groups.
+
+        Plain Renyi values would differ with the scans' length, smoothness and spikes.
+        """
         return self if self.from_correlations else Estimator("renyi_excess", sigma=self.sigma)
 
     @classmethod
     def among(cls, name: str, options: EstimatorOptions) -> "Estimator":
-        """The named estimator, with those of the options that apply to it."""
+        """Build the named estimator, with those of the options that apply to it."""
         return cls(name, **{key: getattr(options, key) for key in OPTIONS[name]})
 
     def settings(self) -> dict[str, Any]:
-        """What determines the values, as plain Python values."""
-        given = asdict(self)
-        return {
-            key: given[key]
-            if isinstance(given[key], str)
-            else type(getattr(Estimator, key))(given[key])
-            for key in ("estimator", *OPTIONS[self.estimator])
-        }
+        """Return the name and the options that determine the values, as plain Python values."""
+        values = {}
+        for key in ("estimator", *OPTIONS[self.estimator]):
+            value = getattr(self, key)
+            default_type = type(getattr(Estimator, key))  # Python's type, not NumPy's
+            values[key] = value if isinstance(value, str) else default_type(value)
+        return values

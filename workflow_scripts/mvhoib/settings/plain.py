@@ -11,30 +11,31 @@ from mvhoib.settings.sections import UNSET
 Config = dict[str, Any]  # settings as users write them, not yet checked
 T = TypeVar("T")
 
-_hints: Any = cache(get_type_hints)
-_names: Any = cache(lambda kind: [field.name for field in fields(kind)])
+_type_hints: Any = cache(get_type_hints)
+_field_names: Any = cache(lambda kind: [field.name for field in fields(kind)])
 
 
 def plain(value: Any) -> Any:
-    """Dataclasses as dicts without their unset fields, and tuples as lists."""
+    """Convert dataclasses to dicts without their unset fields, and tuples to lists."""
     if value is None or isinstance(value, (str, int, float)):
         return value
     if is_dataclass(value):
-        value = {name: getattr(value, name) for name in _names(type(value))}
+        value = {name: getattr(value, name) for name in _field_names(type(value))}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not UNSET}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def typed(kind: type[T], value: Any) -> T:
-    """The reverse of `plain`, for values that are known to be valid."""
+    """Rebuild a value of this type from its `plain` form, which must be valid."""
     return _typed(kind, value)
 
 
 def _typed(hint: Any, value: Any) -> Any:
-    origin, arguments = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    arguments = get_args(hint)
     if is_dataclass(hint):
-        return hint(**{key: _typed(_hints(hint)[key], item) for key, item in value.items()})  # type: ignore[operator]
+        return hint(**{key: _typed(_type_hints(hint)[key], item) for key, item in value.items()})  # type: ignore[operator]
     if origin in (Union, UnionType) and arguments[1:] == (NoneType,) and value is not None:
         return _typed(arguments[0], value)
     if origin in (list, tuple):
@@ -45,5 +46,5 @@ def _typed(hint: Any, value: Any) -> Any:
 
 
 def part_of(whole: Any, kind: type[T]) -> T:
-    """Those of a section's settings that `kind` has."""
-    return kind(**{name: getattr(whole, name) for name in _hints(kind)})
+    """Build the dataclass `kind` from the attributes of `whole` that have the same names."""
+    return kind(**{name: getattr(whole, name) for name in _type_hints(kind)})

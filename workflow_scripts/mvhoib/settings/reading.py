@@ -42,7 +42,7 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def read_config(path: AnyPath) -> Config:
-    """A YAML or JSON file, in any encoding that an editor saves."""
+    """Read a YAML or JSON config in any encoding that an editor saves. Scalars stay text."""
     try:
         text = tables.decode(tables.read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " ")
         content = yaml.load(text, Loader=_TextLoader)
@@ -50,9 +50,9 @@ def read_config(path: AnyPath) -> Config:
         raise InputError(f"The config {path} is no file. Check the path.") from error
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
+        place = f"{path}, line {mark.line + 1}" if mark else path
         raise InputError(
-            f"{path}{f', line {mark.line + 1}' if mark else ''}: "
-            f"{getattr(error, 'problem', error)}. "
+            f"{place}: {getattr(error, 'problem', error)}. "
             "Write `key: value`, indent with spaces, and put Windows paths in single quotes."
         ) from error
     if not isinstance(content, dict):
@@ -61,6 +61,7 @@ def read_config(path: AnyPath) -> Config:
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Config:
+    """Return a copy of `base` with the settings of `over` laid on it, section by section."""
     result = deepcopy(dict(base))
     for key, value in over.items():
         if isinstance(result.get(key), Mapping) and value in (None, ""):
@@ -70,12 +71,12 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> Config:
     return result
 
 
-def _spelt(choice: object) -> str:
+def _as_yaml(choice: object) -> str:
     return "null" if choice is None else str(choice).lower()
 
 
 def converted(value: Any, node: dict[str, Any]) -> Any:
-    """The value in the schema's type, where that is clear: `--config` passes much as text."""
+    """Convert a value to its schema's type, where that is clear: `--config` passes much as text."""
     kinds = node.get("type", [])
     kinds = [kinds] if isinstance(kinds, str) else kinds
     if isinstance(value, Mapping):
@@ -85,14 +86,15 @@ def converted(value: Any, node: dict[str, Any]) -> Any:
     if "array" in kinds:
         if isinstance(value, str) and ("enum" in node["items"] or node.get("title") == "columns"):
             value = value.split(",")
-        items = value if isinstance(value, list | tuple) else [] if value in (None, "") else [value]
-        return [converted(item, node["items"]) for item in items]
+        if not isinstance(value, list | tuple):
+            value = [] if value in (None, "") else [value]
+        return [converted(item, node["items"]) for item in value]
     if isinstance(value, list):
         return value
     text = "null" if value is None else str(value).strip()
     if "enum" in node:
-        names = {_spelt(choice): choice for choice in node["enum"]}
-        names |= {word: truth for word, truth in _BOOLEANS.items() if _spelt(truth) in names}
+        names = {_as_yaml(choice): choice for choice in node["enum"]}
+        names |= {word: truth for word, truth in _BOOLEANS.items() if _as_yaml(truth) in names}
         return names.get(text.lower() if text not in ("", "~") else "null", value)
     if value is None or ("null" in kinds and text in ("", "~", "null", "None")):
         return None
@@ -107,21 +109,23 @@ def converted(value: Any, node: dict[str, Any]) -> Any:
     return text if "string" in kinds else value
 
 
-def _explained(error: ValidationError) -> Iterator[str]:
+def _messages_of(error: ValidationError) -> Iterator[str]:
+    """Word a schema violation for users, with one message for each faulty key."""
     where = ".".join(str(step) for step in error.absolute_path if isinstance(step, str))
-    node, value = error.schema, error.instance
+    node = error.schema
+    value = error.instance
     assert isinstance(node, Mapping)
     if error.validator == "additionalProperties":
         for key in sorted(set(value) - set(node["properties"])):
             elsewhere = [name for name in _nested_keys() if name.endswith(f".{key}")]
-            hint = (
-                f" Did you mean '{elsewhere[0]}'? Write it under its section." if elsewhere else ""
-            )
-            hint = hint or suggestion(key, node["properties"])
+            if elsewhere:
+                hint = f" Did you mean '{elsewhere[0]}'? Write it under its section."
+            else:
+                hint = suggestion(key, node["properties"])
             name = f"{where}.{key}" if where else key
             yield f"'{name}' is no setting.{hint or ' See docs/configuration.md.'}"
     elif error.validator == "enum":
-        choices = map(_spelt, node["enum"])
+        choices = map(_as_yaml, node["enum"])
         yield f"{where} has {value!r}. Use one of {', '.join(choices)}."
     elif error.validator == "type":
         kinds = [node["type"]] if isinstance(node["type"], str) else node["type"]
@@ -136,14 +140,19 @@ def _nested_keys() -> list[str]:
 
 
 def presets() -> list[str]:
+    """List the names of the presets in config/."""
     return sorted(path.stem for path in (HOME / "config").glob("*.yaml") if path.stem != "config")
 
 
 def resolve(given: Mapping[str, Any]) -> tuple[Settings, list[str]]:
-    """Complete settings, and all problems. A faulty setting keeps its default, so checks go on."""
+    """Complete the user's settings from presets and defaults, and list all problems.
+
+    A faulty setting keeps its default, so that the other checks can go on.
+    """
     root = config_schema()
     given = converted(given, root)
-    layers, problems = [], []
+    layers = []
+    problems = []
     for name in map(str, given.get("preset", [])):
         if name in presets():
             layers.append(read_config(HOME / "config" / f"{name}.yaml"))
@@ -156,36 +165,39 @@ def resolve(given: Mapping[str, Any]) -> tuple[Settings, list[str]]:
     for layer in layers:
         settings = merged(settings, converted(layer, root))
     for error in list(Draft202012Validator(root).iter_errors(settings)):
-        problems += [f"config: {problem}" for problem in _explained(error)]
+        problems += [f"config: {problem}" for problem in _messages_of(error)]
         if error.validator == "additionalProperties":
-            _drop_unknown(error)
+            _drop_unknown_keys(error)
         else:
-            _restore(settings, fallback, list(error.absolute_path))
+            _restore_default(settings, fallback, list(error.absolute_path))
     if not settings["samples"] and any(given.get(key) for key in ("sheet", "images", "atlas")):
         problems.append("config: `samples` is not set. Give the path of the sample sheet.")
+    if settings["events"] and not any("design" in layer for layer in layers):
+        settings["design"] = "paired"
     if settings["samples"]:
         settings["simulation"] = fallback["simulation"]
     return typed(Settings, settings), problems
 
 
 def over_the_papers(given: Mapping[str, Any]) -> Settings:
-    """The settings of `mvhoib_paper`: whatever a valid config leaves open is as published."""
+    """Resolve the settings of `mvhoib_paper`: what a valid config leaves open is as published."""
     return resolve({**given, "preset": [*resolve(given)[0].preset, "paper"]})[0]
 
 
-def _drop_unknown(error: Any) -> None:
+def _drop_unknown_keys(error: Any) -> None:
     for key in set(error.instance) - set(error.schema["properties"]):
         del error.instance[key]
 
 
-def _restore(settings: Config, fallback: Config, path: list[Any]) -> None:
+def _restore_default(settings: Config, fallback: Config, path: list[Any]) -> None:
+    """Reset the faulty setting at `path` to its default, in place."""
     key = path[0]
-    if (
-        len(path) > 1
-        and isinstance(settings.get(key), dict)
-        and "default" not in config_schema()["properties"][key]
-    ):
-        settings, fallback, key = settings[key], fallback[key], path[1]
+    if len(path) > 1 and isinstance(settings.get(key), dict):
+        is_section = "default" not in config_schema()["properties"][key]
+        if is_section:
+            settings = settings[key]
+            fallback = fallback[key]
+            key = path[1]
     if key in fallback:
         settings[key] = deepcopy(fallback[key])
     else:

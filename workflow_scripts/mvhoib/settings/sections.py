@@ -36,15 +36,24 @@ RANGES = r"\d+( *- *\d+)?( *, *\d+( *- *\d+)?)*"
 
 EstimatorName = Literal["gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"]
 Experiment = Literal[
-    "loso", "repeated", "ablation", "estimators", "sweep", "permutation", "networks", "final_model"
+    "loso",
+    "repeated",
+    "ablation",
+    "estimators",
+    "sweep",
+    "permutation",
+    "networks",
+    "dynamics",
+    "final_model",
 ]
 Layout = Literal["auto", "frames_by_regions", "regions_by_frames"]
 MapsMethod = Literal["constrained_ica", "dual_regression"]
 SliceOrder = Literal["ascending", "descending", "interleaved", "interleaved_even_first"]
+StrategyName = Literal["none", "standard", "scrubbing", "acompcor", "abide", "rest_meta_mdd"]
 StoreTensors = Literal["auto", True, False]
 Role = Literal[
     "subject", "label", "path", "site", "session", "run", "fold", "age", "sex", "motion",
-    "family", "kind", "tr", "t1", "confounds", "mask",
+    "family", "kind", "tr", "t1", "confounds", "mask", "part",
 ]  # fmt: skip
 
 
@@ -67,9 +76,18 @@ class Selection:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RegionSubset:
+    """The atlas's regions that the study uses: names, patterns, networks or ranges of numbers."""
+
+    keep: tuple[str, ...] = ()
+    drop: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Images:
     bids: str | None = None
     fmriprep: str | None = None
+    xcpd: str | None = None
     entities: Mapping[str, str | None] = field(default_factory=dict)
     tr: Positive | None = None
     slice_order: SliceOrder | None = None
@@ -82,6 +100,7 @@ class AtlasChoice:
     labels: str | None = None
     maps: str | None = None
     method: MapsMethod = "constrained_ica"
+    radius: Annotated[float, limits(minimum=1, maximum=30)] = 5.0
 
     @property
     def files(self) -> list[str]:
@@ -90,12 +109,13 @@ class AtlasChoice:
 
 @dataclass(frozen=True, kw_only=True)
 class Denoise:
-    strategy: Literal["none", "standard", "scrubbing", "abide", "rest_meta_mdd"] = "standard"
+    strategy: StrategyName = "standard"
     drop_first: Natural | Unset = UNSET
     motion: Literal[0, 6, 12, 24] | Unset = UNSET
     white_matter: bool | Unset = UNSET
     csf: bool | Unset = UNSET
     global_signal: bool | Unset = UNSET
+    acompcor: Natural | Unset = UNSET
     detrend: bool | Unset = UNSET
     high_pass: Positive | Unset | None = UNSET
     low_pass: Positive | Unset | None = UNSET
@@ -202,6 +222,7 @@ class Listing:
 class Inference:
     permutations: Natural = 1000
     max_teraflops: Positive = 25.0
+    adjust: Columns = ("all",)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,6 +239,7 @@ class Protocol:
 @dataclass(frozen=True, kw_only=True)
 class Cluster:
     account: str | None = None
+    gpu_account: str | None = None
     partition: str | None = None
     gpu_partition: str | None = None
     gpu: Literal["gpu", "gres", "none"] = "gpu"
@@ -243,8 +265,12 @@ class Settings:
     samples: str | None = None
     positive_label: str | None = None
     negative_label: str | None = None
-    design: Literal["independent", "paired"] = "independent"
+    levels: tuple[str, ...] = ()
+    design: Literal["independent", "paired", "mixed", "describe"] = "independent"
+    within: str | None = None
     target: str | None = None
+    events: str | None = None
+    events_delay: Annotated[float, limits(minimum=0, maximum=20)] = 5.0
     share_subjects: str | None = None
     results: Annotated[str, limits(minLength=1)] = "results"
     seed: Natural = 0
@@ -265,6 +291,7 @@ class Settings:
     series: Selection = field(default_factory=Selection)
     images: Images = field(default_factory=Images)
     atlas: AtlasChoice = field(default_factory=AtlasChoice)
+    regions: RegionSubset = field(default_factory=RegionSubset)
     denoise: Denoise = field(default_factory=Denoise)
     qc: QC = field(default_factory=QC)
     information: Information = field(default_factory=Information)

@@ -16,6 +16,7 @@ from mvhoib.settings.sections import (
     Information,
     Layout,
     MapsMethod,
+    RegionSubset,
     ScanLimits,
     Selection,
     Settings,
@@ -23,13 +24,45 @@ from mvhoib.settings.sections import (
     Training,
 )
 
+LEAST_PERMUTATIONS = 100  # to which a tail can be fitted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """What picks a row's own scan from a file that holds several. It comes from the sheet.
+
+    `named` is the cell of the column `part`. `row`, `person` and `repeat` are each a position from
+    0 and a count, among all the sheet's rows that name this file. `repeat` tells apart a person's
+    conditions, sessions or runs. The file is `shared` if several of those rows are in use.
+    """
+
+    subject: str
+    session: str = ""
+    run: str = ""
+    condition: str = ""
+    named: str = ""
+    row: tuple[int, ...] = (0, 1)
+    person: tuple[int, ...] = (0, 1)
+    repeat: tuple[int, ...] = (0, 1)
+    shared: bool = False
+
+    @property
+    def of_many(self) -> bool:
+        """Whether the sheet says that the file holds more than this scan."""
+        return self.row[1] > 1 or bool(self.named)
+
 
 @dataclass(frozen=True, kw_only=True)
 class AtlasSource(AtlasChoice):
-    """`peeked` are series files that show the regions, where nothing else does."""
+    """`peeked` are series files that show the regions, where nothing else does.
+
+    `peeked_parts` says which scan of each file is read.
+    """
 
     for_images: bool = False
     peeked: tuple[str, ...] = ()
+    peeked_parts: tuple[Part | None, ...] = ()
+    subset: RegionSubset = field(default_factory=RegionSubset)
     layout: Layout = "auto"
     selection: Selection = field(default_factory=Selection)
 
@@ -46,23 +79,29 @@ class SeriesSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class InferenceSettings(Inference):
+    """The section `effects`, with the seed of its permutations and the design's term to test."""
+
+    seed: int = 0
+    term: str = "label"
+
+
+@dataclass(frozen=True, kw_only=True)
 class NetworkSettings:
-    """Of the experiment. `orders` are those of its search."""
+    """The settings of the networks' tests. `orders` are those of the experiment's search."""
 
     estimator: Estimator
     orders: tuple[int, ...]
-    permutations: int
-    seed: int
+    tests: InferenceSettings
 
 
 def network_settings(settings: Settings) -> NetworkSettings:
-    """Renyi entropies saturate on many regions. Like the excess, the copula rests on ranks."""
+    """Choose the copula for a Renyi study, whose entropies saturate on many regions."""
     name = "gaussian" if settings.estimator == "gaussian" else "copula"
     return NetworkSettings(
         estimator=Estimator.among(name, settings.information),
         orders=settings.protocol.orders,
-        permutations=settings.effects.permutations,
-        seed=settings.seed,
+        tests=InferenceSettings(**vars(settings.effects), seed=settings.seed),
     )
 
 
@@ -106,17 +145,22 @@ class ScreeningSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EffectSettings(Inference):
-    """Of the tests of every tuple. `orders` are those above pairs."""
+class EffectSettings(InferenceSettings):
+    """The settings of the tests of every tuple. `orders` are those above pairs."""
 
-    seed: int
     orders: tuple[int, ...]
 
     def affordable(self, subjects: int, regions: int) -> int:
-        """The permutations asked for, or none where their products would be past the limit."""
+        """Count the permutations of the tuples: all, if their products stay within the limit.
+
+        Otherwise their tail is fitted, which needs few. They then take half of the limit, but
+        number at least 100.
+        """
         tuples = sum(comb(regions, order) for order in self.orders)
-        fits = 2 * subjects * tuples * self.permutations <= self.max_teraflops * 1e12
-        return self.permutations if fits else 0
+        within_limit = int(self.max_teraflops * 1e12 / (2 * subjects * tuples))
+        if within_limit >= self.permutations:
+            return self.permutations
+        return min(self.permutations, max(within_limit // 2, LEAST_PERMUTATIONS))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +175,9 @@ class Preparation:
     covariates: tuple[str, ...] = ()
     design: str = "independent"
     target: str | None = None
+    within: str | None = None
+    events: str | None = None
+    events_delay: float = Settings.events_delay
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,8 +186,15 @@ class Question:
 
     positive_label: str | None = None
     negative_label: str | None = None
+    levels: tuple[str, ...] = ()
     design: str = "independent"
+    within: str | None = None
     target: str | None = None
+
+    @property
+    def named_labels(self) -> list[str]:
+        """The labels that the config names, with the reference first. `levels` go before others."""
+        return list(self.levels or filter(None, (self.negative_label, self.positive_label)))
 
 
 @dataclass(frozen=True, kw_only=True)

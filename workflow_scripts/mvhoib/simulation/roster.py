@@ -7,6 +7,7 @@ from mvhoib.settings.sections import Simulation
 
 
 def simulated_subjects(simulation: Simulation, folder: str) -> list[Subject]:
+    """List the simulated subjects, balanced over labels and three sites."""
     subjects = []
     for number in range(simulation.subjects):
         name = f"sim-{number + 1:03}"
@@ -15,6 +16,7 @@ def simulated_subjects(simulation: Simulation, folder: str) -> list[Subject]:
         if simulation.images:
             scan = Scan(f"{stem}.nii", "preprocessed", confounds=f"{stem}_confounds.tsv")
         covariates = {"age": 20.0 + number // 2 * 7 % 31, "sex": "FM"[number // 6 % 2]}
-        label, site = ("patient", "control")[number % 2], f"site{'ABC'[number // 2 % 3]}"
+        label = "control" if number % 2 else "patient"
+        site = f"site{'ABC'[number // 2 % 3]}"
         subjects.append(Subject(name, label, site, None, covariates, [scan]))
     return subjects

@@ -8,7 +8,7 @@ import numpy as np
 def simulate_series(
     generator: np.random.Generator, frames: int, regions: int, planted: Sequence[int], patient: bool
 ) -> np.ndarray:
-    """Frames x regions: networks of five correlated regions, apart from the `planted` (0-based).
+    """Simulate (frames, regions): networks of five regions, apart from the `planted` (0-based).
 
     In a patient, two planted regions correlate. With three or four, the last takes the sign of
     the others' product, which leaves every smaller subset independent.
@@ -16,10 +16,12 @@ def simulate_series(
     networks = generator.standard_normal((frames, regions // 5 + 1))
     series = 0.6 * networks[:, np.arange(regions) // 5]
     series += 0.8 * generator.standard_normal((frames, regions))
-    own = generator.standard_normal((frames, len(planted)))
+    planted_series = generator.standard_normal((frames, len(planted)))
     if patient and len(planted) == 2:
-        own[:, 1] = 0.6 * own[:, 0] + 0.8 * own[:, 1]
+        planted_series[:, 1] = 0.6 * planted_series[:, 0] + 0.8 * planted_series[:, 1]
     elif patient and len(planted) > 2:
-        own[:, -1] = np.abs(own[:, -1]) * np.sign(own[:, :-1].prod(axis=1))
-    series[:, list(planted)] = own
+        planted_series[:, -1] = np.abs(planted_series[:, -1]) * np.sign(
+            planted_series[:, :-1].prod(axis=1)
+        )
+    series[:, list(planted)] = planted_series
     return series

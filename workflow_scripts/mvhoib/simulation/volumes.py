@@ -15,7 +15,7 @@ AFFINE = from_matvec(12.0 * np.eye(3), [-66, -102, -48])
 
 
 def toy_labels(regions: int) -> np.ndarray:
-    """Each voxel near one of AAL's centroids joins the nearest of `regions` of them."""
+    """Make an atlas: each voxel near an AAL centroid joins the nearest of `regions` of them."""
     centroids = np.array(Regions.aal().coordinates)
     points = apply_affine(AFFINE, np.moveaxis(np.indices(SHAPE), 0, -1))
     distances = np.linalg.norm(points[..., None, :] - centroids, axis=-1)
@@ -24,6 +24,7 @@ def toy_labels(regions: int) -> np.ndarray:
 
 
 def write_atlas(image: str, table: str, labels: np.ndarray) -> None:
+    """Write the toy atlas's image and its table of names."""
     with atomic(image) as scratch:
         nibabel.Nifti1Image(labels, AFFINE).to_filename(scratch)
     rows = [{"index": code, "name": f"Simulated_{code:02}"} for code in range(1, labels.max() + 1)]
@@ -37,7 +38,7 @@ def write_run(
     labels: np.ndarray,
     generator: np.random.Generator,
 ) -> None:
-    """The series with drift, motion and tissue signals mixed in, and the table to remove them."""
+    """Write the series as an image with drift, motion and tissue signals, and their table."""
     frames, regions = series.shape
     motion = np.cumsum(generator.standard_normal((frames, 6)), 0) * np.repeat([0.02, 0.0004], 3)
     nuisance = np.hstack([motion, generator.standard_normal((frames, 2))])

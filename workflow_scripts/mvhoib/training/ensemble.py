@@ -4,7 +4,7 @@ The paper's fitting is one network on all training subjects, whose last epoch pr
 `fit` is given the training subjects only, and `predict` treats each subject alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,26 +13,22 @@ from typing import Self
 import numpy as np
 import torch
 
+from mvhoib.design.participant import Participant
+from mvhoib.design.splits import Split
 from mvhoib.files import fingerprint
 from mvhoib.information import connectivity
 from mvhoib.models.batch import Batch, TupleBatch
+from mvhoib.models.multiview import view_name
 from mvhoib.models.network import Network, network_class
 from mvhoib.models.registry import METHODS, Method
+from mvhoib.part import Part
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
-from mvhoib.training.cohort import Participant
-from mvhoib.training.evidence import Evidence
-from mvhoib.training.families import families_of
 from mvhoib.training.features import Features, Inputs
-from mvhoib.training.linear import LARGE_COHORT, Ridge, Weighing
-from mvhoib.training.outcome import outcome_of
-from mvhoib.training.part import Part
-from mvhoib.training.screened import ScreenedRidge
-from mvhoib.training.splits import Split
+from mvhoib.training.linear_paths import LinearPaths, fit_linear_paths
+from mvhoib.training.stacking import Stacking
 from mvhoib.versions import VERSIONS
-
-SCREENED_PAIRS, SCREENED_TUPLES = "screened_pairs", "screened_tuples"
 
 
 @dataclass(frozen=True)
@@ -45,18 +41,21 @@ class Member:
 
 @dataclass(eq=False, repr=False)
 class Ensemble(Part):
-    """`name` is a key of `METHODS`. `score_names` say what `weighing` weighs, in its order."""
+    """The model `name` of `METHODS`. `score_names` say what `stacking` weighs, in its order.
+
+    `held_out` are those scores of the training subjects, (subjects, scores). They are not saved.
+    """
 
     name: str
     settings: ModelSettings
     regions: Sequence[str]
     features: Features
     device: str = "cpu"
-    ridge: Ridge | None = field(init=False)
-    screened: dict[str, ScreenedRidge] = field(init=False)
+    linear: LinearPaths = field(init=False)
     members: list[Member] = field(init=False)
     score_names: list[str] = field(init=False)
-    weighing: Weighing = field(init=False)
+    held_out: np.ndarray = field(init=False)
+    stacking: Stacking = field(init=False)
 
     @property
     def method(self) -> Method:
@@ -64,19 +63,53 @@ class Ensemble(Part):
 
     @property
     def single(self) -> bool:
+        """Whether it is fitted as in the paper: one network, with nobody held out."""
         return "fitting" in self.method.published
 
     def with_settings(self, settings: ModelSettings) -> "Ensemble":
-        """An unfitted model on the same features."""
+        """Make an unfitted model on the same features."""
         return Ensemble(self.name, settings, self.regions, self.features, self.device)
 
     def with_fewer_orders(self, name: str) -> "Ensemble":
-        """The unfitted model of this name, on this one's features of the orders that it reads."""
-        features, highest = copy(self.features), max(METHODS[name].orders)
-        features.orders = {order: own for order, own in features.orders.items() if order <= highest}
+        """Make the unfitted model of this name, on this one's features of the orders it reads."""
+        highest = max(METHODS[name].orders)
+        features = copy(self.features)
+        features.orders = {
+            order: tuples for order, tuples in features.orders.items() if order <= highest
+        }
+        features.whole = {
+            order: tuples for order, tuples in features.whole.items() if order <= highest
+        }
         return Ensemble(name, self.settings, self.regions, features, self.device)
 
+    def compact(self) -> "Ensemble":
+        """Make the same fitted model, with its weights over every tuple moved into its features.
+
+        Each of its orders then has one component for each network: the weighted sum itself.
+        """
+        model = copy(self)
+        model.features = copy(self.features)
+        model.features.whole = {}
+        model.members = [Member(dict(member.state), member.curve) for member in self.members]
+        for order, tuples in self.features.whole.items():
+            name = f"encoders.{view_name(order)}.weight"
+            directions = np.array([member.state[name] for member in self.members])
+            model.features.whole[order] = tuples.along(directions)
+            for member in model.members:
+                member.state[name] = np.ones(1, np.float32)
+        return model
+
+    def self_contained(self, training: Sequence[Participant]) -> "Ensemble":
+        """Make the same fitted model, so that it predicts anyone without its training subjects."""
+        model = self.compact()
+        model.features.whole = {
+            order: tuples.with_weights(training, self.device)
+            for order, tuples in model.features.whole.items()
+        }
+        return model
+
     def fit(self, split: Split, checkpoints: Path | None = None) -> Self:
+        """Fit the features and the model to the split's training subjects."""
         return self.fit_on(self.features.fit_transform(split.training), split, checkpoints)
 
     def fit_on(
@@ -84,30 +117,36 @@ class Ensemble(Part):
         inputs: Inputs,
         split: Split,
         checkpoints: Path | None = None,
-        ridge: Ridge | None = None,
+        shared: LinearPaths | None = None,
     ) -> Self:
-        """`fit`, for a caller who has fitted the features to `split.training` already, and
-        perhaps their `ridge`."""
-        options, outcome = self.settings.training, outcome_of(split.training)
-        labels = outcome.targets(split.training)
+        """Fit the model to the `inputs` of `split.training`, whose features are fitted already.
+
+        `shared` are the linear paths of another model on the same inputs, which are not refitted.
+        """
+        options = self.settings.training
+        outcome = split.design.outcome
         weights = outcome.weights(split.training, options.balance_classes)
-        targets = [torch.tensor(values, dtype=torch.float32) for values in (labels, weights)]
-        scores, members = self._fit_linear(inputs, split, labels, weights, ridge), []
+        target_tensor = torch.tensor(outcome.targets(split.training), dtype=torch.float32)
+        weight_tensor = torch.tensor(weights, dtype=torch.float32)
         identity = self._identity(split)
+        self.linear = fit_linear_paths(
+            self.method, self.settings, self.features, inputs, split, shared or LinearPaths()
+        )
+        scores = self.linear.held_out()
+        members = []
         for part, batch in enumerate(self.batches(inputs)):
-            held_out = (split.inner == part) & (not self.single)
+            held_out = np.zeros(len(weights), bool) if self.single else split.inner == part
             trainer.seed_torch(split.seed, part, 1 << 20)
             network = self._network(batch.take(trainer.rows_of(~held_out)))
             checkpoint = None
             if checkpoints is not None:
-                checkpoint = trainer.Checkpoint(
-                    checkpoints / f"{self.name}{part}.safetensors", identity
-                )
+                path = checkpoints / f"{self.name}{part}.safetensors"
+                checkpoint = trainer.Checkpoint(path, identity)
             curve = trainer.train(
                 network,
                 batch,
-                targets[0],
-                targets[1],
+                target_tensor,
+                weight_tensor,
                 held_out,
                 options,
                 (split.seed, part),
@@ -118,72 +157,45 @@ class Ensemble(Part):
             members.append(Member(trainer.state_of(network.state_dict()), curve))
             if not self.single:
                 for name, values in zip(network.score_names, self._score(network, batch, held_out)):
-                    scores.setdefault(name, np.zeros(len(labels)))[held_out] = values
-        self.members, self.score_names = members, list(scores) or network.score_names
-        weighing, observed = Weighing(outcome.loss), outcome.values(split.training)
+                    scores.setdefault(name, np.zeros(len(weights)))[held_out] = values
+        self.members = members
+        self.score_names = list(scores) or network.score_names
+        observed = outcome.values(split.training)
         if self.single:
-            self.weighing = weighing.unweighed(observed)
+            self.stacking = Stacking(outcome.loss).pass_through(observed)
         else:
-            columns = np.column_stack(list(scores.values()))
-            self.weighing = weighing.fit(columns, observed, weights, self._evidence(inputs, split))
+            self.held_out = np.column_stack(list(scores.values()))
+            log_bayes_factors = list(self.linear.log_bayes_factors.values()) or [0.0]
+            self.stacking = Stacking(outcome.loss).fit(
+                self.held_out, observed, weights, log_bayes_factors
+            )
         return self
 
-    def _evidence(self, inputs: Inputs, split: Split) -> list[float]:
-        """For each linear path, in the order of their scores. A lone first score needs none."""
-        if not self.screened:
-            return [0.0]
-        evidence = Evidence.of(split.training, inputs.nuisance.columns())
-        spread = [evidence.spread(inputs.pairs.tangent[:, 0])] if inputs.pairs else []
-        return spread + [
-            evidence.single(self.features, inputs, own.orders) for own in self.screened.values()
-        ]
-
-    def _fit_linear(
-        self,
-        inputs: Inputs,
-        split: Split,
-        labels: np.ndarray,
-        weights: np.ndarray,
-        ridge: Ridge | None,
-    ) -> dict[str, np.ndarray]:
-        """The linear paths' held-out scores.
-
-        Those on screened tuples serve small cohorts, where the networks pay a higher price.
-        """
-        shape, scores = self.settings.network, dict[str, np.ndarray]()
-        self.ridge, self.screened = None, {}
-        linear = shape.weigh_views and network_class(self.method).has_linear_path
-        if not linear or self.method.published:
-            return scores
-        if inputs.pairs:
-            adjusted = inputs.nuisance.columns(), families_of(split.training)
-            self.ridge = ridge or Ridge().fit(inputs.pairs.tangent, labels, weights, *adjusted)
-            scores["linear"] = self.ridge.held_out
-        if len(labels) < LARGE_COHORT and shape.encoder == "sparse" and shape.centre_tap:
-            lower = [order for order in self.features.orders if order <= 2]
-            groups = {SCREENED_PAIRS: lower, SCREENED_TUPLES: self.method.higher_orders}
-            self.screened = {
-                name: ScreenedRidge(orders).fit(self.features, inputs, split, weights)
-                for name, orders in groups.items()
-                if orders
-            }
-        return scores | {name: own.held_out for name, own in self.screened.items()}
-
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:
-        """The probability of the positive label, or the value."""
+        """Predict the probability of the positive label, or the value."""
         return self.predict_on(self.features.transform(participants))
 
     def predict_on(self, inputs: Inputs) -> np.ndarray:
-        """`predict`, for a caller who has the subjects' inputs already."""
-        everyone = np.ones(len(inputs.correlations), bool)
-        by_member = [self._score(*trained, everyone) for trained in self.networks(inputs)]
-        scores = [*(own.score(inputs) for own in self.screened.values()), *np.mean(by_member, 0)]
-        if self.ridge and inputs.pairs:
-            scores.insert(0, self.ridge.score(inputs.pairs.tangent))
-        return self.weighing.predict(np.column_stack(scores))
+        """Predict as `predict` does, from subjects' inputs that are built already."""
+        return self.stacking.predict(self.scores_on(inputs))
+
+    def scores_on(self, inputs: Inputs) -> np.ndarray:
+        """Compute the scores that `stacking` weighs, as (subjects, scores)."""
+        return next(self.scores_on_each([inputs]))
+
+    def scores_on_each(self, variants: Iterable[Inputs]) -> Iterator[np.ndarray]:
+        """Yield `scores_on` for each of several inputs, with the networks rebuilt only once."""
+        networks: list[Network] = []
+        for inputs in variants:
+            networks = networks or [network for network, _ in self.networks(inputs)]
+            everyone = np.ones(len(inputs.correlations), bool)
+            by_member = [
+                self._score(*pair, everyone) for pair in zip(networks, self.batches(inputs))
+            ]
+            yield np.column_stack([*self.linear.scores(inputs), *np.mean(by_member, 0)])
 
     def networks(self, inputs: Inputs) -> list[tuple[Network, Batch]]:
-        """Each member's trained network, and its own inputs."""
+        """Rebuild each member's trained network, and pair it with its inputs."""
         networks = []
         for member, batch in zip(self.members, self.batches(inputs)):
             network = self._network(batch.take(torch.arange(1)))
@@ -192,46 +204,55 @@ class Ensemble(Part):
         return networks
 
     def batches(self, inputs: Inputs) -> list[Batch]:
-        """The inputs of each inner part's network."""
-        kind, unread = network_class(self.method), np.empty((len(inputs.correlations), 0))
+        """Arrange the inputs for each inner part's network."""
+        kind = network_class(self.method)
+        unread = np.empty((len(inputs.correlations), 0))
         pairs = (inputs.pairs.nodes, inputs.pairs.graph) if inputs.pairs else (unread, unread)
-        full = connectivity.unpack(inputs.correlations, 1.0) if kind.reads_correlation else unread
-        nodes, graph, correlation, own = map(torch.from_numpy, (*pairs, full, kind.own_input(full)))
-        read = [order for order in inputs.orders if order <= max(self.method.orders)]
+        matrices = (
+            connectivity.unpack(inputs.correlations, 1.0) if kind.reads_correlation else unread
+        )
+        nodes, graph, correlation, extra_input = map(
+            torch.from_numpy, (*pairs, matrices, kind.extra_input(matrices))
+        )
+        orders = [order for order in inputs.orders if order <= max(self.method.orders)]
         return [
             Batch(
                 len(self.regions),
                 nodes,
                 graph,
                 correlation,
-                own,
-                {order: self._tuples(inputs, order, part) for order in read},
+                extra_input,
+                {order: self._tuples(inputs, order, part) for order in orders},
             )
             for part in range(1 if self.single else self.settings.folds.inner)
         ]
 
     def _tuples(self, inputs: Inputs, order: int, part: int) -> TupleBatch:
-        read, own = inputs.orders[order], self.features.orders.get(order)
-        screening = own.screening if own else None
-        values = torch.from_numpy(read.values[:, part if screening else 0]).contiguous()
-        tuples, strength = (
-            (screening.tuples[part], screening.strength[part]) if screening else ([], [])
-        )
-        return TupleBatch(
-            values, torch.from_numpy(read.means), torch.tensor(tuples), torch.tensor(strength)
-        )
+        """Select one order's inputs for an inner part. A dense encoder's are the same for all."""
+        features = self.features.orders.get(order)
+        if features and features.screening:
+            values = inputs.orders[order].values[:, part]
+            tuples = torch.tensor(features.screening.tuples[part])
+            strength = torch.tensor(features.screening.strength[part])
+        else:
+            values = inputs.orders[order].values[:, part if self.method.whole else 0]
+            tuples = strength = torch.empty(0)
+        means = torch.from_numpy(inputs.orders[order].means)
+        return TupleBatch(torch.from_numpy(values).contiguous(), means, tuples, strength)
 
     def _network(self, examples: Batch) -> Network:
         return network_class(self.method)(examples, self.settings, self.method).to(self.device)
 
     def _identity(self, split: Split) -> str:
+        """Fingerprint the data and settings, so that no other fit's checkpoint is resumed."""
         people = [
-            (p.id, p.positive, p.value, p.family, p.site, p.covariates, p.source)
+            (p.id, p.level, p.value, p.family, p.site, p.covariates, p.source)
             for p in split.training
         ]
         model = self.name, VERSIONS.training, plain(self.settings), list(self.regions)
         return fingerprint(model, split.name, split.inner.tolist(), people)
 
     def _score(self, network: Network, batch: Batch, chosen: np.ndarray) -> np.ndarray:
-        size, rows = self.settings.training.batch_size, trainer.rows_of(chosen)
+        size = self.settings.training.batch_size
+        rows = trainer.rows_of(chosen)
         return trainer.score(network, batch, rows, size, self.device).double().numpy()

@@ -1,29 +1,33 @@
 """Models as files. The names under which their arrays are stored appear here alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mvhoib import store
+from mvhoib.design.nuisance import Column
 from mvhoib.files import AnyPath
 from mvhoib.models.registry import METHODS
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.store import Arrays, nested, section
-from mvhoib.training.design import Column
-from mvhoib.training.ensemble import SCREENED_PAIRS, SCREENED_TUPLES, Ensemble, Member
+from mvhoib.training.ensemble import Ensemble, Member
 from mvhoib.training.features import Features
-from mvhoib.training.linear import Ridge, Validation, Weighing
+from mvhoib.training.linear_paths import SCREENED_PAIRS, SCREENED_TUPLES, LinearPaths
+from mvhoib.training.ridge import Ridge
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.screened import ScreenedRidge
 from mvhoib.training.screening import Screening
+from mvhoib.training.stacking import Stacking, Validation
 from mvhoib.training.trainer import Epoch
+from mvhoib.training.whole import WholeTuples
 
 KIND = "model"
 T = TypeVar("T")
 _STORED: dict[type, tuple[str, ...]] = {
     Scaler: ("mean", "scale", "slopes", "shifts", "log_spreads"),
     Ridge: ("coefficients", "intercept"),
-    Weighing: ("slopes", "offset", "importance"),
+    Stacking: ("slopes", "offset", "importance"),
     Screening: ("tuples", "strength"),
 }
 
@@ -44,82 +48,137 @@ def _arrays(prefix: str, part: object) -> Arrays:
     return nested(prefix, {name: getattr(part, name) for name in _STORED[type(part)]})
 
 
-def _part(kind: type[T], prefix: str, arrays: Arrays) -> T:
+def _restored(kind: type[T], prefix: str, arrays: Arrays) -> T:
     part = kind()
     vars(part).update(section(prefix, arrays))
     return part
 
 
+def _whole_arrays(tuples: WholeTuples) -> Arrays:
+    if tuples.weights is None:
+        return {"offsets": tuples.offsets, "basis": tuples.basis}
+    return {"offsets": tuples.offsets, "weights": tuples.weights}
+
+
 def summary_of(model: Ensemble) -> dict[str, Any]:
-    """How its training went, as plain values."""
+    """Describe how a model's training went, as plain values."""
     return {
         "curves": [plain(member.curve) for member in model.members],
-        "weights": dict(zip(model.score_names, model.weighing.importance.tolist())),
-        "validation": plain(model.weighing.validation),
+        "weights": dict(zip(model.score_names, model.stacking.importance.tolist())),
+        "validation": plain(model.stacking.validation),
     }
 
 
-def save_model(path: AnyPath, model: Ensemble, origin: Origin | None = None) -> None:
+def _packed(model: Ensemble) -> tuple[Arrays, dict[str, Any]]:
+    """Turn a fitted model into the arrays and the details of its file."""
+    model = model.compact()
     features = model.features
-    arrays = _arrays("ridge", model.ridge) | _arrays("weights", model.weighing)
+    arrays = _arrays("ridge", model.linear.ridge) | _arrays("weights", model.stacking)
     if features.space:
         arrays |= {"whitening": features.space.whitening}
         arrays |= _arrays("tangent", features.space.scaler)
-    for order, own in features.orders.items():
-        arrays |= _arrays(f"screening{order}", own.screening)
-        arrays |= _arrays(f"values{order}", own.value_scaler)
-        arrays |= _arrays(f"means{order}", own.mean_scaler)
-    for name, ridge in model.screened.items():
-        arrays |= nested(name, {str(order): own for order, own in ridge.coefficients.items()})
+    for order, tuples in features.orders.items():
+        arrays |= _arrays(f"screening{order}", tuples.screening)
+        arrays |= _arrays(f"values{order}", tuples.value_scaler)
+        arrays |= _arrays(f"means{order}", tuples.mean_scaler)
+    for order, whole in features.whole.items():
+        arrays |= nested(f"whole{order}", _whole_arrays(whole))
+    for name, ridge in model.linear.screened.items():
+        arrays |= nested(name, {str(order): slopes for order, slopes in ridge.coefficients.items()})
     for part, member in enumerate(model.members):
         arrays |= nested(f"member{part}", member.state)
     details = {
         "model": model.name,
         "settings": plain(model.settings),
         "regions": list(model.regions),
-        "design": {"columns": plain(features.design.columns), "sites": features.design.sites},
+        "design": {"columns": plain(features.coding.columns), "sites": features.coding.sites},
         "summary": summary_of(model),
-        "loss": model.weighing.loss,
+        "loss": model.stacking.loss,
     }
-    store.save(
-        path, KIND, arrays, details | ({"study": plain(origin)} if origin else {}), version=2
-    )
+    for whole in features.whole.values():
+        if whole.weights is None:
+            details["training"] = whole.training
+    return arrays, details
 
 
-def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | None]:
-    """The model, and its origin if it is a study's final one."""
-    arrays, details = store.load(path, KIND)
-    name, regions, summary = details["model"], details["regions"], details["summary"]
+def _unpacked(arrays: Arrays, details: dict[str, Any], device: str) -> Ensemble:
+    """Rebuild the model that `_packed` took apart."""
+    name = details["model"]
+    regions = details["regions"]
+    summary = details["summary"]
     stored = {key: value for key, value in details["settings"].items() if key != "version"}
-    settings, method = typed(ModelSettings, {"reads_stored": True} | stored), METHODS[name]
+    settings = typed(ModelSettings, {"reads_stored": True} | stored)
     screenings = {
         order: Screening(**section(f"screening{order}", arrays))
         for order in (1, 2, 3, 4)
         if section(f"screening{order}", arrays)
     }
-    features = Features(method, settings, len(regions), screenings)
-    features.design.columns = typed(list[Column], details["design"]["columns"])
-    features.design.sites = details["design"]["sites"]
+    whole = []
+    for order in METHODS[name].orders if METHODS[name].whole else ():
+        whole.append(WholeTuples(order, len(regions), settings.estimator_of(order)))
+        vars(whole[-1]).update(section(f"whole{order}", arrays), training=details.get("training"))
+    features = Features(METHODS[name], settings, len(regions), screenings, whole)
+    features.coding.columns = typed(list[Column], details["design"]["columns"])
+    features.coding.sites = details["design"]["sites"]
     if features.space:
         features.space.whitening = arrays["whitening"]
-        features.space.scaler = _part(Scaler, "tangent", arrays)
-    for order, own in features.orders.items():
-        own.value_scaler = _part(Scaler, f"values{order}", arrays)
-        own.mean_scaler = _part(Scaler, f"means{order}", arrays)
+        features.space.scaler = _restored(Scaler, "tangent", arrays)
+    for order, tuples in features.orders.items():
+        tuples.value_scaler = _restored(Scaler, f"values{order}", arrays)
+        tuples.mean_scaler = _restored(Scaler, f"means{order}", arrays)
 
     model = Ensemble(name, settings, regions, features, device)
-    model.ridge = _part(Ridge, "ridge", arrays) if section("ridge", arrays) else None
-    model.screened = {}
+    model.linear = LinearPaths()
+    if section("ridge", arrays):
+        model.linear.ridge = _restored(Ridge, "ridge", arrays)
     for score in (SCREENED_PAIRS, SCREENED_TUPLES):
-        if coefficients := {int(order): own for order, own in section(score, arrays).items()}:
-            model.screened[score] = ScreenedRidge(sorted(coefficients))
-            model.screened[score].coefficients = coefficients
+        if coefficients := {int(order): slopes for order, slopes in section(score, arrays).items()}:
+            model.linear.screened[score] = ScreenedRidge(sorted(coefficients))
+            model.linear.screened[score].coefficients = coefficients
     model.members = [
         Member(section(f"member{part}", arrays), typed(list[Epoch], curve))
         for part, curve in enumerate(summary["curves"])
     ]
     model.score_names = list(summary["weights"])
-    model.weighing = _part(Weighing, "weights", arrays)
-    model.weighing.loss = details.get("loss", "logistic")
-    model.weighing.validation = summary["validation"] and Validation(**summary["validation"])
-    return model, typed(Origin, details["study"]) if "study" in details else None
+    model.stacking = _restored(Stacking, "weights", arrays)
+    model.stacking.loss = details.get("loss", "logistic")
+    model.stacking.validation = summary["validation"] and Validation(**summary["validation"])
+    return model
+
+
+def save_models(path: AnyPath, models: Sequence[Ensemble], origin: Origin | None = None) -> None:
+    """Write one fitted model, or that of each level. A study's final ones have an `origin`."""
+    if len(models) == 1:
+        arrays, details = _packed(models[0])
+    else:
+        arrays, details = {}, {"levels": []}
+        for level, (level_arrays, level_details) in enumerate(map(_packed, models)):
+            arrays |= nested(f"level{level}", level_arrays)
+            details["levels"].append(level_details)
+    if origin:
+        details["study"] = plain(origin)
+    store.save(path, KIND, arrays, details, version=2)
+
+
+def load_models(path: AnyPath, device: str = "cpu") -> tuple[list[Ensemble], Origin | None]:
+    """Read a file's model, or that of each level, and the origin of a study's final ones."""
+    arrays, details = store.load(path, KIND)
+    origin = typed(Origin, details["study"]) if "study" in details else None
+    if "levels" not in details:
+        return [_unpacked(arrays, details, device)], origin
+    models = [
+        _unpacked(section(f"level{level}", arrays), level_details, device)
+        for level, level_details in enumerate(details["levels"])
+    ]
+    return models, origin
+
+
+def save_model(path: AnyPath, model: Ensemble, origin: Origin | None = None) -> None:
+    """Write a single fitted model."""
+    save_models(path, [model], origin)
+
+
+def load_model(path: AnyPath, device: str = "cpu") -> tuple[Ensemble, Origin | None]:
+    """Read a file of a single model, and its origin if it is a study's final one."""
+    (model,), origin = load_models(path, device)
+    return model, origin

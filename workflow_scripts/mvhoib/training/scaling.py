@@ -5,15 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from mvhoib.training.design import Nuisance
-from mvhoib.training.part import Part
+from mvhoib.design.nuisance import Nuisance
+from mvhoib.part import Part
 
 
 @dataclass(eq=False, repr=False)
 class Scaler(Part):
-    """Fitted without labels, and applied to each subject alone. Features are (subjects, ...).
+    """Standardises features (subjects, ...). It sees no labels, and treats each subject alone.
 
-    Sites are shrunk by empirical Bayes, as in ComBat. A site that `fit` did not see is left as is.
+    Sites are shrunk by empirical Bayes, as in ComBat (Johnson et al. 2007, Biostatistics 8:118). A
+    site that `fit` did not see is left as it is.
     """
 
     mean: np.ndarray = field(init=False)
@@ -23,34 +24,38 @@ class Scaler(Part):
     log_spreads: np.ndarray = field(init=False)
 
     def fit(self, features: np.ndarray, nuisance: Nuisance) -> Self:
-        flat, covariates = features.reshape(len(features), -1), nuisance.covariates
-        mean, spread = flat.mean(0, dtype=np.float64), flat.std(0, dtype=np.float64)
-        scale = np.where(spread > 1e-6, 1 / spread.clip(1e-6), 0.0)
+        """Estimate each feature's mean, SD and confound slopes, and each site's shift and SD."""
+        flat = features.reshape(len(features), -1)
+        covariates = nuisance.covariates
+        mean = flat.mean(0, dtype=np.float64)
+        sd = flat.std(0, dtype=np.float64)
+        scale = np.where(sd > 1e-6, 1 / sd.clip(1e-6), 0.0)
         slopes = np.zeros((0, flat.shape[1]))
         if covariates.size:
-            solver = np.linalg.pinv(np.hstack([covariates, nuisance.sites]))
-            slopes = solver[: covariates.shape[1]] @ (flat - mean)
+            pseudoinverse = np.linalg.pinv(np.hstack([covariates, nuisance.sites]))
+            slopes = pseudoinverse[: covariates.shape[1]] @ (flat - mean)
         self.mean, self.scale, self.slopes = (a.astype(np.float32) for a in (mean, scale, slopes))
         shape = (2, nuisance.sites.shape[1], flat.shape[1])
         self.shifts, self.log_spreads = np.zeros(shape, np.float32)
         varying = self.scale > 0
         for site, members in enumerate(nuisance.sites.T > 0):
             if (count := members.sum()) > 2 and varying.any():
-                own = self._standardised(flat[members], covariates[members])[:, varying]
-                variances = own.var(0, ddof=1).clip(1e-2)
-                self.shifts[site, varying] = _shrunk(own.mean(0), variances.mean() / count)
+                at_site = self._standardised(flat[members], covariates[members])[:, varying]
+                variances = at_site.var(0, ddof=1).clip(1e-2)
+                self.shifts[site, varying] = _shrunk(at_site.mean(0), variances.mean() / count)
                 unbiased = np.log(variances) / 2 + 0.5 / (count - 1)
                 self.log_spreads[site, varying] = _shrunk(unbiased, 0.5 / (count - 1))
         return self
 
     def transform(self, features: np.ndarray, nuisance: Nuisance) -> np.ndarray:
+        """Remove the confounds, standardise, and harmonise the sites."""
         result = self._standardised(features.reshape(len(features), -1), nuisance.covariates)
         if (sites := nuisance.sites).size:
             result = (result - sites @ self.shifts) * np.exp(-sites @ self.log_spreads)
         return result.reshape(features.shape)
 
     def derivative(self, nuisance: Nuisance) -> np.ndarray:
-        """(subjects, features): of `transform`, with respect to each feature."""
+        """Differentiate `transform` with respect to each feature, as (subjects, features)."""
         return self.scale * np.exp(-nuisance.sites @ self.log_spreads)
 
     def _standardised(self, flat: np.ndarray, covariates: np.ndarray) -> np.ndarray:
@@ -62,6 +67,6 @@ class Scaler(Part):
 
 
 def _shrunk(estimates: np.ndarray, noise: float) -> np.ndarray:
-    """Towards their common mean, by the share of their variance that is noise."""
-    trusted = max(1 - noise / max(estimates.var(), 1e-12), 0.0)
-    return estimates.mean() + trusted * (estimates - estimates.mean())
+    """Shrink estimates towards their mean, by the share of their variance that is noise."""
+    signal_share = max(1 - noise / max(estimates.var(), 1e-12), 0.0)
+    return estimates.mean() + signal_share * (estimates - estimates.mean())

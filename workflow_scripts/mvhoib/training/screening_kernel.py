@@ -18,6 +18,7 @@ _compiled = compiled(fastmath=True, error_model="numpy")
 def _add(
     tile: np.ndarray, rows: np.ndarray, count: int, sums: np.ndarray, squares: np.ndarray
 ) -> None:
+    """Add the first `count` of the tile's `rows` to the sums, and their squares to `squares`."""
     for row in range(0, count, _ROWS):
         p, q, r, s = tile[rows[row]], tile[rows[row + 1]], tile[rows[row + 2]], tile[rows[row + 3]]
         t, u, v, w = (
@@ -34,8 +35,8 @@ def _add(
 
 @_compiled
 def _accumulate(total: np.ndarray, more: np.ndarray) -> None:
-    for at in range(len(more)):
-        total[at] += more[at]
+    for column in range(len(more)):
+        total[column] += more[column]
 
 
 @_compiled
@@ -43,17 +44,25 @@ def _student(
     totals: np.ndarray,
     negatives: np.float32,
     positives: np.float32,
-    least: np.float32,
+    least_variance: np.float32,
     out: np.ndarray,
 ) -> None:
-    """From the two groups' sums, and the sum of all squares."""
-    one, (of_negatives, of_positives, squares) = np.float32(1), (totals[0], totals[1], totals[2])
+    """Write the two-sample |t| to `out`, from each group's sums and the sum of all squares."""
+    one = np.float32(1)
+    of_negatives, of_positives, squares = totals[0], totals[1], totals[2]
     per_negative, per_positive = one / negatives, one / positives
-    per_freedom = one / max(negatives + positives - one - one, one)
-    for at in range(len(out)):
-        low, high = of_negatives[at] * per_negative, of_positives[at] * per_positive
-        within = (squares[at] - of_negatives[at] * low - of_positives[at] * high) * per_freedom
-        out[at] = abs(high - low) / np.sqrt(max(within, least) * (per_negative + per_positive))
+    per_df = one / max(negatives + positives - one - one, one)
+    for column in range(len(out)):
+        negative_mean = of_negatives[column] * per_negative
+        positive_mean = of_positives[column] * per_positive
+        pooled_variance = (
+            squares[column]
+            - of_negatives[column] * negative_mean
+            - of_positives[column] * positive_mean
+        ) * per_df
+        out[column] = abs(positive_mean - negative_mean) / np.sqrt(
+            max(pooled_variance, least_variance) * (per_negative + per_positive)
+        )
 
 
 @_compiled
@@ -63,8 +72,9 @@ def _absolute_t(
     sizes: np.ndarray,
     width: int,
     least_variance: np.float32,
-    found: np.ndarray,
+    result: np.ndarray,
 ) -> None:
+    """Fill `result` with |t|, working through `values` in tiles of `width` tuples."""
     parts, subjects = cells.shape[1], len(values)
     tile = np.zeros((subjects + 1, width), np.float32)  # the last row pads the cells
     sums, squares = np.empty((parts, 2, width), np.float32), np.empty((parts, width), np.float32)
@@ -73,8 +83,8 @@ def _absolute_t(
         stop = min(start + width, values.shape[1])
         for subject in range(subjects):
             source, target = values[subject, start:stop], tile[subject]
-            for at in range(len(source)):
-                target[at] = source[at]
+            for column in range(len(source)):
+                target[column] = source[column]
         for split in range(len(cells)):
             sums.fill(0)
             squares.fill(0)
@@ -92,7 +102,7 @@ def _absolute_t(
                         _accumulate(totals[0], sums[part, 0])
                         _accumulate(totals[1], sums[part, 1])
                         _accumulate(totals[2], squares[part])
-                out = found[split * parts + left_out, start:stop]
+                out = result[split * parts + left_out, start:stop]
                 _student(totals, negatives, positives, least_variance, out)
 
 
@@ -110,7 +120,7 @@ class Cells:
         self.width = int(np.clip(_TILE_BYTES // (4 * subjects) // 64 * 64, 256, 1024))
 
     def absolute_t(self, block: np.ndarray, least_variance: float) -> np.ndarray:
-        """(subjects, tuples) -> (splits x parts, tuples), each from the split's other parts."""
-        found = np.empty((self.sizes[..., 0].size, block.shape[1]), np.float32)
-        _absolute_t(block, self.cells, self.sizes, self.width, np.float32(least_variance), found)
-        return found
+        """Compute |t| (splits x parts, tuples) of a block, each from the split's other parts."""
+        result = np.empty((self.sizes[..., 0].size, block.shape[1]), np.float32)
+        _absolute_t(block, self.cells, self.sizes, self.width, np.float32(least_variance), result)
+        return result

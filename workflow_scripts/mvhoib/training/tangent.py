@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.design.families import families_of
+from mvhoib.design.nuisance import Nuisance, NuisanceCoding
+from mvhoib.design.participant import Participant, correlations_of
+from mvhoib.design.splits import Split
 from mvhoib.information import connectivity
+from mvhoib.part import Part
 from mvhoib.settings.sections import Adjustment
-from mvhoib.training.cohort import Participant, correlations_of
-from mvhoib.training.design import Design, Nuisance
-from mvhoib.training.families import families_of
-from mvhoib.training.linear import Ridge, Weighing
-from mvhoib.training.outcome import outcome_of
-from mvhoib.training.part import Part
+from mvhoib.training.ridge import Ridge
 from mvhoib.training.scaling import Scaler
-from mvhoib.training.splits import Split
+from mvhoib.training.stacking import Stacking
 
 # Not chosen by leave-one-out: the mean and the scaling have seen the subject left out, and with
 # far more features than subjects that choice favours shrinkages that do worse on new subjects.
@@ -24,7 +24,10 @@ SHRINKAGE = 0.3
 
 @dataclass(eq=False, repr=False)
 class TangentSpace(Part):
-    """Correlations (subjects, time scales, pairs) at the training subjects' mean, standardised."""
+    """The tangent space at the training subjects' mean (Varoquaux et al. 2010, MICCAI).
+
+    It turns correlations (subjects, time scales, pairs) into standardised features of that shape.
+    """
 
     whitening: np.ndarray = field(init=False)
     scaler: Scaler = field(init=False)
@@ -40,11 +43,12 @@ class TangentSpace(Part):
         return self.scaler.transform(embedded, nuisance)
 
 
-def calibrated(ridge: Ridge, split: Split, adjustment: Adjustment) -> Weighing:
-    """From the ridge's score alone to a prediction."""
-    people, outcome = split.training, outcome_of(split.training)
+def calibrated(ridge: Ridge, split: Split, adjustment: Adjustment) -> Stacking:
+    """Fit the map from the ridge's score alone to a prediction."""
+    people = split.training
+    outcome = split.design.outcome
     weights = outcome.weights(people, adjustment.balance_classes)
-    return Weighing(outcome.loss).fit(ridge.held_out[:, None], outcome.values(people), weights)
+    return Stacking(outcome.loss).fit(ridge.held_out[:, None], outcome.values(people), weights)
 
 
 @dataclass(eq=False, repr=False)
@@ -52,24 +56,26 @@ class Baseline(Part):
     """The model `tangent`: the main model's ridge on tangent features, alone."""
 
     adjustment: Adjustment
-    design: Design = field(init=False)
+    coding: NuisanceCoding = field(init=False)
     space: TangentSpace = field(init=False)
     ridge: Ridge = field(init=False)
-    weighing: Weighing = field(init=False)
+    stacking: Stacking = field(init=False)
 
     def fit(self, split: Split) -> Self:
-        people, options = split.training, self.adjustment
-        outcome, pairs = outcome_of(people), correlations_of(people)
-        labels, weights = outcome.targets(people), outcome.weights(people, options.balance_classes)
-        self.design = Design(options.remove_confounds, options.harmonise).fit(people)
+        people = split.training
+        options = self.adjustment
+        labels = split.design.outcome.targets(people)
+        weights = split.design.outcome.weights(people, options.balance_classes)
+        self.coding = NuisanceCoding(options.remove_confounds, options.harmonise).fit(people)
         self.space = TangentSpace()
-        nuisance = self.design.transform(people)
-        features = self.space.fit_transform(pairs, nuisance)
+        nuisance = self.coding.transform(people)
+        features = self.space.fit_transform(correlations_of(people), nuisance)
         self.ridge = Ridge().fit(features, labels, weights, nuisance.columns(), families_of(people))
-        self.weighing = calibrated(self.ridge, split, options)
+        self.stacking = calibrated(self.ridge, split, options)
         return self
 
     def predict(self, participants: Sequence[Participant]) -> np.ndarray:
-        nuisance = self.design.transform(participants)
+        """Predict the probability of the positive label, or the value."""
+        nuisance = self.coding.transform(participants)
         features = self.space.transform(correlations_of(participants), nuisance)
-        return self.weighing.predict(self.ridge.score(features)[:, None])
+        return self.stacking.predict(self.ridge.score(features)[:, None])

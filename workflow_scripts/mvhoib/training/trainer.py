@@ -12,13 +12,13 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from mvhoib import store
+from mvhoib.design.outcome import Loss
 from mvhoib.errors import InputError
 from mvhoib.models.batch import Batch
 from mvhoib.models.network import Criterion, Network
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.sections import Training
 from mvhoib.training.adam import Adam
-from mvhoib.training.outcome import Loss
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,7 @@ class Checkpoint:
     identity: str
 
     def load(self) -> tuple[store.Arrays, dict[str, Any]] | None:
+        """Read the arrays and details, or None if the file is missing, damaged or another fit's."""
         try:
             arrays, details = store.load(self.path, "checkpoint")
         except FileNotFoundError:
@@ -59,6 +60,7 @@ def seed_torch(*seed: int) -> None:
 
 
 def state_of(tensors: dict[str, Tensor]) -> State:
+    """Copy tensors into NumPy arrays."""
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
 
 
@@ -71,18 +73,22 @@ def rows_of(chosen: np.ndarray) -> Tensor:
 
 
 def _criterion(labels: Tensor, weights: Tensor, kind: Loss) -> Criterion:
+    """Build the weighted mean loss of scores (..., subjects) against these labels."""
+
     def mean_error(scores: Tensor) -> Tensor:
         if kind == "squared":
             return ((scores - labels).square() / 2 * weights).mean(-1)
-        each = binary_cross_entropy_with_logits(scores, labels.expand_as(scores), reduction="none")
-        return (each * weights).mean(-1)
+        losses = binary_cross_entropy_with_logits(
+            scores, labels.expand_as(scores), reduction="none"
+        )
+        return (losses * weights).mean(-1)
 
     return mean_error
 
 
 @torch.no_grad()
 def score(network: Network, inputs: Batch, rows: Tensor, size: int, device: str) -> Tensor:
-    """Logits (scores, subjects), on the CPU."""
+    """Compute the logits (scores, subjects) in batches of `size`, and return them on the CPU."""
     network.eval()
     parts = [torch.atleast_2d(network(inputs.take(part, device))) for part in rows.split(size)]
     return torch.cat(parts, 1).cpu()
@@ -104,48 +110,66 @@ def train(
 
     The epoch kept is the best on those held out, or the last if there are none.
     """
-    fitting, checking = rows_of(~held_out), rows_of(held_out)
+    training_rows, validation_rows = rows_of(~held_out), rows_of(held_out)
+    inputs = inputs.kept_on(device)
+    device_labels = labels.to(device)
+    device_weights = weights.to(device)
     optimiser = Adam(network.parameters(), options.weight_decay)
     curve: list[Epoch] = []
     best = state_of(network.state_dict())
     if checkpoint and (saved := checkpoint.load()):
-        curve, best = typed(list[Epoch], saved[1]["curve"]), _resume(network, optimiser, saved[0])
+        arrays, details = saved
+        curve = typed(list[Epoch], details["curve"])
+        best = _resume(network, optimiser, arrays)
         log.info("Resuming from %s after epoch %d.", checkpoint.path, len(curve))
 
     def validations() -> list[float]:
         return [point.validation for point in curve if point.validation is not None]
 
     def epochs_without_gain() -> int:
-        waited, level = 0, np.inf
+        waited = 0
+        lowest = np.inf
         for value in validations():
-            waited, level = (0, value) if value < level - _LEAST_GAIN else (waited + 1, level)
+            if value < lowest - _LEAST_GAIN:
+                waited = 0
+                lowest = value
+            else:
+                waited += 1
         return waited
 
     saved_at = time.monotonic()
-    steps = -(-len(fitting) // options.batch_size)
+    steps = -(-len(training_rows) // options.batch_size)
     patience = max(options.patience, _LEAST_PATIENCE_STEPS // steps)
     while len(curve) < options.epochs and epochs_without_gain() < patience:
-        epoch, total = len(curve), 0.0
+        epoch = len(curve)
+        losses = []
         seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
         rate = options.learning_rate / 2 ** (epoch // options.halve_every)
         network.train()
-        for rows in fitting[torch.randperm(len(fitting))].tensor_split(steps):
-            criterion = _criterion(labels[rows].to(device), weights[rows].to(device), kind)
+        shuffled = training_rows[torch.randperm(len(training_rows))].to(device)
+        for rows in shuffled.tensor_split(steps):
+            criterion = _criterion(device_labels[rows], device_weights[rows], kind)
             loss = network.loss(inputs.take(rows, device), criterion, epoch)
             optimiser.minimise(loss, rate)
-            total += loss.item() / steps
+            losses.append(loss.detach())  # reading it now would make each step wait for the GPU
+        training_loss = sum(value / steps for value in torch.stack(losses).cpu().tolist())
         validation = None
-        if len(checking):
-            logits = score(network, inputs, checking, options.batch_size, device)
+        if len(validation_rows):
+            logits = score(network, inputs, validation_rows, options.batch_size, device)
             # Views overfit at their own pace, so an epoch is judged by the network's best score.
-            validation = _criterion(labels[checking], weights[checking], kind)(logits).min().item()
-        if not np.isfinite([total, validation or 0.0]).all():
+            validation = (
+                _criterion(labels[validation_rows], weights[validation_rows], kind)(logits)
+                .min()
+                .item()
+            )
+        if not np.isfinite([training_loss, validation or 0.0]).all():
             raise InputError("Training diverged. Lower training.learning_rate.")
         if validation is None or validation < min(validations(), default=np.inf):
             best = state_of(network.state_dict())
-        curve.append(Epoch(total, validation))
+        curve.append(Epoch(training_loss, validation))
         if checkpoint and time.monotonic() - saved_at >= _SECONDS_BETWEEN_SAVES:
-            saved_at, arrays = time.monotonic(), _snapshot(network, optimiser, best)
+            saved_at = time.monotonic()
+            arrays = _snapshot(network, optimiser, best)
             store.save(
                 checkpoint.path,
                 "checkpoint",
@@ -162,6 +186,7 @@ def _snapshot(network: Network, optimiser: Adam, best: store.Arrays) -> store.Ar
 
 
 def _resume(network: Network, optimiser: Adam, arrays: store.Arrays) -> store.Arrays:
+    """Restore the last epoch's weights and optimiser, and return the best epoch's weights."""
     restore(network, store.section("last", arrays))
     for name, tensor in optimiser.state().items():
         tensor.copy_(torch.tensor(arrays[f"adam/{name}"]))

@@ -1,158 +1,327 @@
-"""What SLURM has, asked before the first job: partitions, their GPUs and their longest runtimes."""
+"""How jobs are submitted: our settings over the profile's, tried on SLURM before the first job."""
 
+import getpass
 import logging
-import math
 import re
+import shlex
 import subprocess
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
+from mvhoib.devices import has_cuda_build
 from mvhoib.errors import InputError, suggestion
 from mvhoib.settings.sections import Cluster
+from mvhoib.workflow.accounting import USER_FORMAT, Accounting
+from mvhoib.workflow.partitions import (
+    SINFO_FORMAT,
+    Partition,
+    add_policies,
+    minutes_of,
+    read_partitions,
+)
 
 log = logging.getLogger(__name__)
 
-_PATIENCE = 20  # seconds for an answer
-_MINUTES_IN = {"m": 1, "h": 60, "d": 1440}
+_TIMEOUT_SECONDS = 20
+_SHORT_JOB_MINUTES = 10
+_SMALL_JOB_MB = 1000
+_SBATCH_FLAGS = {  # by the SLURM plugin's name for the resource
+    "slurm_account": "account",
+    "slurm_partition": "partition",
+    "gpu": "gpus",
+    "qos": "qos",
+    "constraint": "constraint",
+    "gres": "gres",
+    "clusters": "clusters",
+}
+SITE_RESOURCES = (*_SBATCH_FLAGS, "slurm_extra", "mem_mb_per_cpu")
 
 
-def minutes_of(text: str) -> float | None:
-    """Of `90`, `90m`, `12h` or `2d`, as Snakemake has them, or of SLURM's `1-12:00:00`."""
-    text = text.strip().lower()
-    if found := re.fullmatch(r"(\d+\.?\d*) *(m|min|minutes?|h|hours?|d|days?)?", text):
-        return float(found[1]) * _MINUTES_IN[(found[2] or "m")[0]]
-    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text)):
-        return None
-    parts = list(map(int, found[2].split(":")))
-    units = (60, 1, 1 / 60) if found[1] or len(parts) == 3 else (1, 1 / 60)
-    return 1440 * int(found[1] or 0) + sum(part * unit for part, unit in zip(parts, units))
-
-
-@dataclass(frozen=True)
-class Partition:
-    """`gpus` are its models; an empty name stands for GPUs of no stated model."""
-
-    name: str
-    default: bool
-    minutes: float
-    gpus: frozenset[str]
+class Refused(InputError):
+    """SLURM takes no job at all with these options."""
 
 
 @dataclass(frozen=True)
-class Terms:
-    """The settings under which jobs are submitted, and their longest runtime on each side."""
+class Site:
+    """What Snakemake's profile and command line add to the study's settings.
+
+    Attributes:
+        resources: Those of `SITE_RESOURCES` that `default-resources` sets.
+        sbatch_flags: What the SLURM plugin's options add to every job.
+        deploys_software: Whether jobs run in another environment than ours, as with conda.
+        has_triton: Whether the jobs can use the fused kernels, as far as can be told here.
+        local_gpus: The GPUs that a run on this machine shares among its jobs.
+    """
+
+    resources: dict[str, str] = field(default_factory=dict)
+    sbatch_flags: tuple[str, ...] = ()
+    deploys_software: bool = False
+    has_triton: bool = True
+    local_gpus: int = 0
+
+
+@dataclass(frozen=True)
+class SubmitOptions:
+    """The settings under which jobs are submitted, and their time limit without and with a GPU."""
 
     cluster: Cluster
+    site: Site
     cpu_minutes: int
     gpu_minutes: int
 
     @classmethod
-    def of(cls, cluster: Cluster, cpu: float = math.inf, gpu: float = math.inf) -> "Terms":
-        longest = minutes_of(cluster.max_runtime) or 1
-        return cls(cluster, *(max(int(min(longest, own)), 1) for own in (cpu, gpu)))
+    def of(cls, cluster: Cluster, site: Site) -> "SubmitOptions":
+        """Return the options as they are set, with no word from SLURM."""
+        longest = max(int(minutes_of(cluster.max_runtime) or 1), 1)
+        return cls(cluster, site, longest, longest)
+
+    def with_settings(self, **settings: str | None) -> "SubmitOptions":
+        return replace(self, cluster=replace(self.cluster, **settings))  # type: ignore[arg-type]
 
     def minutes(self, on_gpu: bool) -> int:
         return self.gpu_minutes if on_gpu else self.cpu_minutes
 
     def resources(self, on_gpu: bool) -> dict[str, str | int | None]:
-        """In the SLURM plugin's names. The GPU is asked for in one form alone."""
-        own, in_gres = self.cluster, self.cluster.gpu == "gres"
-        gres = ":".join(filter(None, ["gpu", own.gpu_model, "1"]))
-        return {
-            "slurm_account": own.account,
-            "slurm_partition": (on_gpu and own.gpu_partition) or own.partition,
-            "qos": (on_gpu and own.gpu_qos) or own.qos,
-            "constraint": (on_gpu and own.gpu_constraint) or own.constraint,
-            "gpu": 1 if on_gpu and not in_gres else None,
-            "gpu_model": own.gpu_model if on_gpu and not in_gres else None,
-            "gres": gres if on_gpu and in_gres else None,
+        """Return the SLURM plugin's resources: ours, or the site's where we set none.
+
+        A GPU is asked for as `gpu` or `gres`, not both.
+        """
+        cluster = self.cluster
+        as_gres = on_gpu and cluster.gpu == "gres"
+        as_gpus = on_gpu and not as_gres
+        defaults = self.site.resources.copy()
+        if on_gpu and defaults.get("gres", "").startswith("gpu"):
+            del defaults["gres"]
+        ours = {
+            "slurm_account": (on_gpu and cluster.gpu_account) or cluster.account,
+            "slurm_partition": (on_gpu and cluster.gpu_partition) or cluster.partition,
+            "qos": (on_gpu and cluster.gpu_qos) or cluster.qos,
+            "constraint": (on_gpu and cluster.gpu_constraint) or cluster.constraint,
+            "gres": f"gpu:{_one_gpu(cluster)}" if as_gres else None,
         }
+        return {name: value or defaults.get(name) for name, value in ours.items()} | {
+            "gpu": 1 if as_gpus else None,
+            "gpu_model": cluster.gpu_model if as_gpus else None,
+        }
+
+    def account_and_qos(self, on_gpu: bool) -> tuple[str, str]:
+        """Return the two as SLURM's database spells them. One that nobody has set is empty."""
+        resources = self.resources(on_gpu)
+        site = self.site
+        flags = " ".join([*site.sbatch_flags, site.resources.get("slurm_extra", "")])
+        # The plugin sends the first of several accounts, and of two --qos the last one holds.
+        account = re.split(r"[,\s]", str(resources["slurm_account"] or ""))[0]
+        qos = [str(resources["qos"] or ""), *re.findall(r"--qos[= ]([\w.-]+)", flags)][-1]
+        return account.lower(), qos.lower()
+
+
+def _one_gpu(cluster: Cluster) -> str:
+    return f"{cluster.gpu_model}:1" if cluster.gpu_model else "1"
 
 
 def ask(*command: str) -> tuple[bool, str]:
-    """Whether a SLURM command succeeded, and its output or its complaint."""
+    """Run a SLURM command. Return whether it succeeded, and its output or its error."""
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=_PATIENCE)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=_TIMEOUT_SECONDS)
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, str(error)
     return (False, " ".join(done.stderr.split())) if done.returncode else (True, done.stdout)
 
 
-def read_partitions(listing: str) -> dict[str, Partition]:
-    """Those that are up, from sinfo's lines: one for each kind of node in a partition."""
-    found: dict[str, Partition] = {}
-    for cells in (line.strip().split("|") for line in listing.splitlines()):
-        if len(cells) == 4 and cells[1] == "up":
-            name, plain = cells[0].rstrip("*"), re.sub(r"\(.*?\)", "", cells[3])
-            entries = (entry.split(":") for entry in plain.split(","))
-            gpus = {own[1] if len(own) > 2 else "" for own in entries if own[0] == "gpu"}
-            gpus |= found[name].gpus if name in found else set()
-            minutes = minutes_of(cells[2]) or math.inf
-            found[name] = Partition(name, cells[0].endswith("*"), minutes, frozenset(gpus))
-    return found
+def no_longer_queued(jobs: set[str]) -> set[str]:
+    """Return those of these jobs that have left the queue: none, if SLURM does not answer."""
+    if not jobs:
+        return set()
+    user = getpass.getuser()
+    answered, queued = ask("squeue", "--noheader", "--all", f"--user={user}", "--format=%A")
+    return jobs - set(queued.split()) if answered else set()
 
 
-def _refusal(cluster: Cluster, on_gpu: bool) -> str:
-    """Why SLURM would refuse such a job, or nothing. No job is submitted."""
-    own = Terms.of(cluster).resources(on_gpu)
-    own["gpu"] = own["gpu"] and ":".join(filter(None, [cluster.gpu_model, "1"]))
-    flags = {"slurm_account": "account", "slurm_partition": "partition", "gpu": "gpus"}
-    flags |= {name: name for name in ("qos", "constraint", "gres")}
-    options = [f"--{flag}={own[name]}" for name, flag in flags.items() if own[name]]
-    accepted, said = ask("sbatch", "--test-only", "--time=1", *options, "--wrap=true")
-    return "" if accepted else said or "no reason given"
+def _answer(*command: str) -> str:
+    answered, output = ask(*command)
+    return output if answered else ""
 
 
-def _with_gpu(cluster: Cluster, offered: list[Partition], probed: bool) -> Cluster | str:
-    """The settings for the first partition that takes a GPU job, or else the first refusal."""
-    refusals = []
-    for partition in offered:
-        for form in dict.fromkeys([cluster.gpu, "gres"]):  # some sites know only --gres
-            tried = replace(cluster, gpu_partition=partition.name, gpu=form)  # type: ignore[arg-type]
-            if not (probed and (refusal := _refusal(tried, True))):
-                return tried
-            refusals.append(f"the partition {partition.name} refuses a GPU job ({refusal})")
-    model = f" of the model {cluster.gpu_model}" * bool(cluster.gpu_model)
-    return refusals[0] if refusals else f"no partition has GPUs{model}"
+def _refusal(options: SubmitOptions, on_gpu: bool) -> str:
+    """Return why sbatch would refuse a short job, or an empty string. No job is submitted."""
+    site = options.site
+    values = site.resources | options.resources(on_gpu)
+    if values["gpu"]:
+        values["gpu"] = _one_gpu(options.cluster)
+    minutes = min(options.minutes(on_gpu), _SHORT_JOB_MINUTES)
+    memory_flag = "mem-per-cpu" if "mem_mb_per_cpu" in site.resources else "mem"
+    flags = [f"--{flag}={values[name]}" for name, flag in _SBATCH_FLAGS.items() if values.get(name)]
+    flags += [f"--time={minutes}", f"--{memory_flag}={_SMALL_JOB_MB}", "--cpus-per-task=1"]
+    flags += [*site.sbatch_flags, *shlex.split(site.resources.get("slurm_extra", ""))]
+    accepted, error = ask("sbatch", "--test-only", "--job-name=mvhoib", *flags, "--wrap=true")
+    return "" if accepted else f"{error or 'no reason given'}; sbatch {' '.join(flags)}"
 
 
-def negotiate(cluster: Cluster, device: str) -> Terms:
-    """The settings that this cluster accepts. Raises if the user's own cannot work."""
-    answered, listing = ask("sinfo", "--noheader", "--all", "--format=%P|%a|%l|%G")
-    if not answered or not (partitions := read_partitions(listing)):
-        log.warning("sinfo lists no partition, so `cluster` is used unchecked. %s", listing.strip())
-        return Terms.of(cluster)
+@dataclass(frozen=True)
+class _Slurm:
+    """What a cluster says of itself."""
 
-    def named(key: str) -> list[Partition]:
-        names = [name for name in (getattr(cluster, key) or "").split(",") if name]
-        for name in set(names) - set(partitions):
-            hint = suggestion(name, partitions) or f" Use one of {', '.join(partitions)}."
-            raise InputError(f"config: cluster.{key} is {name}, and SLURM has none such up.{hint}")
-        return [partitions[name] for name in names]
+    partitions: dict[str, Partition]
+    accounting: Accounting
 
-    usual = named("partition") or [own for own in partitions.values() if own.default]
-    cpu_minutes = max((own.minutes for own in usual), default=math.inf)
-    # A site may want an account that only the plugin can guess. Its refusals then tell nothing.
-    refusal = _refusal(cluster, False)
-    if refusal and cluster.account and (cluster.qos or cluster.constraint):
-        raise InputError(f"SLURM refuses a job with the settings under `cluster`: {refusal}")
-    if cluster.gpu == "none" or device == "cpu":
-        return Terms.of(cluster, cpu_minutes, cpu_minutes)
-    if asked := named("gpu_partition"):
-        shortest = min(own.minutes for own in asked)
-        offered = [Partition(cluster.gpu_partition or "", False, shortest, frozenset())]
-    else:
-        longest, model = Terms.of(cluster).gpu_minutes, cluster.gpu_model
-        offered = [p for p in partitions.values() if (model in p.gpus if model else p.gpus)]
-        offered.sort(key=lambda own: (own not in usual, -min(own.minutes, longest)))
-    settled = _with_gpu(cluster, offered, not refusal)
-    if isinstance(settled, Cluster):
-        log.warning("GPU jobs go to the partition %s.", settled.gpu_partition)
-        minutes = next(own.minutes for own in offered if own.name == settled.gpu_partition)
-        return Terms.of(settled, cpu_minutes, minutes)
-    if asked or cluster.gpu_model or device == "cuda":
-        raise InputError(
-            f"On this cluster {settled}. Change the GPU's settings under `cluster`, or use "
-            "device: cpu."
+    @classmethod
+    def ask(cls, site: Site) -> "_Slurm | None":
+        where = [f"--clusters={site.resources['clusters']}"] if "clusters" in site.resources else []
+        answered, listing = ask("sinfo", *where, "-h", "--all", "--Node", "-o", SINFO_FORMAT)
+        if not answered or not (partitions := read_partitions(listing)):
+            log.warning(
+                "sinfo lists no partition, so `cluster` is used unchecked. %s", listing.strip()
+            )
+            return None
+        config = _answer("scontrol", *where, "show", "config")
+        policies = _answer("scontrol", *where, "--all", "--oneliner", "show", "partition")
+        add_policies(partitions, policies, config)
+        user = _answer(
+            "sacctmgr", "-nPs", "list", "user", getpass.getuser(), f"format={USER_FORMAT}"
         )
-    log.warning("On this cluster %s, so all jobs use CPUs.", settled)
-    return Terms.of(replace(cluster, gpu="none"), cpu_minutes, cpu_minutes)
+        qos = _answer("sacctmgr", "-nP", "list", "qos", "format=name,maxwall")
+        parents = None
+        version = re.search(r"SLURM_VERSION *= *(\d+)", config)
+        if version and int(version[1]) >= 23:  # since then a partition admits an account's children
+            parents = _answer("sacctmgr", "-nP", "list", "assoc", "format=account,parentname")
+        return cls(partitions, Accounting.read(user, qos, parents))
+
+    def named(self, names: str, source: str) -> list[Partition]:
+        """Look up partitions with commas between their names. `source` says who named them."""
+        partitions = self.partitions
+        for name in filter(None, names.split(",")):
+            if name not in partitions:
+                hint = suggestion(name, partitions) or f" Use one of {', '.join(partitions)}."
+                raise InputError(f"{source} is {name}, and SLURM has none such up.{hint}")
+        return [partitions[name] for name in names.split(",") if name]
+
+    def tried(
+        self, options: SubmitOptions, on_gpu: bool, chosen: list[Partition]
+    ) -> SubmitOptions | str:
+        """Return the options with the time limit of these partitions, or why no job would start."""
+        accounting = self.accounting
+        account, qos = options.account_and_qos(on_gpu)
+        # The plugin refuses such an account even where SLURM would not.
+        if account and accounting.default_qos and account not in accounting.default_qos:
+            raise InputError(
+                f"SLURM does not know you under the account {account}. Set "
+                f"cluster.{'gpu_account' if on_gpu else 'account'} to one of "
+                f"{', '.join(sorted(accounting.default_qos))}."
+            )
+        objections = [accounting.objection(p, account, qos) for p in chosen]
+        if chosen and all(objections):
+            return objections[0]
+        limits = [accounting.minutes(partition, account, qos) for partition in chosen]
+        minutes = max(int(min([options.minutes(on_gpu), *limits])), 1)
+        if on_gpu:
+            options = replace(options, gpu_minutes=minutes)
+        else:
+            options = replace(options, cpu_minutes=minutes)
+        return _refusal(options, on_gpu) or options
+
+    def doubt(self, options: SubmitOptions, on_gpu: bool, chosen: list[Partition]) -> str:
+        """Return why the user's default account or QoS seem not to do. A site may replace them."""
+        account, qos = self.accounting.with_defaults(*options.account_and_qos(on_gpu))
+        objections = [self.accounting.objection(p, account, qos) for p in chosen]
+        return objections[0] if chosen and all(objections) else ""
+
+    def gpu_candidates(
+        self, options: SubmitOptions, for_cpu: list[Partition]
+    ) -> Iterator[tuple[SubmitOptions, list[Partition]]]:
+        """Yield options that might get a GPU, with the partitions that they name, best first."""
+        cluster = options.cluster
+        if cluster.gpu_partition:
+            choices = [self.named(cluster.gpu_partition, "config: cluster.gpu_partition")]
+        else:
+            longest = options.gpu_minutes
+            offered = [p for p in self.partitions.values() if p in for_cpu or not p.hidden]
+            offered.sort(key=lambda p: (p.preemptible, p not in for_cpu, -min(p.minutes, longest)))
+            choices = [[partition] for partition in offered]
+        for chosen in choices:
+            models = {model for partition in chosen for model in partition.gpus}
+            model = cluster.gpu_model
+            if any(partition.has_other_gpus for partition in chosen):
+                # Only a model's name keeps a job off the other makers' cards.
+                model = model or min(models - {""}, default=None)
+                usable = model in models
+            elif cluster.gpu_partition:  # sinfo may not tell all, so sbatch decides
+                usable = True
+            else:
+                usable = model in models if model else bool(models)
+            if not usable:
+                continue
+            names = ",".join(partition.name for partition in chosen)
+            for form in dict.fromkeys([cluster.gpu, "gres"]):  # some sites know only --gres
+                yield options.with_settings(gpu_partition=names, gpu=form, gpu_model=model), chosen
+
+    def with_gpus(self, options: SubmitOptions, for_cpu: list[Partition]) -> SubmitOptions | str:
+        """Return the options for the best partition that takes a GPU job, or else why none does."""
+        cluster = options.cluster
+        refusals = []
+        for candidate, chosen in self.gpu_candidates(options, for_cpu):
+            name = candidate.cluster.gpu_partition
+            answer = self.tried(candidate, True, chosen)
+            doubt = self.doubt(candidate, True, chosen)
+            if isinstance(answer, str):
+                refusals.append(f"the partition {name} refuses a GPU job ({answer})")
+            elif doubt and not cluster.gpu_partition:
+                refusals.append(doubt)
+            else:
+                risk = (
+                    ", where they may be pre-empted" if any(p.preemptible for p in chosen) else ""
+                )
+                log.warning("GPU jobs go to the partition %s%s.", name, risk)
+                _warn_of_waiting(doubt)
+                return answer
+        if refusals:
+            return refusals[0]
+        subject = f"{cluster.gpu_partition} has no" if cluster.gpu_partition else "no partition has"
+        model = f" of the model {cluster.gpu_model}" if cluster.gpu_model else ""
+        has_others = any(partition.has_other_gpus for partition in self.partitions.values())
+        return f"{subject} GPUs{model}{' that CUDA can use' if has_others else ''}"
+
+
+def _warn_of_waiting(doubt: str) -> None:
+    if doubt:
+        log.warning("Jobs may wait for ever: %s, your default. Set another under `cluster`.", doubt)
+
+
+def probe_slurm(cluster: Cluster, device: str, site: Site) -> SubmitOptions:
+    """Find the options that this cluster accepts. Raise if the user's settings cannot work."""
+    if device == "cpu":
+        cluster = replace(cluster, gpu="none")
+    if cluster.gpu != "none" and not site.deploys_software and not has_cuda_build():
+        if device == "cuda":
+            raise InputError(
+                "device is 'cuda', but torch is a CPU build. Install a CUDA build (or use "
+                "device=cpu)."
+            )
+        log.warning("torch is a CPU build, so no job asks for a GPU. A CUDA build would use them.")
+        cluster = replace(cluster, gpu="none")
+    options = SubmitOptions.of(cluster, site)
+    if not (slurm := _Slurm.ask(site)):
+        return options
+
+    source = "config: cluster.partition" if cluster.partition else "The profile's slurm_partition"
+    names = str(options.resources(on_gpu=False)["slurm_partition"] or "")
+    for_cpu = slurm.named(names, source) or [p for p in slurm.partitions.values() if p.default]
+    on_cpus = slurm.tried(options, False, for_cpu)
+    if isinstance(on_cpus, str):
+        raise Refused(
+            f"SLURM refuses our jobs ({on_cpus}). Set the account, partition and qos that your "
+            "site wants, under `cluster` or in the profile's default-resources."
+        )
+    _warn_of_waiting(slurm.doubt(options, False, for_cpu))
+    if cluster.gpu != "none":
+        answer = slurm.with_gpus(on_cpus, for_cpu)
+        if isinstance(answer, SubmitOptions):
+            if not site.has_triton:
+                log.warning("Triton is not installed, so Gaussian tensors are best built on CPUs.")
+            return answer
+        if cluster.gpu_partition or cluster.gpu_model or cluster.gpu_account or device == "cuda":
+            raise InputError(
+                f"On this cluster {answer}. Change the GPU's settings under `cluster`, or use "
+                "device: cpu."
+            )
+        log.warning("On this cluster %s, so all jobs use CPUs.", answer)
+    return replace(on_cpus.with_settings(gpu="none"), gpu_minutes=on_cpus.cpu_minutes)

@@ -16,7 +16,7 @@ _LONG_IDLE = 600  # seconds for which a job may leave its GPU waiting
 
 @dataclass(frozen=True)
 class Needs:
-    """Bytes, and seconds on one core.
+    """The memory that some work takes, in bytes, and its seconds on one core.
 
     Attributes:
         cpu: the seconds that only a CPU can do.
@@ -34,7 +34,7 @@ class Needs:
         return self.cpu + self.portable
 
     @property
-    def most(self) -> float:
+    def worst_seconds(self) -> float:
         return self.seconds + self.spare
 
     @property
@@ -42,7 +42,7 @@ class Needs:
         return self.cpu > max(_LONG_IDLE, self.portable)
 
     def __add__(self, then: "Needs") -> "Needs":
-        """Of one after the other."""
+        """Return the needs of doing this work and then that."""
         return Needs(
             max(self.memory, then.memory),
             self.cpu + then.cpu,
@@ -58,20 +58,23 @@ def _start_minutes(limit: int) -> float:
     return min(10, limit / _RETRIED / 2)
 
 
-def request(needs: Needs, attempt: int, limit: int) -> int:
-    """Minutes, up to `limit`."""
-    first = _start_minutes(limit) + _MARGIN * needs.most / 60
+def runtime_request(needs: Needs, attempt: int, limit: int) -> int:
+    """Return the minutes that an attempt asks for, up to `limit`."""
+    first = _start_minutes(limit) + _MARGIN * needs.worst_seconds / 60
     return min(ceil(first * 2 ** (attempt - 1)), limit)
 
 
 def most_in_a_job(each: Needs, limit: int) -> int:
-    """How many such units fit a runtime of `limit` minutes, retries included. It may be none."""
+    """Return how many such units fit in `limit` minutes, even on the last retry. It may be 0."""
     budget = (limit / _RETRIED - _start_minutes(limit)) * 60 / _MARGIN
-    return int(budget / max(each.most, 1e-9))
+    return int(budget / max(each.worst_seconds, 1e-9))
 
 
 def count_jobs(each: Needs, units: int, limit: int, whole_below: float) -> int:
-    """One job for work of under `whole_below` seconds. Else an even number, as cores come so."""
+    """Return the number of jobs for so many units of work, each job within `limit` minutes.
+
+    Work of under `whole_below` seconds is not cut. Else the number is even, as that of cores is.
+    """
     seconds = units * each.seconds
     wanted = 1 if seconds < whole_below else 2 * ceil(seconds / _WORTH_A_START / 2)
     needed = ceil(units / max(most_in_a_job(each, limit), 1))
@@ -79,5 +82,5 @@ def count_jobs(each: Needs, units: int, limit: int, whole_below: float) -> int:
 
 
 def share_of(units: Sequence[T], share: int, shares: int) -> Sequence[T]:
-    """`share` counts from 1."""
+    """Return one of `shares` nearly equal slices. `share` counts from 1."""
     return units[len(units) * (share - 1) // shares : len(units) * share // shares]

@@ -1,4 +1,4 @@
-"""What a study will cost, told before any work starts."""
+"""What a study will cost, stated before any work starts."""
 
 from collections.abc import Sequence
 from math import comb
@@ -6,112 +6,149 @@ from pathlib import Path
 
 from mvhoib.errors import InputError
 from mvhoib.information import cost
-from mvhoib.models.registry import ABLATION, UP_TO_TRIPLETS
+from mvhoib.models.registry import METHODS, UP_TO_TRIPLETS, ablation_of, gram_orders
 from mvhoib.models.sizes import refuse_dense
 from mvhoib.workflow import needs, shape, storage
 from mvhoib.workflow.cutting import Needs
-from mvhoib.workflow.plan import SWEEP_STEPS, Plan
+from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.resources import surrogate_needs
+from mvhoib.workflow.searches import SWEEP_STEPS
 from mvhoib.workflow.shape import Shape
 from mvhoib.workflow.stages import GRAPH, Stage
 
-_WEEK = 7 * 86400
+_WEEK_SECONDS = 7 * 86400
 
 
-def _refuse(plan: Plan, stages: list[Stage], regions: int, frames: int) -> None:
+def _refuse_past_limits(plan: Plan, stages: list[Stage], regions: int, frames: int) -> None:
     """Raise if an order is past a limit, and offer what would work."""
+    limits = plan.analysis.limits
     for stage in sorted(stages, key=lambda stage: (stage.order, stage.rule)):
         try:
             if stage.rule == "summaries":
-                cost.refuse_computed(regions, stage.order, plan.limits)
+                cost.refuse_computed(regions, stage.order, limits)
             else:
-                options = plan.estimator(stage.estimator)
-                cost.refuse_excess(options, regions, frames, stage.order, plan.limits)
+                options = plan.analysis.estimator(stage.estimator)
+                cost.refuse_excess(options, regions, frames, stage.order, limits)
         except InputError as error:
             offers = ["models: [tangent] needs no tuples."]
-            if stage in plan.optional_stages():
+            if stage in plan.views.optional():
                 offers = ["store_tensors: false gives the same results."]
             elif stage.order == 4:
                 offers = [
                     f"models: [{UP_TO_TRIPLETS}] gives the full report from pairs and triplets."
                 ]
-                if stage.rule == "tensors" and comb(regions, 4) <= plan.limits.max_computed_tuples:
+                if stage.rule == "tensors" and comb(regions, 4) <= limits.max_computed_tuples:
                     offers.append("estimator: gaussian stores nothing, and fits.")
             raise InputError(" ".join([str(error), *offers])) from error
-        for model in plan.models:
-            refuse_dense(regions, stage.order, plan.model_settings(stage.estimator, model))
+        for model in (model for model in plan.analysis.models if not METHODS[model].whole):
+            refuse_dense(regions, stage.order, plan.analysis.model_settings(stage.estimator, model))
 
 
-def _fits(plan: Plan, models: Sequence[str], groups: Sequence[str], regions: int) -> Needs:
+def _training_needs(plan: Plan, models: Sequence[str], group: str, regions: int) -> Needs:
     total = Needs()
-    for model, group in ((model, group) for model in models for group in groups):
-        own = model, plan.estimator_of(model), group
-        total += plan.needs_with_twin(*own, regions) * len(plan.fits(*own))
+    for model in models:
+        estimator = plan.analysis.estimator_of(model)
+        fits = len(plan.fits.tasks(model, estimator, group))
+        total += plan.fits.needs(model, estimator, regions, group) * fits
     return total
 
 
-def _experiment(plan: Plan, name: str, known: Shape) -> Needs:
-    regions, protocol, subjects = known.regions, plan.settings.protocol, plan.outline.subjects
+def _experiment_needs(plan: Plan, name: str, size: Shape) -> Needs:
+    regions = size.regions
+    protocol = plan.settings.protocol
+    subjects = plan.study.cohort.subjects
+    main = plan.analysis.main
     if name == "sweep":
-        steps = (plan.trial_needs(step, regions) * len(plan.trials(step)) for step in SWEEP_STEPS)
+        steps = (plan.sweep.needs(s, regions) * len(plan.sweep.tasks(s)) for s in SWEEP_STEPS)
         return sum(steps, Needs())
     if name == "permutation":
-        return plan.permuted_needs(plan.settings.folds.count, regions) * protocol.permutations
+        folds = len(plan.splits.fitted_folds())
+        return plan.permutations.needs(folds, regions) * protocol.permutations
+    if name == "dynamics":
+        return needs.of_dynamics(regions, subjects)
     if name == "networks":
         return needs.of_networks(regions, subjects, protocol.orders)
     if name == "estimators":
-        others = set(protocol.estimators) - {plan.settings.estimator}
-        stages = (s for e in others for s in plan.view_stages(plan.main, e) if s != GRAPH)
-        views = (plan.view_needs(stage, known) * subjects for stage in stages)
-        return sum(views, _fits(plan, [plan.main], ["folds"], regions) * len(others))
-    own = {"ablation": (ABLATION[:-1], "folds"), "final_model": ([plan.main], "final")}
-    models, group = own.get(name, (plan.reported(), name))
-    return _fits(plan, models, [group], regions)
+        total = Needs()
+        for estimator in set(protocol.estimators) - {plan.settings.estimator}:
+            total += _training_needs(plan, [main], "folds", regions)
+            for stage in plan.views.of_model(main, estimator):
+                if stage != GRAPH:
+                    total += plan.batches.view_needs(stage, size) * subjects
+        return total
+    if name == "ablation":
+        rows = [row for row in ablation_of(plan.analysis.models) if row != main]
+        return _training_needs(plan, rows, "folds", regions)
+    if name == "final_model":
+        return _training_needs(plan, [main], "final", regions)
+    return _training_needs(plan, plan.analysis.reported, name, regions)
 
 
 def describe_cost(plan: Plan, remaining: float | None = None) -> str:
-    """Raises if an order or an encoder would be past its limit.
+    """Describe the time, memory and disk of a study. Raise if it would be past a limit.
 
-    `remaining` are the seconds of the jobs that are about to run, if a run has planned them.
+    `remaining` is the seconds of the jobs that are about to run, if a run has planned them.
     """
-    known = plan.shape if plan.simulated else shape.measured(plan.atlas_source(), plan.used, True)
-    regions, frames, subjects = known.regions, known.frames, len(plan.used)
-    optional = plan.optional_stages()
+    study = plan.study
+    if study.simulated:
+        size = plan.sizing.shape
+    else:
+        size = shape.measured(study.atlas_source(), study.used, fetch=True)
+    regions = size.regions
+    subjects = len(study.used)
+    optional = plan.views.optional()
+    folders = list(map(study.folder_of, study.used))
     stored = storage.stores_tensors(
-        plan.settings.store_tensors, optional, plan.folders(), regions, plan.limits.max_tuples
+        plan.settings.store_tensors, optional, folders, regions, plan.analysis.limits.max_tuples
     )
-    stages = [stage for stage in plan.needed_stages() if stage.order > 2] + optional * stored
-    _refuse(plan, stages, regions, frames)
+    stages = [stage for stage in plan.views.needed() if stage.order > 2]
+    if stored:
+        stages += optional
+    _refuse_past_limits(plan, stages, regions, size.frames)
+
     lines = [
-        f"{subjects:,} subjects, {regions} regions, about {frames} frames. From "
+        f"{subjects:,} scans, {regions} regions, about {size.frames} frames. From "
         "nothing, on one core:"
     ]
-    disk = storage.other_bytes(subjects, regions, frames)
-    total = plan.view_needs(GRAPH, known) * subjects
+    disk = storage.other_bytes(subjects, regions, size.frames)
+    total = plan.batches.view_needs(GRAPH, size) * subjects
     for stage in stages:
-        own, tuples = plan.view_needs(stage, known) * subjects, comb(regions, stage.order)
-        disk += 2 * subjects * tuples * (stage.rule == "tensors")
+        work = plan.batches.view_needs(stage, size) * subjects
+        tuples = comb(regions, stage.order)
+        if stage.rule == "tensors":
+            disk += 2 * subjects * tuples
         if stage not in optional:
-            own += plan.pass_needs("folds", stage.estimator, regions, stage.order)
-        total += own
+            work += plan.passes.needs("folds", stage.estimator, regions, stage.order)
+        total += work
         lines.append(
             f"  {stage.estimator}, order {stage.order}: {tuples:,} tuples a subject, "
-            f"{'stored' if stage.rule == 'tensors' else 'computed'} in about "
-            f"{cost.duration(own.seconds)}, {cost.size(own.memory)} a job"
+            f"{'stored' if stage.rule == 'tensors' else 'computed'} in {_time_and_memory(work)}"
         )
     if optional and not stored:
         lines.append("  the tensors would not fit, and are not stored. No result depends on them.")
-    effects = plan.effect_settings()
-    if plan.explained and effects.permutations and not effects.affordable(subjects, regions):
-        lines.append("  permutations are past effects.max_teraflops, so tests will use Bonferroni.")
-    fits = {"training": _fits(plan, plan.reported(), ["folds"], regions)}
-    fits |= {name: _experiment(plan, name, known) for name in plan.settings.experiments}
-    for name, own in fits.items():
-        total += own
-        lines.append(f"  {name}: about {cost.duration(own.seconds)}, {cost.size(own.memory)} a job")
-    free = storage.free_bytes(Path(plan.results))
+    effects = plan.analysis.effect_settings()
+    affordable = effects.affordable(subjects, regions)
+    if plan.views.tests_every_tuple and affordable < effects.permutations:
+        lines.append(f"  effects.max_teraflops allows {affordable} permutations of the tuples.")
+
+    parts = {}
+    if study.folds:
+        parts["training"] = _training_needs(plan, plan.analysis.reported, "folds", regions)
+        for order in gram_orders(plan.analysis.models):
+            parts["training"] += plan.passes.gram_needs(plan.settings.estimator, regions, order)
+    elif plan.views.draws_surrogates:
+        parts["surrogates"] = surrogate_needs(plan)
+    elif not study.describes:
+        lines.append(f"  No model is trained, and the report has the tests. {study.cohort.too_few}")
+    parts |= {name: _experiment_needs(plan, name, size) for name in plan.settings.experiments}
+    for name, work in parts.items():
+        total += work
+        lines.append(f"  {name}: {_time_and_memory(work)}")
+    free = storage.free_bytes(Path(study.results))
     warning = " IT MAY NOT FIT." if disk > free else ""
     lines.append(f"  disk: about {cost.size(disk)}, with {cost.size(free)} free.{warning}")
-    if (weeks := (total.seconds if remaining is None else remaining) / _WEEK) >= 1:
+    weeks = (total.seconds if remaining is None else remaining) / _WEEK_SECONDS
+    if weeks >= 1:
         lines.append(
             f"  THIS WILL TAKE ABOUT {weeks:,.1f} CORE-WEEKS. Use a cluster, or less: renyi at "
             "alpha = 2, fewer regions, or a smaller protocol."
@@ -119,12 +156,17 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     return "\n".join(lines)
 
 
-def past_limit(plan: Plan, jobs: Sequence[tuple[str, Needs]]) -> str:
-    """A warning if some rule's job, though cut as far as it can be, may not end in time."""
-    rule, longest = max(jobs, key=lambda job: job[1].seconds)
+def _time_and_memory(work: Needs) -> str:
+    return f"about {cost.duration(work.seconds)}, {cost.size(work.memory)} a job"
+
+
+def runtime_warning(plan: Plan, rule: str, seconds: float) -> str | None:
+    """Return a warning if a job of so many seconds may not end within the cluster's limit."""
+    limit = 60 * plan.sizing.max_minutes
+    if seconds <= limit:
+        return None
     return (
         f"A job of the rule {rule} cannot be cut further, and may take "
-        f"{cost.duration(longest.seconds)} on a CPU. No job asks for over "
-        f"{cost.duration(60 * plan.longest)}. If it times out, raise cluster.max_runtime or choose "
-        "a longer partition."
-    ) * (longest.seconds > 60 * plan.longest)
+        f"{cost.duration(seconds)} on a CPU. No job asks for over {cost.duration(limit)}. "
+        "If it times out, raise cluster.max_runtime or choose a longer partition."
+    )

@@ -3,11 +3,12 @@
 import math
 import os
 from contextlib import suppress
+from dataclasses import replace
 from math import comb
 
 from mvhoib.information import cost
 from mvhoib.inputs.subject import Scan
-from mvhoib.limits import most_searched
+from mvhoib.limits import SAMPLED_PEOPLE, most_searched
 from mvhoib.models.registry import METHODS
 from mvhoib.models.sizes import dense_bytes
 from mvhoib.settings.estimator import Estimator
@@ -15,6 +16,7 @@ from mvhoib.settings.sections import Settings
 from mvhoib.workflow.cutting import Needs
 
 _DISK_BYTES_A_SECOND = 5e8
+_COHORT_BYTES_A_BYTE = 4
 _BY_KIND = {  # bytes a byte, fixed bytes, seconds a byte, fixed seconds
     "series": (40, 0, 2e-7, 0.01),
     "preprocessed": (3, 6e8, 5e-8, 0.1),
@@ -23,7 +25,7 @@ _BY_KIND = {  # bytes a byte, fixed bytes, seconds a byte, fixed seconds
 
 
 def of_scans(scans: list[Scan]) -> Needs:
-    """From file sizes alone. Compressed images grow about fourfold as float32."""
+    """Estimate the series of some scans from their files' sizes. Compressed ones grow fourfold."""
     memory = seconds = 0.0
     for scan in scans:
         stored = 0
@@ -31,14 +33,18 @@ def of_scans(scans: list[Scan]) -> Needs:
             stored = sum(map(os.path.getsize, scan.voxel_files()))
         stored *= 4 if scan.path.endswith(".gz") else 2
         factor, fixed, rate, start = _BY_KIND[scan.kind]
-        memory, seconds = max(memory, fixed + factor * stored), seconds + start + rate * stored
+        if scan.part and scan.part.of_many:  # the file is held whole, and parsed once
+            fixed = _COHORT_BYTES_A_BYTE * stored
+            stored //= scan.part.row[1]
+        memory = max(memory, fixed + factor * stored)
+        seconds += start + rate * stored
     return Needs(4e8 + memory, seconds)
 
 
 def of_view(
     rule: str, estimator: Estimator, order: int, regions: int, frames: int, memory_gb: float
 ) -> Needs:
-    """Of one subject."""
+    """Estimate the work on one subject's view."""
     each = cost.of_request(estimator, regions, frames, order, memory_gb=memory_gb)
     reading = 2e-3 + 2e-7 * regions * frames
     if rule == "summaries":  # a GPU takes 128 subjects at once
@@ -51,13 +57,13 @@ def of_view(
 
 
 def of_checking(estimator: Estimator, regions: int, order: int) -> float:
-    """Seconds to open one subject's view: every byte of a stored tensor is checked."""
+    """Return the seconds to open one subject's view. A stored tensor is checked in full."""
     stored = 0 if estimator.from_correlations else 2 * comb(regions, order)
     return 2e-4 + stored / _DISK_BYTES_A_SECOND
 
 
 def of_pass(estimator: Estimator, regions: int, order: int, subjects: int, rows: int) -> Needs:
-    """Of a whole pass with so many rows of weights. It holds all correlations, and one block."""
+    """Estimate a pass with so many rows of weights. It holds all correlations, and one block."""
     return Needs(
         8e8 + subjects * (12 * regions**2 + 2e4),
         subjects * of_checking(estimator, regions, order),
@@ -65,15 +71,60 @@ def of_pass(estimator: Estimator, regions: int, order: int, subjects: int, rows:
     )
 
 
+def of_gram(estimator: Estimator, regions: int, order: int, subjects: int) -> Needs:
+    """Estimate the pass that sums the subjects' inner products. Symmetry halves its work."""
+    products = of_pass(estimator, regions, order, subjects, subjects // 3)
+    return replace(products, memory=products.memory + 24 * subjects**2)
+
+
+def of_weights(model: str, estimator: Estimator, regions: int, subjects: int, rows: int) -> Needs:
+    """Estimate the passes that make so many `rows` of weights over all of a model's tuples."""
+    orders = METHODS[model].orders if METHODS[model].whole else ()
+    return sum((of_pass(estimator, regions, order, subjects, rows) for order in orders), Needs())
+
+
+def weight_bytes(model: str, regions: int, networks: int) -> int:
+    """Return the size of a final model's weights over every tuple, if it has those."""
+    orders = METHODS[model].orders if METHODS[model].whole else ()
+    return sum(4 * networks * comb(regions, order) for order in orders)
+
+
+def of_dynamics(regions: int, subjects: int) -> Needs:
+    """Estimate the experiment `dynamics`, which holds two matrices for each scan."""
+    values = subjects * regions**2
+    return Needs(1e9 + 20 * values, 0.01 * subjects + 1e-6 * values, spare=120)
+
+
 def of_networks(regions: int, subjects: int, orders: tuple[int, ...]) -> Needs:
-    held, own = min(subjects, most_searched(regions)), [n for n in orders if n < regions]
-    seconds = subjects * (0.01 + 4e-10 * regions**3) + 1e-5 * held * regions * sum(own)
-    memory = 1e9 + held * regions * (16 * regions + 40 * max(own, default=0))
+    """Estimate the experiment `networks`."""
+    held = min(subjects, most_searched(regions))
+    searched = [order for order in orders if order < regions]
+    seconds = subjects * (0.01 + 4e-10 * regions**3) + 1e-5 * held * regions * sum(searched)
+    memory = 1e9 + held * regions * (16 * regions + 40 * max(searched, default=0))
     return Needs(memory, seconds, spare=60)
 
 
+def of_listing(estimator: Estimator, regions: int, subjects: int) -> Needs:
+    """Estimate a job that reads each subject's series, and the values of the listed tuples."""
+    each = 3e-3 + 1e-6 * regions**2 + 2 * of_checking(estimator, regions, 4)
+    return Needs(3e9 + 20 * subjects * regions**2, subjects * each, spare=10 * subjects * each)
+
+
+def of_reliability(estimator: Estimator, regions: int, subjects: int) -> Needs:
+    """Estimate the job that measures a sample of tuples in the halves of a sample of scans."""
+    scans = min(subjects, 2 * SAMPLED_PEOPLE)
+    each = 0.01 + 1e-7 * regions**2 + (0 if estimator.from_correlations else 0.1)
+    return Needs(1.5e9, scans * each, spare=120 if estimator.from_correlations else 600)
+
+
+def of_tables(subjects: int, with_figures: bool) -> Needs:
+    """Estimate a job that only gathers results."""
+    drawing = 5 if with_figures else 0
+    return Needs(1.2e9 + 5e4 * subjects, drawing + 2e-3 * subjects, spare=60 + 0.1 * subjects)
+
+
 def of_ridge(regions: int, subjects: int) -> Needs:
-    """Of the tangent features and their ridge, in one fold."""
+    """Estimate the tangent features and their ridge, in one fold."""
     features = regions**2
     return Needs(
         5e8 + 60 * subjects * features + 40 * min(subjects, features) ** 2,
@@ -81,14 +132,34 @@ def of_ridge(regions: int, subjects: int) -> Needs:
     )
 
 
+def _of_whole_fit(settings: Settings, orders: int, subjects: int) -> Needs:
+    """Estimate one fold of a model that reads Gram matrices. No tuple enters it."""
+    parts = settings.folds.inner
+    epoch = 1.5e-4 * subjects * (parts - 1)
+    epochs = min(settings.training.epochs, settings.training.patience + 4 + 2000 // subjects)
+    return Needs(
+        8e8 + (60 + 20 * orders * parts) * subjects**2,
+        0.1 + 2e-10 * orders * parts * subjects**3,
+        epoch * epochs,
+        epoch * (settings.training.epochs - epochs),
+    )
+
+
 def of_fit(
     settings: Settings, model: str, estimator: Estimator, regions: int, subjects: int
 ) -> Needs:
-    """Of one fold. It holds a few matrices and the screened values of a subject, and no tensor."""
-    shape, training, parts = settings.network, settings.training, settings.folds.inner
-    method, widths, ridge = METHODS[model], sum(shape.graph_widths), of_ridge(regions, subjects)
+    """Estimate one fold. It holds a few matrices and the screened values of each subject."""
+    shape = settings.network
+    training = settings.training
+    parts = settings.folds.inner
+    method = METHODS[model]
+    if method.whole:
+        return _of_whole_fit(settings, len(method.orders), subjects)
+    widths = sum(shape.graph_widths)
+    ridge = of_ridge(regions, subjects)
     memory = ridge.memory + 5e8 + 200 * training.batch_size * regions * (regions + widths)
-    step, reading = 4e-4 + 5e-11 * regions * widths * (regions + widths), 0.0  # for one subject
+    step = 4e-4 + 5e-11 * regions * widths * (regions + widths)  # seconds for one subject
+    reading = 0.0
     for order in method.higher_orders:
         if shape.encoder == "dense":
             held = dense_bytes(regions, order, shape, training.batch_size)
@@ -102,7 +173,10 @@ def of_fit(
             memory += 20 * subjects * parts * shape.tuples * (2 * order * shape.radius + 1)
             step += 2e-8 * shape.tuples * sum(shape.channels)
         reading += 2e-6 * shape.tuples + 2 * of_checking(estimator, regions, order)
-    epoch = step * subjects * (1 if method.published else (parts - 1) * bool(method.network))
+    if method.published:
+        epoch = step * subjects
+    else:  # a network for each inner part, trained on all the other parts
+        epoch = step * subjects * (parts - 1) if method.network else 0.0
     waited = max(training.patience, 45 * training.batch_size // subjects)
     epochs = training.epochs if method.published else min(training.epochs, waited + 4)
     linear = 0.0 if method.published else ridge.cpu

@@ -1,68 +1,59 @@
-"""What makes Snakemake run a job again, beyond its inputs and params."""
+"""What makes a job run again, beyond the inputs and params that Snakemake compares."""
 
 import os
-from collections.abc import Iterable
-from contextlib import suppress
-from glob import escape, glob
 from pathlib import Path
-from typing import Any
 
 from mvhoib.files import read_json
-from mvhoib.workflow.events import messages
+from mvhoib.workflow import redo
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.stages import Stage
+from mvhoib.workflow.snakemake_internals import PlannedJob, SnakemakeRun
+from mvhoib.workflow.stages import SUBJECT_RULES, Stage
 
 _CLOCK_STEP = 2.0  # seconds: some file systems and archives round dates
 
 
-def _holds(receipt: str, plan: Plan) -> bool:
-    """False if one of its files is gone, or an input has changed, even to an older file."""
+def is_stale(receipt: str, plan: Plan) -> bool:
+    """Return whether a receipt lists a file that is gone, or an input that has changed.
+
+    Snakemake sees neither the files that a receipt lists nor a date that went backwards.
+    """
     try:
         content = read_json(receipt)
     except ValueError:
-        return False
+        return True
     written = os.path.getmtime(receipt)
-    for path, seen in content.get("modified", {}).items():
-        with suppress(FileNotFoundError):  # it is no input any more, and the params tell
-            if (now := os.path.getmtime(path)) > max(written, seen) or abs(
-                now - seen
-            ) > _CLOCK_STEP:
-                return False
-    return all(os.path.exists(plan.path(file)) for file in content["files"])
-
-
-def force_if_stale(workflow: Any, plan: Plan, receipt: str) -> None:
-    """Force a job, as `--forcerun RECEIPT` would, if its receipt no longer holds.
-
-    Snakemake sees neither the files that it lists nor a date that went backwards.
-    """
-    exists = workflow.is_main_process and os.path.exists(receipt)
-    if exists and (Path(receipt).stem == plan.named or not _holds(receipt, plan)):
-        workflow.dag.forcefiles.add(receipt)
-
-
-def discard_forced(workflow: Any, plan: Plan, jobs: Iterable[Any]) -> None:
-    """Do to a forced job's own files what Snakemake does to its outputs.
-
-    A job keeps the subjects and fits that are current, so it would otherwise skip its work.
-    """
-    dag, asked = workflow.dag, workflow.dag_settings
-    named = {*map(str, asked.forcerun), *(asked.targets if asked.forcetargets else ())}
-    for job in jobs:
-        batch = job.wildcards_dict.get("batch")
-        if not (batch == plan.named or job.rule in dag.forcerules or job.output[0] in named):
+    for path, recorded in content.get("modified", {}).items():
+        try:
+            modified = os.path.getmtime(path)
+        except FileNotFoundError:  # it is no input any more, which the job's params show
             continue
-        if batch:
-            folder = Path(job.output[0]).parent.relative_to(plan.path("work/batches"))
-            stage = Stage.of(folder.as_posix())
-            for subject in plan.members(batch, stage):
-                stage.file(Path(plan.path("subjects")) / subject.id).unlink(missing_ok=True)
-        for task in job.params.get("tasks", ()):
-            Path(plan.path(task["file"])).unlink(missing_ok=True)
+        if modified > max(written, recorded) or abs(modified - recorded) > _CLOCK_STEP:
+            return True
+    return not all(os.path.exists(plan.path(file)) for file in content["files"])
 
 
-def failures(plan: Plan, since: float) -> list[str]:
-    """The distinct messages of this run's failed jobs."""
-    logs = glob(os.path.join(escape(plan.path("logs")), "**", "*.log"), recursive=True)
-    recent = (log for log in logs if os.path.getmtime(log) >= since)
-    return list(dict.fromkeys(message for log in recent for message in messages(log, "ERROR")))
+def force_if_stale(run: SnakemakeRun, plan: Plan, receipt: str) -> None:
+    """Force the job of a receipt that is stale. The batch of `only` is forced every time."""
+    if not (run.is_main_process and os.path.exists(receipt)):
+        return
+    asked_for = Path(receipt).stem == plan.batches.only or redo.is_requested(receipt)
+    if asked_for or is_stale(receipt, plan):
+        run.force(receipt)
+
+
+def _skippable_files(plan: Plan, rule: str, wildcards: dict[str, str]) -> list[str]:
+    """Return the files by which a job knows that a subject or a task is already done."""
+    if rule in SUBJECT_RULES:
+        stage = Stage.of_job(rule, wildcards)
+        subjects = plan.batches.members(wildcards["batch"], stage)
+        return [str(stage.file(plan.study.folder_of(subject))) for subject in subjects]
+    return [plan.path(task.file) for task in plan.tasks(rule, wildcards)]
+
+
+def request_redo_if_forced(plan: Plan, rule: str, job: PlannedJob) -> None:
+    """Ask a forced job to redo its work. A request that a killed run left is renewed."""
+    named = job.wildcards.get("batch") == plan.batches.only
+    if job.forced or named or redo.is_requested(job.output):
+        files = _skippable_files(plan, rule, job.wildcards)
+        if files:
+            redo.request(job.output, files)

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 
 from mvhoib.errors import InputError
 from mvhoib.inputs.catalogue import known_size
-from mvhoib.inputs.regions import read_labels
-from mvhoib.inputs.subject import Subject, is_cifti
+from mvhoib.inputs.label_tables import read_label_table
+from mvhoib.inputs.regions import Regions, read_labels
+from mvhoib.inputs.subject import Scan, Subject, is_cifti
+from mvhoib.inputs.subset import subset_of
+from mvhoib.settings.sections import RegionSubset
 from mvhoib.settings.stages import AtlasSource
 
 USUAL_REGIONS, USUAL_FRAMES = 200, 200
@@ -22,13 +25,15 @@ class Shape:
 
 
 def spread_over(subjects: Sequence[Subject]) -> Sequence[Subject]:
-    """About a dozen."""
+    """Return about a dozen subjects, evenly spread over the sheet."""
     return subjects[:: max(1, len(subjects) // 12)]
 
 
 def guessed(atlas: AtlasSource) -> Shape | None:
-    """Without opening a subject's file or an image. None where a guess could be far off."""
-    if atlas.labels and not is_cifti(atlas.image):
+    """Guess without opening a subject's file or an image. Return None if that could be far off."""
+    if atlas.subset != RegionSubset():
+        return None
+    if atlas.labels and _table_lists_regions(atlas):
         return Shape(len(read_labels(atlas.labels)), USUAL_FRAMES)
     if atlas.peeked:  # a series file takes about a kilobyte a region
         size = os.path.getsize(atlas.peeked[0])
@@ -38,33 +43,50 @@ def guessed(atlas: AtlasSource) -> Shape | None:
     return Shape(known_size(atlas.name or "aal") or USUAL_REGIONS, USUAL_FRAMES)
 
 
-def measured(atlas: AtlasSource, subjects: Sequence[Subject], fetch: bool) -> Shape:
-    """With the mean frames of a few subjects. An atlas is downloaded only if `fetch` allows."""
-    from mvhoib.series.read import read_values
+def _table_lists_regions(atlas: AtlasSource) -> bool:
+    """Tell whether the table alone gives the regions. A lookup table needs the image."""
+    if not atlas.labels or is_cifti(atlas.image):
+        return False
+    return not (atlas.image and read_label_table(atlas.labels).is_lookup)
+
+
+def _all_regions(atlas: AtlasSource, fetch: bool) -> Regions | None:
+    """Return the atlas's regions, or None if its name tells enough or it may not be fetched."""
     from mvhoib.series.survey import regions_without_image
 
-    regions = regions_without_image(atlas)
-    if regions is None and atlas.labels and not atlas.maps:
-        regions = read_labels(atlas.labels)
-    if regions is None or atlas.for_images:
-        from mvhoib.imaging.atlas import count_regions
-        from mvhoib.imaging.cifti import DenseRun
-        from mvhoib.imaging.images import run_of
+    if regions := regions_without_image(atlas):
+        return regions
+    if atlas.labels and _table_lists_regions(atlas):
+        return read_labels(atlas.labels)
+    if not atlas.files and atlas.name in (None, "aal"):
+        return Regions.aal()
+    if atlas.files or (fetch and not known_size(atlas.name or "aal")):
+        from mvhoib.imaging.atlas import load_atlas
+
+        return load_atlas(atlas).regions
+    return None
+
+
+def _frames(scan: Scan, regions: Regions | None, atlas: AtlasSource) -> int:
+    if not scan.is_image:
+        from mvhoib.series.read import read_values
+
+        return len(read_values(scan.path, regions, atlas.layout, atlas.selection, scan.part).values)
+    from mvhoib.imaging.cifti import DenseRun
+    from mvhoib.imaging.images import run_of
+
+    return (DenseRun.open(scan.path) if is_cifti(scan.path) else run_of(scan)).frames
+
+
+def measured(atlas: AtlasSource, subjects: Sequence[Subject], fetch: bool) -> Shape:
+    """Count the regions, and average a few subjects' frames. `fetch` allows a download."""
+    regions = _all_regions(atlas, fetch)
     frames = []
     for subject in spread_over(subjects):
         with suppress(InputError, OSError):
-            frames.append(
-                sum(
-                    (DenseRun.open(scan.path) if is_cifti(scan.path) else run_of(scan)).frames
-                    if scan.is_image
-                    else len(read_values(scan.path, regions, atlas.layout, atlas.selection).values)
-                    for scan in subject.scans
-                )
-            )
-    if regions is not None:
-        count = len(regions)
-    elif atlas.files or (fetch and not known_size(atlas.name or "aal")):
-        count = count_regions(atlas)
-    else:
+            frames.append(sum(_frames(scan, regions, atlas) for scan in subject.scans))
+    if regions is None:
         count = known_size(atlas.name or "aal") or USUAL_REGIONS
+    else:
+        count = len(subset_of(regions, atlas))
     return Shape(count, round(sum(frames) / len(frames)) if frames else USUAL_FRAMES)

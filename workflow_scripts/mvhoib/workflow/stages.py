@@ -1,34 +1,36 @@
 """The stages that are built subject by subject, and their files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast, get_args
+
+SubjectRule = Literal["series", "graph", "tensors", "summaries"]
+SUBJECT_RULES = get_args(SubjectRule)
 
 
 @dataclass(frozen=True)
 class Stage:
     """`tensors` hold every tuple of an order. Gaussian tuples are made from `summaries`."""
 
-    rule: Literal["series", "graph", "tensors", "summaries"]
+    rule: SubjectRule
     estimator: str = ""
     order: int = 2
 
     @classmethod
-    def of(cls, folder: str) -> "Stage":
-        """The reverse of `folder`."""
-        estimator, _, kind = folder.partition("/")
-        if not kind:
-            return SERIES if folder == "series" else GRAPH
-        return cls("tensors" if kind.startswith("order") else "summaries", estimator, int(kind[-1]))
+    def of_job(cls, rule: str, wildcards: Mapping[str, str]) -> "Stage":
+        """Return the stage that a job of one of `SUBJECT_RULES` builds."""
+        order = int(wildcards.get("order", 2))
+        return cls(cast(SubjectRule, rule), wildcards.get("estimator", ""), order)
 
     @property
     def folder(self) -> str:
-        """Of its receipts."""
+        """The folder of its receipts, under `work/batches`."""
         kind = {"tensors": "order", "summaries": "summary"}.get(self.rule)
         return f"{self.estimator}/{kind}{self.order}" if kind else self.rule
 
     def file(self, subject: Path) -> Path:
-        """The file by which its job knows that the subject of this folder is current."""
+        """Return the file by which a job knows that the subject of this folder is current."""
         from mvhoib.information.views import summary_path, view_path
         from mvhoib.series.stored import QC
 
@@ -38,4 +40,5 @@ class Stage:
         return path_of(subject, self.order, self.estimator)
 
 
-SERIES, GRAPH = Stage("series"), Stage("graph")
+SERIES = Stage("series")
+GRAPH = Stage("graph")

@@ -10,12 +10,12 @@ from mvhoib.workflow.stages import Stage
 
 
 def free_bytes(folder: Path) -> int:
-    """On the disk that holds this folder, or will."""
+    """Return the free space on the disk that holds this folder, or will hold it."""
     return shutil.disk_usage(next(p for p in (folder.resolve() / "_").parents if p.exists())).free
 
 
 def other_bytes(subjects: int, regions: int, frames: int = 200) -> float:
-    """All but the tensors: series, pairs and summaries."""
+    """Estimate the size of all but the tensors: series, pairs and summaries."""
     return subjects * regions * (14.0 * frames + 18 * regions)
 
 
@@ -26,7 +26,7 @@ def stores_tensors(
     regions: int,
     max_tuples: int,
 ) -> bool:
-    """`auto` stores them if the missing ones fit. `folders` are the subjects'."""
+    """Decide whether to store. `auto` does if the tensors that the subjects' `folders` lack fit."""
     if choice != "auto" or not stages:
         return choice is True
     if any(comb(regions, stage.order) > max_tuples for stage in stages):

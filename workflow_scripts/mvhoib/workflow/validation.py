@@ -13,7 +13,7 @@ from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.models.registry import BASELINE, METHODS, adjustment_problems
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import AtlasChoice, Settings
-from mvhoib.workflow.cluster import minutes_of
+from mvhoib.workflow.partitions import minutes_of
 
 _TEMPLATES = re.compile("MNI|UNCInfant|dhcp|NKI|OASIS|Fischer|Talairach")
 
@@ -23,21 +23,21 @@ def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
     return f"there is no {kind} '{name}'.{hint}"
 
 
-def _of_atlas(atlas: AtlasChoice, has_images: bool) -> Iterator[str]:
+def _atlas_problems(atlas: AtlasChoice, has_images: bool) -> Iterator[str]:
     for key, file in (("image", atlas.image), ("labels", atlas.labels), ("maps", atlas.maps)):
         if file and not os.path.isfile(file):
             yield f"atlas.{key} is {file}, which is no file. Check the path."
     if atlas.image and atlas.maps:
         yield "atlas has both image and maps. Keep one."
-    if has_images and atlas.labels and not (atlas.image or atlas.maps):
-        yield "atlas.labels needs atlas.image or atlas.maps for images."
+    if has_images and atlas.labels and atlas.name and not (atlas.image or atlas.maps):
+        yield "atlas has both name and labels. For images, keep one, or add atlas.image."
     if atlas.name == CC200 and has_images and not atlas.image:
         yield "we cannot fetch the image of cc200. Give it in atlas.image."
     if atlas.name and atlas.name not in (*ATLASES, CC200):
         yield _unknown("atlas", atlas.name, [*ATLASES, CC200])
 
 
-def _of_steps(settings: Settings) -> Iterator[str]:
+def _method_problems(settings: Settings) -> Iterator[str]:
     steps = strategy_of(settings.denoise)
     if (steps.high_pass or 0) >= (steps.low_pass or float("inf")):
         yield "denoise.high_pass is not below low_pass, so nothing would pass."
@@ -52,15 +52,40 @@ def _of_steps(settings: Settings) -> Iterator[str]:
     yield from adjustment_problems(settings.models, settings.training)
 
 
-def _of_question(settings: Settings) -> Iterator[str]:
+def _design_problems(settings: Settings) -> Iterator[str]:
     if settings.negative_label and settings.negative_label == settings.positive_label:
         yield "negative_label is the same as positive_label. Name the other group."
-    if not settings.samples and (settings.target or settings.design == "paired"):
+    if not settings.samples and (
+        settings.target or settings.levels or settings.design != "independent"
+    ):
         yield "the demo has two groups. Give `samples` for another design."
+    if settings.levels and len({x.casefold() for x in settings.levels}) < max(
+        2, len(settings.levels)
+    ):
+        yield "levels must name two or more different labels, with the reference first."
+    if settings.design == "mixed" and not settings.within:
+        yield "design: mixed needs `within`, the column that tells a person's visits apart."
+    if settings.within and settings.design in ("independent", "paired"):
+        yield f"within names the column {settings.within} of visits. Set design: mixed or describe."
+    if settings.events and settings.design != "paired":
+        yield (
+            f"events compares conditions within people, which design: {settings.design} does not. "
+            "Set design: paired."
+        )
+    if settings.within and column_key(settings.within) in ("label", "subject"):
+        yield f"within cannot be the column {settings.within}. Name the column of the visits."
+    if settings.design == "describe":
+        for name in ("positive_label", "negative_label", "levels", "target"):
+            if getattr(settings, name):
+                yield f"design: describe compares and trains nothing, and takes no {name}. Drop it."
+        if set(settings.experiments) - {"dynamics"}:
+            yield "design: describe takes no experiments but dynamics. Drop the others."
     if not settings.target:
         return
     if settings.design == "paired":
         yield "design: paired compares two conditions, and takes no target. Drop one of them."
+    elif settings.design == "mixed" or settings.levels:
+        yield "levels and design: mixed compare labels, and take no target. Drop one of them."
     adjusted = (*settings.covariates, *settings.training.remove_confounds)
     if column_key(settings.target) in map(column_key, adjusted):
         yield f"the target {settings.target} is also named as a confound. Drop it there."
@@ -69,7 +94,7 @@ def _of_question(settings: Settings) -> Iterator[str]:
             yield f"{model} needs two classes, and cannot predict a target. Drop it from models."
 
 
-def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
+def _run_problems(settings: Settings, ids: list[str]) -> Iterator[str]:
     if set(settings.results) & set("{}"):
         yield f"Snakemake cannot take the braces in {settings.results}. Drop them."
     if (shared := settings.share_subjects) and not os.path.isdir(os.path.join(shared, "subjects")):
@@ -84,14 +109,15 @@ def _of_run(settings: Settings, ids: list[str]) -> Iterator[str]:
         yield f"cluster.max_runtime is '{longest}'. Give a time such as 90m, 12h, 2d or 12:00:00."
     if 0 < settings.effects.permutations < 100:
         yield "effects.permutations is too few for a 5% test. Use 100 or more, or 0 for Bonferroni."
-    planted, regions = settings.simulation.planted, settings.simulation.regions
+    planted = settings.simulation.planted
+    regions = settings.simulation.regions
     if settings.simulation.images and regions > 116:
         yield "simulation.images takes up to 116 regions. Simulate series for more."
     if len(set(planted)) < len(planted) or max(planted, default=0) > regions:
         yield f"simulation.planted must be distinct regions of 1 to {regions}."
 
 
-def _of_spaces(atlas: AtlasChoice, scans: list[Scan]) -> Iterator[str]:
+def _space_problems(atlas: AtlasChoice, scans: list[Scan]) -> Iterator[str]:
     """One atlas fits one space, and those that we fetch are of adults."""
     for scan in scans:
         if is_cifti(scan.path) != is_cifti(atlas.image):
@@ -106,8 +132,8 @@ def _of_spaces(atlas: AtlasChoice, scans: list[Scan]) -> Iterator[str]:
         if scan.kind == "preprocessed" and _TEMPLATES.match(space := entities.get("space", "")):
             examples.setdefault(f"{space} {entities.get('cohort', '')}".strip(), scan.path)
     if len(examples) > 1:
-        told = " and ".join(f"{space} ({path})" for space, path in examples.items())
-        yield f"the images are in {told}. Choose one space in images.entities, or in the sheet."
+        spaces = " and ".join(f"{space} ({path})" for space, path in examples.items())
+        yield f"the images are in {spaces}. Choose one space in images.entities, or in the sheet."
     for space, path in examples.items():
         if not bids.is_adult_mni(path) and not (atlas.image or atlas.maps):
             yield (
@@ -119,11 +145,11 @@ def _of_spaces(atlas: AtlasChoice, scans: list[Scan]) -> Iterator[str]:
 def setting_problems(settings: Settings, subjects: list[Subject]) -> list[str]:
     images = [s for subject in subjects for s in subject.scans if s.is_image]
     problems = (
-        *_of_atlas(settings.atlas, bool(images)),
-        *_of_spaces(settings.atlas, images),
-        *_of_steps(settings),
-        *_of_question(settings),
-        *_of_run(
+        *_atlas_problems(settings.atlas, bool(images)),
+        *_space_problems(settings.atlas, images),
+        *_method_problems(settings),
+        *_design_problems(settings),
+        *_run_problems(
             settings,
             [name for subject in subjects for name in dict.fromkeys([subject.name, subject.id])],
         ),

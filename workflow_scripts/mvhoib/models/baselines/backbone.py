@@ -25,7 +25,7 @@ def gin_encoder(inputs: Batch, shape: Architecture) -> GIN:
 
 
 def edge_logits(first: Tensor, second: Tensor) -> Tensor:
-    """A symmetric score for each pair of nodes, from two projections (batch, regions, width)."""
+    """Score each pair of nodes symmetrically, from two projections (batch, regions, width)."""
     scores = first @ second.mT / first.shape[-1] ** 0.5
     return (scores + scores.mT) / 2
 
@@ -37,7 +37,8 @@ class Stacked(Network):
 
     def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        shape, regions = settings.network, inputs.regions
+        shape = settings.network
+        regions = inputs.regions
         widths = shape.graph_widths
         self.project = nn.Linear(regions, widths[0])
         self.layers = nn.ModuleList(

@@ -11,7 +11,9 @@ from mvhoib.models.network import Criterion
 from mvhoib.models.registry import Method
 from mvhoib.settings.stages import ModelSettings
 
-WEIGHT, TEMPERATURE, ALPHA = 0.001, 0.5, 1.01
+WEIGHT = 0.001
+TEMPERATURE = 0.5
+ALPHA = 1.01
 
 
 class BrainIB(PlainGIN):
@@ -22,7 +24,7 @@ class BrainIB(PlainGIN):
         self.scorer = nn.Linear(inputs.regions, 16)
 
     def mask(self, nodes: Tensor) -> Tensor:
-        """A symmetric relaxed Bernoulli sample in training; its probability otherwise."""
+        """Draw a symmetric relaxed Bernoulli mask in training. Otherwise give its probability."""
         logits = edge_logits(*self.scorer(nodes).chunk(2, -1))
         if not self.training:
             return logits.sigmoid()

@@ -1,16 +1,16 @@
 """CcSi-MHAHGEL: a hypergraph per subject, from each region's positive lasso predictors."""
 
 import numpy as np
-from numba import njit
 from torch import Tensor
 
+from mvhoib.compiled import compiled
 from mvhoib.models.baselines.hypergraph import HypergraphNetwork
 from mvhoib.models.batch import Batch
 
 PENALTY = 0.1
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def lasso(correlation: np.ndarray, penalty: float, tolerance: float = 1e-3) -> np.ndarray:
     """Row i minimises |x_i - X b|^2 / 2T + penalty |b|_1 with b_i = 0, for z-scored series X.
 
@@ -20,18 +20,19 @@ def lasso(correlation: np.ndarray, penalty: float, tolerance: float = 1e-3) -> n
     regions = len(correlation)
     coefficients = np.zeros_like(correlation)
     for target in range(regions):
-        own, unexplained = coefficients[target], correlation[target].copy()
+        row = coefficients[target]
+        unexplained = correlation[target].copy()
         for _ in range(1000):
-            largest = 0.0
+            largest_step = 0.0
             for other in range(regions):
-                free = own[other] + unexplained[other]
-                step = np.sign(free) * max(abs(free) - penalty, 0.0) - own[other]
+                unpenalised = row[other] + unexplained[other]
+                step = np.sign(unpenalised) * max(abs(unpenalised) - penalty, 0.0) - row[other]
                 if other != target and step != 0:
-                    own[other] += step
-                    largest = max(largest, abs(step))
+                    row[other] += step
+                    largest_step = max(largest_step, abs(step))
                     for region in range(regions):
                         unexplained[region] -= np.float32(step) * correlation[other, region]
-            if largest < tolerance:
+            if largest_step < tolerance:
                 break
     return coefficients
 
@@ -40,10 +41,10 @@ class CcSi(HypergraphNetwork):
     reads_correlation = True
 
     @staticmethod
-    def own_input(correlation: np.ndarray) -> np.ndarray:
+    def extra_input(correlation: np.ndarray) -> np.ndarray:
         itself = np.eye(correlation.shape[-1], dtype=bool)
         members = [(lasso(matrix, PENALTY) > 1e-6) | itself for matrix in correlation]
         return np.array(members)
 
     def structure(self, batch: Batch) -> Tensor:
-        return batch.own.float()
+        return batch.extra.float()

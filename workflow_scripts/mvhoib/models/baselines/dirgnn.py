@@ -22,17 +22,18 @@ class DIRGNN(PlainGIN):
         self.spurious_head = classifier_head(settings.network.embedding, settings.network)
 
     def parts(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Each subject's best-scoring quarter of edges, and the rest, weighted by their scores."""
-        graph, logits = batch.graph, edge_logits(*self.scorer(batch.nodes).chunk(2, -1))
+        """Split each graph into its best-scoring quarter of edges and the rest, both weighted."""
+        graph = batch.graph
+        logits = edge_logits(*self.scorer(batch.nodes).chunk(2, -1))
         with torch.no_grad():
             edges = [scores[weights.triu(1) > 0] for scores, weights in zip(logits, graph)]
-            least = [
+            thresholds = [
                 scores.topk(max(1, round(CAUSAL_SHARE * len(scores))), sorted=False).values.min()
                 if len(scores)
                 else logits.new_zeros(())
                 for scores in edges
             ]
-            causal = logits >= torch.stack(least)[:, None, None]
+            causal = logits >= torch.stack(thresholds)[:, None, None]
         scores = logits.sigmoid()
         return graph * scores * causal, graph * (1 - scores) * ~causal
 

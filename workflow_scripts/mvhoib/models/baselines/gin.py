@@ -13,10 +13,8 @@ class PlainGIN(Network):
     def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
         shape = settings.network
-        self.encoder, self.head = (
-            gin_encoder(inputs, shape),
-            classifier_head(shape.embedding, shape),
-        )
+        self.encoder = gin_encoder(inputs, shape)
+        self.head = classifier_head(shape.embedding, shape)
 
     def forward(self, batch: Batch) -> Tensor:
         return self.head(self.encoder(batch.nodes, batch.graph))

@@ -12,7 +12,8 @@ from mvhoib.models.network import Criterion
 from mvhoib.models.registry import Method
 from mvhoib.settings.stages import ModelSettings
 
-HYPEREDGES, WEIGHT = 32, 0.2
+HYPEREDGES = 32
+WEIGHT = 0.2
 
 
 class HyBRiD(HypergraphNetwork):
@@ -36,7 +37,7 @@ class HyBRiD(HypergraphNetwork):
         return 20 * self.memberships  # so that a few hundred Adam steps can change a membership
 
     def structure(self, batch: Batch) -> Tensor:
-        """Straight-through Gumbel-softmax samples in training; the likelier choice otherwise."""
+        """Draw memberships by straight-through Gumbel-softmax in training, or take the likelier."""
         if self.training:
             return functional.gumbel_softmax(self.logits(), hard=True)[None, ..., 0]
         return (self.logits().argmax(-1) == 0).float()[None]

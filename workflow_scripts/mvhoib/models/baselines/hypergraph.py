@@ -16,7 +16,8 @@ class HypergraphAttention(nn.Module):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         self.linear = nn.Linear(inputs, outputs)
-        self.node_attention, self.edge_attention = nn.Linear(outputs, 1), nn.Linear(outputs, 1)
+        self.node_attention = nn.Linear(outputs, 1)
+        self.edge_attention = nn.Linear(outputs, 1)
 
     @staticmethod
     def _pooled(incidence: Tensor, states: Tensor, attention: Tensor) -> Tensor:

@@ -12,11 +12,14 @@ from mvhoib.models.readout import RegionReadout
 from mvhoib.models.registry import Method
 from mvhoib.settings.stages import ModelSettings
 
-NETWORKS, SUBNETWORKS, DEGREE, CHANNELS = 7, 20, 3, 4
+NETWORKS = 7
+SUBNETWORKS = 20
+DEGREE = 3
+CHANNELS = 4
 
 
 def second_order(states: Tensor) -> Tensor:
-    """Each subject's own second moments over positions: (batch, positions, c) -> (batch, c * c)."""
+    """Compute each subject's second moments: (batch, positions, c) -> (batch, c * c)."""
     return (states.mT @ states).flatten(1) / states.shape[1]
 
 
@@ -48,8 +51,10 @@ class MHNet(Network):
 
     def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        shape, regions = settings.network, inputs.regions
-        width, size = shape.graph_widths[-1], shape.embedding
+        shape = settings.network
+        regions = inputs.regions
+        width = shape.graph_widths[-1]
+        size = shape.embedding
         counts = [min(NETWORKS, regions // 4 + 1), min(SUBNETWORKS, regions // 2 + 1)]
         clusters = torch.tensor(
             cut_tree(linkage(inputs.correlation.mean(0).numpy(), "ward"), counts)
@@ -72,21 +77,24 @@ class MHNet(Network):
         )
         branches = [(length, CHANNELS), *((count, width) for count in (*counts, regions))]
         self.readouts = nn.ModuleList(
-            RegionReadout(n, [c], size, shape.dropout) for n, c in branches
+            RegionReadout(positions, [channels], size, shape.dropout)
+            for positions, channels in branches
         )
-        self.moments = nn.ModuleList(nn.Linear(c * c, size) for _, c in branches)
+        self.moments = nn.ModuleList(nn.Linear(channels**2, size) for _, channels in branches)
         self.head = classifier_head(2 * size * len(branches), shape)
 
     @staticmethod
     def fisher(correlation: Tensor) -> Tensor:
+        """Return Fisher's z of each pair's correlation, as (batch, pairs)."""
         regions = correlation.shape[1]
         rows, columns = torch.tril_indices(regions, regions, -1, device=correlation.device)
         return correlation[:, rows, columns].clamp(-0.999, 0.999).atanh()
 
     def branches(self, batch: Batch) -> list[Tensor]:
-        """(batch, positions, channels) of the Euclidean branch, then of the three levels."""
+        """Compute the Euclidean branch and each level, as (batch, positions, channels)."""
         vector = (self.fisher(batch.correlation) - self.mean) / self.spread
-        states, nodes = [self.convolutions(vector[:, None]).mT], self.project(batch.nodes)
+        states = [self.convolutions(vector[:, None]).mT]
+        nodes = self.project(batch.nodes)
         for pool, layers in zip(
             (self.get_buffer("networks"), self.get_buffer("subnetworks"), None), self.levels
         ):

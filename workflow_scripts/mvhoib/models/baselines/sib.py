@@ -11,11 +11,12 @@ from mvhoib.models.network import Criterion
 from mvhoib.models.registry import Method
 from mvhoib.settings.stages import ModelSettings
 
-CRITIC_STEPS, CRITIC_RATE = 5, 0.1
+CRITIC_STEPS = 5
+CRITIC_RATE = 0.1
 
 
 def connectivity_penalty(assignment: Tensor, graph: Tensor) -> Tensor:
-    """The squared distance of the row-normalised S'AS from the identity, averaged over graphs."""
+    """Average the squared distance of the row-normalised S'AS from the identity over graphs."""
     between = assignment.mT @ graph @ assignment
     between = between / between.sum(-1, keepdim=True).clamp_min(1e-8)
     return (between - torch.eye(2, device=graph.device)).square().sum((1, 2)).mean()
@@ -26,7 +27,8 @@ class SIB(PlainGIN):
 
     def __init__(self, inputs: Batch, settings: ModelSettings, method: Method) -> None:
         super().__init__(inputs, settings, method)
-        width, size = settings.network.graph_widths[-1], settings.network.embedding
+        width = settings.network.graph_widths[-1]
+        size = settings.network.embedding
         self.assign = nn.Sequential(
             nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 2), nn.Softmax(-1)
         )
@@ -37,13 +39,13 @@ class SIB(PlainGIN):
         self.critic.requires_grad_(False)
 
     def subgraph(self, batch: Batch) -> tuple[list[Tensor], Tensor, Tensor]:
-        """Node states, keep and drop probabilities, and the keep-weighted embedding."""
+        """Return the node states, their keep and drop probabilities, and the kept embedding."""
         states = self.encoder.node_states(batch.nodes, batch.graph)
         assignment = self.assign(states[-1])
         return states, assignment, self.encoder.readout([s * assignment[..., :1] for s in states])
 
     def information(self, whole: Tensor, kept: Tensor) -> Tensor:
-        """The Donsker-Varadhan bound, with other subjects' graphs as the negative pairs."""
+        """Compute the Donsker-Varadhan bound, with other subjects' graphs as negative pairs."""
         joint = self.critic(torch.cat([whole, kept], 1))
         apart = self.critic(torch.cat([whole.roll(1, 0), kept], 1))
         return joint.mean() - apart.logsumexp((0, 1)) + math.log(len(apart))

@@ -1,0 +1,205 @@
+"""What earlier releases made and promised, from simulated data. Never edit the files here.
+
+Release 1.0.0 wrote `study1`, of two groups, and `surface1.json`. Release 1.2.0 wrote the archives
+in `study2`, of a paired Renyi study and a continuous copula study, and `surface2.json`, which holds
+what it added to the first. A study has its inputs, its subjects' files, its folds, its final
+model, and that model's predictions for `new.tsv`.
+"""
+
+import inspect
+import json
+import shutil
+import sys
+import tarfile
+from functools import cache
+from operator import attrgetter
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mvhoib
+from mvhoib.cli import _parser, main
+from mvhoib.files import checksum
+from mvhoib.jobs.in_process import build_cohort
+from mvhoib.settings.reading import read_config
+from mvhoib.settings.schema import config_schema
+from mvhoib.workflow.plan import Plan
+from studies import execute, stamps, table
+
+HERE = Path(__file__).parent
+FIRST, SECOND = (json.loads((HERE / f"surface{number}.json").read_text()) for number in (1, 2))
+SUBJECT_FILES = {"study1": 16 * 7, "paired": 12 * 9, "continuous": 12 * 7}
+OUTPUTS = [("study1", *output) for output in FIRST["outputs"].items()] + [
+    (study, *output) for study, outputs in SECOND["outputs"].items() for output in outputs.items()
+]
+pytestmark = pytest.mark.xdist_group("released")
+
+
+def promised(section):
+    """Each release's entries in a section of its surface, as a test's (name, promise)."""
+    return [
+        pytest.param(name, promise, id=f"{release}-{name}")
+        for release, surface in (("1.0.0", FIRST), ("1.2.0", SECOND))
+        for name, promise in surface[section].items()
+    ]
+
+
+def copy_of(study, parent):
+    if study == "study1":
+        return shutil.copytree(HERE / study, parent / study)
+    with tarfile.open(HERE / f"study2/{study}.tar.xz") as archive:
+        archive.extractall(parent / study, filter="data")
+    return parent / study
+
+
+def build_subjects(folder, **changes):
+    """Run the study's jobs up to the cohort, in this process."""
+    paths = {"samples": str(folder / "samples.tsv"), "results": str(folder / "results")}
+    build_cohort(Plan(read_config(folder / "config.yaml") | paths | changes))
+
+
+@pytest.fixture(scope="module")
+def carried_on(tmp_path_factory):
+    """Runs a study once with its own Snakefile, and gives its results and what was there before."""
+
+    @cache
+    def run(study):
+        folder = copy_of(study, tmp_path_factory.mktemp("released"))
+        results = folder / "results"
+        before = SimpleNamespace(
+            stamps=stamps(results / "subjects"), predictions=table(results / "predictions.tsv")
+        )
+        execute([sys.executable, "-m", "snakemake", "--cores", "2"], folder)
+        return results, before
+
+    return run
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", SUBJECT_FILES)
+def test_no_subject_is_rebuilt(carried_on, study):
+    results, before = carried_on(study)
+    assert len(before.stamps) == SUBJECT_FILES[study]
+    assert stamps(results / "subjects") == before.stamps
+
+
+@pytest.mark.parametrize("study", SUBJECT_FILES)
+def test_the_subjects_jobs_keep_their_files(study, tmp_path):
+    folder = copy_of(study, tmp_path)
+    before = stamps(folder / "results/subjects")
+    build_subjects(folder)
+    assert len(before) == SUBJECT_FILES[study]
+    assert stamps(folder / "results/subjects") == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", SUBJECT_FILES)
+def test_the_folds_are_the_same(carried_on, study):
+    results, before = carried_on(study)
+    assert table(results / "predictions.tsv").iloc[:, :5].equals(before.predictions.iloc[:, :5])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("study", "name", "then"), OUTPUTS)
+def test_outputs_keep_their_columns(carried_on, study, name, then):
+    path = carried_on(study)[0] / name
+    assert path.is_file()
+    if path.suffix == ".tsv":
+        assert list(table(path))[: len(then)] == then
+    elif path.suffix == ".json":
+        assert set(then) <= set(json.loads(path.read_text()))
+
+
+@pytest.mark.parametrize("study", SUBJECT_FILES)
+def test_the_final_model_predicts_the_same(study, tmp_path):
+    folder = copy_of(study, tmp_path)
+    paths = [folder / "results/model.safetensors", folder / "new.tsv", tmp_path / "predicted"]
+    assert main(["predict", *map(str, paths), "--config", "layout=frames_by_regions"]) == 0
+    then = table(folder / "predicted.tsv")
+    now = table(tmp_path / "predicted/predictions.tsv").iloc[:, : then.shape[1]]
+    scale = then["observed"].std() if study == "continuous" else 0.1
+    pd.testing.assert_frame_equal(now, then, rtol=0, atol=1e-5 * scale)
+
+
+@pytest.mark.parametrize(
+    ("study", "scan", "estimator"),
+    [
+        ("paired", "00_deep", "renyi"),
+        ("paired", "00_deep", "renyi_excess"),
+        ("continuous", "00", "copula"),
+    ],
+)
+def test_stored_series_give_the_stored_tensors(study, scan, estimator, tmp_path):
+    folder = copy_of(study, tmp_path) / "results/subjects" / scan
+    series = mvhoib.read_series(folder / "series.tsv")
+    for order, name in (3, "triplets"), (4, "quadruplets"):
+        stored = mvhoib.load(folder / estimator / f"{name}.safetensors")
+        computed = mvhoib.oinfo(series, order, estimator)
+        np.testing.assert_allclose(stored.values, computed.values, atol=1e-5)
+
+
+@pytest.mark.parametrize("call", SECOND["values"])
+def test_calls_return_the_same(call):
+    names = {name: getattr(mvhoib, name) for name in mvhoib.__all__}
+    names["series"] = mvhoib.read_series(HERE / "format1/series.tsv")
+    now, then = np.asarray(eval(call, names)), np.asarray(SECOND["values"][call])
+    assert now.shape == then.shape
+    if then.dtype.kind == "f":
+        np.testing.assert_allclose(now, then, atol=2e-6)
+    else:
+        assert now.tolist() == then.tolist()
+
+
+def accepts_as_much(now, then):
+    """Whether a schema takes all that an earlier one did."""
+    if isinstance(then, dict) and now == {"type": "string"}:
+        return then == now or all(isinstance(choice, str) for choice in then["enum"])
+    if isinstance(then, dict):
+        limits = set(now) - {"default", "title"}
+        kept = all(accepts_as_much(now[key], then[key]) for key in limits & set(then))
+        return kept and limits <= set(then)
+    if isinstance(then, str) and isinstance(now, list):  # of types
+        return then in now
+    return set(then) <= set(now) if isinstance(then, list) else now == then
+
+
+@pytest.mark.parametrize(("key", "then"), promised("settings"))
+def test_settings_keep_their_defaults_and_values(key, then):
+    node = config_schema()
+    for step in key.split("."):
+        node = node["properties"][step]
+    assert accepts_as_much(node, then)
+    assert node.get("default", "unset") == then.get("default", "unset")
+
+
+@pytest.mark.parametrize(("command", "then"), promised("flags"))
+def test_commands_keep_their_flags(command, then):
+    actions = _parser()._subparsers._group_actions[0].choices[command]._actions
+    now = [name for action in actions for name in action.option_strings or [action.dest]]
+    assert [name for name in now if name in then] == then
+
+
+@pytest.mark.parametrize(("name", "then"), promised("calls"))
+def test_calls_keep_their_arguments(name, then):
+    now = inspect.signature(attrgetter(name)(mvhoib)).parameters
+    for at, (argument, kind, default) in enumerate(then):
+        parameter = now[argument]
+        assert parameter.kind.name == kind
+        assert default is None or repr(parameter.default) == default
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(now).index(argument) == at
+
+
+def test_a_subject_that_was_read_wrongly_is_rebuilt(tmp_path):
+    """As if the release had read it otherwise: its stored series are another's."""
+    folder = copy_of("study1", tmp_path)
+    wrong, other = (folder / f"results/subjects/{name}" for name in ("00", "01"))
+    right, record = (wrong / "series.tsv").read_text(), json.loads((wrong / "qc.json").read_text())
+    shutil.copy(other / "series.tsv", wrong)
+    record["files"]["series.tsv"] = checksum(wrong / "series.tsv")
+    (wrong / "qc.json").write_text(json.dumps(record))
+    before = stamps(other)
+    build_subjects(folder, models=[])
+    assert ((wrong / "series.tsv").read_text(), stamps(other)) == (right, before)

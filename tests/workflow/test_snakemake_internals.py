@@ -1,0 +1,111 @@
+"""What mvhoib uses of Snakemake beyond its documented interface, tried on a toy workflow.
+
+If a test here fails after an upgrade of Snakemake, adapt workflow/snakemake_internals.py.
+"""
+
+import asyncio
+import json
+import logging
+import re
+import sys
+
+from mvhoib.workflow import cluster
+from mvhoib.workflow.snakemake_internals import recognise_ended_jobs
+from studies import ROOT, execute
+
+SNAKEFILE = """
+import json
+from mvhoib.workflow.snakemake_internals import SnakemakeRun
+
+run = SnakemakeRun(workflow)
+seen = {"main": run.is_main_process, "events": []}
+
+def current():
+    return [name for name in ("kept.txt", "stale.txt", "named.txt") if run.is_up_to_date(name)]
+
+def listener(event, **details):
+    seen["events"].append(event)
+    if event == "planned":
+        seen["modes"] = [run.runs_no_jobs, run.submits_jobs, run.on_slurm()]
+        seen["jobs"] = {j.output: [j.wildcards, j.log, j.forced] for j in run.planned_jobs()}
+        seen["ids"] = {j.output: j.id for j in run.planned_jobs()}
+        seen["site"] = run.site().resources
+        seen["files"] = [sorted(run.outputs()), run.targets()]
+        seen["current before"] = current()
+    elif event == "failed":
+        seen["failed"] = [details["job"], details["logs"]]
+        seen["current after"] = current()
+    with open("seen.json", "w") as stream:
+        json.dump(seen, stream)
+
+def force_stale(wildcards):
+    if wildcards.name == "stale":
+        run.force("stale.txt")
+    return []
+
+run.listen(listener)
+
+rule last:
+    input: "kept.txt", "stale.txt", "named.txt"
+    output: "last.out"
+    log: "last.log"
+    shell: "false"
+
+rule make:
+    input: force_stale
+    output: "{name}.txt"
+    log: "{name}.log"
+    shell: "touch {output}"
+"""
+
+
+def test_snakemake_still_answers_as_expected(tmp_path):
+    (tmp_path / "Snakefile").write_text(SNAKEFILE)
+    for name in ("kept", "stale", "named"):
+        (tmp_path / f"{name}.txt").touch()
+    arguments = ["last.out", "--cores", "1", "--scheduler", "greedy", "--forcerun", "named.txt"]
+    arguments += ["--default-resources", "slurm_account=my-lab", "qos=7"]
+    printed = execute([sys.executable, "-m", "snakemake", *arguments], tmp_path, succeeds=False)
+    assert (tmp_path / "seen.json").exists(), f"Snakemake's log events have changed:\n{printed}"
+    seen = json.loads((tmp_path / "seen.json").read_text())
+    assert seen["main"], "workflow.is_main_process has changed"
+    assert seen["events"][0] == "planned", "the event run_info no longer precedes the jobs"
+    assert set(seen["events"]) == {"planned", "started", "finished", "failed"}, "events changed"
+    assert seen["modes"] == [False, False, False], "dryrun, touch or the executor has changed"
+    assert seen["site"] == {"slurm_account": "my-lab", "qos": "7"}, "default resources changed"
+    assert seen["jobs"] == {
+        "stale.txt": [{"name": "stale"}, "stale.log", False],
+        "named.txt": [{"name": "named"}, "named.log", True],
+        "last.out": [{}, "last.log", False],
+    }, "dag.forcefiles, dag.needrun_jobs or dag_settings has changed"
+    outputs = ["kept.txt", "last.out", "named.txt", "stale.txt"]
+    assert seen["files"] == [outputs, ["last.out", "named.txt"]], "dag.targetjobs has changed"
+    assert seen["failed"] == [seen["ids"]["last.out"], ["last.log"]], "job_error has changed"
+    assert seen["current before"] == ["kept.txt"], "dag.needrun has changed"
+    assert len(seen["current after"]) == 3, "dag.finished has changed"
+
+
+def test_the_plugin_is_told_of_cancelled_jobs():
+    import snakemake_executor_plugin_slurm as plugin
+
+    recognise_ended_jobs()
+    states, _ = asyncio.run(plugin.query_job_status("echo '7|CANCELLED by 1000'", logging.root))
+    assert states == {"7": "CANCELLED"}, "the SLURM plugin's query_job_status has changed"
+
+
+def test_a_preempted_job_has_ended_unless_slurm_has_queued_it_again(monkeypatch, caplog):
+    import snakemake_executor_plugin_slurm as plugin
+
+    recognise_ended_jobs()
+    monkeypatch.setattr(cluster, "ask", lambda *command: (True, "9\n"))
+    command = r"printf '8|PREEMPTED\n9|PREEMPTED'"
+    states, _ = asyncio.run(plugin.query_job_status(command, logging.root))
+    assert states == {"8": "CANCELLED", "9": "PREEMPTED"}
+    assert "SLURM pre-empted the job 8" in caplog.text
+
+
+def test_no_other_module_reaches_into_snakemake():
+    private = re.compile(r"(?<![.\w])_?workflow\.\w|\._workflow\b|snakemake_executor_plugin")
+    files = [*ROOT.glob("workflow_scripts/**/*.py"), *ROOT.glob("rules/*.smk")]
+    users = [path.name for path in files if private.search(path.read_text(encoding="utf-8"))]
+    assert users == ["snakemake_internals.py"]

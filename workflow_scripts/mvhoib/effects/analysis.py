@@ -1,0 +1,196 @@
+"""All tests of a study, from the results of its passes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.participant import nats_of
+from mvhoib.design.study import Design
+from mvhoib.design.terms import Term
+from mvhoib.effects import contrasts, networks, power
+from mvhoib.effects.confounds import Confounds
+from mvhoib.effects.correction import LEVEL
+from mvhoib.effects.discoveries import Inference, discoveries_of_order, find_discoveries
+from mvhoib.effects.linear_model import LinearModel, as_reported
+from mvhoib.effects.omnibus import omnibus_tests
+from mvhoib.effects.pairs import CORRELATION
+from mvhoib.effects.tuple_pass import PassResult, most_listed, pass_in_memory
+from mvhoib.effects.tuple_tests import Measure, TupleTests
+from mvhoib.information.packing import Chosen, regions_of
+from mvhoib.inputs.subject import MEASURED
+from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.stages import InferenceSettings
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What the report says of the tests.
+
+    Attributes:
+        statistic: the linear model's.
+        permutations: how many the tuples above pairs had.
+        adjusted: the confounds.
+        lost_regions: the names of the regions whose loss is among them.
+        share_left: of the label's variance, by all confounds.
+        too_few_scans: whether no result could have been significant.
+        smallest_p: of each kind of omnibus test, corrected for all kinds.
+        differing: how many pairs and tuples differ family-wise over all orders.
+        tuples: how many of them are no pairs, and `unexplained` how many of those stand alone.
+        edges: the counts of correlations with `p_order` and with `q` under the level, `with` and
+            `without` the measured confounds. It is empty if there are none of those.
+        most_listed: the number of an order's tuples at which its list is cut off.
+        smallest_effects: what each order, from pairs on, could have found family-wise.
+        relaxed: the same for the analysis without the confounds that take the label, if any do.
+        df: the degrees of freedom of F's numerator and denominator.
+        has_sign: whether the test has a t. Otherwise it has only an F.
+        flips_signs: whether the null of F came from flipping signs, as the groups vary unequally.
+        other_terms: the same for each of a mixed design's terms after `label`.
+    """
+
+    statistic: str
+    permutations: int
+    adjusted: list[str]
+    lost_regions: list[str]
+    share_left: float
+    too_few_scans: bool
+    smallest_p: dict[str, float]
+    differing: int
+    tuples: int
+    unexplained: int
+    edges: dict[str, list[int]]
+    most_listed: int
+    smallest_effects: list[float | None]
+    relaxed: "Summary | None" = None
+    df: tuple[int, ...] = ()
+    has_sign: bool = True
+    flips_signs: bool = False
+    other_terms: "dict[str, Summary]" = field(default_factory=dict)
+
+    @property
+    def anything_differs(self) -> bool:
+        """Without permutations there are no omnibus tests, and single tuples decide."""
+        return min(self.smallest_p.values()) < LEVEL if self.smallest_p else self.differing > 0
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The values that are held in memory, each with a row for each scan.
+
+    Attributes:
+        pairs: of every pair, by measure.
+        levels: the brain-wide levels of the excess.
+        networks: the O-information of the whole brain and of each network.
+    """
+
+    pairs: Mapping[Measure, np.ndarray]
+    levels: np.ndarray
+    networks: np.ndarray
+
+
+@dataclass(frozen=True)
+class Analysis:
+    omnibus: pd.DataFrame
+    discoveries: pd.DataFrame
+    contrasts: pd.DataFrame
+    inference: Inference
+    summary: Summary
+
+
+def analyse(
+    cohort: Cohort,
+    tested: Estimator,
+    passes: Mapping[Measure, PassResult],
+    measured: Measurements,
+    settings: InferenceSettings,
+) -> Analysis:
+    """Test the pairs and the networks, and join them with the `passes` of the higher orders."""
+    people, regions = cohort.participants, len(cohort.regions)
+    model = LinearModel.of(cohort, settings)
+    results = {
+        measure: _pair_pass(measure.model(model, measured.levels), values, settings)
+        for measure, values in measured.pairs.items()
+    }
+    results |= passes
+    maxima = {measure: result.maxima for measure, result in results.items()}
+    tests = TupleTests(model, regions, measured.levels, maxima, settings.permutations)
+
+    def values_of(measure: Measure, positions: np.ndarray) -> np.ndarray:
+        if measure.order == 2:
+            return measured.pairs[measure][:, positions]
+        return nats_of(people, Chosen(positions, measure.order, regions), tested)
+
+    discoveries, inference = find_discoveries(cohort, tests, results, values_of)
+    of_networks = networks.model_of(cohort, model, settings), measured.networks
+    omnibus, smallest_p = omnibus_tests(cohort.regions.names, tests, results, of_networks, settings)
+    units = Term.of(cohort, settings.term).units
+    confounds = Confounds.of(units, settings.adjust)
+    differing = discoveries[discoveries["p_family"] < LEVEL]
+    tuples = differing[differing["order"] > 2]
+    summary = Summary(
+        statistic=model.statistic,
+        permutations=min(map(len, maxima.values())),
+        adjusted=list(confounds.columns),
+        lost_regions=[cohort.regions.names[region] for region in confounds.lost_regions],
+        share_left=confounds.share_left(),
+        too_few_scans=power.has_too_few_scans(model, settings.permutations, settings.seed),
+        smallest_p=smallest_p,
+        differing=len(differing),
+        tuples=len(tuples),
+        unexplained=int(tuples["explained_by"].isna().sum()),
+        edges=_edge_counts(cohort, confounds, model, measured.pairs[CORRELATION], settings),
+        most_listed=most_listed(len(people)),
+        smallest_effects=[_smallest_effect(units.design, tests, m) for m in (CORRELATION, *passes)],
+        df=(model.tested_df, model.df),
+        has_sign=model.columns(model.tested).shape[1] == 1,
+        flips_signs=model.flips_signs,
+    )
+    compared = []
+    for measure in results:
+        rows = discoveries[discoveries["order"] == measure.order].head(contrasts.MOST)
+        rows = rows[rows["measure"] == measure.name]
+        values = values_of(measure, rows["position"].to_numpy(np.int64))
+        of_measure = tests.model_of(measure)
+        compared.append(contrasts.pairwise_contrasts(units.design, of_measure, rows, values))
+    table = as_reported(discoveries.drop(columns="position"), model)
+    return Analysis(omnibus, table, pd.concat(compared), inference, summary)
+
+
+def _pair_pass(model: LinearModel, values: np.ndarray, settings: InferenceSettings) -> PassResult:
+    permuted = model.permuted_labels(settings.permutations, settings.seed, values)
+    return pass_in_memory(model, permuted, values, 2, regions_of(values.shape[1]))
+
+
+def count_edges(model: LinearModel, fisher_z: np.ndarray, settings: InferenceSettings) -> list[int]:
+    """Count the correlations with `p_order` under the level, and those with `q` under it."""
+    result, regions = _pair_pass(model, fisher_z, settings), regions_of(fisher_z.shape[1])
+    maxima = {CORRELATION: result.maxima}
+    tests = TupleTests(model, regions, fisher_z[:, :0], maxima, settings.permutations)
+    table, _ = discoveries_of_order(tests, {CORRELATION: result}, lambda _, at: fisher_z[:, at], 2)
+    return [int((table[column] < LEVEL).sum()) for column in ("p_order", "q")]
+
+
+def _edge_counts(
+    cohort: Cohort,
+    confounds: Confounds,
+    model: LinearModel,
+    fisher_z: np.ndarray,
+    settings: InferenceSettings,
+) -> dict[str, list[int]]:
+    others = tuple(name for name in confounds.columns if name not in MEASURED)
+    if len(others) == len(confounds.columns):
+        return {}
+    without = LinearModel.of(cohort, replace(settings, adjust=others))
+    return {
+        "with": count_edges(model, fisher_z, settings),
+        "without": count_edges(without, fisher_z, settings),
+    }
+
+
+def _smallest_effect(design: Design, tests: TupleTests, measure: Measure) -> float | None:
+    model, threshold = tests.model_of(measure), tests.threshold(measure, "family")
+    if model.label.any() and np.isfinite(threshold):
+        return power.smallest_effect(design, model, threshold)
+    return None

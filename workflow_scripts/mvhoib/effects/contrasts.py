@@ -1,0 +1,61 @@
+"""Comparisons of each two levels, within the model of all levels."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from mvhoib.design.study import Design
+from mvhoib.design.terms import Interaction
+from mvhoib.effects.linear_model import LinearModel
+
+KEYS = ["term", "order", "regions", "names", "measure"]
+COLUMNS = [*KEYS, "level", "against", "difference", "t", "p", "p_corrected"]
+MOST = 1000  # of an order's discoveries, the strongest
+
+
+def _pairs(levels: tuple[str, ...]) -> dict[tuple[str, str], np.ndarray]:
+    """Give each later level less each earlier one, as weights of all levels but the first."""
+    codes = dict(zip(levels, np.eye(len(levels))[:, 1:]))
+    return {(b, a): codes[b] - codes[a] for a, b in combinations(levels, 2)}
+
+
+def _contrasts(design: Design) -> dict[tuple[str, str], np.ndarray]:
+    """Name the comparisons. Those of an interaction are of two groups' changes."""
+    if not isinstance(design, Interaction):
+        return _pairs(design.levels)
+    return {
+        (f"{group}: {later} minus {earlier}", f"{other}: {later} minus {earlier}"): np.kron(a, b)
+        for (group, other), a in _pairs(design.levels).items()
+        for (later, earlier), b in _pairs(design.visits).items()
+    }
+
+
+def pairwise_contrasts(
+    design: Design, model: LinearModel, rows: pd.DataFrame, values: np.ndarray
+) -> pd.DataFrame:
+    """Repeat each of `rows` for each two levels, with the test of its column of `values`.
+
+    Differences are adjusted for the model's confounds, and their error is that of the whole model.
+    `p_corrected` is Bonferroni's, for the comparisons of one row.
+    """
+    contrasts, rows = _contrasts(design), rows.reset_index(drop=True)
+    if not contrasts or not model.label.any():
+        return pd.DataFrame(columns=COLUMNS)
+    columns, residuals = model.columns(model.tested), model.of_units(values).astype(float)
+    columns, residuals = (x - model.basis @ (model.basis.T @ x) for x in (columns, residuals))
+    fitting = np.linalg.pinv(columns, rcond=1e-6)
+    error = np.square(residuals - columns @ (fitting @ residuals)).sum(0) / model.df
+    tables = []
+    for (level, against), contrast in contrasts.items():
+        weights = contrast @ fitting
+        if np.allclose(weights @ columns, contrast, atol=1e-6):  # or a confound takes it
+            difference = weights @ residuals
+            t = difference / np.sqrt(error * (weights @ weights)).clip(1e-30)
+            tables.append(rows.assign(level=level, against=against, difference=difference, t=t))
+    if not tables:
+        return pd.DataFrame(columns=COLUMNS)
+    table = pd.concat(tables).sort_index(kind="stable")
+    table["p"] = 2 * stdtr(model.df, -table["t"].abs())
+    return table.assign(p_corrected=(table["p"] * len(tables)).clip(upper=1))

@@ -1,0 +1,149 @@
+"""From a pass's strongest tuples to those that differ, with their causes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from math import comb
+
+import numpy as np
+import pandas as pd
+
+from mvhoib import store
+from mvhoib.design.cohort import Cohort
+from mvhoib.effects import causes
+from mvhoib.effects.causes import Causes, Explainer
+from mvhoib.effects.correction import LEVEL, benjamini_hochberg, pooled_p
+from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.tuple_pass import PassResult
+from mvhoib.effects.tuple_tests import Measure, TupleTests, chunks
+from mvhoib.files import AnyPath
+from mvhoib.information import packing
+from mvhoib.information.interactions import describe
+from mvhoib.settings.plain import plain, typed
+from mvhoib.settings.stages import InferenceSettings
+
+COLUMNS = ["order", "regions", "names", "t", "p_family", "explained_by", "measure", "p_order", "q"]
+ValuesOf = Callable[[Measure, np.ndarray], np.ndarray]  # packed positions -> (scans, tuples)
+_KIND = "tuple_tests"
+
+
+@dataclass(frozen=True)
+class Inference:
+    """A study's tests, and the edges and triplets that may explain a tuple."""
+
+    tests: TupleTests
+    causes: Causes
+
+    def explained_by(
+        self, measure: Measure, tuples: np.ndarray, values: np.ndarray, tested: pd.DataFrame
+    ) -> np.ndarray:
+        """Name the cause of each tuple, from the table that `TupleTests.test` gave for them.
+
+        One that differs family-wise must stay significant to stand alone, and only a cause that
+        differs family-wise can explain it. Any other must stay so before the correction.
+        """
+        model = self.tests.model_of(measure)
+        t, family_wise = tested["t"].abs().to_numpy(), tested["p_family"].to_numpy() < LEVEL
+        strict, nominal = self.tests.threshold(measure, "family"), model.t_at(LEVEL)
+        names = np.full(len(tuples), None, object)
+        for chosen, threshold, possible in (
+            (family_wise, strict, self.causes.only(self.causes.family_wise)),
+            (~family_wise & (t > nominal), nominal, self.causes),
+        ):
+            explainer = Explainer(possible, model, of_correlations=measure.name == "o")
+            for chunk in chunks(chosen.sum()):
+                rows = np.flatnonzero(chosen)[chunk]
+                student = model.t_of(np.abs(model.correlations(model.residuals(values[:, rows]))))
+                needed = threshold * student / t[rows]
+                names[rows] = explainer.explain(tuples[rows], values[:, rows], needed)
+        return names
+
+    def save(self, path: AnyPath, settings: InferenceSettings) -> None:
+        arrays = store.nested("causes", vars(self.causes)) | {"levels": self.tests.levels}
+        arrays |= {f"maxima{n}": maxima for n, maxima in enumerate(self.tests.maxima.values())}
+        details = {"measures": list(self.tests.maxima), "settings": plain(settings)}
+        store.save(path, _KIND, arrays, details)
+
+    @classmethod
+    def load(cls, path: AnyPath, cohort: Cohort) -> tuple["Inference", InferenceSettings]:
+        arrays, details = store.load(path, _KIND)
+        settings = typed(InferenceSettings, details["settings"])
+        measures = list(enumerate(Measure(*stored) for stored in details["measures"]))
+        tests = TupleTests(
+            LinearModel.of(cohort, settings),
+            len(cohort.regions),
+            arrays["levels"],
+            {measure: arrays[f"maxima{number}"] for number, measure in measures},
+            settings.permutations,
+        )
+        return cls(tests, Causes(**store.section("causes", arrays))), settings
+
+
+def discoveries_of_order(
+    tests: TupleTests, results: Mapping[Measure, PassResult], values_of: ValuesOf, order: int
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Give an order's rows with `p_order` or `q` under the level, and their (scans, rows) values.
+
+    The rows are strongest first, and have the tuples' packed `position`.
+    """
+    tables, columns = [], []
+    for measure, result in results.items():
+        if measure.order == order:
+            positions = result.positions[result.positions >= 0]
+            columns.append(values_of(measure, positions))
+            table = tests.test(measure, columns[-1])
+            table["p"] = _checked_p(tests, measure, result, table)
+            tables.append(table.assign(position=positions, order=order, measure=measure.name))
+    table = pd.concat(tables, ignore_index=True)
+    table["q"] = benjamini_hochberg(table["p"].to_numpy(), tests.count(order))
+    table = table[(table["p_order"] < LEVEL) | (table["q"] < LEVEL)]
+    table = table.assign(weaker=table["p_family"] >= LEVEL, size=-table["t"].abs())
+    table = table.sort_values(["weaker", "size"])
+    values = columns[0] if len(columns) == 1 else np.hstack(columns)
+    return table.reset_index(drop=True), values[:, table.index]
+
+
+def _checked_p(
+    tests: TupleTests, measure: Measure, result: PassResult, tested: pd.DataFrame
+) -> np.ndarray:
+    """Give the uncorrected p from which q is made.
+
+    The t distribution suits Student's t of strangers' Fisher's z. Elsewhere skew or relatives make
+    its far tail too thin, so p is at least the share of permuted t that reach it.
+    """
+    model, p = tests.model, tested["p"].to_numpy()
+    textbook = measure.name == "correlation" and model.statistic == "student"
+    if not tests.requested or (textbook and model.is_textbook):
+        return p
+    draws = len(result.maxima) * comb(tests.regions, measure.order)
+    return np.maximum(p, pooled_p(tested["t"].abs().to_numpy(), result.exceedances, draws))
+
+
+def find_discoveries(
+    cohort: Cohort, tests: TupleTests, results: Mapping[Measure, PassResult], values_of: ValuesOf
+) -> tuple[pd.DataFrame, Inference]:
+    """List the pairs and tuples that differ, order by order. A pair shows its stronger measure."""
+    names = list(cohort.regions.names)
+    inference = Inference(tests, Causes.none(len(names), len(cohort.participants)))
+    tables = []
+    for order, measure in {measure.order: measure for measure in sorted(results)}.items():
+        table, values = discoveries_of_order(tests, results, values_of, order)
+        tuples = packing.unrank(table["position"].to_numpy(), order, len(names))
+        if order < packing.HIGHEST:
+            more = _as_causes(table.head(causes.MOST), tuples, values, len(names))
+            inference = replace(inference, causes=inference.causes + more)
+        table["explained_by"] = None
+        if order > 2:
+            table["explained_by"] = inference.explained_by(measure, tuples, values, table)
+        tables.append(table.assign(**describe(tuples, names)).drop_duplicates("regions"))
+    return pd.concat(tables, ignore_index=True)[[*COLUMNS, "position"]], inference
+
+
+def _as_causes(rows: pd.DataFrame, tuples: np.ndarray, values: np.ndarray, regions: int) -> Causes:
+    members = np.zeros((len(rows), regions), np.int16)
+    np.put_along_axis(members, tuples[: len(rows)], 1, 1)
+    return Causes(
+        members,
+        values[:, : len(rows)].T.astype(np.float32),
+        (rows["measure"] != "correlation").to_numpy(bool),
+        (rows["p_family"] < LEVEL).to_numpy(bool),
+    )

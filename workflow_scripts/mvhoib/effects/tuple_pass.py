@@ -1,0 +1,200 @@
+"""The reader of a pass that fits the linear model to every tuple, under every permutation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import comb
+
+import numpy as np
+
+from mvhoib.effects.correction import LEVEL, count_exceedances
+from mvhoib.effects.linear_model import Labels, LinearModel
+from mvhoib.information import packing
+from mvhoib.information.backend import Array, Backend
+from mvhoib.information.cohort_pass import Best, best_of
+
+_LEAST_RESIDUAL = 1e-4  # of the sum of squares: below it, float32 leaves mostly rounding
+_ROUNDING = 0.98  # a t of float32 may be this much too small
+_MOST_SUMMED = 1_000_000  # of more tuples, the omnibus statistics sum evenly spaced ones
+_PRODUCTS_AT_ONCE = {False: 1 << 20, True: 1 << 25}  # by `on_torch`
+
+
+def most_listed(scans: int) -> int:
+    """Give the number of an order's tuples that are kept, so that their values fit in memory."""
+    return min(100_000, 100_000_000 // scans)
+
+
+class SquaredCorrelations:
+    """Computes t² / (t² + df) of many labels and tuples at once, by matrix products.
+
+    For Student's t that is the squared partial correlation. The model is of
+    `block * spreads + means`, with a mean and a spread for each scan.
+    """
+
+    def __init__(
+        self,
+        model: LinearModel,
+        labels: Labels,
+        means: np.ndarray,
+        spreads: np.ndarray,
+        backend: Backend,
+    ) -> None:
+        def put(array: np.ndarray) -> Array:
+            return backend.put(array.astype(np.float32))
+
+        self.labels, self.df, self.xp = len(labels.weights), model.df, backend.xp
+        self.columns = labels.columns
+        self.averaging = None
+        if model.averaging is not None:
+            self.averaging = put(model.averaging * spreads)
+            means, spreads = model.of_units(means), np.ones(len(model.averaging))
+        self.welch = model.statistic == "welch"
+        means = means - means.mean()
+        if self.welch:
+            hc2 = model.hc2_weights(labels.weights)
+            self.means, self.spreads = put(means[:, None]), put(spreads[:, None])
+            self.basis, self.hc2 = put(model.basis), put(hc2)
+            self.weights = put(np.vstack([labels.weights, -2 * hc2 * labels.fitted]))
+            self.fourth_moments = put((hc2 * labels.fitted**2).sum(1, keepdims=True))
+        else:  # the weights absorb the means and spreads, which spares sweeps over the block
+            rows = np.vstack([labels.weights, model.basis.T])
+            self.weights = put(np.vstack([rows * spreads, 2 * means * spreads]))
+            self.offsets = put(np.r_[rows @ means, means @ means][:, None])
+            self.variances = put(spreads**2)
+
+    def __call__(self, block: Array) -> Array:
+        """Turn (scans, tuples) into (labels, tuples)."""
+        if self.averaging is not None:
+            block = self.averaging @ block
+        squared = self._welch(block) if self.welch else self._student(block)
+        if self.columns == 1:
+            return squared
+        return squared.reshape(-1, self.columns, block.shape[1]).sum(1)
+
+    def _student(self, block: Array) -> Array:
+        products = self.weights @ block
+        products += self.offsets
+        total = self.variances @ (block * block) + products[-1]
+        slopes, confounded = products[: self.labels], products[self.labels : -1]
+        residual = self.xp.maximum(total - (confounded**2).sum(0), _LEAST_RESIDUAL * total)
+        slopes *= slopes
+        slopes *= 1 / residual.clip(1e-30, None)
+        return slopes
+
+    def _welch(self, block: Array) -> Array:
+        """The variance is the sum of hc2 * (residual - slope * fitted)², multiplied out."""
+        values = block * self.spreads + self.means
+        residuals = values - self.basis @ (self.basis.T @ values)
+        squares = residuals * residuals
+        products = self.weights @ residuals
+        slopes, variances = products[: self.labels], products[self.labels :]
+        variances += slopes * self.fourth_moments
+        variances *= slopes
+        variances += self.hc2 @ squares
+        self.xp.abs(variances, out=variances)
+        variances *= self.df
+        variances += 1e-30 + _LEAST_RESIDUAL**2 * (values * values).sum(0)
+        slopes *= slopes
+        variances += slopes
+        slopes /= variances
+        return slopes
+
+
+@dataclass(frozen=True)
+class PassResult:
+    """What a pass found of one order and measure.
+
+    Attributes:
+        positions: the packed positions of the strongest tuples, padded with -1.
+        t: their absolute t.
+        maxima: each permutation's largest absolute t.
+        exceedances: the histogram of large absolute t over all permutations and tuples.
+        region_sums: (1 + permutations, regions), with the real label first: the sum of squared
+            correlations over the tuples that hold each region.
+    """
+
+    positions: np.ndarray
+    t: np.ndarray
+    maxima: np.ndarray
+    exceedances: np.ndarray
+    region_sums: np.ndarray
+
+    @classmethod
+    def merged(cls, shares: Sequence["PassResult"]) -> "PassResult":
+        """Give what one pass would have found, from the results of its shares."""
+        (positions,), (t,) = best_of([(share.positions[None], share.t[None]) for share in shares])
+        return cls(
+            positions,
+            t,
+            np.max([share.maxima for share in shares], axis=0),
+            np.sum([share.exceedances for share in shares], axis=0),
+            np.sum([share.region_sums for share in shares], axis=0),
+        )
+
+
+class TuplePass:
+    """Keeps the strongest tuples of an order, and all that their p-values need."""
+
+    def __init__(
+        self,
+        model: LinearModel,
+        labels: Labels,
+        order: int,
+        regions: int,
+        means: np.ndarray,
+        spreads: np.ndarray,
+        backend: Backend,
+    ) -> None:
+        rows = len(labels)
+        self.model, self.order, self.regions, self.backend = model, order, regions, backend
+        self.squared_correlations = SquaredCorrelations(model, labels, means, spreads, backend)
+        self.width = max(_PRODUCTS_AT_ONCE[backend.on_torch] // len(labels.weights), 256)
+        tuples, kept = comb(regions, order), most_listed(len(means))
+        self.step = -(-tuples // _MOST_SUMMED)
+        # With a smaller t, not even the last tuple that is kept would be a discovery.
+        least_t = _ROUNDING * model.t_at(LEVEL * min(kept / tuples, 1))
+        self.least = float(least_t**2 / (least_t**2 + model.df))
+        self.best = Best(1, kept, backend, self.least)
+        self.maxima = backend.zeros(rows, "float32")
+        self.exceedances = count_exceedances(np.empty(0))
+        self.region_sums = backend.zeros((rows, regions), "float64")
+
+    def read(self, start: int, block: Array) -> None:
+        xp = self.backend.xp
+        for column in range(0, block.shape[1], self.width):
+            squared = self.squared_correlations(block[:, column : column + self.width])
+            self.best.offer(start + column, squared[:1])
+            self.maxima = xp.maximum(self.maxima, xp.amax(squared, 1))
+            large = self.backend.get(squared[1:][squared[1:] > self.least])
+            self.exceedances += count_exceedances(self._t_of(large))
+            self._add_to_regions(start + column, squared)
+
+    def result(self) -> PassResult:
+        (positions,), (squared,) = self.best.result()
+        maxima, sums = self.backend.get(self.maxima)[1:], self.backend.get(self.region_sums)
+        t = self._t_of(squared.clip(0))
+        return PassResult(positions, t, self._t_of(maxima), self.exceedances, sums * self.step)
+
+    def _t_of(self, squared: np.ndarray) -> np.ndarray:
+        return self.model.t_of(np.sqrt(squared, dtype=float))
+
+    def _add_to_regions(self, start: int, squared: Array) -> None:
+        skipped = -start % self.step
+        positions = np.arange(start + skipped, start + squared.shape[1], self.step)
+        membership = np.zeros((len(positions), self.regions), np.float32)
+        np.put_along_axis(membership, packing.unrank(positions, self.order, self.regions), 1, 1)
+        summed = self.backend.cast(squared[:, skipped :: self.step], "float32")
+        self.region_sums += summed @ self.backend.put(membership)
+
+
+def pass_in_memory(
+    model: LinearModel, labels: Labels, values: np.ndarray, order: int, regions: int
+) -> PassResult:
+    """Run the pass over `values` (scans, tuples), which hold every tuple of the order."""
+    ones = np.ones(len(model.tested))
+    reader = TuplePass(
+        replace(model, averaging=None), labels, order, regions, 0 * ones, ones, Backend()
+    )
+    for start in range(0, values.shape[1], reader.width):
+        residuals = model.residuals(values[:, start : start + reader.width])
+        reader.read(start, residuals.astype(np.float32))
+    return reader.result()

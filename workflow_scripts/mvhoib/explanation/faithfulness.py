@@ -1,0 +1,110 @@
+"""Does a model need what its explanation lists? A deletion test (Samek et al. 2017, TNNLS 28:2660).
+
+Each fold neutralises its own list. The list that is pooled over folds has seen every subject's
+label, and so would look faithful even by chance.
+"""
+
+from collections.abc import Sequence
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from mvhoib.design.families import families_of
+from mvhoib.design.outcome import Outcome
+from mvhoib.design.participant import Participant
+from mvhoib.explanation.neutralising import Removal
+from mvhoib.explanation.ranking import criterion
+from mvhoib.explanation.relevance import Explanation
+from mvhoib.information import packing
+from mvhoib.settings.sections import Listing
+
+_DEPTHS = (1, 2, 5, 10, 20, 50, 100)  # how many of each order are neutralised
+DRAWS = 3  # of random edges and tuples, in each fold
+
+
+def removals(
+    explanation: Explanation, options: Listing, regions: int, generator: np.random.Generator
+) -> list[Removal]:
+    """List what one fold neutralises: nothing, then at each depth its best and `DRAWS` random."""
+    best = {}
+    for order, relevance in explanation.items():
+        measure = getattr(relevance, criterion(order, options))
+        best[order] = relevance.positions[packing.largest(measure, options.top)]
+    lists = [best]
+    for _ in range(DRAWS):
+        lists.append(
+            {
+                order: generator.choice(comb(regions, order), len(listed), replace=False)
+                for order, listed in best.items()
+            }
+        )
+    depths = [*(depth for depth in _DEPTHS if depth < options.top), options.top]
+    nothing = {order: listed[:0] for order, listed in best.items()}
+    return [nothing] + [
+        {order: listed[:depth] for order, listed in of_orders.items()}
+        for depth in depths
+        for of_orders in lists
+    ]
+
+
+def _subjects_terms(predicted: np.ndarray, observed: np.ndarray, by_rank: bool) -> np.ndarray:
+    """Split the AUC, or else Pearson's r, into a term for each subject. It is their mean.
+
+    `predicted` is (..., subjects). The AUC is a covariance of the label with the ranks, by the
+    identity of Mann and Whitney.
+    """
+    observed = observed - observed.mean()
+    if by_rank:
+        ranks = stats.rankdata(predicted, axis=-1) - (len(observed) + 1) / 2
+        return 0.5 + ranks * observed / (len(observed) * observed.var())
+    centred = predicted - predicted.mean(-1, keepdims=True)
+    return centred * observed / (centred.std(-1, keepdims=True) * observed.std()).clip(1e-300)
+
+
+def _p_of_loss(losses: np.ndarray, families: np.ndarray) -> float:
+    """Test that the subjects' mean loss is above zero, with families as the independent units.
+
+    The variance is doubled, as for every interval of a cross-validation.
+    """
+    sums = np.bincount(families, losses - losses.mean())
+    error = np.sqrt(2 * np.sum(sums**2) * len(sums) / (len(sums) - 1)) / len(losses)
+    return float(stats.t.sf(losses.mean() / error, len(sums) - 1)) if error > 1e-12 else 1.0
+
+
+def faithfulness(
+    predicted: np.ndarray,
+    removed: Sequence[Removal],
+    people: Sequence[Participant],
+    outcome: Outcome,
+) -> pd.DataFrame:
+    """Tabulate the held-out AUC or r, from `predicted` (removals, people).
+
+    With three or more levels, `predicted` has a last axis of levels, and the AUC is their mean.
+    `removed` are any one fold's `removals`. `p` tests that the listed ones cost more than random.
+    """
+    name = "auc" if outcome.loss == "logistic" else "r"
+    observed = outcome.values(people)
+    if predicted.ndim == 2:
+        terms = _subjects_terms(predicted, observed, name == "auc")
+    else:
+        levels = range(predicted.shape[-1])
+        terms = np.mean(
+            [_subjects_terms(predicted[..., k], observed == k, True) for k in levels], 0
+        )
+    intact = terms[0].mean()
+    rows: list[dict[str, Any]] = [{"removed": 0, f"{name}_top": intact, f"{name}_random": intact}]
+    for at in range(1, len(removed), 1 + DRAWS):
+        top = terms[at]
+        random = terms[at + 1 : at + 1 + DRAWS].mean(0)
+        rows.append(
+            {
+                "removed": sum(map(len, removed[at].values())),
+                f"{name}_top": top.mean(),
+                f"{name}_random": random.mean(),
+                "p": _p_of_loss(random - top, families_of(people)),
+            }
+        )
+    return pd.DataFrame(rows).drop_duplicates("removed")

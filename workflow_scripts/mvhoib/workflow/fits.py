@@ -1,0 +1,129 @@
+"""The fits of each model, one for each split, and the jobs that share them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+from mvhoib.errors import InputError
+from mvhoib.models.registry import BASELINE, EXPLAINABLE, METHODS
+from mvhoib.settings.stages import Fit
+from mvhoib.workflow import needs
+from mvhoib.workflow.analysis import Analysis
+from mvhoib.workflow.cutting import Needs, count_jobs, share_of
+from mvhoib.workflow.sizing import Sizing
+from mvhoib.workflow.split_names import SplitNames
+from mvhoib.workflow.study import Study
+
+_ONE_JOB_SECONDS = 4  # about what starting torch takes
+_TWIN_COST = 0.7  # of the model without higher orders, relative to training the whole one
+
+
+@dataclass(frozen=True)
+class Fits:
+    """A `group` of fits is `folds`, `loso`, `repeated` or `final`."""
+
+    study: Study
+    analysis: Analysis
+    sizing: Sizing
+    splits: SplitNames
+
+    def _file(self, split: str, model: str, name: str, estimator: str | None = None) -> str:
+        return f"runs/{split}/{self.analysis.estimator_of(model, estimator)}/{model}/{name}"
+
+    def tasks(
+        self, model: str, estimator: str, group: str, share: str = "1", shares: str = "1"
+    ) -> Sequence[Fit]:
+        """Return the fits of one job. The arguments are its wildcards."""
+        explained = model == self.analysis.explained and group == "folds"
+        halves = self.splits.fitted([self.splits.named("half")])
+        if group == "final":
+            splits = self.splits.fitted([self.splits.named("all")])
+        elif group == "folds":
+            splits = self.splits.fitted_folds()
+            if explained and estimator == self.study.settings.estimator:
+                splits += halves
+        else:
+            splits = self.splits.of_group(group)
+        fits = [
+            Fit(
+                split=split,
+                file=self._file(split, model, "predictions.json", estimator),
+                explained=explained,
+                with_twin=explained and split not in halves,
+            )
+            for split in splits
+        ]
+        return share_of(fits, int(share), int(shares))
+
+    def needs(self, model: str, estimator: str, regions: int, group: str = "") -> Needs:
+        """Return the needs of one fit. In the group `folds`, the explained model has a twin."""
+        subjects = self.study.cohort.subjects
+        if model == BASELINE:
+            return needs.of_ridge(regions, subjects)
+        options = self.analysis.model_settings(estimator, model).tensors
+        fit = needs.of_fit(self.analysis.settings_of(model), model, options, regions, subjects)
+        if model == self.analysis.explained and group == "folds":
+            return fit + replace(fit, cpu=0) * _TWIN_COST
+        if group == "final":
+            networks = self.study.settings.folds.inner
+            fit += needs.of_weights(model, options, regions, subjects, networks)
+            return replace(
+                fit, memory=fit.memory + 3 * needs.weight_bytes(model, regions, networks)
+            )
+        return fit
+
+    def explanation_needs(self, regions: int) -> Needs:
+        """Return the needs of the job that lists what predicts. It runs on a CPU."""
+        settings = self.study.settings
+        subjects = self.study.cohort.subjects
+        model = self.analysis.main
+        options = self.analysis.estimator(settings.estimator)
+        fits = len(self.splits.fitted_folds())
+        passes = needs.of_weights(model, options, regions, subjects, 5 * fits) * 2
+        one_fit = self.needs(model, settings.estimator, regions)  # about all that the folds predict
+        listing = needs.of_listing(self.analysis.tested, regions, subjects)
+        seconds = one_fit.seconds * (fits // settings.folds.count) + passes.seconds
+        return listing + Needs(one_fit.memory, seconds)
+
+    def cut(self, name: str, each: Needs, tasks: int) -> list[str]:
+        """Divide so many tasks among jobs, and return each job's receipt."""
+        count = count_jobs(each, tasks, self.sizing.max_minutes, _ONE_JOB_SECONDS)
+        return [self.study.path(f"work/fits/{name}-{n}of{count}.json") for n in range(1, count + 1)]
+
+    def receipts(
+        self, models: list[str], groups: list[str], estimator: str | None = None
+    ) -> list[str]:
+        """Return the receipts of all jobs that fit these models.
+
+        The baseline needs no job beside a model that has it as its linear path.
+        """
+        if self.study.cohort.too_few:
+            raise InputError(self.study.cohort.too_few)
+        has_ridge = (
+            self.study.settings.network.weigh_views and not METHODS[self.analysis.main].whole
+        )
+        if self.analysis.explained in models and has_ridge:
+            models = [model for model in models if model != BASELINE]
+        receipts = []
+        for model, group in product(models, groups):
+            folder = self.analysis.estimator_of(model, estimator)
+            each = self.needs(model, folder, self.sizing.shape.regions, group)
+            count = len(self.tasks(model, folder, group))
+            receipts += self.cut(f"{folder}/{model}/{group}", each, count)
+        return receipts
+
+    def evaluated(self) -> list[str]:
+        """Return the receipts of the fits that the report scores."""
+        groups = ["folds", "loso"] if "loso" in self.study.settings.experiments else ["folds"]
+        return self.receipts(self.analysis.reported, groups)
+
+    def with_contributions(self) -> list[str]:
+        """Return the receipts of the fits whose views get their shares of the score."""
+        models = [self.analysis.main, *(m for m in self.analysis.models if m in EXPLAINABLE)]
+        return self.receipts(list(dict.fromkeys(models)), ["folds"])
+
+    def explanations(self) -> list[str]:
+        """Return the main model's explanation in each fold, and last in the half."""
+        splits = self.splits.fitted([*self.splits.folds(), self.splits.named("half")])
+        files = (self._file(s, self.analysis.main, "explanation.safetensors") for s in splits)
+        return list(map(self.study.path, files))

@@ -1,0 +1,149 @@
+"""The passes over the cohort: what each screens and tests, and the jobs that share it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, comb
+
+from mvhoib.models.registry import METHODS, gram_orders
+from mvhoib.settings.stages import EffectSettings, ScreeningSettings
+from mvhoib.workflow import needs
+from mvhoib.workflow.analysis import Analysis
+from mvhoib.workflow.cutting import Needs, count_jobs, most_in_a_job
+from mvhoib.workflow.sizing import Sizing
+from mvhoib.workflow.split_names import SplitNames
+from mvhoib.workflow.study import Study
+
+_ONE_JOB_SECONDS = 20
+_MOST_STORED_SHARES = 4  # unless the limit asks for more: each checks all the files that it reads
+EFFECT_FILES = {  # what the rule `effects` makes of the passes
+    "table": "effects.tsv",
+    "discoveries": "discoveries.tsv",
+    "omnibus": "omnibus.tsv",
+    "contrasts": "contrasts.tsv",
+    "networks": "networks.tsv",
+    "network_scans": "networks_scans.tsv",
+    "regional": "regional.tsv",
+    "scan_values": "values.tsv",
+    "inference": "work/inference.safetensors",
+    "summary": "work/inference.json",
+}
+
+
+@dataclass(frozen=True)
+class Passes:
+    """A pass reads every tuple of one estimator and order. It is named for a group of splits."""
+
+    study: Study
+    analysis: Analysis
+    sizing: Sizing
+    splits: SplitNames
+
+    def name_for(self, group: str) -> str:
+        """Return the name of the pass that screens a group of splits.
+
+        The pass `folds` also screens the experiments that the settings list. One that is only
+        named as a target is not known in time, and gets a separate pass.
+        """
+        return "folds" if group in self.study.settings.experiments else group
+
+    def screening_settings(self, name: str) -> ScreeningSettings:
+        settings = self.study.settings
+        groups = [group for group in ("folds", "loso", "repeated") if self.name_for(group) == name]
+        return ScreeningSettings(
+            splits=tuple(split for group in groups for split in self.splits.of_group(group)),
+            folds=settings.folds,
+            adjustment=self.analysis.adjustment,
+            keep=settings.network.tuples,
+        )
+
+    def screening(self, name: str, estimator: str) -> ScreeningSettings | None:
+        """Return what a pass screens: nothing, if its estimator serves only the tests."""
+        settings = self.study.settings
+        trained = (settings.estimator, *settings.protocol.estimators)
+        only_tested = estimator == self.analysis.tested.estimator and estimator not in trained
+        if only_tested or not self.study.folds:
+            return None
+        return self.screening_settings(name)
+
+    def effects(self, name: str, estimator: str, order: int) -> EffectSettings | None:
+        """Return what a pass tests, if it tests anything."""
+        effects = self.analysis.effect_settings()
+        is_tested = estimator == self.analysis.tested.estimator and order in effects.orders
+        return effects if name == "folds" and is_tested else None
+
+    def orders_read(self, name: str, estimator: str, order: int) -> tuple[int, ...]:
+        """Return the orders whose views a pass opens. Tests of the excess need all their levels."""
+        effects = self.effects(name, estimator, order)
+        return (
+            effects.orders if effects and not self.analysis.tested.from_correlations else (order,)
+        )
+
+    def weight_rows_per_split(self) -> int:
+        """Return how many rows of subject weights it takes to screen one split."""
+        adjustment = self.analysis.adjustment
+        columns = 3 + len(adjustment.remove_confounds)
+        if adjustment.harmonise:
+            columns += len(self.study.cohort.sites)
+        return self.study.settings.folds.inner * columns
+
+    def needs(self, name: str, estimator: str, regions: int, order: int) -> Needs:
+        """Return the needs of a whole pass."""
+        cohort = self.study.cohort
+        rows = 0
+        if screening := self.screening(name, estimator):
+            rows += len(screening.splits) * self.weight_rows_per_split()
+        if effects := self.effects(name, estimator, order):
+            rows += effects.affordable(cohort.subjects, regions) + len(cohort.sites) + 15
+        options = self.analysis.estimator(estimator)
+        return needs.of_pass(options, regions, order, cohort.subjects, rows)
+
+    def gram_needs(self, estimator: str, regions: int, order: int) -> Needs:
+        """Return the needs of a whole pass that sums the subjects' inner products."""
+        options = self.analysis.estimator(estimator)
+        return needs.of_gram(options, regions, order, self.study.cohort.subjects)
+
+    def _cut(self, stem: str, whole: Needs, estimator: str, order: int) -> list[str]:
+        """Divide a pass among jobs, and return each job's output."""
+        limit = self.sizing.max_minutes
+        tuples = comb(self.sizing.shape.regions, order)
+        each = Needs(portable=whole.portable / tuples)
+        count = count_jobs(each, tuples, limit, _ONE_JOB_SECONDS)
+        if not self.analysis.estimator(estimator).from_correlations:
+            count = min(count, _MOST_STORED_SHARES)
+        fewest = ceil(tuples / most_in_a_job(each, limit))
+        count = max(self.study.settings.pass_jobs or count, fewest)
+        return [self.study.path(f"{stem}-{n}of{count}.safetensors") for n in range(1, count + 1)]
+
+    def shares(self, group: str, estimator: str, order: int | str) -> list[str]:
+        """Return the output of each job of the pass that screens a group of splits."""
+        name = self.name_for(group)
+        whole = self.needs(name, estimator, self.sizing.shape.regions, int(order))
+        return self._cut(
+            f"work/passes/{estimator}/order{order}/{name}", whole, estimator, int(order)
+        )
+
+    def gram_shares(self, models: Sequence[str], estimator: str) -> list[str]:
+        """Return the shares of the Gram matrices that these models read, above pairs."""
+        return [
+            share
+            for order in gram_orders(models)
+            for share in self._cut(
+                f"work/grams/{estimator}/order{order}",
+                self.gram_needs(estimator, self.sizing.shape.regions, order),
+                estimator,
+                order,
+            )
+        ]
+
+    def tested_shares(self) -> list[str]:
+        """Return the outputs that hold the tests of every tuple."""
+        estimator = self.analysis.tested.estimator
+        orders = self.analysis.effect_settings().orders
+        return [file for order in orders for file in self.shares("folds", estimator, order)]
+
+    def shortlists(self, group: str, model: str, estimator: str) -> list[str]:
+        """Return the files of the best tuples that a model's fits choose from, one an order."""
+        orders = METHODS[model].screened_orders(self.study.settings.network.encoder)
+        name = "folds" if group == "final" else group
+        folder = self.study.path(f"work/shortlists/{estimator}")
+        return [f"{folder}/order{order}/{name}.safetensors" for order in orders]
