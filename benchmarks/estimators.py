@@ -8,10 +8,12 @@ import logging
 import time
 from functools import partial
 from math import comb
+from timeit import timeit
 from typing import Any
 
 import numpy as np
 from measure import best_time, isolated, machine, row
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mvhoib
 from mvhoib.devices import choose_device
@@ -28,14 +30,6 @@ def simulated(frames: int, regions: int) -> np.ndarray:
     return simulate_series(np.random.default_rng(0), frames, regions, [], False)
 
 
-def sgemm_rate(device: str) -> float:
-    """FLOP/s of a large float32 product."""
-    backend, size = Backend(None if device == "cpu" else device), 4096
-    a, b = (backend.put(np.random.default_rng(n).random((size, size), np.float32)) for n in (0, 1))
-    with backend.full_precision():
-        return 2 * size**3 / best_time(lambda: backend.get((a @ b)[0]))
-
-
 def ours(
     series: np.ndarray, orders: tuple[int, ...], options: dict[str, Any], repeats: int
 ) -> float:
@@ -45,11 +39,23 @@ def ours(
 
 
 def against_sgemm(series: np.ndarray, device: str) -> tuple[float, float]:
-    """Renyi quadruplets, and sgemm for as many FLOP, in turns so that both meet the same load."""
+    """Time Renyi quadruplets, and sgemm for as many FLOP, in turns so that both meet the same load.
+
+    On the CPU both get one core, as a job does, and the seconds are CPU seconds.
+    """
     flop = 2 * comb(series.shape[1], 4) * comb(len(series), 2)
-    options = {"estimator": "renyi", "device": device}
-    turns = [(ours(series, (4,), options, 2), flop / sgemm_rate(device)) for _ in range(3)]
-    return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
+    backend = Backend.on(device)
+    size = 4096
+    a, b = (backend.put(np.random.default_rng(n).random((size, size), np.float32)) for n in (0, 1))
+    clock = time.process_time if device == "cpu" else time.perf_counter
+    quadruplets = partial(mvhoib.oinfo, series, 4, "renyi", device=device)
+    seconds = []
+    products = []
+    with threadpool_limits(1), backend.full_precision():
+        for _ in range(6):
+            seconds.append(timeit(quadruplets, timer=clock, number=1))
+            products.append(timeit(lambda: backend.get((a @ b)[0]), timer=clock, number=1))
+    return min(seconds), min(products) * flop / (2 * size**3)
 
 
 def thoi(series: np.ndarray, device: str) -> float:
@@ -97,6 +103,8 @@ def limits(series: np.ndarray, device: str) -> None:
     flop = 2 * comb(series.shape[1], 4) * comb(len(series), 2)
     values = np.ones(comb(series.shape[1], 4), np.float32)
     copy = best_time(values.copy, 9)
+    libraries = {f"{i['internal_api']} {i.get('architecture', '')}" for i in threadpool_info()}
+    print(f"Libraries: {', '.join(sorted(libraries))}")
     row("Limit", "Seconds", "Rate", header=True)
     row("copying the quadruplets", copy, f"{values.nbytes / copy / 1e9:.1f} GB/s")
     row(f"sgemm, {flop / 1e12:.2f} TFLOP", floor, f"{flop / floor / 1e9:.0f} GFLOP/s")

@@ -1,40 +1,64 @@
 """From image to series on one core: time and peak memory, and their growth with the frames.
 
-It needs Debian's mricron-data, and about 6 GB of scratch space.
+It needs Debian's mricron-data, and about 6 GB of scratch space. Give a clone of another release to
+time only the first row, with that code and with this in turns.
 """
 
 import os
+import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
-
-from mvhoib.inputs.folders import Folders
+from typing import Any
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from typing import Any
-
 import nibabel
 import numpy as np
-from measure import best_time, isolated, machine, row
+from measure import isolated, machine, row
 
 from mvhoib.inputs import bids
+from mvhoib.inputs.folders import Folders
 from mvhoib.inputs.subject import Scan
 from mvhoib.settings.sections import Denoise
 from mvhoib.settings.stages import SeriesSettings
 
+# Every release's copy of this file has `Scan` and `extraction_time`.
+_FIRST_AND_SECOND = """
+import sys, time, images
+for _ in range(2):
+    start = time.process_time()
+    images.extraction_time(images.Scan(sys.argv[1], "preprocessed"), "standard")
+    print(time.process_time() - start)
+"""
+
 
 def extraction_time(scan: Scan, strategy: Any) -> float:
-    """Imports and loading the atlas included."""
+    """Return the CPU seconds for one scan, with imports and loading the atlas."""
+    start = time.process_time()
+    from mvhoib.imaging.atlas import from_name
+    from mvhoib.imaging.extract import extract
 
-    def work() -> None:
-        from mvhoib.imaging.atlas import from_name
-        from mvhoib.imaging.extract import extract
+    extract(scan, from_name("aal"), SeriesSettings(denoise=Denoise(strategy=strategy), tr=2.0))
+    return time.process_time() - start
 
-        settings = SeriesSettings(denoise=Denoise(strategy=strategy), tr=2.0)
-        extract(scan, from_name("aal"), settings)
 
-    return best_time(work, 1)
+def compare(other: Path) -> None:
+    """Print both checkouts' best times of three, for a process's first scan and its second."""
+    times: dict[Path, list[list[float]]] = {other.resolve(): [], Path(__file__).parents[1]: []}
+    with tempfile.TemporaryDirectory() as scratch:
+        write_preprocessed(path := Path(scratch) / "bold.nii.gz", 200)
+        for checkout in [*times] * 3:
+            printed = subprocess.check_output(
+                [sys.executable, "-c", _FIRST_AND_SECOND, path],
+                cwd=checkout / "benchmarks",
+                env=os.environ | {"PYTHONPATH": str(checkout / "workflow_scripts")},
+            )
+            times[checkout].append(list(map(float, printed.split())))
+    row("Checkout", "First scan, CPU seconds", "Second scan", header=True)
+    for checkout, seconds in times.items():
+        row(checkout, *np.min(seconds, axis=0))
 
 
 def write_preprocessed(path: Path, frames: int) -> None:
@@ -67,7 +91,7 @@ def write_raw(folder: Path) -> Scan:
 
 def main() -> None:
     print(machine())
-    row("Input", "Frames", "Seconds", "Peak GB", header=True)
+    row("Input", "Frames", "CPU seconds", "Peak GB", header=True)
     with tempfile.TemporaryDirectory() as scratch:
         for frames, strategy in ((200, "standard"), (200, "abide"), (2000, "standard")):
             write_preprocessed(path := Path(scratch) / "bold.nii.gz", frames)
@@ -82,4 +106,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) > 1:
+        compare(Path(sys.argv[1]))
+    else:
+        main()

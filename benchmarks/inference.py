@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,19 +12,27 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import mvhoib
+from mvhoib.design.cohort import Cohort
 from mvhoib.effects.linear_model import LinearModel
-from mvhoib.effects.search import Search
+from mvhoib.effects.tuple_pass import TuplePass
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import CohortTuples
 from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.sections import EstimatorName
+from mvhoib.settings.stages import InferenceSettings
 from mvhoib.simulation.controls import ControlCohort
-from mvhoib.training.cohort import Cohort
 
 SCANS = ((200, 0.25), (60, 0.25), (200, 0.08), (100, 0.08), (60, 0.05))  # frames, and highest Hz
 SHARES = 200
+COMPARED: list[tuple[int, EstimatorName]] = [
+    (2, "renyi_excess"),
+    (3, "renyi_excess"),
+    (4, "renyi_excess"),
+    (3, "renyi"),
+]
 
 
-def values_of(series: np.ndarray, order: int, estimator: str) -> np.ndarray:
+def values_of(series: np.ndarray, order: int, estimator: EstimatorName) -> np.ndarray:
     if order > 2:
         return mvhoib.oinfo(series, order, estimator).values
     return mvhoib.mutual_information(series, estimator=estimator)[
@@ -53,7 +62,7 @@ def bias() -> None:
                 correlation**0.5 * s[:, :1] + (1 - correlation) ** 0.5 * s[:, 1:] for s in sources
             ]
             cells = []
-            for order, name in (*((order, "renyi_excess") for order in (2, 3, 4)), (3, "renyi")):
+            for order, name in COMPARED:
                 means = [1000 * values_of(scan, order, name).mean() for scan in scans]
                 cells.append(f"{np.mean(means):.1f} ± {stats.sem(means):.1f}")
             row(correlation, frames, highest, *cells)
@@ -64,11 +73,13 @@ def permutations(results: Path, timed: int) -> None:
     cohort = Cohort.read(results / "work/cohort.json")
     people, backend = cohort.participants, Backend()
     tuples = CohortTuples((p.view(4, Estimator()) for p in people), 4, len(cohort.regions), backend)
-    model = LinearModel.of(people)
-    permuted = model.permuted_labels(1000, 0)
-    search = Search(model, permuted, tuples.means, tuples.spreads, backend)
+    model = replace(LinearModel.of(cohort, InferenceSettings()), statistic="student")
+    permuted = model.permuted_labels(1000, 0, np.empty(0))
+    search = TuplePass(
+        model, permuted, 4, len(cohort.regions), tuples.means, tuples.spreads, backend
+    )
     tuples.feed([search], range(100))  # compiles
-    weights, seconds = permuted.astype(np.float32), np.zeros(2)
+    weights, seconds = permuted.weights.astype(np.float32), np.zeros(2)
     for number in np.linspace(0, SHARES - 1, timed).astype(int):
         run = tuples.share(number, SHARES)
         block = np.ones((len(people), len(run)), np.float32)

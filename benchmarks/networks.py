@@ -13,15 +13,18 @@ from measure import machine, row
 from thoi.heuristics import simulated_annealing
 
 import mvhoib
+from mvhoib.design.cohort import Cohort
+from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.regional import regional_table
+from mvhoib.information.interactions import Extreme
 from mvhoib.jobs.in_process import build_cohort
 from mvhoib.jobs.networks import measured, searched
 from mvhoib.models.registry import UP_TO_TRIPLETS
 from mvhoib.settings.stages import network_settings
-from mvhoib.training.cohort import Cohort
 from mvhoib.workflow.plan import Plan
 
 SEEDS = range(20)
+SIGNS: dict[Extreme, int] = {"synergy": -1, "redundancy": 1}
 SEDATION: dict[str, Any] = {
     "design": "paired",
     "positive_label": "deep",
@@ -31,7 +34,7 @@ SEDATION: dict[str, Any] = {
 LIKE_THOI: dict[str, Any] = {"estimator": "copula", "bias_correction": True}
 
 
-def race(scan: np.ndarray, order: int, kind: str) -> tuple[float, ...]:
+def race(scan: np.ndarray, order: int, kind: Extreme) -> tuple[float, ...]:
     """Our best value and seconds, then THOI's. Its tuples are valued by the same code as ours."""
     start = time.perf_counter()
     ours = mvhoib.search(scan, order, kind, **LIKE_THOI)["value"][0]
@@ -50,11 +53,11 @@ def against_thoi(folder: Path) -> None:
     race(scans[0], 5, "synergy")  # so that neither is timed while it imports
     headings = ("Ours", "THOI", "Scans: better, equal, worse", "Our s", "THOI's s", "Times faster")
     row("Kind", "Order", *headings, header=True)
-    for kind, sign in (("synergy", -1), ("redundancy", 1)):
+    for kind, sign in SIGNS.items():
         for order in (10, 20):
             ours, seconds, theirs, slower = np.array([race(s, order, kind) for s in scans]).T
             lead = np.sign((sign * (ours - theirs)).round(4))
-            counts = ", ".join(str(np.sum(lead == own)) for own in (1, 0, -1))
+            counts = ", ".join(str(np.sum(lead == side)) for side in (1, 0, -1))
             times = seconds.mean(), slower.mean(), slower.sum() / seconds.sum()
             row(kind, order, ours.mean(), theirs.mean(), counts, *times)
 
@@ -68,8 +71,15 @@ def error_rate(folder: Path, shuffles: int) -> list[int]:
         cohort, settings = Cohort.read(build_cohort(plan)), network_settings(plan.settings)
         wrong = np.zeros(2, int)
         for shuffled in (cohort.shuffled(0, number) for number in range(shuffles)):
-            table, _ = measured(shuffled, plan.atlas_source().labels, settings)
-            wrong += [own["p_family"].min() < 0.05 for own in (table, searched(shuffled, settings))]
+            table, _ = measured(
+                shuffled,
+                LinearModel.of(shuffled, settings.tests),
+                plan.study.atlas_source().labels,
+                settings,
+            )
+            wrong += [
+                tested["p_family"].min() < 0.05 for tested in (table, searched(shuffled, settings))
+            ]
         return list(wrong)
 
 
@@ -79,12 +89,12 @@ def on_control(table: Path | None, kind: str, seed: int) -> list[bool]:
         config = cohort(table, kind, seed).write(kind, Path(scratch))
         plan = Plan(config | {"models": [UP_TO_TRIPLETS]})
         people, settings = Cohort.read(build_cohort(plan)), network_settings(plan.settings)
-        tables = [measured(people, None, settings)[0], searched(people, settings)]
+        model = LinearModel.of(people, settings.tests)
+        tables = [measured(people, model, None, settings)[0], searched(people, settings)]
         for estimator in ("gaussian", "renyi_excess"):
             build_cohort(plan := Plan(plan.config | {"estimator": estimator}))
-            own = people.participants, people.regions.names, plan.tested
-            tables.append(regional_table(*own, settings.permutations, settings.seed))
-        return [own["p_family"].min() < 0.05 for own in tables]
+            tables.append(regional_table(people, model, plan.analysis.tested, settings.tests))
+        return [tested["p_family"].min() < 0.05 for tested in tables]
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Weak effects planted in real series: the default against both baselines, and the bottleneck."""
+"""Weak effects planted in real series: the default against its baselines, and its parts."""
 
 import argparse
 import multiprocessing
@@ -6,24 +6,33 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
+from math import comb
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from abide_scans import real_scans
 from measure import machine, row
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-import mvhoib
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.in_memory import InMemory
+from mvhoib.design.participant import Participant, levels_of
+from mvhoib.design.splits import Split
+from mvhoib.design.study import Design
+from mvhoib.information.packing import Chosen
 from mvhoib.inputs.regions import Regions
 from mvhoib.jobs.fitting import screen_and_fit, start_torch
+from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Architecture, Folds, WorkLimits
 from mvhoib.settings.stages import ModelSettings
-from mvhoib.simulation.controls import ControlCohort
-from mvhoib.training.cohort import Cohort, Participant, labels_of
-from mvhoib.training.in_memory import InMemory
+from mvhoib.simulation.controls import ControlCohort, source_of_effect
+from mvhoib.training.bayes_factors import BayesFactors
+from mvhoib.training.ensemble import Ensemble
+from mvhoib.training.ridge import Ridge
+from mvhoib.training.stacking import Stacking
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Effect:
     """`triplets` parities, in a share of the `frames` of a share of the patients, the `carriers`.
 
     `sharing` regions also share a signal of SD `shared`. `flipped` is the share of wrong labels.
+    The last `heavy_tailed` regions share a signal in everyone, which in patients has heavy tails.
     """
 
     triplets: int = 1
@@ -38,6 +48,7 @@ class Effect:
     carriers: float = 1.0
     sharing: int = 2
     shared: float = 0.0
+    heavy_tailed: int = 0
     flipped: float = 0.0
     subjects: int = 120
     regions: int = 24
@@ -52,6 +63,10 @@ EFFECTS = {
     "A pairwise effect": Effect(triplets=0, shared=0.5),
     "A weak one, spread over nine regions": Effect(triplets=0, sharing=9, shared=0.2),
 }
+SPREAD = {
+    "Eight parities, each in 20% of the frames": Effect(triplets=8, frames=0.2),
+    "A shared signal with heavy tails, in twelve regions": Effect(triplets=0, heavy_tailed=12),
+}
 HARD = {
     "40 subjects": Effect(frames=0.7, subjects=40),
     "36 regions": Effect(frames=0.5, regions=36),
@@ -64,26 +79,22 @@ class Planted(ControlCohort):
     effect: Effect = Effect()
 
     def scan(self, kind: str, number: int, patient: bool) -> np.ndarray:
-        effect, generator, scan = self.effect, self.generator, self.base(0, number)
-        patient ^= generator.random() < effect.flipped
-        patient &= generator.random() < effect.carriers
-        source = scan.copy() if patient else np.roll(scan, len(scan) * 5 // 11, axis=0)
+        effect = self.effect
+        scan = self.base_scan(0, number)
+        patient ^= self.generator.random() < effect.flipped
+        patient &= self.generator.random() < effect.carriers
+        source = source_of_effect(scan, patient)
         for first in range(effect.triplets):
-            second, third = first + 8, first + 19
-            signed = np.copysign(scan[:, third], source[:, first] * source[:, second])
-            carried = generator.random(len(scan)) < effect.frames
-            scan[:, third] = np.where(carried, signed, scan[:, third])
+            third = 16 + (first + 3) % 8
+            self.plant_parity(scan, source, (first, first + 8, third), effect.frames)
         signals = self.slow(1 if patient else effect.sharing, len(scan))
         scan[:, 6::2][:, : effect.sharing] += effect.shared * signals
+        if effect.heavy_tailed:
+            signal = self.slow(1, len(scan))
+            if patient:
+                signal = z_scores(signal * np.abs(signal) ** 0.5)
+            scan[:, -effect.heavy_tailed :] += signal
         return scan
-
-
-@cache
-def real_scans(table: Path, site: str) -> list[np.ndarray]:
-    listed = pd.read_csv(table)
-    names = listed["FILE_ID"][listed["SITE_ID"].str.startswith(site)]
-    files = [file for name in names for file in table.parent.glob(f"rois_aal/{name}_*")]
-    return [mvhoib.read_series(file).to_numpy() for file in files[:120]]
 
 
 def planted_cohort(table: Path, site: str, effect: Effect, seed: int) -> Cohort:
@@ -95,27 +106,70 @@ def planted_cohort(table: Path, site: str, effect: Effect, seed: int) -> Cohort:
             WorkLimits(),
             "cpu",
             id=f"{number:03}",
-            positive=bool(label),
+            level=int(label),
             site=site,
             family="",
         )
-        for number, label in enumerate(maker.drawn(effect.subjects, effect.subjects // 2))
+        for number, label in enumerate(maker.draw_labels(effect.subjects, effect.subjects // 2))
     ]
-    return Cohort(people, Regions.numbered(effect.regions), ("control", "patient"), [site])
+    return Cohort(people, Regions.numbered(effect.regions), Design(("control", "patient")), [site])
 
 
 def aucs(table: Path, site: str, effect: Effect, seed: int, models: Sequence[str]) -> list[float]:
-    """Of the pooled held-out predictions. A model's name may end in `alone`: its fusion alone."""
-    people, device, found = planted_cohort(table, site, effect, seed), start_torch("cpu"), []
+    """Compute each model's pooled held-out AUC. A name that ends in `alone` is the fusion alone."""
+    people = planted_cohort(table, site, effect, seed)
+    device = start_torch("cpu")
+    scores = []
     for model, *alone in map(str.split, models):
-        shape = Architecture(weigh_views=not alone)
+        network = Architecture(weigh_views=not alone)
         settings = ModelSettings(
-            folds=FOLDS, network=shape, tensors=Estimator(estimator="renyi_excess")
+            folds=FOLDS, network=network, tensors=Estimator(estimator="renyi_excess")
         )
         fits = screen_and_fit(model, people, SPLITS, settings, device)
-        held = [(labels_of(split.test), fitted.predict(split.test)) for fitted, split in fits]
-        found.append(float(roc_auc_score(*map(np.concatenate, zip(*held)))))
-    return found
+        held_out = [(levels_of(split.test), fitted.predict(split.test)) for fitted, split in fits]
+        scores.append(float(roc_auc_score(*map(np.concatenate, zip(*held_out)))))
+    return scores
+
+
+def _offered(model: Ensemble, split: Split) -> tuple[np.ndarray, float]:
+    """Weigh the model's scores again, with a ridge on all triplets and one on all quadruplets.
+
+    They get the same terms as the ridge on tangent features. The result is the held-out subjects'
+    predictions, and the two ridges' share of the weight.
+    """
+    labels = levels_of(split.training)
+    weights = split.design.outcome.weights(split.training, True)
+    bayes = BayesFactors.of(split.design, split.training, np.ones((len(labels), 1)))
+    regions = len(model.regions)
+    inner, outer, log_factors = [], [], []
+    for order in (3, 4):
+        every = Chosen(np.arange(comb(regions, order)), order, regions)
+        training, test = (
+            np.array([p.view(order, model.settings.tensors).standardised(every) for p in people])
+            for people in (split.training, split.test)
+        )
+        ridge = Ridge().fit(training[:, None], labels, weights)
+        inner.append(ridge.held_out)
+        outer.append(ridge.score(test[:, None]))
+        log_factors.append(bayes.dense_effect(training))
+    log_factors += model.linear.log_bayes_factors.values()
+    stacking = Stacking().fit(
+        np.column_stack([*inner, model.held_out]), labels, weights, log_factors
+    )
+    scores = np.column_stack([*outer, model.scores_on(model.features.transform(split.test))])
+    return stacking.predict(scores), stacking.importance[:2].sum() / stacking.importance.sum()
+
+
+def with_whole_ridges(table: Path, site: str, effect: Effect, seed: int) -> list[float]:
+    """Compute the default's AUC as it is and with the two ridges, and their share of the weight."""
+    people = planted_cohort(table, site, effect, seed)
+    settings = ModelSettings(folds=FOLDS, tensors=Estimator(estimator="renyi_excess"))
+    folds = []
+    for model, split in screen_and_fit("mvhoib", people, SPLITS, settings, start_torch("cpu")):
+        assert isinstance(model, Ensemble)
+        folds.append((levels_of(split.test), model.predict(split.test), *_offered(model, split)))
+    labels, plain, offered, shares = map(np.hstack, zip(*folds))
+    return [roc_auc_score(labels, offered), roc_auc_score(labels, plain), shares.mean()]
 
 
 def main() -> None:
@@ -124,22 +178,31 @@ def main() -> None:
     parser.add_argument("--site", default="NYU", help="one with 120 scans")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
     parser.add_argument("--bottleneck", action="store_true", help="with and without it, instead")
-    given = parser.parse_args()
+    parser.add_argument("--ridges", action="store_true", help="with ridges on every tuple")
+    options = parser.parse_args()
     effects, models = EFFECTS, ["mvhoib", "screened", "tangent"]
-    if given.bottleneck:
+    measure = partial(aucs, models=models)
+    if options.bottleneck:
         effects, models = HARD, ["mvhoib", "mvhoib_no_ib", "mvhoib alone", "mvhoib_no_ib alone"]
+        measure = partial(aucs, models=models)
+    if options.ridges:
+        effects, models = SPREAD, ["with the ridges", "mvhoib", "the ridges' share of the weight"]
+        measure = partial(with_whole_ridges)
     print(machine())
     row("Mean AUC", *models, header=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         studies = {
-            name: [pool.submit(aucs, given.table, given.site, own, s, models) for s in given.seeds]
-            for name, own in effects.items()
+            name: [
+                pool.submit(measure, options.table, options.site, effect, s) for s in options.seeds
+            ]
+            for name, effect in effects.items()
         }
         for name, seeds in studies.items():
-            found = np.array([study.result() for study in seeds])
-            leads = found[:, :-1] - found[:, 1:]
-            row(name, *(f"{mean:.3f}" for mean in found.mean(0)))
+            scores = np.array([study.result() for study in seeds])
+            compared = scores[:, :2] if options.ridges else scores
+            leads = compared[:, :-1] - compared[:, 1:]
+            row(name, *(f"{mean:.3f}" for mean in scores.mean(0)))
             row(
                 "  lead over the next",
                 *(f"{a.mean():.3f} ± {stats.sem(a):.3f}" for a in leads.T),

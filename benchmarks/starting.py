@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from measure import best_time, machine, row, workflow_use
 
+from mvhoib.files import write_json
 from mvhoib.simulation.signals import simulate_series
 from mvhoib.workflow.plan import Plan
 
@@ -25,7 +26,9 @@ _FILES = (
 
 
 def small_study(folder: Path) -> list[str]:
-    generator, rows = np.random.default_rng(0), ["subject\tlabel\tpath"]
+    """Write 60 subjects of 16 regions. Return the arguments that make Snakemake run them."""
+    generator = np.random.default_rng(0)
+    rows = ["subject\tlabel\tpath"]
     for n in range(60):
         np.savetxt(folder / f"{n}.1D", simulate_series(generator, 200, 16, (0, 1), bool(n % 2)))
         rows.append(f"{n}\t{('control', 'patient')[n % 2]}\t{n}.1D")
@@ -33,8 +36,8 @@ def small_study(folder: Path) -> list[str]:
     return ["--config", "samples=sheet.tsv", "positive_label=patient"]
 
 
-def planning(folder: Path, subjects: int) -> tuple[float, float]:
-    """Seconds of a dry run over empty files, and of the same for one job of a cluster."""
+def planning(folder: Path, subjects: int) -> tuple[float, float, float]:
+    """Time a dry run over empty files, and one cluster job's start with and without the cache."""
     rows = ["subject\tlabel"]
     for n in range(subjects):
         (func := folder / f"fmriprep/sub-{n}/func").mkdir(parents=True)
@@ -52,10 +55,11 @@ def planning(folder: Path, subjects: int) -> tuple[float, float]:
 
     os.chdir(folder)
     whole = seconds()
-    Plan(config | {"images": {"fmriprep": "fmriprep"}}).brief_jobs()
-    Path("results/work/atlas.json").write_text('{"regions": {"names": []}}')
+    write_json("results/work/atlas.json", {"regions": {"names": []}})
     job = ("--target-jobs", "series:batch=batch0001", "--allowed-rules", "series")
-    return whole, seconds(*job, "--mode", "remote")
+    uncached = seconds(*job, "--mode", "remote")
+    Plan(config | {"images": {"fmriprep": "fmriprep"}}).save_cache()
+    return whole, seconds(*job, "--mode", "remote"), uncached
 
 
 def main() -> None:
@@ -69,7 +73,13 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as demo, tempfile.TemporaryDirectory() as study:
             runs = ((Path(demo), list[str]()), (Path(study), small_study(Path(study))))
             row(checkout, *(workflow_use(checkout.resolve(), *run).seconds for run in runs))
-    row("fMRIPrep subjects", "Planning, s", "A job's start, s", header=True)
+    row(
+        "fMRIPrep subjects",
+        "Planning, s",
+        "A job's start, s",
+        "Without the plan cache, s",
+        header=True,
+    )
     for subjects in given.subjects:
         with tempfile.TemporaryDirectory() as scratch:
             row(f"{subjects:,}", *planning(Path(scratch), subjects))
