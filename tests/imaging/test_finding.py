@@ -119,6 +119,22 @@ def test_a_folder_of_analyze_frames_is_one_run(derivatives, tmp_path, capsys):
     assert "too short: 11 frames" in capsys.readouterr().out
 
 
+def test_a_pattern_that_fits_one_file_finds_what_its_name_does(derivatives, tmp_path):
+    config, _ = derivatives
+    found = [subject.scans for subject in Plan(config).study.used]
+    template = "fmriprep/{subject}/func/*res-2*preproc_bold.nii*"
+    by_pattern = config | {"images": {}, "sheet": {"path_template": template}}
+    assert all(scan.confounds and scan.sidecars for (scan,) in found)
+    assert [subject.scans for subject in Plan(by_pattern).study.used] == found
+
+
+def test_a_pattern_may_stand_for_a_file_of_series(tmp_path, rng):
+    series = rng.standard_normal((60, 5))
+    np.save(tmp_path / "01_2024-03-11.npy", series)
+    assert main(["scan", f"{tmp_path}/01_*.npy", str(tmp_path / "one")]) == 0
+    np.testing.assert_allclose(mvhoib.read_series(tmp_path / "one/series.tsv"), series, rtol=1e-6)
+
+
 def test_dense_cifti(tmp_path, rng):
     axes = nibabel.cifti2
     voxels = axes.BrainModelAxis.from_mask(np.ones((2, 1, 1)), "thalamus_left", np.eye(4))

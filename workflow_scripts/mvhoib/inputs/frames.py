@@ -25,15 +25,30 @@ def _with_companions(path: str) -> list[str]:
     return [image, header, placement] if os.path.exists(placement) else [image, header]
 
 
+def _images_at(path: str) -> list[str]:
+    """List the images in a folder or under a pattern. Analyze's are listed by their .img."""
+    pattern = os.path.join(escape(path), "*") if os.path.isdir(path) else path
+    images = [file for file in glob(pattern) if _IMAGE.fullmatch(file)]
+    return list(dict.fromkeys(_with_companions(file)[0] for file in sorted(images)))
+
+
+def resolved(path: str) -> str:
+    """Return the one file that a pattern or a folder of images stands for, or else the path.
+
+    Only a file's own name leads to its sidecars, confounds and mask.
+    """
+    if os.path.isfile(path):
+        return path
+    files = _images_at(path) or [file for file in glob(path) if os.path.isfile(file)]
+    return files[0] if len(files) == 1 else path
+
+
 def parts_of(path: str) -> list[str]:
     """List the files of the run at this file, folder or pattern. A single file gives no list."""
     if os.path.isfile(path):
         files = _with_companions(path)
         return files if len(files) > 1 else []
-    pattern = os.path.join(escape(path), "*") if os.path.isdir(path) else path
-    images = [file for file in glob(pattern) if _IMAGE.fullmatch(file)]
-    frames = list(dict.fromkeys(_with_companions(file)[0] for file in sorted(images)))
-    if not frames:
+    if not (frames := _images_at(path)):
         raise InputError(f"{path} holds no .img or .nii files. Give the scan's own file or folder.")
     if (ordered := by_number(frames)) is None:
         kinds = sorted({re.sub(r"\d+", "*", os.path.basename(file)) for file in frames})

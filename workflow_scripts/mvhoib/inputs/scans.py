@@ -9,7 +9,7 @@ from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs import bids, xcpd
 from mvhoib.inputs.folders import Folders
-from mvhoib.inputs.frames import parts_of
+from mvhoib.inputs.frames import parts_of, resolved
 from mvhoib.inputs.subject import Cut, Scan, Subject, is_cifti
 from mvhoib.settings.sections import UNSET, Settings
 from mvhoib.settings.stages import Part
@@ -106,7 +106,7 @@ class ScanFinder:
         images = self.settings.images
         found_by_entities = "path" not in row and not self.templates
         if not found_by_entities:
-            paths = [self._existing(self.candidates(row, cells), whole_run=True)]
+            paths = [resolved(self._existing(self.candidates(row, cells), whole_run=True))]
         elif self.dataset:
             if images.xcpd:
                 paths = xcpd.series_runs(self.dataset, row, images.entities, self.listing)
