@@ -4,6 +4,7 @@ import argparse
 import logging
 import tempfile
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -112,32 +113,32 @@ def error_rates(data: Path, shuffles: int) -> None:
 
 
 def unequal_variances(data: Path, shuffles: int) -> None:
-    """Double the first group's deviations from the mean, and count the findings by `p_order`."""
+    """Scale the first group's deviations from the mean, and count the findings by `p_order`."""
     cohort = nyu_cohort(data, 0)
     (edges,) = pair_measures(cohort.participants, Estimator()).values()
     orders = edges, tuple_values(cohort, 3), tuple_values(cohort, 4)
-    row(f"Twice the SD in the first group, of {shuffles}", "Ours", "Pooled", header=True)
-    for sizes in ([15, 150], [15, 50, 100], [20, 20, 20], [8, 8, 8]):
+    row("Groups", "Times the SD in the first", f"Ours, of {shuffles}", "Pooled", header=True)
+    for sizes, factor in product(([15, 150], [15, 50, 100], [20, 20, 20], [8, 8, 8]), (1, 2)):
         levels = np.repeat(range(len(sizes)), sizes)
         people = [replace(p, level=level) for p, level in zip(cohort.participants, levels)]
         groups = Cohort(people, cohort.regions, Design(tuple("abc"[: len(sizes)])))
         pooled = LinearModel.of(groups, InferenceSettings(adjust=()))
-        pooled = replace(pooled, statistic="student", flips_signs=False)
+        pooled = replace(pooled, statistic="student", wild_bootstrap=False)
         if len(sizes) == 2:
             ours = replace(pooled, statistic="welch")
         else:
-            ours = replace(pooled, flips_signs=True)
+            ours = replace(pooled, wild_bootstrap=True)
         wrong = np.zeros((2, len(orders)), int)
         for number, values in enumerate(orders):
             generator = np.random.default_rng(0)
             for _ in range(shuffles):
                 deviations = generator.permutation(values - values.mean(0))[: len(levels)]
-                deviations[levels == 0] *= 2
+                deviations[levels == 0] *= factor
                 for counts, model in zip(wrong, (ours, pooled)):
                     result = passed(model, deviations, number + 2)
                     p = permutation_p(result.t[0], result.maxima, len(result.maxima))
                     counts[number] += p < LEVEL
-        row(sizes, *wrong.tolist())
+        row(sizes, factor, *wrong.tolist())
 
 
 def fitted_tail(data: Path) -> None:

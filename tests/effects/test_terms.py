@@ -181,12 +181,25 @@ def test_a_small_group_that_varies_more_is_no_finding(rng, monkeypatch, sizes, v
         return np.mean((null >= t).sum(0) < 10)
 
     spreads = np.where(frame["group"] == 0, 2, 1)[:, None]
-    assert model_given(1).is_textbook == (term == "label") and not model_given(1).flips_signs
+    assert model_given(1).is_textbook == (term == "label") and not model_given(1).wild_bootstrap
     model = model_given(spreads)
     assert not model.is_textbook and errors(model, values * spreads) < 0.07
-    assert errors(replace(model, flips_signs=False), values * spreads) > 0.15
+    assert errors(replace(model, wild_bootstrap=False), values * spreads) > 0.15
     shift = 3.0 * ((frame["group"] == 0) & (frame["visit"] == "0")).to_numpy()[:, None]
     assert errors(model, values * spreads + shift) > 0.9
+
+
+def test_a_group_of_skewed_values_that_varies_more_is_no_finding(rng):
+    """Random signs in place of the bootstrap's skewed weights would err in over 10% of cohorts."""
+    frame = layout([10, 10, 10], 1)
+    model = LinearModel.of(cohort_of(frame, "groups"), InferenceSettings(adjust=(), permutations=0))
+    model, findings = replace(model, wild_bootstrap=True), 0
+    spreads = np.where(frame["group"] == 0, 2, 1)[:, None]
+    for _ in range(300):
+        values = (rng.gamma(2, size=(len(frame), 100)) - 2) * spreads
+        tested = measures.tests_of(model, values, InferenceSettings(permutations=99))
+        findings += (tested["p_family"] < 0.05).any()
+    assert findings <= 27
 
 
 def write_sheet(folder, frame, coupled, **config):

@@ -46,7 +46,7 @@ class Summary:
         relaxed: the same for the analysis without the confounds that take the label, if any do.
         df: the degrees of freedom of F's numerator and denominator.
         has_sign: whether the test has a t. Otherwise it has only an F.
-        flips_signs: whether the null of F came from flipping signs, as the groups vary unequally.
+        wild_bootstrap: whether the null of F came from one, as the groups vary unequally.
         other_terms: the same for each of a mixed design's terms after `label`.
     """
 
@@ -66,7 +66,7 @@ class Summary:
     relaxed: "Summary | None" = None
     df: tuple[int, ...] = ()
     has_sign: bool = True
-    flips_signs: bool = False
+    wild_bootstrap: bool = False
     other_terms: "dict[str, Summary]" = field(default_factory=dict)
 
     @property
@@ -145,7 +145,7 @@ def analyse(
         smallest_effects=[_smallest_effect(units.design, tests, m) for m in (CORRELATION, *passes)],
         df=(model.tested_df, model.df),
         has_sign=model.columns(model.tested).shape[1] == 1,
-        flips_signs=model.flips_signs,
+        wild_bootstrap=model.wild_bootstrap,
     )
     compared = []
     for measure in results:

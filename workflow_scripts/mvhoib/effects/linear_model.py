@@ -63,8 +63,8 @@ class LinearModel:
             `conservative` serves without permutations: it is the smaller of Student's t and one
             whose errors are clustered by family.
         averaging: (units, scans), if the model's rows are not the scans but units made of them.
-        flips_signs: whether the null of F flips the signs of whole families, in place of permuting
-            them. That takes the errors to be symmetric, but lets each group have its own variance.
+        wild_bootstrap: whether the null of F gives each family a random weight, in place of
+            permuting them. That lets each group have its own variance.
         crossed: (scans, columns) of a second factor, if its interaction with `tested` is tested.
     """
 
@@ -75,7 +75,7 @@ class LinearModel:
     persons: np.ndarray | None = None
     statistic: Statistic = "student"
     averaging: np.ndarray | None = None
-    flips_signs: bool = False
+    wild_bootstrap: bool = False
     crossed: np.ndarray | None = None
 
     @classmethod
@@ -107,7 +107,7 @@ class LinearModel:
         if model._may_pool_variances(cohort):
             return model
         if model.tested.ndim > 1:
-            return replace(model, flips_signs=True)
+            return replace(model, wild_bootstrap=True)
         return replace(model, statistic="welch")
 
     def given(self, further: np.ndarray) -> "LinearModel":
@@ -179,7 +179,7 @@ class LinearModel:
         It would take relatives for strangers and the groups to vary alike, and an interaction's F
         would need sphericity.
         """
-        if self.flips_signs or self.crossed is not None:
+        if self.wild_bootstrap or self.crossed is not None:
             return False
         people = len(self.tested) if self.persons is None else self.persons.max() + 1
         return bool(self.families.max() + 1 == people)
@@ -211,10 +211,10 @@ class LinearModel:
 
     def _permuted_columns(self, count: int, seed: int) -> Labels:
         """Permute a label of several columns. An interaction is built anew from permuted groups."""
-        if self.flips_signs:
+        if self.wild_bootstrap:
             generator = np.random.default_rng([seed, 5])
-            signs = generator.choice([-1.0, 1.0], (count, self.families.max() + 1))
-            permuted = self.labels.T * signs[:, self.families, None]
+            of_families = _mammen_weights(generator, (count, self.families.max() + 1))
+            permuted = self.labels.T * of_families[:, self.families, None]
         elif self.crossed is None:
             permuted = self.labels.T[self.drawn_permutations(count, seed)]
         else:
@@ -346,6 +346,15 @@ def as_reported(table: pd.DataFrame, model: LinearModel) -> pd.DataFrame:
         return table
     table = table.assign(F=table["t"] ** 2 / model.tested_df)
     return table if model.columns(model.tested).shape[1] == 1 else table.assign(t=np.nan)
+
+
+def _mammen_weights(generator: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    """Draw the two-point weights of Mammen (1993), with mean 0, variance 1 and skewness 1.
+
+    They keep the residuals' skew. Random signs would remove it, and O-information is skewed.
+    """
+    golden = (1 + np.sqrt(5)) / 2
+    return np.where(generator.random(shape) < golden / np.sqrt(5), 1 - golden, golden)
 
 
 def _two_sided(t: np.ndarray, df: np.ndarray | int) -> np.ndarray:

@@ -162,10 +162,10 @@ def _tests(findings: Findings) -> list[str]:
             f"{subject} were {term_wording(term).tested}, by {statistic}.",
             adjustment(term),
         ]
-        if term.effects_summary.flips_signs:
+        if term.effects_summary.wild_bootstrap:
             sentences.append(
-                "As the groups varied unequally, this term's null came from flipping the signs of "
-                "each person's or family's residuals, in place of permutations."
+                "As the groups varied unequally, this term's null came from a wild bootstrap of "
+                "each person's or family's residuals (Mammen 1993), in place of permutations."
             )
         subject = "They"
     if any(term.statistic == "F" for term in findings.by_term):

@@ -19,6 +19,8 @@ Haufe et al. 2014:
 Ince et al. 2017:
   Ince RAA et al. (2017). A statistical framework for neuroimaging data analysis based on mutual
   information estimated via a Gaussian copula. Hum Brain Mapp 38:1541.
+Mammen 1993:
+  Mammen E (1993). Bootstrap and wild bootstrap for high dimensional linear models. Ann Stat 21:255.
 Mölder et al. 2021:
   Mölder F et al. (2021). Sustainable data analysis with Snakemake. F1000Research 10:33.
 Nadeau and Bengio 2003:
