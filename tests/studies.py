@@ -48,15 +48,21 @@ def write_cohort(folder, count=24, regions=8, frames=60, planted=(0, 1), seed=0,
 
 def report_of(config):
     """Test a study and write its report. Returns the findings and the page."""
-    from mvhoib.report.page import write_report
-
     plan = Plan(config)
     findings = find_effects(plan, build_cohort(plan))
+    return findings, page_of(findings)
+
+
+def page_of(findings):
+    from mvhoib.report.page import write_report
+
     names = {"page": "report.html", "figures": "figures", "verdicts": "verdicts.tsv"}
-    outputs = {key: plan.path(name) for key, name in (names | {"provenance": "p.json"}).items()}
-    inputs = type("Inputs", (list,), {"runs": []})(findings.files)
-    write_report(inputs, SimpleNamespace(**outputs), plan.settings, ["series"])
-    return findings, Path(outputs["page"]).read_text()
+    names["provenance"] = "p.json"
+    outputs = {key: findings.results / name for key, name in names.items()}
+    receipts = sorted(findings.results.glob("work/fits/*.json"))
+    inputs = type("Inputs", (list,), {"runs": receipts})(findings.files)
+    write_report(inputs, SimpleNamespace(**outputs), findings.settings, ["series"])
+    return outputs["page"].read_text()
 
 
 def write_design(folder, form, people, effect=True):

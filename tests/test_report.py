@@ -1,6 +1,7 @@
 """The report's opening, its figures of differences and of quality, and the public plots."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from mvhoib.inputs.regions import read_labels
 from mvhoib.jobs.in_process import build_cohort, find_all, find_effects
 from mvhoib.report import difference_figures, evidence, opening, quality, verdict
 from mvhoib.report.findings import Findings
-from mvhoib.report.style import members_in
+from mvhoib.report.style import members_in, name_regions
 from mvhoib.workflow.plan import Plan
 from studies import report_of, write_cohort, write_design
 
@@ -99,6 +100,22 @@ def test_no_table_of_tests_is_missing_from_that_list(study):
     of_tests = {name for name in names if "p_family" in findings.table(name)}
     assert of_tests - {name for name, _, _ in PASSING} == {"effects"}
     assert set(findings.effects["regions"]) <= set(findings.discoveries["regions"])
+
+
+def test_tuples_with_a_cause_are_drawn_only_if_there_are_no_others():
+    rows = [(3, "1,2,3", 9.0, None), (4, "1,2,3,7", 12.0, "1,2,3"), (4, "1,2,3,8", 8.0, "1,2,3")]
+    rows = pd.DataFrame(rows, columns=["order", "regions", "t", "explained_by"])
+    term = SimpleNamespace(discoveries=rows.assign(p_family=0.001), statistic="t")
+    assert difference_figures.strongest(term)["regions"].tolist() == ["1,2,3"]
+    assert difference_figures.strongest(term, 4)["regions"].tolist() == ["1,2,3,7", "1,2,3,8"]
+
+
+@pytest.mark.parametrize(("regions", "step"), [(8, 1), (116, 4)])
+def test_bars_of_regions_carry_their_names(regions, step):
+    names = [f"area {number}" for number in range(1, regions + 1)]
+    name_regions(axes := Figure().subplots(), names)
+    ticks = {label.get_position()[0]: label.get_text() for label in axes.get_xticklabels()}
+    assert ticks == {number: f"area {number}" for number in range(1, regions + 1, step)}
 
 
 def test_the_matrix_is_ordered_by_network(study, tmp_path):

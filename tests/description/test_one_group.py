@@ -45,6 +45,15 @@ def described(config):
     return findings, {verdict.question: verdict for verdict in one_group.verdicts(findings)}
 
 
+def test_the_whole_brain_is_not_named_among_the_networks(tmp_path, rng):
+    atlas = {"index": range(1, 13), "name": list("abcdefghijkl"), "network": sorted("WXYZ" * 3)}
+    pd.DataFrame(atlas).to_csv(tmp_path / "atlas.csv", index=False)
+    config = write_group(tmp_path, np.dstack([correlated(rng, 6), smooth(rng, 6, 160, 3)]))
+    findings, verdicts = described(config | {"atlas": {"labels": str(tmp_path / "atlas.csv")}})
+    where = one_group.sentences(findings, verdicts)[1]
+    assert where.startswith("Redundancy is highest in the networks W,") and "whole" not in where
+
+
 def test_repeated_scans_count_once_and_the_report_is_written(tmp_path, rng):
     scans = correlated(rng, 22)
     people = [f"p{number % 16:02}" for number in range(22)]

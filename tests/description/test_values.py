@@ -55,6 +55,11 @@ def test_every_term_gets_its_share_of_the_columns():
     assert kept == {"label": values.MOST_TUPLES - 10, "visit": 10}
 
 
+def test_a_tuple_with_no_cause_has_a_column_however_many_are_stronger():
+    listed = pd.DataFrame({"order": 3, "explained_by": ["1,2"] * 900 + [None]})
+    assert values.strongest(listed).index.tolist() == [900, *range(values.MOST_TUPLES - 1)]
+
+
 def test_networks_with_like_names_keep_a_column_each():
     columns = values.network_columns(["a b", "a-b"], np.eye(2))
     assert list(columns) == ["network_a_b", "network_a_b_"]

@@ -15,7 +15,7 @@ from mvhoib.information import packing
 from mvhoib.jobs import in_process
 from mvhoib.report import prediction_text
 from mvhoib.workflow.plan import Plan
-from studies import QUICK, Study, write_cohort, write_design
+from studies import QUICK, Study, page_of, write_cohort, write_design
 
 MODELS = ["mvhoib", "mvhoib_whole"]
 SMALL = {
@@ -65,6 +65,15 @@ def test_with_no_effect_the_list_is_no_better_than_random(tmp_path, model):
     faithful, sentences = prediction_text.faithfulness(findings)
     assert not faithful
     assert "no better than random" in sentences
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("planted", "is_folded"), [((), True), ((2, 5, 9), False)])
+def test_a_screen_is_folded_unless_one_of_its_tuples_differs(tmp_path, planted, is_folded):
+    config = write_cohort(tmp_path, 48, 10, 150, planted) | {"estimator": "renyi_excess"}
+    findings = explained(config, "mvhoib")
+    assert findings.is_screen
+    assert ("<summary>The screened triplets" in page_of(findings)) == is_folded
 
 
 @pytest.mark.parametrize(

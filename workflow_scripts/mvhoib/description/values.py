@@ -34,7 +34,12 @@ def _sheet_row(participant: Participant, design: Design) -> dict[str, Any]:
 
 
 def strongest(table: pd.DataFrame) -> pd.DataFrame:
-    """Keep the first rows of each order. Where the table has several terms, they take turns."""
+    """Keep the first rows of each order. Where the table has several terms, they take turns.
+
+    Tuples with no cause go first, since the report shows them however many others are stronger.
+    """
+    if "explained_by" in table:
+        table = table.sort_values("explained_by", key=pd.notna, kind="stable")
     place = table.groupby([key for key in ("order", "term") if key in table]).cumcount()
     in_turns = table.iloc[np.argsort(place.to_numpy(), kind="stable")]
     return in_turns.groupby("order").head(MOST_TUPLES)

@@ -14,7 +14,9 @@ from mvhoib.workflow.passes import EFFECT_FILES
 
 
 def _read(path: AnyPath) -> pd.DataFrame:
-    return pd.read_csv(path, sep="\t", dtype={"regions": str, "network": str}, na_filter=False)
+    text = {"regions": str, "network": str}
+    missing = {"explained_by": ["n/a"]}
+    return pd.read_csv(path, sep="\t", dtype=text, na_values=missing, keep_default_na=False)
 
 
 def write_values(

@@ -18,12 +18,20 @@ from mvhoib.inputs.regions import networks_of
 from mvhoib.report.findings import Findings
 from mvhoib.report.opening import leading_term
 from mvhoib.report.outcome_charts import CHARTS
-from mvhoib.report.style import BLUE, GREY, RED, canvas, members_in, shortened, stacked_names
+from mvhoib.report.style import (
+    BLUE,
+    GREY,
+    MOST_NAMED_REGIONS,
+    RED,
+    canvas,
+    members_in,
+    shortened,
+    stacked_names,
+)
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import network_settings
 
 _DRAWN = 5
-_MOST_NAMED_REGIONS = 30
 _MOST_NAMED_NETWORKS = 25
 _UNITS = {"correlation": "Fisher's z", "o": "O-information (nats)", "excess": "Excess (nats)"}
 
@@ -80,7 +88,7 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
         axes.hlines(ends, 0.5, len(order) + 0.5, GREY, lw=0.4)
         axes.vlines(ends, 0.5, len(order) + 0.5, GREY, lw=0.4)
         _name_ticks(axes, ends - sizes / 2, list(networks))
-    elif len(order) <= _MOST_NAMED_REGIONS:
+    elif len(order) <= MOST_NAMED_REGIONS:
         _name_ticks(axes, np.arange(len(order)) + 1, [regions.names[region] for region in order])
     else:
         axes.set(xlabel="Regions, by network" if networks else "Region")
@@ -95,8 +103,13 @@ def _name_ticks(axes: Axes, positions: np.ndarray, names: list[str]) -> None:
 
 
 def strongest(term: Findings, least_order: int = 2) -> pd.DataFrame:
-    """Select the discoveries to draw. Orders take turns, after those that pass over all orders."""
+    """Select the discoveries to draw. Orders take turns, after those that pass over all orders.
+
+    A tuple that has a cause is left out if any has none, since its other regions are bystanders.
+    """
     rows = term.discoveries[term.discoveries["order"] >= least_order]
+    if (without_cause := rows["explained_by"].isna()).any():
+        rows = rows[without_cause]
     rows = rows.sort_values(term.statistic, key=np.abs, ascending=False, kind="stable")
     rows = rows.assign(weaker=rows["p_family"] >= LEVEL, turn=rows.groupby("order").cumcount())
     return rows.sort_values(["weaker", "turn"], kind="stable").head(_DRAWN)

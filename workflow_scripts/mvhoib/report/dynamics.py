@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mvhoib.report.findings import Findings
-from mvhoib.report.style import KINDS, canvas
+from mvhoib.report.style import KINDS, canvas, name_regions
 
 TABLE = "experiments/dynamics"
 TESTED_TABLES = {
@@ -34,11 +34,12 @@ def gradient_figure(findings: Findings) -> Figure:
         points = findings.cohort.regions.coordinates
         brain.draw_regions(axes, gradient, points, "ortho", (-largest, largest), "PRGn_r")
         return figure
-    figure = canvas(10.5, 2.6)
+    figure = canvas(10.5, 3.3)
     axes = figure.subplots()
     colours = np.where(gradient > 0, KINDS["synergy"], KINDS["redundancy"])
     axes.bar(table["region"], gradient, color=colours)
-    axes.set(xlabel="Region", ylabel="Rank by synergy, less\nrank by redundancy")
+    axes.set_ylabel("Rank by synergy, less\nrank by redundancy")
+    name_regions(axes, findings.cohort.regions.names)
     return figure
 
 

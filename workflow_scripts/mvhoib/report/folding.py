@@ -30,7 +30,7 @@ def folded(effects: pd.DataFrame) -> dict[int, dict[str, Any]]:
         shown: list[dict[Any, Any]] = unexplained.head(_SHOWN).to_dict("records")
         for row in shown:
             below = explained.iloc[rows_by_root.get(row["regions"], [])]
-            row |= {"explains": len(below), "examples": below["regions"].head(_SHOWN).tolist()}
+            row |= {"explains": len(below), "examples": below["names"].head(_SHOWN).tolist()}
         by_order[int(str(order))] = {
             "count": len(rows),
             "unexplained": len(unexplained),

@@ -1,21 +1,22 @@
 """Charts of the regions' redundancy and synergy, and of the networks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mvhoib.effects.correction import LEVEL
 from mvhoib.report.findings import Findings
 from mvhoib.report.outcome_charts import CHARTS
-from mvhoib.report.style import BLUE, GREY, KINDS, canvas, shortened
+from mvhoib.report.style import BLUE, GREY, KINDS, canvas, name_regions, shortened
 
 _MOST_NETWORKS = 30
 
 
-def regional(table: pd.DataFrame, statistic: str) -> Figure:
+def regional(table: pd.DataFrame, names: Sequence[str], statistic: str) -> Figure:
     """Plot redundancy and synergy as bars, for regions that have no coordinates."""
-    figure = canvas(10.5, 4.2)
+    figure = canvas(10.5, 4.8)
     panels = figure.subplots(2, 2, sharex=True)
     for (means, tests), (kind, rows) in zip(panels.T, table.groupby("kind")):
         means.bar(rows["region"], rows["mean"], color=KINDS[str(kind)])
@@ -23,8 +24,8 @@ def regional(table: pd.DataFrame, statistic: str) -> Figure:
         tests.bar(
             rows["region"], rows[statistic], color=np.where(rows["p_family"] < LEVEL, BLUE, GREY)
         )
-        tests.set(title="Its difference", ylabel=statistic, xlabel="Region")
-        tests.xaxis.set_major_locator(MaxNLocator(integer=True))
+        tests.set(title="Its difference", ylabel=statistic)
+        name_regions(tests, names)
     return figure
 
 

@@ -1,6 +1,6 @@
 """The opening, verdicts, figures and methods of a study that describes one group."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +10,14 @@ from matplotlib.ticker import MaxNLocator
 
 from mvhoib.design.families import persons_of
 from mvhoib.effects.correction import LEVEL
+from mvhoib.effects.networks import WHOLE_BRAIN
 from mvhoib.effects.power import POWER
 from mvhoib.information.packing import NAMES
 from mvhoib.report import dynamics, methods, reliability
 from mvhoib.report.answers import Verdict, decided, unknown
 from mvhoib.report.findings import Findings
 from mvhoib.report.phrases import caveat, counted, listed, stated_p
-from mvhoib.report.style import GREY, KINDS, canvas, shortened
+from mvhoib.report.style import GREY, KINDS, canvas, name_regions, shortened
 from mvhoib.settings.stages import network_settings
 
 SHOWN = 10  # rows of each of the page's lists
@@ -96,16 +97,16 @@ def _beyond_pairs(findings: Findings) -> Verdict:
         )
     if len(alone := standing_alone(findings)):
         detail = (
-            f"The excess of {counted(len(alone), 'tuple')} differs from that of surrogates and "
-            f"stands alone. The first is {alone['names'].iloc[0]}.{shift}"
+            f"In {counted(len(alone), 'tuple')}, the O-information goes beyond what the "
+            f"correlations imply. The first is {alone['names'].iloc[0]}.{shift}"
         )
         return decided(question, heading, True, detail)
     if shift:
-        detail = f"No tuple stands alone.{shift}"
+        detail = f"No single tuple was shown to hold more than its correlations imply.{shift}"
         return Verdict(question, "no", detail, heading, "Only brain-wide", "caution")
     detail = (
-        "No tuple's excess differs from that of surrogates. The study would have shown a triplet's "
-        f"difference of about {levels['detectable_d'][0]:.1f} SD {POWER:.0%} of the time."
+        "No tuple was shown to hold more than its correlations imply. The study would have shown "
+        f"a triplet's excess of about {levels['detectable_d'][0]:.1f} SD {POWER:.0%} of the time."
     )
     return decided(question, heading, False, detail)
 
@@ -130,6 +131,7 @@ def verdicts(findings: Findings) -> list[Verdict]:
 def _where_highest(findings: Findings, kind: str) -> str:
     """Name the networks with the most redundancy or synergy, or else the regions."""
     table, column, noun = findings.table("description/networks"), "network", "networks"
+    table = table[table["network"] != WHOLE_BRAIN]
     if table["network"].nunique() <= _NAMED_IN_OPENING:
         table, column, noun = findings.table("description/regional"), "name", "regions"
     highest = table[table["kind"] == kind].nlargest(_NAMED_IN_OPENING, "mean")
@@ -155,13 +157,13 @@ def sentences(findings: Findings, verdicts: Mapping[str, Verdict]) -> list[str]:
     ]
 
 
-def _regional_bars(table: pd.DataFrame) -> Figure:
-    figure = canvas(10.5, 2.6)
+def _regional_bars(table: pd.DataFrame, names: Sequence[str]) -> Figure:
+    figure = canvas(10.5, 3.3)
     for axes, (kind, rows) in zip(figure.subplots(1, 2), table.groupby("kind")):
         axes.bar(rows["region"], rows["mean"], color=KINDS[str(kind)])
         axes.vlines(rows["region"], rows["low"], rows["high"], color=GREY, lw=0.8)
-        axes.set(title=f"Mean {kind}", ylabel="Nats", xlabel="Region")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set(title=f"Mean {kind}", ylabel="Nats")
+        name_regions(axes, names)
     return figure
 
 
@@ -198,7 +200,7 @@ def figures(findings: Findings) -> dict[str, Figure]:
             widths = tuples["mean"].abs() / strongest
             drawn["overview"] = brain.interactions(tuples.assign(gradcam=widths), regions, "xz")
     else:
-        drawn["regional"] = _regional_bars(regional)
+        drawn["regional"] = _regional_bars(regional, regions.names)
     networks = findings.table("description/networks")
     if networks["network"].nunique() > 1:
         drawn["by_network" if "overview" in drawn else "overview"] = _network_bars(networks)

@@ -47,11 +47,12 @@ _COMPANION_TABLES = {  # the further tables of an experiment
 
 
 def _regional_figure(findings: Findings) -> Figure:
-    if not findings.cohort.regions.coordinates:
-        return network_charts.regional(findings.table("regional"), findings.statistic)
+    table, regions = findings.table("regional"), findings.cohort.regions
+    if not regions.coordinates:
+        return network_charts.regional(table, regions.names, findings.statistic)
     from mvhoib.report import brain
 
-    return brain.regional(findings.table("regional"), findings.cohort.regions, findings.statistic)
+    return brain.regional(table, regions, findings.statistic)
 
 
 def _figures(findings: Findings) -> dict[str, Figure]:

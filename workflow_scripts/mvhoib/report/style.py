@@ -6,10 +6,12 @@ from typing import Any
 
 import matplotlib
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#2563a8", "#d9662b", "#7b8490"
 RED = "#b2182b"
+MOST_NAMED_REGIONS = 30
 KINDS = {"synergy": "#7c3aad", "redundancy": "#0e8a74"}
 STYLE: Any = {
     "font.size": 9,
@@ -50,6 +52,15 @@ def stacked_names(members: Sequence[int], names: Sequence[str]) -> str:
     """Title a narrow panel with its regions' names, one on each line unless they are short."""
     shown = [shortened(names[region], 24) for region in members]
     return (", " if sum(map(len, shown)) < 16 else "\n").join(shown)
+
+
+def name_regions(axes: Axes, names: Sequence[str]) -> None:
+    """Label an x axis that counts the regions from 1 with as many of their names as fit."""
+    step = -(-len(names) // MOST_NAMED_REGIONS)
+    shown = [shortened(name, 20) for name in names[::step]]
+    positions = range(1, len(names) + 1, step)
+    axes.set_xticks(positions, shown, rotation=60, ha="right", rotation_mode="anchor", size=7)
+    axes.set_xlabel("Region" if step == 1 else f"Region (one in {step} is named)")
 
 
 def shortened(text: str, most: int = 60) -> str:

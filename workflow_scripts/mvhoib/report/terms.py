@@ -29,7 +29,7 @@ def term_wording(findings: Findings) -> Wording:
             "compared between the visits in a linear model with an intercept for each person"
         )
         if len(design.visits) == 2:
-            wording.effect_size = "d (the mean difference over its SD)"
+            wording.effect_size = "Cohen's dz"
     else:
         wording.outcome, wording.differs = "interaction", "in how the groups change over the visits"
         wording.sign = f"the change in {design.levels[1]} minus that in {design.levels[0]}"

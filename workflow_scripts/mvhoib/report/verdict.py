@@ -9,7 +9,7 @@ from mvhoib.models.registry import BASELINE
 from mvhoib.report import differences
 from mvhoib.report.answers import Verdict, decided, unknown
 from mvhoib.report.findings import Findings
-from mvhoib.report.phrases import stated_p
+from mvhoib.report.phrases import listed, stated_p
 from mvhoib.report.prediction_text import twin
 from mvhoib.report.wording import wording_of
 
@@ -107,7 +107,7 @@ def _confounds(findings: Findings) -> Verdict:
     strongest = alone.loc[alone[score.column].idxmax()]
     low = f"{score.column}_low"
     detail = (
-        f"With no connectivity, {', '.join(alone['confound'])} reach an {score.heading} of "
+        f"With no connectivity, {listed(alone['confound'].tolist())} reach an {score.heading} of "
         f"{together[score.column]:.2f} together. The strongest alone is {strongest.confound} "
         f"({strongest[score.column]:.2f})."
     )

@@ -138,7 +138,7 @@ class PairedWording(Wording):
     permuted = "within people"
     folds = "with both scans of a person in one fold"
     tested = "compared between the conditions in a linear model with an intercept for each person"
-    effect_size = "d (the mean difference over its SD)"
+    effect_size = "Cohen's dz"
     distributions = "with a line for each person, and a thick one for the medians"
 
     @property
