@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import mvhoib
+from mvhoib.effects.pairs import fisher_z
 from mvhoib.inputs.regions import read_labels
 from mvhoib.jobs.in_process import build_cohort, find_all, find_effects
 from mvhoib.report import difference_figures, evidence, opening, quality, verdict
@@ -131,7 +132,8 @@ def test_the_matrix_is_ordered_by_network(study, tmp_path):
 
 def test_the_matrix_holds_the_t_of_the_tests(study):
     findings = study[0]
-    matrix = difference_figures.pair_statistics(findings, difference_figures.fisher_z(findings))
+    edges = fisher_z(findings.cohort.participants, findings.estimator)
+    matrix = difference_figures.pair_statistics(findings, edges)
     pairs = findings.discoveries.query("order == 2")
     assert len(pairs)
     assert [matrix[a, b] for a, b in members_in(pairs)] == pytest.approx(list(pairs["t"]), 1e-4)

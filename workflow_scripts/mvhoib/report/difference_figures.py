@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from mvhoib.design.families import members_of, persons_of
 from mvhoib.effects.correction import LEVEL
 from mvhoib.effects.linear_model import LinearModel
-from mvhoib.effects.pairs import CORRELATION, pair_measures
+from mvhoib.effects.pairs import CORRELATION, fisher_z
 from mvhoib.effects.tuple_tests import chunks
 from mvhoib.information import connectivity
 from mvhoib.inputs.regions import networks_of
@@ -28,22 +28,11 @@ from mvhoib.report.style import (
     shortened,
     stacked_names,
 )
-from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import network_settings
 
 _DRAWN = 5
 _MOST_NAMED_NETWORKS = 25
 _UNITS = {"correlation": "Fisher's z", "o": "O-information (nats)", "excess": "Excess (nats)"}
-
-
-def fisher_z(findings: Findings) -> np.ndarray:
-    """Measure the correlations as the tests did, as (scans, pairs)."""
-    linear = findings.estimator if findings.estimator.from_correlations else Estimator("copula")
-    people, regions = findings.cohort.participants, len(findings.cohort.regions)
-    values = np.empty((len(people), regions * (regions - 1) // 2), np.float32)
-    for row, participant in zip(values, people):
-        row[:] = pair_measures([participant], linear)[CORRELATION][0]
-    return values
 
 
 def pair_statistics(term: Findings, values: np.ndarray) -> np.ndarray:
@@ -183,7 +172,7 @@ def _values(term: Findings) -> Figure:
 
 def difference_figures(findings: Findings) -> dict[str, Figure]:
     """Draw the figures of every term. The names of the second and third end in their number."""
-    values, figures = fisher_z(findings), {}
+    values, figures = fisher_z(findings.cohort.participants, findings.estimator), {}
     has_coordinates = bool(findings.cohort.regions.coordinates)
     for number, term in enumerate(findings.by_term, 1):
         suffix = str(number) if number > 1 else ""
