@@ -34,6 +34,8 @@ def test_conn_gives_its_conditions_frames_and_names_its_atlases(rng, capsys):
     [
         ["global_signal", "csf", "white_matter", "framewise_displacement"],
         ["GlobalSignal", "WM", "trans_x", "rot_x_derivative1_power2", "a_comp_cor_00", "std_dvars"],
+        ["GlobalSignalMean0", "CerebrospinalFluidMean0", "aCompCorDetrendPC0", "ventricles"],
+        ["mean_gs", "X_translation", "FD_mm", "enorm", "drift_1", "heart_rate", "RVT"],
     ],
 )
 def test_nuisance_signals_are_no_regions(rng, caplog, nuisance):
@@ -44,6 +46,37 @@ def test_nuisance_signals_are_no_regions(rng, caplog, nuisance):
     assert ", ".join(nuisance) in caplog.text
     listed = [*NAMES, nuisance[1]]
     pd.testing.assert_frame_equal(mvhoib.read_series("a.tsv", listed), frame[listed])
+
+
+def test_regions_with_names_like_nuisance_are_kept(rng):
+    names = ["Brain-Stem", "VentralAttn", "WM_1", "GM_2", "DX", "Left Lateral Ventricle", "TPJ"]
+    save("a.tsv", pd.DataFrame(smooth(rng, 60, len(names)), columns=names))
+    assert list(mvhoib.read_series("a.tsv")) == names
+
+
+def test_a_column_of_flags_is_no_region_under_any_name(rng, caplog):
+    frame = pd.DataFrame(smooth(rng, 60, 5), columns=NAMES)
+    save("a.tsv", frame.assign(good=np.arange(60) % 7 > 0).astype(float))
+    pd.testing.assert_frame_equal(mvhoib.read_series("a.tsv"), frame)
+    assert "were left out (good)" in caplog.text
+
+
+@pytest.mark.parametrize("place", [0, 5])
+@pytest.mark.parametrize(
+    ("title", "scans"), [("timepoint", [1, 2]), ("timepoint", ["pre", "post"]), ("file", "ab")]
+)
+def test_scans_stacked_under_a_column_of_text_or_time_are_refused(rng, title, scans, place):
+    frame = pd.DataFrame(smooth(rng, 120, 5), columns=NAMES)
+    frame.insert(place, title, np.repeat(list(scans), 60))
+    save("a.tsv", frame)
+    with pytest.raises(InputError, match=f"several scans: its column '{title}' has 2 values"):
+        mvhoib.read_series("a.tsv")
+
+
+def test_a_long_tables_only_column_of_text_holds_its_regions(rng):
+    frame = pd.DataFrame(smooth(rng, 60, 5), columns=NAMES)
+    save("a.tsv", frame.assign(TR=range(60)).melt("TR", var_name="structure", value_name="z"))
+    pd.testing.assert_frame_equal(mvhoib.read_series("a.tsv"), frame)
 
 
 @pytest.mark.parametrize("ids", [[3, 1, 2, 6, 4, 5], [1, 2, 4, 5, 6]])

@@ -147,24 +147,26 @@ def _lists_edges(values: np.ndarray) -> bool:
     return pairs == len(values) and len(np.unique(ends)) ** 2 <= 4 * pairs
 
 
+def refuse_stretches(cells: np.ndarray, name: str, path: AnyPath) -> None:
+    """Raise InputError if a column has several values, each for one long stretch of rows."""
+    starts = np.r_[0, np.flatnonzero(cells[1:] != cells[:-1]) + 1]
+    distinct = len(set(cells[starts])) == len(starts) > 1
+    if distinct and np.diff(starts, append=len(cells)).min() >= _SHORTEST_RUN:
+        raise InputError(
+            f"{path} seems to hold several scans: its column '{name}' has {len(starts)} "
+            "values, each for a stretch of rows. Head it `subject` or `run`, or remove it."
+        )
+
+
 def refuse_stacked(grid: Grid, path: AnyPath) -> None:
     """Raise InputError if a column, whatever its name, numbers several scans' stretches of rows."""
     values = grid.values
-    changes = values[1:] != values[:-1]
-    counts = changes.sum(0)
-    stepped = (counts > 0) & (counts < len(values) / _SHORTEST_RUN)
-    if np.median(counts) < len(values) / 2:
+    if np.median((values[1:] != values[:-1]).sum(0)) < len(values) / 2:
         return
-    for column in np.flatnonzero(stepped & (values == values.round()).all(0)):
-        starts = np.r_[0, np.flatnonzero(changes[:, column]) + 1]
+    for column in np.flatnonzero((values == values.round()).all(0)):
         name = grid.columns[column] if grid.columns else str(column + 1)
-        distinct = len(set(values[starts, column])) == len(starts)
-        long_enough = np.diff(starts, append=len(values)).min() >= _SHORTEST_RUN
-        if distinct and long_enough and not nuisance_labels([name]):
-            raise InputError(
-                f"{path} seems to hold several scans: its column '{name}' has {len(starts)} "
-                "values, each for a stretch of rows. Head it `subject` or `run`, or remove it."
-            )
+        if not nuisance_labels([name]):
+            refuse_stretches(values[:, column], name, path)
 
 
 def refuse_other_tables(grid: Grid, path: AnyPath) -> None:

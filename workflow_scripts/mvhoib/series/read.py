@@ -17,7 +17,7 @@ from mvhoib.inputs.regions import Regions, key, labelled, read_labels
 from mvhoib.series.formats import read_grids
 from mvhoib.series.grid import Grid
 from mvhoib.series.layout import counted_prefix, evidence_of, frames_are_rows
-from mvhoib.series.nuisance import nuisance_labels
+from mvhoib.series.nuisance import flag_labels, nuisance_labels
 from mvhoib.series.qc import end_to_end, is_uncensored, joined
 from mvhoib.settings.sections import RANGES, Layout, Selection
 from mvhoib.settings.stages import Part
@@ -220,7 +220,7 @@ def oriented(
         return replace(grid, columns=None)
     labels = [label.lstrip("#").strip() for label in grid.columns]
     grid = replace(grid, columns=labels, warnings=list(grid.warnings))
-    nuisance = nuisance_labels(labels)
+    nuisance = list(dict.fromkeys(nuisance_labels(labels) + flag_labels(labels, grid.values)))
     if nuisance and regions is not None:
         listed = regions.positions()
         nuisance = [label for label in nuisance if key(label) not in listed]

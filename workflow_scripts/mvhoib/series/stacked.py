@@ -212,8 +212,13 @@ def _pivoted(rows: list[tables.Row], columns: _LongColumns, path: AnyPath) -> Gr
     return Grid(values.reshape(len(times), -1), names, frames_are_rows=True)
 
 
-def _long_columns(titles: list[str], labelling: list[int], keys: list[int]) -> _LongColumns | None:
-    """Find the columns of a long table, if it is one. `labelling` columns hold no fractions."""
+def _long_columns(
+    titles: list[str], labelling: list[int], keys: list[int], first_row: list[str]
+) -> _LongColumns | None:
+    """Find the columns of a long table, if it is one. `labelling` columns hold no fractions.
+
+    Where no title is that of a region, the only column of text holds the regions.
+    """
     named = {column: title for column, title in enumerate(titles) if title and column not in keys}
     regions = [
         column
@@ -222,6 +227,9 @@ def _long_columns(titles: list[str], labelling: list[int], keys: list[int]) -> _
         if pattern.fullmatch(named.get(column, ""))
     ]
     frame = next((column for column, title in named.items() if _FRAME.fullmatch(title)), None)
+    texts = [column for column, cell in enumerate(first_row) if column in named and is_text(cell)]
+    if not regions and len(texts) == 1 and len(set(named) - set(labelling)) == 1:
+        regions = [column for column in texts if column != frame]
     others = [column for column in named if column != frame and column not in regions]
     values = [column for column in others if _VALUE.fullmatch(named[column])]
     values = values or [column for column in others if column not in labelling] or others
@@ -260,7 +268,7 @@ def table_of(rows: Iterator[tables.Row], path: AnyPath) -> StackedTable | list[t
             for column in labelling
             if pattern.fullmatch(names[column])
         }
-        long = _long_columns(names, labelling, list(keys))
+        long = _long_columns(names, labelling, list(keys), below[0])
         if keys or long:
             body = (
                 row

@@ -7,7 +7,7 @@ import numpy as np
 from mvhoib import tables
 from mvhoib.errors import InputError, listing
 from mvhoib.files import AnyPath
-from mvhoib.series.grid import Grid, refuse_size, with_numeric_labels
+from mvhoib.series.grid import Grid, refuse_size, refuse_stretches, with_numeric_labels
 
 _INDEX_NAMES = re.compile(
     r"|unnamed: ?0|index|t|tr|time.*|frames?|vol(ume)?s?|row(names)?|roi|region|name|label", re.I
@@ -68,6 +68,7 @@ def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
                 f"{path}, line {line}: {len(cells)} values where the other lines have {width}. "
                 "Check that the file is whole, and has one delimiter."
             )
+    _refuse_stacked_labels(data, header or [""] * width, path)
     if header and header[:2] in (["File", "Sub-brick"], ["name", "Sub-brick"]):
         return _roistats(data, header, 2, path)
     if header and all(_STATISTIC.fullmatch(name.lstrip("#")) for name in header):
@@ -87,6 +88,15 @@ def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
         titles = [header[column] or "an index" for column in range(width) if column not in columns]
         grid.left_out.append(f"columns that only label the rows ({listing(titles)})")
     return with_numeric_labels(grid)
+
+
+def _refuse_stacked_labels(data: list[tables.Row], header: list[str], path: AnyPath) -> None:
+    """Raise InputError if a column of text or time, which is never read, tells scans apart."""
+    for column, title in enumerate(header):
+        is_index = column == 0 and _INDEX_NAMES.fullmatch(title)
+        if is_index or _NO_REGION.fullmatch(title) or is_text(data[0][1][column]):
+            cells = np.array([cells[column] for _, cells in data], object)
+            refuse_stretches(cells, title or str(column + 1), path)
 
 
 def _is_title(cells: list[str], width: int) -> bool:
