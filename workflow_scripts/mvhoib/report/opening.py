@@ -107,7 +107,7 @@ def _prediction(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
 def _limits(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
     wording, limits = wording_of(findings), []
     if "confounds" in verdicts and verdicts["confounds"].answer == "yes":
-        limits.append(f"confounds alone also predict the {wording.outcome} above chance")
+        limits.append(f"confounds alone predict the {wording.outcome} above chance")
     if not findings.tested:
         limits.append("these models come with no tests of single pairs or tuples")
         return caveat(limits)

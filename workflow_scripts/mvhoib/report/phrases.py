@@ -30,9 +30,9 @@ def listed(items: Sequence[str], conjunction: str = "and") -> str:
 
 
 def first_few(names: Sequence[str]) -> str:
-    """Join the names as `listed` does, or the first of many, as in "a, b, c and 9 more"."""
+    """Join the names as `listed` does, or the first of many, as in "a, b and c (of 12 in all)"."""
     if len(names) > _MOST_NAMED + 1:
-        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+        return f"{listed(names[:_MOST_NAMED])} (of {len(names)} in all)"
     return listed(names)
 
 
