@@ -88,6 +88,16 @@ def test_what_passes_in_any_table_reaches_a_verdict_and_the_opening(
     assert all(words in text for text in said_of(findings))
 
 
+def test_the_opening_leads_with_a_cause_and_counts_what_it_accounts_for(study):
+    findings = replace(study[0])
+    (edge,) = findings.discoveries.to_dict("records")
+    triplet = edge | {"order": 3, "names": "a, b, c", "t": 99.0, "explained_by": edge["regions"]}
+    findings.discoveries = pd.DataFrame([edge, triplet])
+    findings.effects_summary = replace(findings.effects_summary, tuples=1, unexplained=0)
+    text = said_of(findings)[0]
+    assert "led by the pair" in text and "accounts for 1 of those tuples" in text
+
+
 def test_regions_that_share_the_smallest_p_are_named_by_their_size(null_study, monkeypatch):
     rows = pd.DataFrame({"scope": ["a", "b", "c"], "statistic": [1.0, 3.0, 2.0]})
     rows = rows.assign(order=2, p=0.001, p_family=0.001)

@@ -45,5 +45,7 @@ def networks(findings: Findings) -> Figure:
     tests.barh(range(len(shown)), shown[findings.statistic], 0.7, color=colours)
     tests.set_yticks(range(len(shown)), [shortened(name, 30) for name in shown["network"]])
     tests.axvline(0, color=GREY, lw=0.8)
-    tests.set(title="Adjusted differences", xlabel=findings.statistic, ylim=(-1, len(shown)))
+    margin = max(1, 4 - len(shown) / 2)  # keeps the bars of few networks slim
+    tests.set_ylim(-margin, len(shown) - 1 + margin)
+    tests.set(title="Adjusted differences", xlabel=findings.statistic)
     return figure

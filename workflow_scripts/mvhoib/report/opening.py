@@ -18,7 +18,9 @@ def leading_term(findings: Findings) -> Findings:
 
 
 def _strongest(term: Findings) -> str:
-    row = term.discoveries.loc[term.discoveries[term.statistic].abs().idxmax()]
+    """Name the strongest discovery that no other accounts for."""
+    rows = term.discoveries[term.discoveries["explained_by"].isna()]
+    row = rows.loc[rows[term.statistic].abs().idxmax()]
     statistic = f"F = {row.F:.1f}" if term.statistic == "F" else f"t = {row.t:+.1f}"
     if term.statistic == "t":
         statistic += f" for {term_wording(term).sign}"
@@ -42,7 +44,10 @@ def _difference_found(findings: Findings) -> list[str]:
     subject = f"The difference {term_wording(term).differs}" if len(shown) > 1 else "It"
     if not where:
         return [first, f"{subject} is spread thinly: no one region, pair or tuple shows it alone."]
-    return [first, f"{subject} {'. It '.join(where)}."]
+    second, summary = f"{subject} {'. It '.join(where)}.", term.effects_summary
+    if explained := summary.tuples - summary.unexplained:
+        second += f" An edge or triplet accounts for {explained:,} of those tuples."
+    return [first, second]
 
 
 def _only_the_model_finds_it(verdicts: Mapping[str, Verdict]) -> bool:
