@@ -73,6 +73,20 @@ def test_scans_stacked_under_a_column_of_text_or_time_are_refused(rng, title, sc
         mvhoib.read_series("a.tsv")
 
 
+def test_a_row_of_units_in_a_stacked_table_is_named(rng):
+    frame = pd.DataFrame(smooth(rng, 120, 5), columns=NAMES).assign(run=np.repeat([1, 2], 60))
+    save("a.tsv", pd.concat([pd.DataFrame([["-"] * 6], columns=frame.columns), frame]))
+    with pytest.raises(InputError, match="line 2 holds no numbers"):
+        mvhoib.read_series("a.tsv")
+
+
+def test_a_label_tables_codes_may_be_saved_with_exponents(rng):
+    save("atlas.tsv", {"index": [f"{code:.18e}" for code in range(2001, 2006)], "name": NAMES})
+    frame = pd.DataFrame(smooth(rng, 60, 5), columns=NAMES)
+    save("a.tsv", frame.set_axis(range(2001, 2006), axis=1))
+    pd.testing.assert_frame_equal(mvhoib.read_series("a.tsv", "atlas.tsv"), frame)
+
+
 def test_a_long_tables_only_column_of_text_holds_its_regions(rng):
     frame = pd.DataFrame(smooth(rng, 60, 5), columns=NAMES)
     save("a.tsv", frame.assign(TR=range(60)).melt("TR", var_name="structure", value_name="z"))

@@ -67,7 +67,7 @@ def read_label_table(path: AnyPath) -> LabelTable:
         declared = "sep=,\n" if "center of mass" in text[:200] else ""  # (x;y;z) is one cell
         content = (declared + text).encode()
     rows = [
-        (line, [re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split())) for cell in cells])
+        (line, [_plain_cell(cell) for cell in cells])
         for line, cells in tables.rows_of(content, path)
         if not cells[0].startswith("#") or re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])  # Excel's error
     ]
@@ -84,6 +84,13 @@ def read_label_table(path: AnyPath) -> LabelTable:
     headers = [keys for keys in above if set(keys) & {*_CODE_COLUMNS, *_NAME_COLUMNS}]
     body = _with_whole_names(rows[start:]) if is_spaced and not headers else rows[start:]
     return _coded_table(body, headers[-1] if headers else [], path)
+
+
+def _plain_cell(cell: str) -> str:
+    """Even out a cell's spaces, and write a code that was saved as a float as a whole number."""
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+\d\d", cell) and float(cell).is_integer():
+        return str(int(float(cell)))
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split()))
 
 
 def _is_text(cell: str) -> bool:

@@ -129,6 +129,8 @@ class StackedTable:
             for column, title in enumerate(titles)
             if column in self.keys or _describes_scan(title, [cells[column] for _, cells in rows])
         ]
+        if len(dropped) == len(titles):
+            raise InputError(f"{path}, line {rows[0][0]} holds no numbers. Remove the row.")
         names = listing(titles[column] for column in dropped)
         grid = text_grid(
             [
