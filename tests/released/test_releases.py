@@ -2,8 +2,15 @@
 
 Release 1.0.0 wrote `study1`, of two groups, and `surface1.json`. Release 1.2.0 wrote the archives
 in `study2`, of a paired Renyi study and a continuous copula study, and `surface2.json`, which holds
-what it added to the first. A study has its inputs, its subjects' files, its folds, its final
-model, and that model's predictions for `new.tsv`.
+what it added to the first. Release 1.3.0 wrote `surface3.json` and the archives in `study3`: three
+levels, group by visit with `mvhoib_whole`, task blocks, and one group.
+
+A study has its inputs and its subjects' files. All but `describe` have their folds, their final
+model, and that model's predictions for `new.tsv`. `blocks` also has the rest of its results, their
+timestamps and Snakemake's metadata, so the release that made it finds nothing to do.
+
+The surfaces leave out what depends on a test's result: the figures of differences, and the
+columns of `values.tsv` that name a tuple.
 """
 
 import inspect
@@ -22,6 +29,8 @@ import pytest
 
 import mvhoib
 from mvhoib.cli import _parser, main
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.splits import make_split
 from mvhoib.files import checksum
 from mvhoib.jobs.in_process import build_cohort
 from mvhoib.settings.reading import read_config
@@ -30,11 +39,24 @@ from mvhoib.workflow.plan import Plan
 from studies import execute, stamps, table
 
 HERE = Path(__file__).parent
-FIRST, SECOND = (json.loads((HERE / f"surface{number}.json").read_text()) for number in (1, 2))
-SUBJECT_FILES = {"study1": 16 * 7, "paired": 12 * 9, "continuous": 12 * 7}
-OUTPUTS = [("study1", *output) for output in FIRST["outputs"].items()] + [
-    (study, *output) for study, outputs in SECOND["outputs"].items() for output in outputs.items()
+FIRST, SECOND, THIRD = (json.loads((HERE / f"surface{n}.json").read_text()) for n in (1, 2, 3))
+SUBJECT_FILES = {
+    "study1": 16 * 7,
+    "paired": 12 * 9,
+    "continuous": 12 * 7,
+    "levels": 18 * 7,
+    "mixed": 24 * 7,
+    "blocks": 12 * 7,
+    "describe": 8 * 6,
+}
+WITH_A_MODEL = [study for study in SUBJECT_FILES if study != "describe"]
+OUTPUTS = [
+    (study, *output)
+    for studies in ({"study1": FIRST["outputs"]}, SECOND["outputs"], THIRD["outputs"])
+    for study, outputs in studies.items()
+    for output in outputs.items()
 ]
+VALUES = SECOND["values"] | THIRD["values"]
 pytestmark = pytest.mark.xdist_group("released")
 
 
@@ -42,7 +64,7 @@ def promised(section):
     """Each release's entries in a section of its surface, as a test's (name, promise)."""
     return [
         pytest.param(name, promise, id=f"{release}-{name}")
-        for release, surface in (("1.0.0", FIRST), ("1.2.0", SECOND))
+        for release, surface in (("1.0.0", FIRST), ("1.2.0", SECOND), ("1.3.0", THIRD))
         for name, promise in surface[section].items()
     ]
 
@@ -50,15 +72,18 @@ def promised(section):
 def copy_of(study, parent):
     if study == "study1":
         return shutil.copytree(HERE / study, parent / study)
-    with tarfile.open(HERE / f"study2/{study}.tar.xz") as archive:
+    (path,) = HERE.glob(f"study*/{study}.tar.xz")
+    with tarfile.open(path) as archive:
         archive.extractall(parent / study, filter="data")
     return parent / study
 
 
 def build_subjects(folder, **changes):
-    """Run the study's jobs up to the cohort, in this process."""
+    """Run the study's jobs up to the cohort, in this process. Returns the plan."""
     paths = {"samples": str(folder / "samples.tsv"), "results": str(folder / "results")}
-    build_cohort(Plan(read_config(folder / "config.yaml") | paths | changes))
+    plan = Plan(read_config(folder / "config.yaml") | paths | changes)
+    build_cohort(plan)
+    return plan
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +95,8 @@ def carried_on(tmp_path_factory):
         folder = copy_of(study, tmp_path_factory.mktemp("released"))
         results = folder / "results"
         before = SimpleNamespace(
-            stamps=stamps(results / "subjects"), predictions=table(results / "predictions.tsv")
+            stamps=stamps(results / "subjects"),
+            predictions=table(results / "predictions.tsv") if study in WITH_A_MODEL else None,
         )
         execute([sys.executable, "-m", "snakemake", "--cores", "2"], folder)
         return results, before
@@ -96,10 +122,24 @@ def test_the_subjects_jobs_keep_their_files(study, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", SUBJECT_FILES)
+@pytest.mark.parametrize("study", WITH_A_MODEL)
 def test_the_folds_are_the_same(carried_on, study):
     results, before = carried_on(study)
     assert table(results / "predictions.tsv").iloc[:, :5].equals(before.predictions.iloc[:, :5])
+
+
+def test_task_blocks_give_the_same_series_and_folds(tmp_path):
+    """This study keeps its finished fits, so running it again would not draw its folds."""
+    folder = copy_of("blocks", tmp_path)
+    then = (folder / "results").rename(tmp_path / "then")
+    plan = build_subjects(folder, models=[])
+    for scan in (then / "subjects").iterdir():
+        now = table(folder / "results/subjects" / scan.name / "series.tsv")
+        pd.testing.assert_frame_equal(now, table(scan / "series.tsv"), rtol=0, atol=1e-5)
+    cohort = Cohort.read(plan.path("work/cohort.json"))
+    for fold, rows in table(then / "predictions.tsv").groupby("fold"):
+        split = make_split(cohort, f"seed0-fold{fold}", plan.settings.folds)
+        assert {scan.id for scan in split.test} == set(rows["subject"] + "_" + rows["label"])
 
 
 @pytest.mark.slow
@@ -111,9 +151,12 @@ def test_outputs_keep_their_columns(carried_on, study, name, then):
         assert list(table(path))[: len(then)] == then
     elif path.suffix == ".json":
         assert set(then) <= set(json.loads(path.read_text()))
+    elif path.suffix == ".npz":
+        with np.load(path) as arrays:
+            assert set(then) <= set(arrays)
 
 
-@pytest.mark.parametrize("study", SUBJECT_FILES)
+@pytest.mark.parametrize("study", WITH_A_MODEL)
 def test_the_final_model_predicts_the_same(study, tmp_path):
     folder = copy_of(study, tmp_path)
     paths = [folder / "results/model.safetensors", folder / "new.tsv", tmp_path / "predicted"]
@@ -130,6 +173,10 @@ def test_the_final_model_predicts_the_same(study, tmp_path):
         ("paired", "00_deep", "renyi"),
         ("paired", "00_deep", "renyi_excess"),
         ("continuous", "00", "copula"),
+        ("levels", "00", "gaussian"),
+        ("mixed", "00_2", "gaussian"),
+        ("blocks", "00_task", "gaussian"),
+        ("describe", "00_1", "renyi_excess"),
     ],
 )
 def test_stored_series_give_the_stored_tensors(study, scan, estimator, tmp_path):
@@ -141,11 +188,11 @@ def test_stored_series_give_the_stored_tensors(study, scan, estimator, tmp_path)
         np.testing.assert_allclose(stored.values, computed.values, atol=1e-5)
 
 
-@pytest.mark.parametrize("call", SECOND["values"])
+@pytest.mark.parametrize("call", VALUES)
 def test_calls_return_the_same(call):
     names = {name: getattr(mvhoib, name) for name in mvhoib.__all__}
     names["series"] = mvhoib.read_series(HERE / "format1/series.tsv")
-    now, then = np.asarray(eval(call, names)), np.asarray(SECOND["values"][call])
+    now, then = np.asarray(eval(call, names)), np.asarray(VALUES[call])
     assert now.shape == then.shape
     if then.dtype.kind == "f":
         np.testing.assert_allclose(now, then, atol=2e-6)
