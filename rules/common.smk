@@ -25,6 +25,13 @@ def span(rule):
     return lambda w: list(plan.batches.sources(Stage.of_job(rule, w), w.batch)[1])
 
 
+def pass_version(wildcards):
+    """A param: the version of the screening, and that of the tests if the pass runs them."""
+    if plan.passes.effects(wildcards.name, wildcards.estimator, int(wildcards.order)):
+        return [VERSIONS.training, VERSIONS.tests]
+    return VERSIONS.training
+
+
 def shortlists(wildcards):
     """Shortlists follow from a fit's other inputs and params, so a new pass retrains nothing."""
     return ancient(plan.passes.shortlists(wildcards.group, wildcards.model, wildcards.estimator))

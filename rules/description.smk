@@ -50,7 +50,7 @@ if plan.study.describes:
             orders=plan.views.higher_orders(),
             estimator=plain(plan.analysis.linear),
             seed=settings.seed,
-            stage_version=VERSIONS.explanation,
+            stage_version=[VERSIONS.explanation, VERSIONS.tests],
         script:
             "../workflow_scripts/describe.py"
 
@@ -79,6 +79,6 @@ if plan.views.draws_surrogates:
             tested=plain(plan.analysis.tested),
             device=unwatched(settings.device),
             seed=settings.seed,
-            stage_version=VERSIONS.explanation,
+            stage_version=[VERSIONS.explanation, VERSIONS.tests],
         script:
             "../workflow_scripts/surrogates.py"

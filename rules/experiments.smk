@@ -180,7 +180,7 @@ rule networks:
         **resources(plan, "networks"),
     params:
         settings=plain(network_settings(settings)),
-        stage_version=VERSIONS.explanation,
+        stage_version=[VERSIONS.explanation, VERSIONS.tests],
     script:
         "../workflow_scripts/networks.py"
 
@@ -207,7 +207,7 @@ rule dynamics:
         **resources(plan, "dynamics"),
     params:
         settings=plain(network_settings(settings)),
-        stage_version=VERSIONS.explanation,
+        stage_version=[VERSIONS.explanation, VERSIONS.tests],
     script:
         "../workflow_scripts/dynamics.py"
 

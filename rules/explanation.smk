@@ -31,6 +31,6 @@ rule interactions:
         seed=settings.seed,
         tensors=plain(plan.analysis.estimator(settings.estimator)),
         options=plain(settings.explanation),
-        stage_version=VERSIONS.explanation,
+        stage_version=[VERSIONS.explanation, VERSIONS.tests],
     script:
         "../workflow_scripts/interactions.py"

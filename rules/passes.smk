@@ -25,7 +25,7 @@ rule screen:
         estimator=lambda w: plain(plan.analysis.estimator(w.estimator)),
         screening=lambda w: plain(plan.passes.screening(w.name, w.estimator)),
         effects=lambda w: plain(plan.passes.effects(w.name, w.estimator, int(w.order))),
-        stage_version=VERSIONS.training,
+        stage_version=pass_version,
     script:
         "../workflow_scripts/screen.py"
 
@@ -77,6 +77,6 @@ rule effects:
     params:
         tested=plain(plan.analysis.tested),
         settings=plain(network_settings(settings)),
-        stage_version=VERSIONS.explanation,
+        stage_version=[VERSIONS.explanation, VERSIONS.tests],
     script:
         "../workflow_scripts/effects.py"

@@ -57,6 +57,19 @@ OUTPUTS = [
     for output in outputs.items()
 ]
 VALUES = SECOND["values"] | THIRD["values"]
+HOLD_TESTS = [
+    "work/passes/gaussian/order3/folds-1of1.safetensors",
+    "work/passes/gaussian/order4/folds-1of1.safetensors",
+    "effects.tsv",
+    "discoveries.tsv",
+    "omnibus.tsv",
+    "networks.tsv",
+    "comparisons.tsv",
+    "interactions.tsv",
+    "experiments/networks.tsv",
+    "experiments/dynamics.tsv",
+    "verdicts.tsv",
+]
 pytestmark = pytest.mark.xdist_group("released")
 
 
@@ -96,6 +109,7 @@ def carried_on(tmp_path_factory):
         results = folder / "results"
         before = SimpleNamespace(
             stamps=stamps(results / "subjects"),
+            all_stamps=stamps(results),
             predictions=table(results / "predictions.tsv") if study in WITH_A_MODEL else None,
         )
         execute([sys.executable, "-m", "snakemake", "--cores", "2"], folder)
@@ -110,6 +124,28 @@ def test_no_subject_is_rebuilt(carried_on, study):
     results, before = carried_on(study)
     assert len(before.stamps) == SUBJECT_FILES[study]
     assert stamps(results / "subjects") == before.stamps
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", HOLD_TESTS)
+def test_an_upgrade_redoes_the_statistical_tests(carried_on, name):
+    results, before = carried_on("blocks")
+    assert (results / name).stat().st_mtime_ns != before.all_stamps[results / name]
+
+
+@pytest.mark.slow
+def test_redoing_the_statistical_tests_trains_no_model(carried_on):
+    """This holds until a stage that the models depend on gets a new version."""
+    results, before = carried_on("blocks")
+    fits = stamps(results / "runs") | stamps(results / "work/fits")
+    assert fits and fits.items() <= before.all_stamps.items()
+
+
+@pytest.mark.slow
+def test_a_setting_that_changes_with_the_upgrade_reaches_the_models(tmp_path):
+    """The passes run again, which must not hide that the fits downstream of them are outdated."""
+    dry_run = [sys.executable, "-m", "snakemake", "--dry-run", "--config", "training={epochs: 5}"]
+    assert "rule train:" in execute(dry_run, copy_of("blocks", tmp_path))
 
 
 @pytest.mark.parametrize("study", SUBJECT_FILES)

@@ -10,9 +10,10 @@ class Versions:
     checks: int = 3  # of scans: each subject is read again, and rebuilt only if it differs
     cohort: int = 3
     views: int = 1
+    tests: int = 1  # the statistical tests and their nulls: no model is trained again
     training: int = 4
     explanation: int = 3
-    report: int = 6
+    report: int = 7
 
 
 VERSIONS = Versions()

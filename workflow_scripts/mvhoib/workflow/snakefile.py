@@ -15,7 +15,11 @@ from mvhoib.settings.plain import Config
 from mvhoib.settings.reading import merged, read_config
 from mvhoib.workflow import events, reruns
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.snakemake_internals import SnakemakeRun, recognise_ended_jobs
+from mvhoib.workflow.snakemake_internals import (
+    SnakemakeRun,
+    check_jobs_behind_ancient_inputs,
+    recognise_ended_jobs,
+)
 from mvhoib.workflow.stages import SERIES, Stage
 from mvhoib.workflow.startup import prepare_run
 
@@ -60,6 +64,7 @@ def load(workflow: Any, config: Mapping[str, Any]) -> Plan:
     if HOME.parent != PACKAGE:  # jobs must run this checkout, not an installed release
         paths = [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
+    check_jobs_behind_ancient_inputs()
     recognise_ended_jobs()
     run = SnakemakeRun(workflow)
     if not run.is_main_process:

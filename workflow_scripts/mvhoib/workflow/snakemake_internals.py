@@ -165,6 +165,36 @@ class SnakemakeRun:
         return sorted({file for job in jobs for file in job.output or job.input})
 
 
+def check_jobs_behind_ancient_inputs() -> None:
+    """Repair Snakemake (9.27), which overlooks changed params downstream of an `ancient` input.
+
+    It does not check the jobs downstream of one that must run, since it expects them to run too.
+    But an `ancient` input triggers no job. So while a pass ran again, a fit or `evaluate` kept its
+    outdated results. We end that search for downstream jobs at `ancient` inputs.
+    """
+    dag_class: Any = sys.modules["snakemake.dag"].DAG
+    update_needrun = dag_class.update_needrun
+    if update_needrun.__module__ == __name__:
+        return
+
+    async def repaired(dag: Any, *arguments: Any, **named: Any) -> None:
+        triggered = {
+            job: {
+                later: files
+                for later, files in dag.depending[job].items()
+                if not all(file.is_ancient for file in files)
+            }
+            for job in dag.jobs
+        }
+        dag.bfs = lambda depending, job: dag_class.bfs(dag, triggered, job)
+        try:
+            await update_needrun(dag, *arguments, **named)
+        finally:
+            del dag.bfs
+
+    dag_class.update_needrun = repaired
+
+
 def recognise_ended_jobs() -> None:
     """Repair the SLURM plugin (2.8), which waits for ever on a cancelled or pre-empted job.
 
