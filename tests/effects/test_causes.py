@@ -1,5 +1,6 @@
 """Each condition on a tuple's cause, in a case where it alone decides."""
 
+from graphlib import TopologicalSorter
 from itertools import permutations
 
 import numpy as np
@@ -10,6 +11,7 @@ from in_memory_tests import model_of
 from mvhoib.effects.causes import Causes, Explainer
 from mvhoib.effects.discoveries import Inference
 from mvhoib.effects.tuple_tests import Measure, TupleTests
+from mvhoib.report.folding import folded
 
 SCANS = 200
 LABEL = np.arange(SCANS) % 2 - 0.5
@@ -56,6 +58,27 @@ def test_only_a_cause_inside_may_be_the_weaker():
 def test_a_triplet_does_not_explain_itself():
     assert cause_of((0, 1, 2), EDGE + 0.1 * B, {(0, 1, 2): EDGE}) is None
     assert cause_of((0, 1, 2, 3), EDGE + 0.1 * B, {(0, 1, 2): EDGE}) == "1,2,3"
+
+
+@pytest.mark.parametrize("rounding", [0, 1e-7, 1e-5, 1e-4, 1e-3])
+@pytest.mark.parametrize("copies", [2, 3, 6])
+def test_copies_of_a_triplet_lead_to_one_of_them(rng, copies, rounding):
+    tuples = [(0, 1, 2 + copy) for copy in range(copies)]
+    names = [f"1,2,{3 + copy}" for copy in range(copies)]
+    for _ in range(20):
+        values = EDGE + rounding * rng.standard_normal((copies, SCANS))
+        causes = causes_of(dict(zip(tuples, values.astype(np.float32))))
+        explainer = Explainer(causes, MODEL, of_correlations=True)
+        found = explainer.explain(np.array(tuples), values.T, np.full(copies, 4.5))
+        TopologicalSorter({name: [cause] for name, cause in zip(names, found)}).prepare()
+        if rounding < 1e-6:
+            assert [cause is None for cause in found] == [True] + [False] * (copies - 1)
+
+
+def test_folding_ends_though_the_causes_form_a_cycle():
+    regions = ["1,2,3", "1,2,4", "1,2,5"]
+    table = pd.DataFrame({"order": 3, "regions": regions, "names": regions})
+    assert folded(table.assign(explained_by=["1,2,4", "1,2,3", "1,2,3"]))[3]["count"] == 3
 
 
 @pytest.mark.parametrize("edge", [(0, 1), (0, 5)])

@@ -113,13 +113,25 @@ class Explainer:
         A cause lies inside the tuple, or has one region outside and is the stronger of the two. It
         must also track the tuple within the groups, or two unrelated effects would explain each
         other. One that is a term of the tuple's own formula does so, though noise may hide it.
+
+        Copies of a region make triplets that are equally strong, up to rounding. So the causes are
+        ranked once, by strength and then by name, and a triplet is explained only by one that ranks
+        before it. No chain of causes can then return to its start.
         """
         order = tuples.shape[1]
         shared = self.members.T[tuples].sum(1, dtype=np.int16)
         rows, causes = np.nonzero(shared >= self.sizes - 1)
         of_tuple, of_cause = correlations[rows], of_causes[rows, causes]
         inside = shared[rows, causes] == self.sizes[causes]
-        placed = np.where(inside, self.sizes[causes] < order, np.abs(of_cause) > of_tuple)
+        strengths = np.linalg.norm(self.effects, axis=0).round(4)
+        ranks = np.argsort(np.lexsort((self.names, -strengths)))
+        lower_order = self.sizes[causes] < order
+        itself = inside & ~lower_order
+        own_ranks = np.full(len(tuples), len(ranks))
+        own_ranks[rows[itself]] = ranks[causes[itself]]
+        ranks_before = lower_order | (ranks[causes] < own_ranks[rows])
+        as_strong = np.abs(of_cause) > of_tuple - 1e-5
+        placed = np.where(inside, lower_order, as_strong & ranks_before)
         within_groups = self.model.t_of(_partial(likeness[rows, causes], of_tuple, of_cause))
         tracks = (np.abs(within_groups) > _TRACKING_T) | (inside & self.is_term[causes])
         possible = placed & tracks

@@ -8,8 +8,10 @@ _SHOWN = 10
 
 
 def _root_cause(regions: str, causes: dict[str, str]) -> str:
-    """Follow a tuple's causes to the last. Each is of lower order or stronger, so they end."""
-    while regions in causes:
+    """Follow a tuple's causes to the last, or until one comes up again."""
+    seen = set()
+    while regions in causes and regions not in seen:
+        seen.add(regions)
         regions = causes[regions]
     return regions
 
