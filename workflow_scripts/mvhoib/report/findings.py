@@ -22,6 +22,7 @@ _TEXT_COLUMNS = (
     "subject",
     "label",
     "predicted",
+    "visit",
     "site",
     "fold",
     "regions",
@@ -144,13 +145,17 @@ class Findings:
         return Estimator.among(self.settings.estimator, self.settings.information)
 
     def held_out(self, scheme: str) -> pd.DataFrame:
-        """Select the lead model's predictions, with each subject's site and family."""
+        """Select the lead model's predictions, with each scan's site and family."""
         table = self.table("predictions")
-        people = self.cohort.participants
+        people, design = self.cohort.participants, self.cohort.design
         table = table[(table["model"] == self.lead) & (table["scheme"] == scheme)]
-        sites = {p.person or p.id: p.site for p in people}
-        families = dict(zip((p.person or p.id for p in people), families_of(people)))
-        return table.assign(site=table["subject"].map(sites), family=table["subject"].map(families))
+        keys = {"subject": [p.name for p in people]}
+        if design.within:
+            keys["visit"] = [p.visit for p in people]
+        if design.within_people:
+            keys["label"] = [design.levels[p.level] for p in people]
+        scans = pd.DataFrame(keys).assign(site=[p.site for p in people], family=families_of(people))
+        return table.merge(scans, how="left", on=list(keys))
 
     @cached_property
     def lead(self) -> str:
