@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pandas as pd
 from mvhoib import tables
 from mvhoib.design.cohort import sheet_fields
 from mvhoib.design.families import families_of
+from mvhoib.design.nuisance import NuisanceCoding
 from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
 from mvhoib.errors import InputError, raise_together
@@ -18,6 +20,8 @@ from mvhoib.evaluation.multiclass import normalised
 from mvhoib.evaluation.scoring import SCORINGS, scoring_for
 from mvhoib.files import read_json, write_json
 from mvhoib.imaging.strategies import strategy_of
+from mvhoib.inputs.codes import spelt_as
+from mvhoib.inputs.subject import Subject
 from mvhoib.jobs import gather
 from mvhoib.jobs.fitting import start_torch
 from mvhoib.jobs.parcels import build_atlas
@@ -96,6 +100,15 @@ def _settle_atlas(path: str, study: Origin, plan: Plan) -> str:
     return described
 
 
+def _respell(subject: Subject, labels: Sequence[str], coding: NuisanceCoding) -> None:
+    """Spell a subject's label, site and categories as the model's own sheet did."""
+    subject.label = spelt_as(subject.label, labels)
+    subject.site = spelt_as(subject.site, coding.sites)
+    for name, value in subject.covariates.items():
+        if levels := [c.level for c in coding.columns if c.name == name and c.level is not None]:
+            subject.covariates[name] = spelt_as(str(value), levels)
+
+
 def _predicted(models: list[Ensemble], people: list[Participant]) -> np.ndarray:
     """Predict with a single model, or with that of each level as (people, levels)."""
     columns = [model.predict(people) for model in models]
@@ -124,7 +137,8 @@ def predict(path: str, config: Config) -> int:
         raise InputError(
             f"No subject of {plan.study.sheet} fits {path}. The first: {listed[0]['reason']}"
         )
-    labels = [label.casefold() for label in study.labels]
+    for subject in included:
+        _respell(subject, study.labels, model.features.coding)
     design = Design.of(plan.study.question, study.labels)
     people = [
         Participant(
@@ -147,7 +161,7 @@ def predict(path: str, config: Config) -> int:
     tables.write_table(plan.path("predictions.tsv"), table.to_dict("records"), columns)
     print(f"Predicted {len(people)} of {len(listed)} subjects: {plan.path('predictions.tsv')}")
 
-    known = pd.Series([s.label.casefold() in labels or s.value is not None for s in included])
+    known = pd.Series([s.label in study.labels or s.value is not None for s in included])
     scored = table[known & ~table["in_training"]]
     Path(plan.path("metrics.tsv")).unlink(missing_ok=True)
     if len({(people[at].level, people[at].value) for at in scored.index}) >= max(len(models), 2):

@@ -7,6 +7,7 @@ from typing import Any
 
 from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
+from mvhoib.inputs.codes import whole
 from mvhoib.inputs.folders import File, Folders, parse
 from mvhoib.inputs.subject import Scan, is_cifti
 
@@ -87,7 +88,7 @@ def wanted_entities(entities: Mapping[str, str | None], row: dict[str, Any]) -> 
     wanted = {entity: value or "none" for entity, value in entities.items()}
     for role, entity in (("session", "ses"), ("run", "run")):
         if role in row:
-            wanted[entity] = row[role].removeprefix(f"{entity}-")
+            wanted[entity] = whole(row[role].removeprefix(f"{entity}-"))
     return wanted
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
+from mvhoib.inputs.codes import code_key
 from mvhoib.inputs.scans import column_key
 
 log = logging.getLogger(__name__)
@@ -101,7 +102,7 @@ def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
         if cell in tables.MISSING:
             return None
         number = tables.number(cell)
-        return cell if number is None else number
+        return code_key(cell) if number is None else number
 
     def among(cell: str) -> bool:
         return value(cell) in choices or (None in choices and is_missing(cell))

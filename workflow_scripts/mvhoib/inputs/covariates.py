@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from mvhoib.errors import suggestion
 from mvhoib.inputs.cells import bounds, is_missing, numbers_of
+from mvhoib.inputs.codes import tidy, unified
 from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import MEASURED
 
@@ -26,15 +27,15 @@ def read_covariates(
     values: dict[int, Covariates] = {line: {} for line in rows}
     header = list(next(iter(rows.values()), ()))
     problems = []
+    column: Mapping[int, float | str]
     for role in ("age", "sex", "motion"):
         if role not in columns:
             continue
         cells = {line: row[columns[role]] for line, row in rows.items()}
-        column: Mapping[int, float | str]
         if role in _POSSIBLE:
             column = numbers_of(cells, role, path, _POSSIBLE[role])
         else:
-            column = _levels(cells)
+            column = unified(_levels(cells), columns[role], path)
         for line, value in column.items():
             values[line][role] = value
     taken = {columns[role] for role in _ALWAYS if role in columns} | set(_ALWAYS) & set(columns)
@@ -47,7 +48,8 @@ def read_covariates(
             cells = {line: row[name] for line, row in rows.items()}
             levels = _levels(cells)
             numeric = 2 * sum(_is_one_number(cell) for cell in levels.values()) > len(levels)
-            for line, value in (numbers_of(cells, name, path) if numeric else levels).items():
+            column = numbers_of(cells, name, path) if numeric else unified(levels, name, path)
+            for line, value in column.items():
                 values[line][name] = value
         elif header and name not in MEASURED:
             problems.append(
@@ -59,7 +61,7 @@ def read_covariates(
 
 def _levels(cells: Mapping[int, str]) -> dict[int, str]:
     """Read a column's cells as categories, by line, without the missing ones."""
-    return {line: " ".join(cell.split()) for line, cell in cells.items() if not is_missing(cell)}
+    return {line: tidy(cell) for line, cell in cells.items() if not is_missing(cell)}
 
 
 def _is_one_number(cell: str) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from mvhoib import tables
 from mvhoib.errors import InputError, listing, suggestion
+from mvhoib.inputs.codes import whole
 
 _COLUMNS = ("onset", "duration", "trial_type")
 _LONGEST_PAUSE = 3.0  # seconds between two trials of one block
@@ -44,7 +45,7 @@ def read_events(path: str, conditions: Sequence[str], label_names: Mapping[str, 
         name = " ".join(trial_type.split())
         if name.casefold() in tables.MISSING and _key(name) not in wanted:
             continue
-        code = re.sub(r"^(-?\d+)[.,]0+$", r"\1", name)
+        code = whole(name)
         name = label_names.get(name, label_names.get(code, code))
         trial_types.setdefault(_key(name), name)
         if condition := wanted.get(_key(name)):

@@ -9,6 +9,7 @@ from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.bids import by_number
 from mvhoib.inputs.cells import Cells, is_missing, numbers_of
+from mvhoib.inputs.codes import tidy, unified, whole
 from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import Subject
 from mvhoib.settings.sections import Folds
@@ -153,11 +154,13 @@ class VisitRows(GroupRows):
 
     def complete(self, rows: Mapping[int, Row], cells: Mapping[int, Cells], path: str) -> None:
         name = _column_named(str(self.question.within), "within", cells, path)
-        for line, row in rows.items():
-            if "subject" in row and not is_missing(cells[line][name]):
-                visit = " ".join(cells[line][name].split())
-                row["visit"] = re.sub(r"^(\d+)[.,]0+$", r"\1", visit)
-                row["condition"] = as_file_name(row["visit"])
+        visits = {
+            line: whole(tidy(cells[line][name]))
+            for line, row in rows.items()
+            if "subject" in row and not is_missing(cells[line][name])
+        }
+        for line, visit in unified(visits, name, path).items():
+            rows[line].update(visit=visit, condition=as_file_name(visit))
 
     def left_out(self, row: Row) -> str:
         if "subject" in row and "visit" not in row:

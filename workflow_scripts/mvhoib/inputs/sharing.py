@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from mvhoib.inputs.codes import code_key
 from mvhoib.settings.stages import Part
 
 
@@ -22,11 +23,11 @@ def placed(
         if len(lines) == 1:
             continue
         people: dict[str, int] = {}
-        repeats: dict[str, int] = {}
+        repeats: dict[tuple[str, ...], int] = {}
         places = []
         for line in lines:
             part = parts[line]
-            repeat = f"{part.condition}/{part.session}/{part.run}".casefold()
+            repeat = tuple(map(code_key, (part.condition, part.session, part.run)))
             person = people.setdefault(part.subject.casefold(), len(people))
             places.append((person, repeats.setdefault(repeat, len(repeats))))
         shared = sum(line in used for line in lines) > 1

@@ -3,8 +3,6 @@
 import logging
 import os
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -18,6 +16,7 @@ from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
 from mvhoib.inputs.bids import by_number, unfetched
 from mvhoib.inputs.cells import Cells, parse_filter
+from mvhoib.inputs.codes import code_key, spelt_as, tidy, unified, whole
 from mvhoib.inputs.covariates import read_covariates
 from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.scans import ScanFinder, column_key
@@ -92,7 +91,8 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     runs: dict[tuple[str, ...], int] = {}
     validator = Draft202012Validator(_row_schema())
     kept = {line: cells for line, cells in rows if all(keeps(cells) for _, keeps in filters)}
-    typed = {line: _typed(cells, columns, options.label_names) for line, cells in rows}
+    written = {line: _typed(cells, columns, options.label_names) for line, cells in rows}
+    typed = _with_unified_codes(written, columns, question, path)
     try:
         outcome.complete(typed, dict(rows), path)
     except InputError as error:
@@ -106,7 +106,8 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     ):
         return [], [misfit]
     later = _later_visits(usable) if options.runs == "first" else set()
-    parts = _parts(typed, dict(rows), columns, finder, set(usable) - later)
+    written = {line: typed[line] | written[line] for line in typed}  # as the files are named
+    parts = _parts(written, dict(rows), columns, finder, set(usable) - later)
     target = column_key(settings.target or "")  # which is no confound of itself
     named_here = [name for name in settings.covariates if labelled or column_key(name) in header]
     confounds = {role: name for role, name in columns.items() if name != target}
@@ -122,7 +123,7 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
             subject = _subject(row, left_out)
             subject.covariates |= covariates.get(line, {})
             if not left_out:
-                run = (subject.id.casefold(), row.get("session", ""), row.get("run", ""))
+                run = (subject.id.casefold(), *_session_and_run(row))
                 if runs.setdefault(run, line) != line:
                     faults.append(
                         f"subject '{subject.name}' is also on line {runs[run]}. Remove one, "
@@ -133,14 +134,13 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
                 elif line in later:
                     continue
                 else:
-                    faults += finder.attach(subject, row, cells, line, parts[line])
+                    faults += finder.attach(subject, written[line], cells, line, parts[line])
             faults += _add(subjects, subject)
         problems += [f"{path}, line {line}: {fault}" for fault in faults]
     everyone = list(subjects.values())
     if options.runs == "first":
         for subject in everyone:
             del subject.scans[1:]
-    _unify_case(everyone, question.named_labels)
     lacking = outcome.incomplete([s for s in everyone if labelled and not s.left_out])
     for subject in everyone:
         subject.left_out = lacking.get(subject.id, subject.left_out)
@@ -175,6 +175,11 @@ def _parts(
         if candidates := finder.candidates(row, cells[line]):
             files[line] = os.path.normpath(candidates[0].replace("\\", "/"))
     return placed(parts, files, used)
+
+
+def _session_and_run(row: dict[str, Any]) -> tuple[str, ...]:
+    """Return what tells a person's rows apart, whatever its spelling."""
+    return tuple(code_key(row.get(role, "")) for role in ("session", "run"))
 
 
 def _missing_column(path: str, role: str, name: str, header: list[str]) -> str:
@@ -243,15 +248,27 @@ def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]
     for role in (role for role in columns if role not in _CONFOUNDS):
         text = cells[columns[role]]
         if role in ("subject", "label", "site", "family"):
-            text = unicodedata.normalize("NFC", " ".join(text.split()))
+            text = tidy(text)
         absent = ("", "n/a") if role in ("subject", "site") else (*tables.MISSING, "-999", "-9999")
         if text.casefold() not in absent:
             typed = role in ("tr", "fold", "kind")
             row[role] = converted(text, _row_schema()["properties"][role]) if typed else text
     if "label" in row:
-        code = re.sub(r"^(-?\d+)[.,]0+$", r"\1", row["label"])
-        row["label"] = label_names.get(row["label"], label_names.get(code, code))
+        row["label"] = label_names.get(spelt_as(row["label"], label_names), whole(row["label"]))
     return row
+
+
+def _with_unified_codes(
+    rows: Mapping[int, dict[str, Any]], columns: Mapping[str, str], question: Question, path: str
+) -> dict[int, dict[str, Any]]:
+    """Copy the rows, with one spelling for each label, site and family."""
+    copies = {line: dict(row) for line, row in rows.items()}
+    for role in ("label", "site", "family"):
+        codes = {line: row[role] for line, row in rows.items() if role in row}
+        named = question.named_labels if role == "label" else []
+        for line, code in unified(codes, columns.get(role, role), path, named).items():
+            copies[line][role] = code
+    return copies
 
 
 def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
@@ -274,7 +291,7 @@ def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
 
 
 def _subject(row: dict[str, Any], left_out: str) -> Subject:
-    family = re.sub(r"^(\d+)[.,]0+$", r"\1", row.get("family", "")).casefold()
+    family = whole(row.get("family", "")).casefold()
     subject = Subject(
         id=row["subject"],
         label=row.get("label", ""),
@@ -309,19 +326,8 @@ def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
         f"subject '{subject.id}' has {role} '{getattr(subject, role)}' here and "
         f"'{getattr(known, role)}' above. Give one person one {role}, or set sheet.runs: first."
         for role in ("label", "value", "site", "fold", "family")
-        if str(getattr(known, role)).casefold() != str(getattr(subject, role)).casefold()
+        if getattr(known, role) != getattr(subject, role)
     ]
-
-
-def _unify_case(subjects: list[Subject], named: list[str]) -> None:
-    """Spell `asd` and `ASD` alike: as in the settings, or else as most rows have it."""
-    for role in ("label", "site", "visit"):
-        counts = Counter(getattr(subject, role) for subject in subjects)
-        spelling = {text.casefold(): text for text, _ in reversed(counts.most_common())}
-        if role == "label":
-            spelling |= {label.casefold(): label for label in named}
-        for subject in subjects:
-            setattr(subject, role, spelling[getattr(subject, role).casefold()])
 
 
 def _same_people(subjects: list[Subject]) -> list[str]:
