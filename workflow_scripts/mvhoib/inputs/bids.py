@@ -10,6 +10,7 @@ from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.codes import whole
 from mvhoib.inputs.folders import File, Folders, parse
 from mvhoib.inputs.subject import Scan, is_cifti
+from mvhoib.inputs.visits import VisitOrder
 
 _IMAGES = ("nii", "nii.gz")
 _DENSE = "dtseries.nii"
@@ -172,28 +173,43 @@ def of_one_kind(runs: dict[str, dict[str, str]], person: str, what: str) -> list
     return sorted(runs, key=natural)
 
 
-def first_visit(dataset: str, runs: list[str]) -> list[str]:
-    """Keep one person's runs of the earliest session, by sessions.tsv or the labels' numbers."""
+def first_visit(dataset: str, runs: list[str], stated: Sequence[str] | None) -> list[str]:
+    """Keep one person's runs of the earliest session: as `stated`, by sessions.tsv, or by name."""
     sessions = [parse(path)[0].get("ses", "") for path in runs]
     if len(set(sessions)) == 1:
         return runs
     name = "sub-" + parse(runs[0])[0]["sub"]
     table = os.path.join(dataset, name, f"{name}_sessions.tsv")
-    order = by_number(sessions)
-    if os.path.isfile(table):
-        header, *body = (cells for _, cells in tables.read_rows(table))
-        rows = [dict(zip(map(str.casefold, header), cells)) for cells in body]
-        if all(row.get("acq_time", "").casefold() not in tables.MISSING for row in rows):
-            rows.sort(key=lambda row: row["acq_time"])
-        listed = [row.get("session_id", "").removeprefix("ses-") for row in rows]
-        if set(sessions) <= set(listed):
-            order = sorted(sessions, key=listed.index)
-    if order is None:
+    order, is_certain = VisitOrder(enumerate(sessions), stated).sort(sessions)
+    times = {session: time for session, time in _session_times(table) if session in sessions}
+    if len(times) == len(order) and not (stated and is_certain):
+        by_time = {time: session for session, time in times.items()}
+        if len(by_time) == len(times) and "" not in by_time:
+            in_time, are_dated = VisitOrder(enumerate(by_time)).sort(by_time)
+            if are_dated:
+                order, is_certain = [by_time[time] for time in in_time], True
+        elif not is_certain or list(times) != sorted(times):  # the alphabet overrules no numbers
+            order, is_certain = list(times), True
+    if not is_certain:
         raise InputError(
-            f"nothing tells which session of {name} is first: {', '.join(sorted(set(sessions)))}. "
-            f"List them in {table}, give the sheet a `session` column, or set images.entities.ses."
+            f"nothing tells which session of {name} is first: {', '.join(sorted(order))}. "
+            f"List them in sheet.visit_order, or in {table} with any acq_time as 2021-02-28. "
+            "Or give the sheet a `session` column, or set images.entities.ses."
         )
     return [path for path, session in zip(runs, sessions) if session == order[0]]
+
+
+def _session_times(table: str) -> list[tuple[str, str]]:
+    """List the sessions of a sessions.tsv, if there is one, each with its `acq_time` or no text."""
+    if not os.path.isfile(table):
+        return []
+    header, *body = (cells for _, cells in tables.read_rows(table))
+    rows = [dict(zip(map(str.casefold, header), cells)) for cells in body]
+    pairs = [(row.get("session_id", ""), row.get("acq_time", "")) for row in rows]
+    return [
+        (session.removeprefix("ses-"), "" if time.casefold() in tables.MISSING else time)
+        for session, time in pairs
+    ]
 
 
 def add_companions(scan: Scan, listing: Folders) -> None:

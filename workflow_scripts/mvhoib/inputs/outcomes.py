@@ -7,7 +7,6 @@ from typing import Any
 
 from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
-from mvhoib.inputs.bids import by_number
 from mvhoib.inputs.cells import Cells, is_missing, numbers_of
 from mvhoib.inputs.codes import tidy, unified, whole
 from mvhoib.inputs.scans import column_key
@@ -277,9 +276,9 @@ class ValueRows(GroupRows):
 
 
 def visits_of(subjects: Sequence[Subject]) -> list[str]:
-    """List the visits by their numbers if they have any, and else as the sheet first gives them."""
-    visits = list(dict.fromkeys(subject.visit for subject in subjects if subject.visit))
-    return by_number(visits) or visits
+    """List these subjects' visits, from the earliest to the latest."""
+    ranks = {subject.visit: subject.visit_rank for subject in subjects if subject.visit}
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def _column_named(column: str, setting: str, cells: Mapping[int, Cells], path: str) -> str:

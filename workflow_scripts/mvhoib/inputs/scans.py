@@ -117,7 +117,7 @@ class ScanFinder:
                     self.dataset, row, images.entities, derived, self.listing, dense
                 )
             if self.settings.sheet.runs == "first":
-                paths = bids.first_visit(self.dataset, paths)
+                paths = bids.first_visit(self.dataset, paths, self.settings.session_order)
         else:
             raise InputError("the path is empty. Give the file, or remove the row.")
         given = {

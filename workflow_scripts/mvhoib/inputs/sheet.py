@@ -14,7 +14,7 @@ from jsonschema import Draft202012Validator
 from mvhoib import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
-from mvhoib.inputs.bids import by_number, unfetched
+from mvhoib.inputs.bids import unfetched
 from mvhoib.inputs.cells import Cells, parse_filter
 from mvhoib.inputs.codes import code_key, spelt_as, tidy, unified, whole
 from mvhoib.inputs.covariates import read_covariates
@@ -24,6 +24,7 @@ from mvhoib.inputs.sharing import placed
 from mvhoib.inputs.sheet_rows import read_sheet_rows
 from mvhoib.inputs.subject import Subject, own_family
 from mvhoib.inputs.task_runs import TaskRunRows
+from mvhoib.inputs.visits import later_visits, rank_visits
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import converted
 from mvhoib.settings.sections import Settings, Sheet
@@ -105,7 +106,10 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
         misfit := outcome.misfit(list(usable.values()), path, options.runs == "first")
     ):
         return [], [misfit]
-    later = _later_visits(usable) if options.runs == "first" else set()
+    try:
+        later = later_visits(typed, usable, settings) if options.runs == "first" else set()
+    except InputError as error:
+        return [], [str(error)]
     written = {line: typed[line] | written[line] for line in typed}  # as the files are named
     parts = _parts(written, dict(rows), columns, finder, set(usable) - later)
     target = column_key(settings.target or "")  # which is no confound of itself
@@ -145,11 +149,13 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     for subject in everyone:
         subject.left_out = lacking.get(subject.id, subject.left_out)
     problems += [f"{path}: {problem}" for problem in _same_people(everyone)]
-    if isinstance(outcome, TaskRunRows):
-        try:
+    try:
+        if labelled:
+            rank_visits(everyone, settings)
+        if isinstance(outcome, TaskRunRows):
             everyone = outcome.by_condition(everyone)
-        except InputError as error:
-            return [], [*problems, str(error)]
+    except InputError as error:
+        return [], [*problems, str(error)]
     return everyone, problems
 
 
@@ -192,23 +198,6 @@ def _missing_column(path: str, role: str, name: str, header: list[str]) -> str:
         problem += " For a continuous outcome, name its column in `target`."
         problem += " For one group without labels, set design: describe."
     return problem
-
-
-def _later_visits(rows: Mapping[int, dict[str, Any]]) -> set[int]:
-    """Return the lines of all but each person's first visit.
-
-    Visits are ordered by session and run where those are numbered, and else as they are listed.
-    """
-    visits: dict[str, dict[str, int]] = {}
-    for line, row in rows.items():
-        person = f"{row.get('subject', '')}/{row.get('condition')}".casefold()
-        visit = f"{row.get('session', '')} {row.get('run', '')}"
-        visits.setdefault(person, {}).setdefault(visit, line)
-    first_lines = set()
-    for line_of_visit in visits.values():
-        in_order = by_number(list(line_of_visit)) or list(line_of_visit)
-        first_lines.add(line_of_visit[in_order[0]])
-    return set(rows) - first_lines
 
 
 def _columns(header: list[str], options: Sheet) -> dict[str, str]:

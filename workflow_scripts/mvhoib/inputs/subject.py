@@ -75,7 +75,8 @@ class Subject:
     """`left_out` says why the sheet itself excludes the subject, as `<kind>: <detail>`.
 
     `value` is a continuous outcome. In a paired design a subject is one `person` in one condition,
-    and where people are scanned repeatedly, one `person` at one `visit`.
+    and where people are scanned repeatedly, one `person` at one `visit`. `visit_rank` is that
+    visit's place in time among all of the sheet's.
     """
 
     id: str
@@ -89,6 +90,7 @@ class Subject:
     value: float | None = None
     person: str = ""
     visit: str = ""
+    visit_rank: int = 0
 
     @property
     def name(self) -> str:

@@ -64,6 +64,7 @@ class Sheet:
     label_names: Mapping[str, str] = field(default_factory=dict)
     filters: tuple[str, ...] = ()
     runs: Literal["concatenate", "first"] = "concatenate"
+    visit_order: Columns = ()
     encoding: str | None = None
 
 
@@ -303,6 +304,11 @@ class Settings:
     protocol: Protocol = field(default_factory=Protocol)
     cluster: Cluster = field(default_factory=Cluster)
     simulation: Simulation = field(default_factory=Simulation)
+
+    @property
+    def session_order(self) -> tuple[str, ...] | None:
+        """`sheet.visit_order`, unless that is the order of the column `within`."""
+        return None if self.within else self.sheet.visit_order
 
 
 # These change no result.
