@@ -14,6 +14,7 @@ from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import persons_of
 from mvhoib.design.terms import terms_of
 from mvhoib.effects.analysis import count_edges
+from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.correction import LEVEL, permutation_p
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.pairs import CORRELATION, pair_measures
@@ -37,7 +38,7 @@ NULL_EDGES = 435  # those of the first 30 regions
 
 
 def passed(model: LinearModel, edges: np.ndarray, permutations: int) -> PassResult:
-    labels = model.permuted_labels(permutations, 0, edges)
+    labels = drawn_labels(model, permutations, 0)
     return pass_in_memory(model, labels, edges, 2, regions_of(edges.shape[1]))
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import timeit
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -80,8 +79,7 @@ def outcome(scans: list[np.ndarray], kind: str, seed: int) -> list[bool]:
         Cohort(people, Regions.numbered(REGIONS), Design(("a", "b"))),
         InferenceSettings(),
     )
-    model = LinearModel.of(cohort, InferenceSettings(permutations=0))
-    model = replace(model, statistic="student")
+    model = LinearModel.unweighted(cohort, settings)
     table = tests_given_autocorrelation(
         model,
         values,

@@ -2,7 +2,6 @@
 
 import argparse
 import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import mvhoib
 from mvhoib.design.cohort import Cohort
+from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.tuple_pass import TuplePass
 from mvhoib.information.backend import Backend
@@ -73,13 +73,11 @@ def permutations(results: Path, timed: int) -> None:
     cohort = Cohort.read(results / "work/cohort.json")
     people, backend = cohort.participants, Backend()
     tuples = CohortTuples((p.view(4, Estimator()) for p in people), 4, len(cohort.regions), backend)
-    model = replace(LinearModel.of(cohort, InferenceSettings()), statistic="student")
-    permuted = model.permuted_labels(1000, 0, np.empty(0))
-    search = TuplePass(
-        model, permuted, 4, len(cohort.regions), tuples.means, tuples.spreads, backend
-    )
+    model = LinearModel.of(cohort, InferenceSettings())
+    labels = drawn_labels(model, 1000, 0)
+    search = TuplePass(model, labels, 4, len(cohort.regions), tuples.means, tuples.spreads, backend)
     tuples.feed([search], range(100))  # compiles
-    weights, seconds = permuted.weights.astype(np.float32), np.zeros(2)
+    weights, seconds = labels.weights.astype(np.float32), np.zeros(2)
     for number in np.linspace(0, SHARES - 1, timed).astype(int):
         run = tuples.share(number, SHARES)
         block = np.ones((len(people), len(run)), np.float32)
@@ -90,7 +88,7 @@ def permutations(results: Path, timed: int) -> None:
         np.matmul(weights, block, out=product)
         seconds += middle - start, time.process_time() - middle
     ours, products = seconds * SHARES / timed
-    row("All quadruplets, 1,000 permutations, s", "sgemm alone, s", "Ratio", header=True)
+    row("All quadruplets, 1,000 draws, s", "sgemm alone, s", "Ratio", header=True)
     row(float(ours), float(products), float(ours / products))
 
 

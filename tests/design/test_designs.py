@@ -98,7 +98,7 @@ def test_t_is_the_textbooks(rng, form, device):
         )
         return [fit.slope / fit.stderr for fit in fits]
 
-    model = LinearModel.of(cohort_of(form, people), InferenceSettings(permutations=0))
+    model = LinearModel.unweighted(cohort_of(form, people), InferenceSettings(permutations=0))
     residuals, everyone = model.residuals(values), textbook(np.ones(len(people), bool))
     np.testing.assert_allclose(replace(model, statistic="student").test(residuals)[0], everyone)
     if form == "paired":
@@ -128,7 +128,7 @@ def test_the_tests_hold_their_error_rate(rng, form, count, permutations):
         else:  # the spread grows with the outcome
             values = noise * np.array([[0.5 + p.value] for p in people])
         settings = InferenceSettings(permutations=permutations)
-        model = LinearModel.of(cohort_of(form, people), settings)
+        model = LinearModel.unweighted(cohort_of(form, people), settings)
         rejected.append(edge_tests(model, values, permutations)["p_order"].min() < 0.05)
     assert np.mean(rejected) <= 0.085
 

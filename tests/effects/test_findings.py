@@ -70,12 +70,12 @@ def test_unadjusted_edges_are_nilearns_and_scipys(tmp_path):
     assert regions and regions <= set(findings.cohort.regions.names[:8])
 
 
-@pytest.mark.parametrize(("patients", "statistic"), [(30, "student"), (12, "welch")])
-def test_a_small_group_gets_welchs_t(tmp_path, patients, statistic):
+@pytest.mark.parametrize("patients", [30, 12])
+def test_groups_that_vary_alike_get_students_t(tmp_path, patients):
     config, labels, edges = write_spread(tmp_path, 60, patients, 0.7)
     findings = findings_of(config | {"effects": {"adjust": []}})
-    t = stats.ttest_ind(edges[labels], edges[~labels], equal_var=False).statistic
-    assert findings.effects_summary.statistic == statistic
+    t = stats.ttest_ind(edges[labels], edges[~labels]).statistic
+    assert findings.effects_summary.spread_ratio == 1
     assert findings.effects["t"][0] == pytest.approx(t.max(), rel=1e-4)
 
 

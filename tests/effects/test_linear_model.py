@@ -1,4 +1,4 @@
-"""The test of every tuple: its t, its permutations, and its error rate."""
+"""The test of every tuple: its t, its null, and its error rate."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,12 +7,13 @@ from math import comb
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 from devices import OneDevice
-from in_memory_tests import edge_tests, model_of
+from in_memory_tests import edge_tests, model_of, slow_null_t
 from mvhoib.design.permutations import between_people
 from mvhoib.effects import correction, tuple_pass
+from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.tuple_pass import PassResult, SquaredCorrelations, TuplePass, pass_in_memory
 from mvhoib.information.backend import Backend
 
@@ -38,45 +39,47 @@ def test_each_t_and_its_p_are_the_textbooks(rng):
     student, welch = (
         stats.ttest_ind(values[labels], values[~labels], equal_var=equal) for equal in (True, False)
     )
-    for statistic, expected in (("student", student), ("welch", welch)):
-        model = model_of(labels, statistic=statistic)
-        np.testing.assert_allclose(model.test(model.residuals(values)), expected, rtol=1e-6)
-    model = model_of(labels, statistic="conservative")
-    t, p = model.test(model.residuals(values))
-    np.testing.assert_allclose(p, np.maximum(student.pvalue, welch.pvalue), rtol=1e-6)
-    np.testing.assert_allclose(p, 2 * stats.t.sf(abs(t), 58), rtol=1e-6)
+    model = model_of(labels)
+    residuals = model.residuals(values)
+    np.testing.assert_allclose(model.t(residuals), student.statistic, rtol=1e-6)
+    np.testing.assert_allclose(model.sandwich.t(residuals), abs(welch.statistic), rtol=1e-6)
+    families = 1 / (12 * (48 / 12 / 60) ** 2 + 48 * (12 / 48 / 60) ** 2)
+    larger = np.maximum(student.pvalue, 2 * stats.t.sf(abs(welch.statistic), families - 1))
+    np.testing.assert_allclose(model.test(residuals)[1], larger, rtol=1e-6)
+    t, p = model_of(labels, statistic="conservative").test(residuals)
+    np.testing.assert_allclose([p, 2 * stats.t.sf(abs(t), 58)], [larger, larger], rtol=1e-6)
 
 
-def slow_t(label, confounds, y, statistic):
-    """Least squares, with the pooled variance or with HC2's sandwich."""
-    x = np.column_stack([label, confounds])
+def test_robust_errors_are_cr2s_formula(rng):
+    families, sites = np.repeat(range(12), [1, 2, 3] * 4), 1 * (np.arange(24) == 0)
+    model = model_of(rng.standard_normal(24), rng.standard_normal((24, 2)), sites, families)
+    x, values = np.column_stack([model.tested, model.confounds]), rng.standard_normal((24, 5))
     solver = np.linalg.pinv(x)
-    errors = y - x @ solver @ y
-    variances = errors**2 / (1 - np.diag(x @ solver))
-    if statistic == "student":
-        variances = errors @ errors / (len(y) - x.shape[1])
-    return solver[0] @ y / np.sqrt(np.sum(solver[0] ** 2 * variances))
+    leftover, variance = np.eye(24) - x @ solver, 0
+    for rows in (families == family for family in range(12)):
+        inflation = linalg.sqrtm(linalg.pinvh(leftover[np.ix_(rows, rows)], atol=1e-9)).real
+        variance += (solver[0, rows] @ inflation @ leftover[rows] @ values) ** 2
+    expected = abs(solver[0] @ values) / np.sqrt(variance)
+    np.testing.assert_allclose(model.sandwich.t(model.residuals(values)), expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("statistic", ["student", "welch"])
+@pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("device", [None, "cpu"])
-def test_the_pass_finds_what_a_loop_does(rng, device, statistic):
+def test_the_pass_finds_what_a_loop_does(rng, device, weighted):
     sites, backend, regions = np.arange(40) % 3, Backend(device), 9
-    model = model_of(np.arange(40) < 15, rng.standard_normal((40, 1)), sites, None, statistic)
+    model = model_of(np.arange(40) < 15, rng.standard_normal((40, 1)), sites, np.arange(40) // 2)
+    model = replace(model, spreads=1 + weighted * model.tested)
     standard, (means, spreads) = rng.standard_normal((40, 126)), rng.uniform(1, 2, (2, 40))
-    permuted, shares = replace(model, statistic="student").permuted_labels(20, 0, standard), []
+    standard[:15, :9] += np.linspace(0.5, 4, 9)
+    labels, shares = drawn_labels(model, 20, 0), []
     for start, stop in ((0, 50), (50, 126)):
-        reader = TuplePass(model, permuted, 4, regions, means, spreads, backend)
+        reader = TuplePass(model, labels, 4, regions, means, spreads, backend)
         reader.width = 30
         reader.read(start, backend.put(standard[:, start:stop].astype(np.float32)))
         shares.append(reader.result())
     result, values = PassResult.merged(shares), standard * spreads[:, None] + means[:, None]
-    t = np.abs(
-        [
-            [slow_t(x, model.confounds, y, statistic) for y in values.T]
-            for x in (model.tested, *permuted.weights[1:])
-        ]
-    )
+    t = slow_null_t(model, values, 20, labels.largest_t)
+    assert (t[0] > labels.largest_t).sum() > 3
     least = 0.98 * stats.t.isf(0.025, model.df)
     np.testing.assert_allclose(np.abs(model.test(model.residuals(values))[0]), t[0], rtol=1e-6)
     np.testing.assert_allclose(result.maxima, t[1:].max(1), rtol=1e-4)
@@ -91,23 +94,19 @@ def test_the_pass_finds_what_a_loop_does(rng, device, statistic):
 
 def test_evenly_spaced_tuples_stand_for_all_in_the_sums(rng, monkeypatch):
     model, values = model_of(np.arange(30) < 15), rng.standard_normal((30, comb(40, 3)))
-    whole = pass_in_memory(model, model.permuted_labels(3, 0, values), values, 3, 40)
+    whole = pass_in_memory(model, drawn_labels(model, 3, 0), values, 3, 40)
     monkeypatch.setattr(tuple_pass, "_MOST_SUMMED", 3000)
     monkeypatch.setattr(tuple_pass, "_PRODUCTS_AT_ONCE", {False: 4 * 333})
-    spaced = pass_in_memory(model, model.permuted_labels(3, 0, values), values, 3, 40)
+    spaced = pass_in_memory(model, drawn_labels(model, 3, 0), values, 3, 40)
     squared = np.square(model.label @ model.residuals(values))
     assert spaced.region_sums[0].sum() == pytest.approx(3 * 4 * squared[::4].sum(), rel=1e-5)
     np.testing.assert_allclose(spaced.region_sums.sum(1), whole.region_sums.sum(1), rtol=0.08)
     np.testing.assert_allclose(spaced.maxima, whole.maxima, rtol=1e-5)
 
 
-@pytest.mark.parametrize("statistic", ["student", "welch"])
-def test_nothing_is_left_on_another_device(statistic):
-    model, backend = model_of(np.arange(20) < 10, statistic=statistic), Backend("meta")
-    ones = np.ones(20)
-    squared = SquaredCorrelations(
-        model, model.permuted_labels(5, 0, np.eye(20)), ones, ones, backend
-    )
+def test_nothing_is_left_on_another_device():
+    model, backend, ones = model_of(np.arange(20) < 10), Backend("meta"), np.ones(20)
+    squared = SquaredCorrelations(model, drawn_labels(model, 5, 0), ones, ones, backend)
     with OneDevice():
         assert squared(backend.empty((20, 9), "float32")).is_meta
 
@@ -128,7 +127,7 @@ def null_cohort(rng, kind, statistic):
     return model(motion[:, None], sites), noise + 2 * (motion + sites)[:, None]
 
 
-@pytest.mark.parametrize(("statistic", "permutations"), [("conservative", 0), ("welch", 200)])
+@pytest.mark.parametrize(("statistic", "permutations"), [("conservative", 0), ("student", 200)])
 @pytest.mark.parametrize("kind", ["variances", "skew", "families", "confounds"])
 def test_the_error_rates_hold_in_unequal_groups(rng, kind, statistic, permutations):
     cohorts = [null_cohort(rng, kind, statistic) for _ in range(200)]
@@ -140,7 +139,7 @@ def test_the_error_rates_hold_in_unequal_groups(rng, kind, statistic, permutatio
 
 
 def test_the_error_rate_holds_where_a_small_group_of_skewed_values_varies_more(rng):
-    cohorts = [null_cohort(rng, "both", "welch") for _ in range(200)]
+    cohorts = [null_cohort(rng, "both", "student") for _ in range(200)]
     assert (
         np.mean([edge_tests(*cohort, 200)["p_order"].min() < 0.05 for cohort in cohorts]) <= 0.085
     )
@@ -149,7 +148,7 @@ def test_the_error_rate_holds_where_a_small_group_of_skewed_values_varies_more(r
 def test_a_fitted_tail_gives_the_p_of_all_permutations(rng):
     values = rng.standard_normal((60, 435)) + rng.standard_normal((60, 1))
     model = model_of(np.arange(60) < 30)
-    maxima = pass_in_memory(model, model.permuted_labels(8000, 0, values), values, 2, 30).maxima
+    maxima = pass_in_memory(model, drawn_labels(model, 8000, 0), values, 2, 30).maxima
     t = np.quantile(maxima, [0.8, 0.95, 0.99])
     fitted = [correction.permutation_p(t, some, 1000) for some in maxima.reshape(40, 200)]
     np.testing.assert_allclose(np.median(fitted, 0), [0.2, 0.05, 0.01], rtol=0.2)

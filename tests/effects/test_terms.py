@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
+from in_memory_tests import slow_null_t
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
 from mvhoib.design.terms import Term, terms_of
 from mvhoib.effects import measures
+from mvhoib.effects.bootstrap import drawn_labels
+from mvhoib.effects.confounds import Confounds
 from mvhoib.effects.contrasts import pairwise_contrasts
 from mvhoib.effects.linear_model import LinearModel, as_reported
 from mvhoib.effects.tuple_pass import SquaredCorrelations
@@ -50,13 +54,19 @@ def cohort_of(frame, form):
 
 
 def model_of(cohort, term="label"):
-    model = LinearModel.of(cohort, InferenceSettings(adjust=(), permutations=0, term=term))
-    return replace(model, statistic="student")
+    return LinearModel.unweighted(cohort, InferenceSettings(adjust=(), term=term))
+
+
+def weighted_model(cohort, values, monkeypatch, **settings):
+    """The model of a study whose Fisher's z are a tenth of these values."""
+    edges = np.tanh(0.1 * values)
+    monkeypatch.setattr(Participant, "correlations", lambda p: edges[int(p.id)][None])
+    return LinearModel.of(cohort, InferenceSettings(**{"adjust": ()} | settings))
 
 
 def f_test(model, values):
-    t, p = model.test(model.residuals(values[:, None]))
-    return [t[0] ** 2 / model.tested_df, p[0], model.tested_df]
+    t = model.t(model.residuals(values[:, None]))
+    return [t[0] ** 2 / model.tested_df, model.p_of(t)[0], model.tested_df]
 
 
 def theirs(formula, frame, row):
@@ -106,10 +116,16 @@ def test_contrasts_are_statsmodels(rng):
     frame = layout([5, 9, 7], 1).assign(y=rng.standard_normal(21))
     cohort, rows = cohort_of(frame, "groups"), pd.DataFrame({"order": [2]})
     ours = pairwise_contrasts(cohort.design, model_of(cohort), rows, frame[["y"]].to_numpy())
-    tests = ols("y ~ C(group)", frame).fit().t_test([[0, 1, 0], [0, 0, 1], [0, -1, 1]])
+    tests = (
+        ols("y ~ C(group)", frame).fit(cov_type="HC2").t_test([[0, 1, 0], [0, 0, 1], [0, -1, 1]])
+    )
     assert (ours["level"] + ours["against"]).tolist() == ["ba", "ca", "cb"]
     np.testing.assert_allclose(ours["difference"], tests.effect)
-    np.testing.assert_allclose(ours["p_corrected"], (3 * tests.pvalue).clip(max=1))
+    np.testing.assert_allclose(ours["t"], tests.tvalue)
+    sizes = np.array([[5, 9], [5, 7], [9, 7]])
+    df = (1 / sizes).sum(1) ** 2 / (1 / sizes**3).sum(1) - 1
+    expected = 3 * 2 * stats.t.sf(abs(tests.tvalue), df)
+    np.testing.assert_allclose(ours["p_corrected"], expected.clip(max=1))
 
 
 def test_an_interactions_sign_is_that_of_the_later_groups_change(rng):
@@ -125,27 +141,18 @@ def test_an_interactions_sign_is_that_of_the_later_groups_change(rng):
 
 @pytest.mark.parametrize("backend", [Backend(), Backend.on("cpu")], ids=["numpy", "cpu"])
 @pytest.mark.parametrize("term", TERMS)
-def test_the_products_give_the_f_of_each_permutation(rng, term, backend):
+def test_the_products_give_the_f_of_each_draw(rng, term, backend):
     frame = layout([5, 6, 7], 3, missing=[4, 20])
     model = model_of(cohort_of(frame, "mixed"), term)
     block, (means, spreads) = rng.standard_normal((52, 7)), rng.uniform(1, 2, (2, 52))
-    values, labels = block * spreads[:, None] + means[:, None], model.permuted_labels(3, 0, block)
+    values = block * spreads[:, None] + means[:, None]
+    if term != "visit":
+        groups = [p.level for p in Term.of(cohort_of(frame, "mixed"), term).units.participants]
+        model = replace(model, spreads=np.add(groups, 1.0))
+    labels = replace(drawn_labels(model, 3, 0), largest_t=1.5)
     fast = SquaredCorrelations(model, labels, means, spreads, backend)(backend.put(block))
-
-    def error(columns):
-        units = model.of_units(values)
-        return np.square(units - columns @ np.linalg.lstsq(columns, units)[0]).sum(0)
-
-    slow = [
-        1 - error(np.hstack([model.basis, model.columns(tested)])) / error(model.basis)
-        for tested in (model.tested, *labels_permuted(model))
-    ]
-    np.testing.assert_allclose(backend.get(fast), slow, atol=1e-5)
-
-
-def labels_permuted(model):
-    source = model.labels.T if model.crossed is None else model.tested
-    return source[model.drawn_permutations(3, 0)]
+    slow = slow_null_t(model, values, 3, 1.5)
+    np.testing.assert_allclose(backend.get(fast), slow**2 / (slow**2 + model.df), atol=1e-5)
 
 
 @pytest.mark.parametrize("term", TERMS)
@@ -158,7 +165,7 @@ def test_each_term_errs_at_its_rate_beside_real_main_effects(rng, term):
     values += 3 * sum(effect for name, effect in effects.items() if name != term)[:, None]
     model, settings = model_of(cohort, term), InferenceSettings(permutations=200)
     t = np.abs(model.test(model.residuals(values))[0])
-    p = (1 + (measures.permuted_t(model, values, settings) >= t).sum(0)) / 201
+    p = (1 + (measures.null_t(model, values, settings) >= t).sum(0)) / 201
     assert 0.025 < np.mean(p < 0.05) < 0.07
 
 
@@ -170,36 +177,115 @@ def test_a_small_group_that_varies_more_is_no_finding(rng, monkeypatch, sizes, v
     cohort = cohort_of(frame, "mixed" if visits > 1 else "groups")
     values = rng.standard_normal((len(frame), 3000))
 
-    def model_given(spreads):
-        edges = 0.1 * values * spreads
-        monkeypatch.setattr(Participant, "correlations", lambda p: edges[int(p.id)][None])
-        return LinearModel.of(cohort, InferenceSettings(adjust=(), term=term))
-
     def errors(model, values):
-        t = np.abs(model.test(model.residuals(values))[0])
-        null = measures.permuted_t(model, values, InferenceSettings(permutations=199))
+        t = np.abs(model.t(model.residuals(values)))
+        null = measures.null_t(model, values, InferenceSettings(permutations=199))
         return np.mean((null >= t).sum(0) < 10)
 
     spreads = np.where(frame["group"] == 0, 2, 1)[:, None]
-    assert model_given(1).is_textbook == (term == "label") and not model_given(1).wild_bootstrap
-    model = model_given(spreads)
-    assert not model.is_textbook and errors(model, values * spreads) < 0.07
-    assert errors(replace(model, wild_bootstrap=False), values * spreads) > 0.15
+    assert np.ptp(weighted_model(cohort, values, monkeypatch, term=term).spreads) < 0.01
+    model = weighted_model(cohort, values * spreads, monkeypatch, term=term)
+    assert model.spreads.max() / model.spreads.min() == pytest.approx(2, rel=0.05)
+    assert errors(model, values * spreads) < 0.07
     shift = 3.0 * ((frame["group"] == 0) & (frame["visit"] == "0")).to_numpy()[:, None]
     assert errors(model, values * spreads + shift) > 0.9
 
 
-def test_a_group_of_skewed_values_that_varies_more_is_no_finding(rng):
-    """Random signs in place of the bootstrap's skewed weights would err in over 10% of cohorts."""
-    frame = layout([10, 10, 10], 1)
-    model = LinearModel.of(cohort_of(frame, "groups"), InferenceSettings(adjust=(), permutations=0))
-    model, findings = replace(model, wild_bootstrap=True), 0
-    spreads = np.where(frame["group"] == 0, 2, 1)[:, None]
-    for _ in range(300):
-        values = (rng.gamma(2, size=(len(frame), 100)) - 2) * spreads
-        tested = measures.tests_of(model, values, InferenceSettings(permutations=99))
+def studies_with_a_finding(cohort, draw, monkeypatch, count=300, **settings):
+    findings = 0
+    for seed in range(count):
+        values, drawn = draw(), {"permutations": 100, "seed": seed}
+        model = weighted_model(cohort, values, monkeypatch, **settings)
+        tested = measures.tests_of(model, values, InferenceSettings(**drawn))
         findings += (tested["p_family"] < 0.05).any()
-    assert findings <= 27
+    return findings / count
+
+
+@pytest.mark.parametrize(
+    ("form", "sizes", "visits"),
+    [("groups", [8, 8, 8], 1), ("paired", [17], 2), ("paired", [17], 4)],
+)
+def test_a_level_of_skewed_values_that_varies_more_is_no_finding(
+    rng, monkeypatch, form, sizes, visits
+):
+    cohort = cohort_of(layout(sizes, visits), form)
+    spreads = np.array([[2 if p.level == 0 else 1] for p in cohort.participants])
+
+    def draw():
+        return (rng.gamma(2, size=(len(spreads), 100)) - 2) * spreads
+
+    assert studies_with_a_finding(cohort, draw, monkeypatch) <= 0.09
+
+
+@pytest.mark.parametrize(("form", "term"), [("paired", "label"), ("mixed", "visit")])
+def test_visits_that_are_not_spherical_are_no_finding(rng, monkeypatch, form, term):
+    missing = [7, 22, 23, 59]
+    cohort = cohort_of(layout([9, 9], 4, missing), form)
+    fading = np.linalg.cholesky(0.8 ** abs(np.subtract.outer(range(4), range(4))))
+
+    def draw():
+        return np.delete((fading @ rng.standard_normal((18, 4, 100))).reshape(72, -1), missing, 0)
+
+    assert studies_with_a_finding(cohort, draw, monkeypatch, 200, term=term) <= 0.085
+
+
+@pytest.mark.parametrize("odd_one", [{"site": "B"}, {"covariates": {"hand": "both"}}])
+def test_a_scan_that_a_confound_singles_out_is_no_finding(rng, monkeypatch, odd_one):
+    cohort = cohort_of(layout([20, 60], 1), "groups")
+    first, *others = (replace(p, covariates={"hand": "right"}) for p in cohort.participants)
+    cohort = cohort.only([replace(first, **odd_one), *others])
+
+    def draw():
+        return rng.standard_normal((80, 100))
+
+    assert studies_with_a_finding(cohort, draw, monkeypatch, 150, adjust=("all",)) <= 0.085
+
+
+def test_a_contrast_of_a_small_noisy_group_errs_at_its_rate(rng):
+    frame = layout([10, 40, 40], 1)
+    cohort, values = cohort_of(frame, "groups"), rng.standard_normal((90, 2000))
+    values = (
+        values * np.where(frame["group"] == 0, 2, 1)[:, None] + 3 * (frame[["group"]] == 2).values
+    )
+    rows = pd.DataFrame({"regions": range(2000)})
+    table = pairwise_contrasts(cohort.design, model_of(cohort), rows, values)
+    differing = (table["p_corrected"] < 0.05).groupby(table["level"] + table["against"]).mean()
+    assert differing["ba"] < 0.025 and differing["cb"] == 1
+
+
+def with_covariate(cohort, name, of_scan):
+    return cohort.only([replace(p, covariates={name: of_scan(p)}) for p in cohort.participants])
+
+
+@pytest.mark.parametrize(("form", "term"), [("paired", "label"), ("mixed", "visit")])
+def test_a_trend_is_found_although_age_advances(rng, form, term):
+    frame = layout([12, 12], 3)
+    ages = dict(zip(frame["person"], rng.uniform(20, 40, len(frame))))
+    cohort = with_covariate(cohort_of(frame, form), "age", lambda p: ages[p.person] + int(p.visit))
+    values = rng.standard_normal((len(frame), 190))
+    values[:, :10] += 1.2 * frame[["visit"]].astype(int).to_numpy()
+    settings = InferenceSettings(term=term)
+    tested = measures.tests_of(LinearModel.unweighted(cohort, settings), values, settings)
+    assert (tested["p_family"][:10] < 0.05).all()
+    confounds = Confounds.of(Term.of(cohort, term).units, ["all"])
+    assert confounds.uses_first_age and not confounds.taking_a_comparison()
+
+
+def test_another_confound_that_advances_with_the_visits_is_named():
+    cohort = cohort_of(layout([12, 12], 3), "mixed")
+    cohort = with_covariate(cohort, "duration", lambda p: int(p.person[1:]) + int(p.visit))
+    confounds = Confounds.of(Term.of(cohort, "visit").units, ["all"])
+    assert confounds.taking_a_comparison() == "duration" and not confounds.uses_first_age
+
+
+def test_a_group_that_changes_site_does_not_differ_by_it(rng):
+    frame = layout([20, 20], 2)
+    moved = (frame["visit"] == "1") & (rng.random(80) < 0.1 + 0.6 * frame["group"])
+    cohort = cohort_of(frame, "mixed")
+    cohort = cohort.only([replace(p, site="AB"[m]) for p, m in zip(cohort.participants, 1 * moved)])
+    model = LinearModel.unweighted(cohort, InferenceSettings())
+    values = rng.standard_normal((80, 500)) + 5 * moved.to_numpy()[:, None]
+    assert np.mean(model.test(model.residuals(values))[1] < 0.05) < 0.08
 
 
 def write_sheet(folder, frame, coupled, **config):

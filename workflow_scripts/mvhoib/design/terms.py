@@ -16,7 +16,7 @@ import numpy as np
 
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import members_of, persons_of
-from mvhoib.design.participant import Participant, levels_of
+from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
 
 LABEL = "label"
@@ -29,30 +29,18 @@ def terms_of(design: Design) -> tuple[str, ...]:
     return LABEL, design.within, f"{LABEL}:{design.within}"
 
 
-def products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Multiply each column of `first` (..., rows, a) by each of `second` (rows, b)."""
-    columns = first.shape[-1] * second.shape[-1]
-    return (first[..., None] * second[:, None]).reshape(*first.shape[:-1], columns)
-
-
 @dataclass(frozen=True)
 class Interaction(Design):
-    """Group by visit. Each person has an intercept, and whole people trade their groups."""
+    """Group by visit. Each person has an intercept."""
 
     def tested_columns(self, people: Sequence[Participant]) -> np.ndarray:
-        groups = self.group_columns(people)
-        return products(groups - groups.mean(0), self.visit_columns(people))
-
-    def group_columns(self, people: Sequence[Participant]) -> np.ndarray:
-        return np.eye(len(self.levels))[levels_of(people), 1:]
+        """Multiply each group's centred column by each visit's."""
+        groups, visits = super().tested_columns(people), self.visit_columns(people)
+        products = (groups - groups.mean(0))[:, :, None] * visits[:, None]
+        return products.reshape(len(people), groups.shape[1] * visits.shape[1])
 
     def visit_columns(self, people: Sequence[Participant]) -> np.ndarray:
         return np.eye(len(self.visits))[[self.visits.index(p.visit) for p in people], 1:]
-
-    def permutations(
-        self, people: Sequence[Participant], generator: np.random.Generator, count: int
-    ) -> np.ndarray:
-        return Design(self.levels, within=self.within).permutations(people, generator, count)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from math import inf
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,15 @@ from mvhoib.design.participant import nats_of
 from mvhoib.design.study import Design
 from mvhoib.design.terms import Term
 from mvhoib.effects import contrasts, networks, power
+from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.confounds import Confounds
 from mvhoib.effects.correction import LEVEL
 from mvhoib.effects.discoveries import Inference, discoveries_of_order, find_discoveries
 from mvhoib.effects.linear_model import LinearModel, as_reported
+from mvhoib.effects.null_check import null_fault
 from mvhoib.effects.omnibus import omnibus_tests
 from mvhoib.effects.pairs import CORRELATION
+from mvhoib.effects.sandwich import effective_df
 from mvhoib.effects.tuple_pass import PassResult, most_listed, pass_in_memory
 from mvhoib.effects.tuple_tests import Measure, TupleTests
 from mvhoib.information.packing import Chosen, regions_of
@@ -31,7 +35,7 @@ class Summary:
 
     Attributes:
         statistic: the linear model's.
-        permutations: how many the tuples above pairs had.
+        permutations: how many draws of the null the tuples above pairs had.
         adjusted: the confounds.
         lost_regions: the names of the regions whose loss is among them.
         share_left: of the label's variance, by all confounds.
@@ -46,7 +50,12 @@ class Summary:
         relaxed: the same for the analysis without the confounds that take the label, if any do.
         df: the degrees of freedom of F's numerator and denominator.
         has_sign: whether the test has a t. Otherwise it has only an F.
-        wild_bootstrap: whether the null of F came from one, as the groups vary unequally.
+        spread_ratio: of the groups' largest spread to their smallest, by which rows were weighted.
+        skewness: that of the bootstrap's weights.
+        carrying_families: the effective number of families that the test rests on.
+        null_fault: what is wrong with the null, if anything is. No p can then be trusted.
+        takes_a_comparison: the confound that accounts for one comparison among several levels.
+        uses_first_age: whether an age that advances was replaced by each person's first.
         other_terms: the same for each of a mixed design's terms after `label`.
     """
 
@@ -66,8 +75,32 @@ class Summary:
     relaxed: "Summary | None" = None
     df: tuple[int, ...] = ()
     has_sign: bool = True
-    wild_bootstrap: bool = False
+    spread_ratio: float = 1.0
+    skewness: float = 1.0
+    carrying_families: float = inf
+    null_fault: str = ""
+    takes_a_comparison: str = ""
+    uses_first_age: bool = False
     other_terms: "dict[str, Summary]" = field(default_factory=dict)
+
+    @property
+    def distrust(self) -> str:
+        """Say why no p can be trusted, if this null or the `relaxed` one has a fault."""
+        if not (fault := self.null_fault or (self.relaxed and self.relaxed.null_fault)):
+            return ""
+        return (
+            f"The p-values cannot be trusted, because {fault}. Check the sheet for scans that are "
+            "listed twice and for a family column that holds something else, or set "
+            "effects.permutations to 0, which needs no such null."
+        )
+
+    @property
+    def lost_comparison(self) -> str:
+        """Say that a confound takes one comparison among several levels, if any does."""
+        return self.takes_a_comparison and (
+            f"The confound {self.takes_a_comparison} accounts for most of one comparison among the "
+            "levels, so the tests can hardly find that one. effects.adjust can leave it out."
+        )
 
     @property
     def anything_differs(self) -> bool:
@@ -135,7 +168,7 @@ def analyse(
         adjusted=list(confounds.columns),
         lost_regions=[cohort.regions.names[region] for region in confounds.lost_regions],
         share_left=confounds.share_left(),
-        too_few_scans=power.has_too_few_scans(model, settings.permutations, settings.seed),
+        too_few_scans=power.has_too_few_scans(model),
         smallest_p=smallest_p,
         differing=len(differing),
         tuples=len(tuples),
@@ -144,8 +177,13 @@ def analyse(
         most_listed=most_listed(len(people)),
         smallest_effects=[_smallest_effect(units.design, tests, m) for m in (CORRELATION, *passes)],
         df=(model.tested_df, model.df),
-        has_sign=model.columns(model.tested).shape[1] == 1,
-        wild_bootstrap=model.wild_bootstrap,
+        has_sign=model.columns.shape[1] == 1,
+        spread_ratio=float(np.max(model.spreads) / np.min(model.spreads)),
+        skewness=model.skewness,
+        carrying_families=effective_df(model.labels, model.families) + 1,
+        null_fault=null_fault(tests, results[CORRELATION], measured.pairs[CORRELATION]),
+        takes_a_comparison=confounds.taking_a_comparison(),
+        uses_first_age=confounds.uses_first_age,
     )
     compared = []
     for measure in results:
@@ -159,8 +197,8 @@ def analyse(
 
 
 def _pair_pass(model: LinearModel, values: np.ndarray, settings: InferenceSettings) -> PassResult:
-    permuted = model.permuted_labels(settings.permutations, settings.seed, values)
-    return pass_in_memory(model, permuted, values, 2, regions_of(values.shape[1]))
+    labels = drawn_labels(model, settings.permutations, settings.seed)
+    return pass_in_memory(model, labels, values, 2, regions_of(values.shape[1]))
 
 
 def count_edges(model: LinearModel, fisher_z: np.ndarray, settings: InferenceSettings) -> list[int]:

@@ -146,7 +146,7 @@ class Explainer:
 
 def _differences(model: LinearModel, values: np.ndarray) -> np.ndarray:
     """Measure the label's effect on each column of (scans, columns), in the values' own unit."""
-    return np.linalg.norm(model.labels @ model.of_units(values), axis=0)
+    return np.linalg.norm(model.labels @ model.weighted(model.of_units(values)), axis=0)
 
 
 def _partial(of_xy: np.ndarray, of_xz: np.ndarray, of_yz: np.ndarray) -> np.ndarray:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvhoib.design.cohort import Cohort
-from mvhoib.design.families import persons_of
+from mvhoib.design.families import PersonCentring, members_of, persons_of
 from mvhoib.design.nuisance import NuisanceCoding, covariate_names
+from mvhoib.design.participant import Participant
 from mvhoib.design.projection import orthonormal, unit_residual
 from mvhoib.design.terms import Term
 from mvhoib.inputs.scans import column_key
@@ -36,7 +37,7 @@ class Confounds:
     def of(cls, cohort: Cohort, adjust: Sequence[str]) -> "Confounds":
         """Code the confounds that the setting `effects.adjust` names."""
         people = cohort.participants
-        columns = _covariate_columns(cohort, adjust)
+        columns = _covariate_columns(_at_first_age(cohort), adjust)
         if adjusts_for(adjust, "site") and len({p.site for p in people}) > 1:
             columns["site"] = NuisanceCoding([], True).fit(people).transform(people).sites
         confounds = cls(cohort, columns)
@@ -55,8 +56,28 @@ class Confounds:
 
         Of several levels it is the mean over their contrasts, which any reference leaves the same.
         """
+        return float(self._shares_left().mean())
+
+    def taking_a_comparison(self) -> str:
+        """Name the confound that most accounts for a contrast of which too little is left to test.
+
+        The other contrasts of several levels can hide that in `share_left`.
+        """
+        if self.share_left() < LEAST_SHARE_LEFT or self._shares_left().min() >= LEAST_SHARE_LEFT:
+            return ""
+        return min(self.columns, key=lambda name: self.only([name])._shares_left().min())
+
+    def _shares_left(self) -> np.ndarray:
+        """Give the share that is left of each principal contrast of the label."""
         label, basis = orthonormal(self.only([]).label_residual()), self._basis()
-        return float(np.square(label - basis @ (basis.T @ label)).sum() / max(label.shape[1], 1))
+        shares = np.linalg.svd(label - basis @ (basis.T @ label), compute_uv=False) ** 2
+        return shares if len(shares) else np.zeros(1)
+
+    @property
+    def uses_first_age(self) -> bool:
+        """Whether anyone's age differs from the one that is adjusted for."""
+        ages = zip(self.cohort.participants, _at_first_age(self.cohort))
+        return "age" in self.columns and any(a.covariates != b.covariates for a, b in ages)
 
     def strongest(self) -> str:
         """Name the confound that alone accounts for most of the label, if there is any."""
@@ -119,10 +140,39 @@ def relaxed(cohort: Cohort, settings: InferenceSettings) -> InferenceSettings | 
     return replace(settings, adjust=kept) if len(kept) < len(confounds.columns) else None
 
 
-def _covariate_columns(cohort: Cohort, adjust: Sequence[str]) -> dict[str, np.ndarray]:
+def changing_categories(cohort: Cohort, adjust: Sequence[str]) -> np.ndarray:
+    """Code the sites and categories that change between a person's scans, as (scans, columns).
+
+    A person's mean over their visits has a share of each one's effect.
+    """
+    people = cohort.participants
+    names = [name for name in covariate_names(people) if adjusts_for(adjust, name)]
+    coding = NuisanceCoding(names, adjusts_for(adjust, "site")).fit(people)
+    coding.columns = [column for column in coding.columns if column.level is not None]
+    coded = coding.transform(people).columns()
+    return coded[:, np.abs(PersonCentring.of(persons_of(people))(coded)).max(0) > 1e-5]
+
+
+def _at_first_age(cohort: Cohort) -> list[Participant]:
+    """Give each scan its person's first age, if the design compares a person's own scans.
+
+    An age that advances with the visits is the time between them. To adjust for it would remove
+    the very change that is tested.
+    """
+    people = list(cohort.participants)
+    for rows in members_of(persons_of(people)) if cohort.design.within_people else ():
+        ages = [people[row].covariates["age"] for row in rows if "age" in people[row].covariates]
+        first = {"age": min(ages)} if ages else {}
+        for row in rows:
+            people[row] = replace(people[row], covariates=people[row].covariates | first)
+    return people
+
+
+def _covariate_columns(
+    people: Sequence[Participant], adjust: Sequence[str]
+) -> dict[str, np.ndarray]:
     """Code the covariates. Numbers get their squares too where the cohort can afford them, since
     neither motion nor a scan's length acts in a straight line."""
-    people = cohort.participants
     names = [name for name in covariate_names(people) if adjusts_for(adjust, name)]
     coding = NuisanceCoding(names, with_sites=False).fit(people)
     values = coding.transform(people).covariates.astype(float)

@@ -9,6 +9,7 @@ from scipy.special import stdtr
 from mvhoib.design.study import Design
 from mvhoib.design.terms import Interaction
 from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.sandwich import Sandwich
 
 KEYS = ["term", "order", "regions", "names", "measure"]
 COLUMNS = [*KEYS, "level", "against", "difference", "t", "p", "p_corrected"]
@@ -37,25 +38,26 @@ def pairwise_contrasts(
 ) -> pd.DataFrame:
     """Repeat each of `rows` for each two levels, with the test of its column of `values`.
 
-    Differences are adjusted for the model's confounds, and their error is that of the whole model.
+    Differences are adjusted for the model's confounds, and their errors are robust ones.
     `p_corrected` is Bonferroni's, for the comparisons of one row.
     """
     contrasts, rows = _contrasts(design), rows.reset_index(drop=True)
     if not contrasts or not model.label.any():
         return pd.DataFrame(columns=COLUMNS)
-    columns, residuals = model.columns(model.tested), model.of_units(values).astype(float)
+    columns, residuals = model.columns, model.weighted(model.of_units(values).astype(float))
     columns, residuals = (x - model.basis @ (model.basis.T @ x) for x in (columns, residuals))
     fitting = np.linalg.pinv(columns, rcond=1e-6)
-    error = np.square(residuals - columns @ (fitting @ residuals)).sum(0) / model.df
     tables = []
     for (level, against), contrast in contrasts.items():
         weights = contrast @ fitting
         if np.allclose(weights @ columns, contrast, atol=1e-6):  # or a confound takes it
             difference = weights @ residuals
-            t = difference / np.sqrt(error * (weights @ weights)).clip(1e-30)
-            tables.append(rows.assign(level=level, against=against, difference=difference, t=t))
+            unit_weights = weights[None] / np.linalg.norm(weights)
+            sandwich = Sandwich.of(unit_weights, model.fitted, model.families)
+            t = np.sign(difference) * sandwich.t(residuals)
+            tested = {"difference": difference, "t": t, "p": 2 * stdtr(sandwich.df, -np.abs(t))}
+            tables.append(rows.assign(level=level, against=against, **tested))
     if not tables:
         return pd.DataFrame(columns=COLUMNS)
     table = pd.concat(tables).sort_index(kind="stable")
-    table["p"] = 2 * stdtr(model.df, -table["t"].abs())
     return table.assign(p_corrected=(table["p"] * len(tables)).clip(upper=1))

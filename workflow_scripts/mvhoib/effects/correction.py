@@ -18,10 +18,26 @@ def normal_scores(statistics: np.ndarray, null: np.ndarray) -> np.ndarray:
     A gamma distribution is fitted to each column of the null (Winkler et al. 2016, NeuroImage
     141:502), and made normal by Wilson and Hilferty's cube root.
     """
-    mean, sd = null.mean(0), null.std(0).clip(1e-9)
-    skew = np.mean(((null - mean) / sd) ** 3, 0).clip(1e-3)
-    standard = (statistics - mean) / sd
-    return 6 / skew * (np.cbrt(1 + skew * standard / 2) - 1) + skew / 6
+    mean = null.mean(0)
+    centred = null - mean
+    return _gamma_scores(statistics - mean, np.mean(centred**2, 0), np.mean(centred**3, 0))
+
+
+def held_out_scores(null: np.ndarray) -> np.ndarray:
+    """Give each row of the null the `normal_scores` that the other rows would give it.
+
+    The real statistics take no part in the moments, so a draw that did would seem less extreme.
+    """
+    centred, others = null - null.mean(0), max(len(null) - 1, 1)
+    mean = -centred / others
+    square, cube = ((np.sum(centred**power, 0) - centred**power) / others for power in (2, 3))
+    return _gamma_scores(centred - mean, square - mean**2, cube - 3 * mean * square + 2 * mean**3)
+
+
+def _gamma_scores(deviations: np.ndarray, variance: np.ndarray, third: np.ndarray) -> np.ndarray:
+    sd = np.sqrt(variance.clip(1e-18))
+    skew = (third / sd**3).clip(1e-3)
+    return 6 / skew * (np.cbrt(1 + skew * deviations / sd / 2) - 1) + skew / 6
 
 
 def permutation_p(statistics: np.ndarray, null: np.ndarray, requested: int) -> np.ndarray:
@@ -69,7 +85,7 @@ class MaxStatistic:
     def joint(self) -> np.ndarray:
         """Give each permutation's largest evidence over all sets."""
         shared = min(map(len, self.maxima.values()))
-        return np.max([self.evidence(key, null)[:shared] for key, null in self.maxima.items()], 0)
+        return np.max([held_out_scores(null)[:shared] for null in self.maxima.values()], 0)
 
 
 def count_exceedances(t: np.ndarray) -> np.ndarray:

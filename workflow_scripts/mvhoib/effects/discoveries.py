@@ -24,6 +24,8 @@ from mvhoib.settings.stages import InferenceSettings
 COLUMNS = ["order", "regions", "names", "t", "p_family", "explained_by", "measure", "p_order", "q"]
 ValuesOf = Callable[[Measure, np.ndarray], np.ndarray]  # packed positions -> (scans, tuples)
 _KIND = "tuple_tests"
+_CHECKED_P = 0.005  # where the null's tail is compared with that of the t distribution
+_TOLERANCE = 1.4  # by which real effects and chance can thicken a tail that follows it
 
 
 @dataclass(frozen=True)
@@ -107,15 +109,18 @@ def _checked_p(
 ) -> np.ndarray:
     """Give the uncorrected p from which q is made.
 
-    The t distribution suits Student's t of strangers' Fisher's z. Elsewhere skew or relatives make
-    its far tail too thin, so p is at least the share of permuted t that reach it.
+    Skew, unequal variances and relatives make the far tail of the t distribution too thin. So p is
+    at least the share of the null's t, over all tuples, that reach as far. Fisher's z is not
+    skewed, and keeps the textbook's p if its null follows the t distribution.
     """
-    model, p = tests.model, tested["p"].to_numpy()
-    textbook = measure.name == "correlation" and model.statistic == "student"
-    if not tests.requested or (textbook and model.is_textbook):
-        return p
+    model, t = tests.model_of(measure), tested["t"].abs().to_numpy()
     draws = len(result.maxima) * comb(tests.regions, measure.order)
-    return np.maximum(p, pooled_p(tested["t"].abs().to_numpy(), result.exceedances, draws))
+    if not draws:
+        return model.p_of(t)
+    share = pooled_p(np.r_[model.t_at(_CHECKED_P), t], result.exceedances, draws)
+    if measure.name == "correlation" and share[0] <= _TOLERANCE * _CHECKED_P:
+        return model.p_of(t)
+    return np.maximum(model.p_of(t), share[1:])
 
 
 def find_discoveries(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mvhoib.effects.correction import LEVEL, MaxStatistic
 from mvhoib.effects.linear_model import LinearModel, as_reported
-from mvhoib.effects.measures import permuted_t
+from mvhoib.effects.measures import null_t
 from mvhoib.effects.tuple_tests import chunks
 from mvhoib.information.decomposition import information
 from mvhoib.settings.stages import InferenceSettings
@@ -61,7 +61,7 @@ def tests_given_autocorrelation(
         family = correct[name](np.abs(t))
         differing = np.argsort(-np.abs(t))[: min((family < LEVEL).sum(), _MOST_RETESTED)]
         p_given, survives = np.full(len(t), np.nan), np.full(len(t), None)
-        coherence_t = model.test(model.residuals(coherence[:, differing]))[0]
+        coherence_t = model.t(model.residuals(coherence[:, differing]))
         given = np.array([_t_given(model, columns[:, [c]], terms_of(c)) for c in differing])
         weaker = np.minimum(np.sign(t[differing]) * given, np.abs(coherence_t)).clip(0)
         p_given[differing] = correct[name](weaker)
@@ -72,11 +72,11 @@ def tests_given_autocorrelation(
 
 
 def _maxima(model: LinearModel, values: np.ndarray, settings: InferenceSettings) -> np.ndarray:
-    """Give each permutation's largest absolute t."""
+    """Give each draw's largest absolute t."""
     pieces = (values[:, columns] for columns in chunks(values.shape[1]))
-    return np.max([permuted_t(model, piece, settings).max(1) for piece in pieces], axis=0)
+    return np.max([null_t(model, piece, settings).max(1) for piece in pieces], axis=0)
 
 
 def _t_given(model: LinearModel, column: np.ndarray, terms: np.ndarray) -> float:
     adjusted = model.given(terms)
-    return float(adjusted.test(adjusted.residuals(column))[0][0])
+    return float(adjusted.t(adjusted.residuals(column))[0])

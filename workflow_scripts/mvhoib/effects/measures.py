@@ -8,20 +8,21 @@ import pandas as pd
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import levels_of
 from mvhoib.design.terms import Term
+from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.correction import permutation_p
 from mvhoib.effects.linear_model import LinearModel, as_reported
-from mvhoib.effects.tuple_pass import SquaredCorrelations
+from mvhoib.effects.tuple_pass import SquaredCorrelations, on_residuals
 from mvhoib.information.backend import Backend
 from mvhoib.settings.stages import InferenceSettings
 
 COLUMNS = ["positive_mean", "negative_mean", "difference", "t", "p", "p_family"]
 
 
-def permuted_t(model: LinearModel, values: np.ndarray, settings: InferenceSettings) -> np.ndarray:
-    """Compute the absolute t of each column under each permutation, as (permutations, columns)."""
-    labels = model.permuted_labels(settings.permutations, settings.seed, values)
-    ones = np.ones(len(model.tested))
-    squared = SquaredCorrelations(replace(model, averaging=None), labels, 0 * ones, ones, Backend())
+def null_t(model: LinearModel, values: np.ndarray, settings: InferenceSettings) -> np.ndarray:
+    """Compute the absolute t of each column in each draw of the null, as (draws, columns)."""
+    labels = drawn_labels(model, settings.permutations, settings.seed)
+    of_units, means, spreads = on_residuals(model)
+    squared = SquaredCorrelations(of_units, labels, means, spreads, Backend())
     return model.t_of(np.sqrt(squared(model.residuals(values))[1:]))
 
 
@@ -30,10 +31,7 @@ def tests_of(model: LinearModel, values: np.ndarray, settings: InferenceSettings
     t, p = model.test(model.residuals(values))
     if not settings.permutations:
         return pd.DataFrame({"t": t, "p": p, "p_family": (p * len(t)).clip(max=1)})
-    null, count = permuted_t(model, values, settings), settings.permutations
-    if not model.is_textbook:
-        p = np.array([permutation_p(abs(one), column, count) for one, column in zip(t, null.T)])
-    family = permutation_p(np.abs(t), null.max(1), count)
+    family = permutation_p(np.abs(t), null_t(model, values, settings).max(1), settings.permutations)
     return pd.DataFrame({"t": t, "p": p, "p_family": np.maximum(p, family)})
 
 
@@ -66,6 +64,5 @@ def compare(
 
 def unadjusted_p(cohort: Cohort, values: np.ndarray, settings: InferenceSettings) -> np.ndarray:
     """Give the p of Student's t, of F or of Pearson's r. It ignores confounds and relatives."""
-    model = LinearModel.of(cohort, replace(settings, adjust=(), permutations=0))
-    plain = replace(model, statistic="student")
-    return plain.test(plain.residuals(values))[1]
+    model = LinearModel.unweighted(cohort, replace(settings, adjust=()))
+    return model.p_of(model.t_of(model.correlations(model.residuals(values))))

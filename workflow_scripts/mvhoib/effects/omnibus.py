@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mvhoib.effects.correction import MaxStatistic, normal_scores, permutation_p
+from mvhoib.effects.correction import MaxStatistic, held_out_scores, normal_scores, permutation_p
 from mvhoib.effects.linear_model import LinearModel
-from mvhoib.effects.measures import permuted_t
+from mvhoib.effects.measures import null_t
 from mvhoib.effects.tuple_pass import PassResult
 from mvhoib.effects.tuple_tests import Measure, TupleTests
 from mvhoib.settings.stages import InferenceSettings
@@ -23,7 +23,7 @@ BRAIN, MEAN_EXCESS = "brain", "mean_excess"
 
 @dataclass(frozen=True)
 class _Tests:
-    """The table's rows of one measure, with the `null` (permutations, rows) of their size."""
+    """The table's rows of one measure, with the `null` (draws, rows) of their size."""
 
     measure: Measure
     scopes: Sequence[str]
@@ -62,14 +62,14 @@ def _of_brain(
         family.append(_Tests(measure, [BRAIN], sums[0], sums[1:]))
         if measure.name == "excess" and measure.order > 2:
             level = tests.levels[:, [measure.order - 3]]
-            t, null = model.test(model.residuals(level))[0], permuted_t(model, level, settings)
+            t, null = model.t(model.residuals(level)), null_t(model, level, settings)
             family.append(_Tests(Measure(measure.order, MEAN_EXCESS), [BRAIN], t, null))
     return family
 
 
 def _maximum_of(family: Sequence[_Tests]) -> np.ndarray:
     shared = min(len(tests.null) for tests in family)
-    return np.max([tests.evidence(tests.null)[:shared].max(1) for tests in family], axis=0)
+    return np.max([held_out_scores(tests.null)[:shared].max(1) for tests in family], axis=0)
 
 
 def omnibus_tests(
@@ -102,7 +102,7 @@ def omnibus_tests(
     model, values = networks
     of_tuples = MaxStatistic(tests.maxima, requested)
     maxima = {kind: _maximum_of(family) for kind, family in families.items()}
-    maxima |= {"networks": permuted_t(model, values, settings).max(1), "tuples": of_tuples.joint()}
+    maxima |= {"networks": null_t(model, values, settings).max(1), "tuples": of_tuples.joint()}
     correction = MaxStatistic(maxima, requested)
 
     tables, smallest = [], {}
@@ -113,7 +113,7 @@ def omnibus_tests(
             tables.append(table.assign(p_family=np.maximum(corrected, table["p"])))
         smallest[kind] = min(table["p_family"].min() for table in tables[-len(family) :])
     strongest = {
-        "networks": np.abs(model.test(model.residuals(values))[0]),
+        "networks": np.abs(model.t(model.residuals(values))),
         "tuples": np.hstack([of_tuples.evidence(m, result.t[:1]) for m, result in results.items()]),
     }
     smallest |= {kind: correction.p(kind, sizes).min() for kind, sizes in strongest.items()}

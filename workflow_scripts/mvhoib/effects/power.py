@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import ndtri
 
-from mvhoib.design.projection import orthonormal
 from mvhoib.design.study import Design
 from mvhoib.effects.correction import LEVEL
 from mvhoib.effects.linear_model import LinearModel
@@ -11,16 +10,14 @@ from mvhoib.effects.linear_model import LinearModel
 POWER = 0.8
 
 
-def has_too_few_scans(model: LinearModel, permutations: int, seed: int) -> bool:
-    """Tell whether no result could be significant, however large the effect.
+def has_too_few_scans(model: LinearModel) -> bool:
+    """Tell whether the study is too small for any result to be significant.
 
-    That is so with too few degrees of freedom, or if many permutations give the label back.
+    That is so with too few degrees of freedom, or with so few families that their labels can be
+    dealt in no more than 20 ways: five in a paired study, or three against three.
     """
-    if not model.has_enough_df:
-        return True
-    label = orthonormal((model.tested - model.tested.mean(0)).reshape(len(model.tested), -1))
-    overlaps = np.square(label.T @ label[model.drawn_permutations(permutations, seed)]).sum((1, 2))
-    return bool(permutations and np.mean(overlaps > 0.9998 * label.shape[1]) >= LEVEL)
+    families = model.families.max() + 1
+    return not model.has_enough_df or bool(families <= (6 if model.persons is None else 5))
 
 
 def smallest_effect(design: Design, model: LinearModel, threshold: float) -> float:
@@ -33,7 +30,7 @@ def smallest_effect(design: Design, model: LinearModel, threshold: float) -> flo
     if design.target or model.tested.ndim > 1:
         t = np.sqrt(t**2 - (model.tested_df - 1))  # each further column adds one by chance
         return float(t / np.sqrt(t**2 + model.df))
-    d = t / abs(model.label @ model.tested)
+    d = t / abs(model.label @ model.columns[:, 0])
     return float(d / np.sqrt(2) if design.within_people else d)
 
 

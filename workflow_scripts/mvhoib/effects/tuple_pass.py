@@ -1,4 +1,4 @@
-"""The reader of a pass that fits the linear model to every tuple, under every permutation."""
+"""The reader of a pass that fits the linear model to every tuple, and to every draw of the null."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,8 +6,9 @@ from math import comb
 
 import numpy as np
 
+from mvhoib.effects.bootstrap import Labels
 from mvhoib.effects.correction import LEVEL, count_exceedances
-from mvhoib.effects.linear_model import Labels, LinearModel
+from mvhoib.effects.linear_model import LinearModel
 from mvhoib.information import packing
 from mvhoib.information.backend import Array, Backend
 from mvhoib.information.cohort_pass import Best, best_of
@@ -24,10 +25,10 @@ def most_listed(scans: int) -> int:
 
 
 class SquaredCorrelations:
-    """Computes t² / (t² + df) of many labels and tuples at once, by matrix products.
+    """Computes the squared partial correlations of many labels and tuples by one matrix product.
 
-    For Student's t that is the squared partial correlation. The model is of
-    `block * spreads + means`, with a mean and a spread for each scan.
+    The model is of `block * spreads + means`, with a mean and a spread for each scan. The drawn
+    labels meet the values once each tuple's effect is cut down to `Labels.largest_t`.
     """
 
     def __init__(
@@ -41,62 +42,49 @@ class SquaredCorrelations:
         def put(array: np.ndarray) -> Array:
             return backend.put(array.astype(np.float32))
 
-        self.labels, self.df, self.xp = len(labels.weights), model.df, backend.xp
-        self.columns = labels.columns
+        self.labels, self.columns, self.xp = len(labels.weights), labels.columns, backend.xp
         self.averaging = None
         if model.averaging is not None:
             self.averaging = put(model.averaging * spreads)
             means, spreads = model.of_units(means), np.ones(len(model.averaging))
-        self.welch = model.statistic == "welch"
-        means = means - means.mean()
-        if self.welch:
-            hc2 = model.hc2_weights(labels.weights)
-            self.means, self.spreads = put(means[:, None]), put(spreads[:, None])
-            self.basis, self.hc2 = put(model.basis), put(hc2)
-            self.weights = put(np.vstack([labels.weights, -2 * hc2 * labels.fitted]))
-            self.fourth_moments = put((hc2 * labels.fitted**2).sum(1, keepdims=True))
-        else:  # the weights absorb the means and spreads, which spares sweeps over the block
-            rows = np.vstack([labels.weights, model.basis.T])
-            self.weights = put(np.vstack([rows * spreads, 2 * means * spreads]))
-            self.offsets = put(np.r_[rows @ means, means @ means][:, None])
-            self.variances = put(spreads**2)
+        # The weights absorb the means and spreads, which spares sweeps over the block.
+        means, spreads = model.weighted(means - means.mean()), model.weighted(spreads)
+        rows = np.vstack([labels.weights, model.basis.T])
+        self.weights = put(np.vstack([rows * spreads, 2 * means * spreads]))
+        self.offsets = put(np.r_[rows @ means, means @ means][:, None])
+        self.variances = put(spreads**2)
+        self.overlaps = put(labels.weights[self.columns :] @ model.labels.T)
+        self.largest_ratio = min(labels.largest_t**2 / model.df, 1e6)  # of effect to error
 
     def __call__(self, block: Array) -> Array:
-        """Turn (scans, tuples) into (labels, tuples)."""
+        """Turn (scans, tuples) into (1 + draws, tuples)."""
+        xp = self.xp
         if self.averaging is not None:
             block = self.averaging @ block
-        squared = self._welch(block) if self.welch else self._student(block)
-        if self.columns == 1:
-            return squared
-        return squared.reshape(-1, self.columns, block.shape[1]).sum(1)
-
-    def _student(self, block: Array) -> Array:
         products = self.weights @ block
         products += self.offsets
         total = self.variances @ (block * block) + products[-1]
         slopes, confounded = products[: self.labels], products[self.labels : -1]
-        residual = self.xp.maximum(total - (confounded**2).sum(0), _LEAST_RESIDUAL * total)
-        slopes *= slopes
-        slopes *= 1 / residual.clip(1e-30, None)
-        return slopes
+        residual = xp.maximum(total - (confounded**2).sum(0), _LEAST_RESIDUAL * total)
 
-    def _welch(self, block: Array) -> Array:
-        """The variance is the sum of hc2 * (residual - slope * fitted)², multiplied out."""
-        values = block * self.spreads + self.means
-        residuals = values - self.basis @ (self.basis.T @ values)
-        squares = residuals * residuals
-        products = self.weights @ residuals
-        slopes, variances = products[: self.labels], products[self.labels :]
-        variances += slopes * self.fourth_moments
-        variances *= slopes
-        variances += self.hc2 @ squares
-        self.xp.abs(variances, out=variances)
-        variances *= self.df
-        variances += 1e-30 + _LEAST_RESIDUAL**2 * (values * values).sum(0)
+        real, drawn = slopes[: self.columns], slopes[self.columns :]
+        effect = (real**2).sum(0).clip(1e-30, None)
+        error = xp.maximum(residual - effect, _LEAST_RESIDUAL * total)
+        kept = xp.minimum(effect, self.largest_ratio * error)
+        drawn -= self.overlaps @ (real * (1 - xp.sqrt(kept / effect)))
+
         slopes *= slopes
-        variances += slopes
-        slopes /= variances
-        return slopes
+        real *= 1 / residual.clip(1e-30, None)
+        drawn *= 1 / (error + kept).clip(1e-30, None)
+        if self.columns == 1:
+            return slopes
+        return slopes.reshape(-1, self.columns, block.shape[1]).sum(1)
+
+
+def on_residuals(model: LinearModel) -> tuple[LinearModel, np.ndarray, np.ndarray]:
+    """Give the model, means and spreads for blocks of `residuals`, which are weighted units."""
+    ones = np.ones(len(model.tested))
+    return replace(model, averaging=None), 0 * ones, model.spreads * ones
 
 
 @dataclass(frozen=True)
@@ -106,9 +94,9 @@ class PassResult:
     Attributes:
         positions: the packed positions of the strongest tuples, padded with -1.
         t: their absolute t.
-        maxima: each permutation's largest absolute t.
-        exceedances: the histogram of large absolute t over all permutations and tuples.
-        region_sums: (1 + permutations, regions), with the real label first: the sum of squared
+        maxima: each draw's largest absolute t.
+        exceedances: the histogram of large absolute t over all draws and tuples.
+        region_sums: (1 + draws, regions), with the real label first: the sum of squared
             correlations over the tuples that hold each region.
     """
 
@@ -190,10 +178,8 @@ def pass_in_memory(
     model: LinearModel, labels: Labels, values: np.ndarray, order: int, regions: int
 ) -> PassResult:
     """Run the pass over `values` (scans, tuples), which hold every tuple of the order."""
-    ones = np.ones(len(model.tested))
-    reader = TuplePass(
-        replace(model, averaging=None), labels, order, regions, 0 * ones, ones, Backend()
-    )
+    of_units, means, spreads = on_residuals(model)
+    reader = TuplePass(of_units, labels, order, regions, means, spreads, Backend())
     for start in range(0, values.shape[1], reader.width):
         residuals = model.residuals(values[:, start : start + reader.width])
         reader.read(start, residuals.astype(np.float32))

@@ -87,6 +87,8 @@ def _tables_of_term(
     of_networks, scans = networks.measured(cohort, model, labels, settings)
     values = scans["value"].to_numpy().reshape(len(cohort.participants), -1)
     analysis = analysis_of(cohort, shares, values, tested, tests)
+    for caution in filter(None, [analysis.summary.distrust, analysis.summary.lost_comparison]):
+        log.warning("In the tests of '%s': %s", tests.term, caution)
     differ = (of_networks["p_family"] < LEVEL).to_numpy()
     of_differing = contrasts.pairwise_contrasts(
         Term.of(cohort, tests.term).units.design,

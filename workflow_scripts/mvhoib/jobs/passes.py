@@ -8,18 +8,17 @@ import numpy as np
 
 from mvhoib import store
 from mvhoib.design.cohort import Cohort
-from mvhoib.design.participant import nats_of
 from mvhoib.design.splits import make_split
 from mvhoib.design.terms import terms_of
 from mvhoib.devices import choose_device
+from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.brain_wide import excess_levels
 from mvhoib.effects.confounds import relaxed
-from mvhoib.effects.linear_model import SAMPLE_SIZE, LinearModel
+from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.tuple_pass import TuplePass
 from mvhoib.effects.tuple_tests import Measure
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import CohortTuples, best_of
-from mvhoib.information.packing import Chosen
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import EffectSettings, InferenceSettings, ScreeningSettings
 from mvhoib.training.screening import Shortlister
@@ -49,28 +48,20 @@ def _tuple_passes(
     cohort: Cohort,
     tuples: CohortTuples,
     measure: Measure,
-    estimator: Estimator,
     levels: np.ndarray,
     effects: EffectSettings,
 ) -> dict[str, TuplePass]:
-    """Prepare the tests of every tuple, with as many of the permutations as are affordable."""
+    """Prepare the tests of every tuple, with as many draws of the null as are affordable."""
     regions, readers = len(cohort.regions), {}
     terms = terms_of(cohort.design)
     for name, settings in _analyses(cohort, effects).items():
         if settings:
             model = measure.model(LinearModel.of(cohort, settings), levels)
-            products, sample = model.tested_df, np.empty((len(cohort.participants), 0))
-            if model.statistic == "welch":
-                positions = np.arange(0, tuples.count, 1 + tuples.count // SAMPLE_SIZE)
-                chosen = Chosen(positions, measure.order, regions)
-                products, sample = 3, nats_of(cohort.participants, chosen, estimator)
-            count = effects.affordable(len(terms) * products * len(cohort.participants), regions)
-            permuted = model.permuted_labels(effects.permutations, effects.seed, sample).first(
-                count
-            )
+            products = len(terms) * model.tested_df * len(cohort.participants)
+            labels = drawn_labels(model, effects.affordable(products, regions), effects.seed)
             scaling = tuples.means, tuples.spreads
             readers[name] = TuplePass(
-                model, permuted, measure.order, regions, *scaling, tuples.backend
+                model, labels, measure.order, regions, *scaling, tuples.backend
             )
     return readers
 
@@ -102,7 +93,7 @@ def passed(
     if effects:
         arrays["levels"] = excess_levels(people, estimator, effects.orders)
         measure = Measure.above_pairs(order, estimator)
-        tests = _tuple_passes(cohort, tuples, measure, estimator, arrays["levels"], effects)
+        tests = _tuple_passes(cohort, tuples, measure, arrays["levels"], effects)
     readers = [reader for reader in (shortlister, *tests.values()) if reader]
     tuples.feed(readers, tuples.share(*share))
     if shortlister:

@@ -32,6 +32,10 @@ def adjustment(findings: Findings) -> str:
         f"The tests adjust for {listed(summary.adjusted)}, which leaves {summary.share_left:.0%} "
         f"of the {outcome}'s variance."
     )
+    if summary.uses_first_age:
+        text += " Age is each person's age at their first scan, so ageing counts as change."
+    if summary.takes_a_comparison:
+        text += f" {summary.lost_comparison}"
     if summary.lost_regions:
         text += f" Regions whose loss goes with the {outcome}: {listed(summary.lost_regions)}."
     return text
@@ -43,6 +47,8 @@ def obstacle(findings: Findings) -> str:
     if summary.too_few_scans and (summary.relaxed or summary).too_few_scans:
         advice = ", or name fewer confounds in effects.adjust" if summary.adjusted else ""
         return f"There are too few {wording.rows} for any test to reach 5%. Add some{advice}."
+    if summary.distrust:
+        return summary.distrust
     if not summary.relaxed:
         return ""
     return (
@@ -99,7 +105,7 @@ def _verdict(
         shown = shows(summary)
         details += () if shown else (smallest_effect(findings, order),)
         return decided(*question, shown, " ".join(filter(None, details)))
-    if not summary.relaxed or summary.relaxed.too_few_scans:
+    if not summary.relaxed or summary.relaxed.too_few_scans or summary.distrust:
         return unknown(*question, cause)
     without = f"{cause} Without {_strongest_confounds(summary)}"
     if shows(summary.relaxed):
@@ -113,13 +119,17 @@ def _verdict(
 
 def p_among_terms(term: Findings) -> float:
     """Give the term's smallest p, corrected for all of its tests and for the design's terms."""
+    if term.effects_summary.distrust:
+        return 1.0
     p_values = term.effects_summary.smallest_p.values() or term.effects["p_family"]
     return min(p_values, default=1.0) * len(terms_of(term.cohort.design))
 
 
 def _named_places(term: Findings) -> str:
     named = "; ".join(filter(None, [*places(term), counts(term)]))
-    return f"By their own tables' corrections, these pass: {named}." if named else ""
+    if not named or term.effects_summary.distrust:
+        return ""
+    return f"By their own tables' corrections, these pass: {named}."
 
 
 def anything_differs(findings: Findings) -> Verdict:
@@ -153,7 +163,7 @@ def term_differs(findings: Findings) -> Verdict:
         f"Tests of single pairs find {count_differing(findings, 2, 'p_order')} at 5% family-wise, "
         f"and {count_differing(findings, 2, 'q')} at a false discovery rate of 5%."
     )
-    where = "Without permutations, only single pairs and tuples count, by Bonferroni."
+    where = "Without the bootstrap, only single pairs and tuples count, by Bonferroni."
     if smallest_p:
         kinds = [_KINDS_OF_TEST[kind] for kind, p in smallest_p.items() if p < LEVEL]
         where = "No test of the brain, its regions, its networks or its tuples passes"
@@ -170,7 +180,7 @@ def interactions_differ(findings: Findings) -> Verdict:
     question = "interactions_differ", f"Do any {findings.higher_orders} differ {differs}?"
     found = ", ".join(count_differing(findings, order, "p_family") for order in findings.orders)
     permutations = findings.effects_summary.permutations
-    correction = f"{permutations:,} permutations" if permutations else "Bonferroni"
+    correction = f"{permutations:,} bootstrap draws" if permutations else "Bonferroni"
     details = [f"At 5% family-wise over all orders, by {correction}, these differ: {found}."]
     if not findings.estimator.from_correlations:
         details.append("Tuples are tested on their excess over what the correlations imply.")

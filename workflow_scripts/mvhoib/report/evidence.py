@@ -27,7 +27,7 @@ def passing(table: pd.DataFrame) -> pd.DataFrame:
 def omnibus_rows(term: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Select the omnibus tests of the whole brain, and the best of each region that differs."""
     table = term.table("omnibus")
-    # Strong effects share the smallest p that the permutations allow, so their size breaks the tie.
+    # Strong effects share the smallest p that the draws allow, so their size breaks the tie.
     by_size = table.sort_values(["order", "statistic"], ascending=[True, False])
     regions = passing(by_size[by_size["scope"] != BRAIN])
     return table[table["scope"] == BRAIN], regions.drop_duplicates("scope")

@@ -5,12 +5,14 @@ from pathlib import Path
 import yaml
 
 from mvhoib import __version__
+from mvhoib.effects.bootstrap import CAPPING_P
 from mvhoib.inputs.catalogue import caution
 from mvhoib.models.registry import BASELINE, MAIN, PAPER, SCREENED, WHOLE
 from mvhoib.report import reliability
 from mvhoib.report.differences import adjustment
 from mvhoib.report.dynamics import dynamics_methods
 from mvhoib.report.findings import Findings
+from mvhoib.report.phrases import listed
 from mvhoib.report.prediction_text import level_methods, model_methods
 from mvhoib.report.terms import term_wording
 from mvhoib.report.wording import wording_of
@@ -19,8 +21,7 @@ from mvhoib.settings.sections import EstimatorOptions
 REFERENCES = Path(__file__).with_name("references.yaml")
 _STATISTICS = {
     "student": "Student's t",
-    "welch": "a t with heteroscedasticity-consistent (HC2) errors",
-    "conservative": "the smaller of Student's t and one with heteroscedasticity-consistent errors",
+    "conservative": "the smaller of Student's t and one with cluster-robust errors",
 }
 _MODEL_SENTENCES = {
     SCREENED: f"The baseline {SCREENED} was a ridge on the best screened triplets and quadruplets, "
@@ -124,19 +125,14 @@ def _corrections(findings: Findings) -> list[str]:
     requested = findings.settings.effects.permutations
     if not requested:
         return ["The family-wise error was controlled by Bonferroni's correction."]
-    exchanged = "within people" if findings.cohort.design.within_people else "between people"
-    if "site" in summary.adjusted and not findings.cohort.design.within_people:
-        exchanged = "within sites"
-    if len(findings.by_term) > 1:
-        exchanged = (
-            f"of whole people's groups {exchanged} for the group and the interaction, and of "
-            "visits within people for the visit"
-        )
-    if _has_relatives(findings):
-        exchanged += ", with relatives moved together"
+    unit = "family" if _has_relatives(findings) else "person"
+    skewnesses = dict.fromkeys(f"{term.effects_summary.skewness:.2g}" for term in findings.by_term)
+    weight = f"a random weight of skewness {listed(list(skewnesses), 'or')} (after Mammen 1993)"
     sentences = [
         "The family-wise error, within each order and over all orders, was controlled by the "
-        f"maximum statistic over {requested} permutations {exchanged} (Winkler et al. 2014)."
+        f"maximum statistic over {requested} draws of a wild bootstrap, which gave each {unit}'s "
+        f"residuals {'a random sign' if list(skewnesses) == ['0'] else weight}.",
+        f"The draws saw each effect only up to the size that has an uncorrected p of {CAPPING_P}.",
     ]
     if summary.permutations < requested:
         sentences.append(
@@ -162,16 +158,16 @@ def _tests(findings: Findings) -> list[str]:
             f"{subject} were {term_wording(term).tested}, by {statistic}.",
             adjustment(term),
         ]
-        if term.effects_summary.wild_bootstrap:
+        if (ratio := term.effects_summary.spread_ratio) > 1:
             sentences.append(
-                "As the groups varied unequally, this term's null came from a wild bootstrap of "
-                "each person's or family's residuals (Mammen 1993), in place of permutations."
+                f"The groups' residual SDs differed by a factor of {ratio:.2f} over the pairs, so "
+                "each group was weighted by its inverse variance."
             )
         subject = "They"
     if any(term.statistic == "F" for term in findings.by_term):
         sentences.append(
             "Where F found a difference, each two levels were compared in the same model, with "
-            "Bonferroni's correction."
+            "cluster-robust errors (Bell and McCaffrey 2002) and Bonferroni's correction."
         )
     if not findings.estimator.from_correlations:
         sentences.append(
@@ -217,7 +213,7 @@ def _networks(findings: Findings) -> list[str]:
             "the largest t, on shrunk correlations. These were tested in the other half."
         )
     count = settings.effects.permutations
-    correction = f"the maximum statistic over {count} permutations" if count else "Bonferroni"
+    correction = f"the maximum statistic over {count} bootstrap draws" if count else "Bonferroni"
     sentences.append(f"Each set of tests was corrected by {correction}.")
     return sentences
 

@@ -219,7 +219,8 @@ def paragraphs(findings: Findings) -> tuple[list[str], list[str]]:
         "its triplets' values (Gatica et al. 2021), and a network's the means of its regions'.",
         "Repeated scans and relatives were averaged first, and no confound was adjusted for.",
         "A tuple's mean was tested against zero by Student's t, with Bonferroni's correction for "
-        "all tuples, and confirmed by Wilcoxon's signed ranks.",
+        "all tuples, after a transformation for skewness (Hall 1992), and confirmed by "
+        "Wilcoxon's signed ranks.",
     ]
     shrinkage = findings.table("description/networks")["shrinkage"].max()
     if shrinkage > settings.information.shrinkage:

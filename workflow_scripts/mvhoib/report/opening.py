@@ -67,6 +67,8 @@ def _no_difference_found(findings: Findings, verdicts: Mapping[str, Verdict]) ->
         )
     leads = []
     for term in findings.by_term:
+        if term.effects_summary.distrust:
+            continue
         passing = list(filter(None, [*evidence.places(term), evidence.counts(term)]))
         if passing and len(findings.by_term) > 1:
             leads.append(f"{term_wording(term).differs}, {listed(passing)}")
@@ -118,7 +120,9 @@ def _limits(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
         return caveat(limits)
     term = leading_term(findings)
     summary = term.effects_summary
-    if summary.relaxed:
+    if any(other.effects_summary.distrust for other in findings.by_term):
+        limits.append("the tests' null failed its check, so their p-values cannot be trusted")
+    elif summary.relaxed:
         limits.append(f"confounds leave only {summary.share_left:.0%} of the variance to test")
     elif summary.too_few_scans:
         limits.append(f"the {wording.rows} are too few for any test to reach 5%")

@@ -2,6 +2,9 @@
 Abraham et al. 2014:
   Abraham A et al. (2014). Machine learning for neuroimaging with scikit-learn.
   Front Neuroinform 8:14.
+Bell and McCaffrey 2002:
+  Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with
+  multi-stage samples. Survey Methodology 28:169.
 Benjamini and Hochberg 1995: >-
   Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful
   approach to multiple testing. J R Stat Soc B 57:289.
@@ -13,6 +16,8 @@ Garyfallidis et al. 2014:
   Front Neuroinform 8:8.
 Gatica et al. 2021:
   Gatica M et al. (2021). High-order interdependencies in the aging brain. Brain Connect 11:734.
+Hall 1992:
+  Hall P (1992). On the removal of skewness by transformation. J R Stat Soc B 54:221.
 Haufe et al. 2014:
   Haufe S et al. (2014). On the interpretation of weight vectors of linear models in multivariate
   neuroimaging. NeuroImage 87:96.
@@ -44,9 +49,6 @@ Varoquaux et al. 2010:
   Varoquaux G, Baronnet F, Kleinschmidt A, Fillard P, Thirion B (2010). Detection of brain
   functional-connectivity difference in post-stroke patients using group-level covariance modeling.
   MICCAI.
-Winkler et al. 2014:
-  Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for the
-  general linear model. NeuroImage 92:381.
 Winkler et al. 2016:
   Winkler AM, Ridgway GR, Douaud G, Nichols TE, Smith SM (2016). Faster permutation inference in
   brain imaging. NeuroImage 141:502.
