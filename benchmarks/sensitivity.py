@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from abide_scans import real_scans
 from measure import machine, row
+from null_studies import DrawnScan
 
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.in_memory import InMemory
@@ -18,9 +19,10 @@ from mvhoib.design.participant import Participant, nats_of
 from mvhoib.design.study import Design
 from mvhoib.effects import networks
 from mvhoib.effects.analysis import Measurements, analyse
+from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.correction import LEVEL, permutation_p
 from mvhoib.effects.linear_model import LinearModel
-from mvhoib.effects.pairs import pair_measures
+from mvhoib.effects.pairs import CORRELATION, pair_measures
 from mvhoib.effects.tuple_pass import PassResult, pass_in_memory
 from mvhoib.effects.tuple_tests import Measure
 from mvhoib.information.packing import Chosen, all_tuples
@@ -87,7 +89,7 @@ def tuple_values(cohort: Cohort, order: int) -> np.ndarray:
 
 
 def passed(model: LinearModel, values: np.ndarray, order: int, count: int = 1000) -> PassResult:
-    return pass_in_memory(model, model.permuted_labels(count, 0, values), values, order, REGIONS)
+    return pass_in_memory(model, drawn_labels(model, count, 0), values, order, REGIONS)
 
 
 def error_rates(data: Path, shuffles: int) -> None:
@@ -117,37 +119,31 @@ def unequal_variances(data: Path, shuffles: int) -> None:
     cohort = nyu_cohort(data, 0)
     (edges,) = pair_measures(cohort.participants, Estimator()).values()
     orders = edges, tuple_values(cohort, 3), tuple_values(cohort, 4)
-    row("Groups", "Times the SD in the first", f"Ours, of {shuffles}", "Pooled", header=True)
+    row("Groups", "Times the SD in the first", f"Of {shuffles}", header=True)
     for sizes, factor in product(([15, 150], [15, 50, 100], [20, 20, 20], [8, 8, 8]), (1, 2)):
-        levels = np.repeat(range(len(sizes)), sizes)
-        people = [replace(p, level=level) for p, level in zip(cohort.participants, levels)]
-        groups = Cohort(people, cohort.regions, Design(tuple("abc"[: len(sizes)])))
-        pooled = LinearModel.of(groups, InferenceSettings(adjust=()))
-        pooled = replace(pooled, statistic="student", wild_bootstrap=False)
-        if len(sizes) == 2:
-            ours = replace(pooled, statistic="welch")
-        else:
-            ours = replace(pooled, wild_bootstrap=True)
-        wrong = np.zeros((2, len(orders)), int)
-        for number, values in enumerate(orders):
-            generator = np.random.default_rng(0)
-            for _ in range(shuffles):
-                deviations = generator.permutation(values - values.mean(0))[: len(levels)]
-                deviations[levels == 0] *= factor
-                for counts, model in zip(wrong, (ours, pooled)):
-                    result = passed(model, deviations, number + 2)
-                    p = permutation_p(result.t[0], result.maxima, len(result.maxima))
-                    counts[number] += p < LEVEL
-        row(sizes, factor, *wrong.tolist())
+        levels, design = np.repeat(range(len(sizes)), sizes), Design(tuple("abc"[: len(sizes)]))
+        generator, wrong = np.random.default_rng(0), np.zeros(len(orders), int)
+        for _ in range(shuffles):
+            scans, spreads = generator.permutation(SCANS)[: len(levels)], factor ** (levels == 0)
+            scaled = [(values - values.mean(0))[scans] * spreads[:, None] for values in orders]
+            people: list[Participant] = [
+                DrawnScan(id=str(number), level=level, values={CORRELATION: scaled[0][number]})
+                for number, level in enumerate(levels)
+            ]
+            model = LinearModel.of(Cohort(people, cohort.regions, design), InferenceSettings())
+            for number, values in enumerate(scaled):
+                result = passed(model, values, number + 2)
+                wrong[number] += permutation_p(result.t[0], result.maxima, 1000) < LEVEL
+        row(sizes, factor, wrong.tolist())
 
 
 def fitted_tail(data: Path) -> None:
-    """Fit the tail to each few hundred of 20,000 permutations, and look up their quantiles."""
+    """Fit the tail to each few hundred of 20,000 draws, and look up their quantiles."""
     cohort = nyu_cohort(data, SCANS // 2)
     model = LinearModel.of(cohort, InferenceSettings())
     maxima = passed(model, tuple_values(cohort, 4), 4, 20_000).maxima
     levels = np.array([0.05, 0.01])
-    row("Permutations", *(f"Fitted p at {level}: mean and SD" for level in levels), header=True)
+    row("Draws", *(f"Fitted p at {level}: mean and SD" for level in levels), header=True)
     for count in (100, 200):
         t = np.quantile(maxima, 1 - levels)
         fitted = np.array([permutation_p(t, some, 1000) for some in maxima.reshape(-1, count)])
