@@ -169,7 +169,7 @@ def errors_of(pools: Sequence[ScanPool], seed: int) -> dict[str, Any]:
     return {"traits": study.traits, **errors}
 
 
-def calibrate(pools: Sequence[ScanPool], seeds: range, cores: int = 1) -> pd.DataFrame:
+def calibrate(pools: Sequence[ScanPool], seeds: Sequence[int], cores: int = 1) -> pd.DataFrame:
     """Give a row for each study: its `traits`, and a column for each table or verdict."""
     if cores == 1:
         return pd.DataFrame(errors_of(pools, seed) for seed in seeds)

@@ -1,6 +1,7 @@
 """A small, seeded run of benchmarks/calibration.py, on simulated scans that are smooth in time."""
 
 from importlib import import_module
+from itertools import count, islice
 
 import pandas as pd
 import pytest
@@ -9,17 +10,25 @@ from scipy import stats
 from studies import ROOT
 
 pytestmark = pytest.mark.xdist_group("calibration")
+RISKY = {"a site of one or two people", "groups of unequal size", "two groups"}
 
 
 @pytest.fixture(scope="module")
 def studies():
-    """A row for each of 120 null studies: its traits, and whether each table and verdict erred."""
+    """A row for each null study: its traits, and whether each table and verdict erred.
+
+    They are the first 90, and 25 more with a lone site and unequal groups, which once erred most.
+    """
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(ROOT / "benchmarks")
         calibration, scan_pool = import_module("calibration"), import_module("scan_pool")
     scans = scan_pool.simulated_scans(400, 12)
     views = scan_pool.Views(12), scan_pool.Views(8, duplicate=True)
-    table = calibration.calibrate([scan_pool.ScanPool.of(scans, v) for v in views], range(120))
+    pools = [scan_pool.ScanPool.of(scans, view) for view in views]
+    drawings = (calibration.Drawing(pools, seed) for seed in count(90))
+    of_two = (drawing for drawing in drawings if drawing.kind == "two groups")
+    risky = (drawing.seed for drawing in of_two if set(drawing.study().traits) >= RISKY)
+    table = calibration.calibrate(pools, [*range(90), *islice(risky, 25)])
     assert table[calibration.UNKNOWN].mean() < 0.15 and table[calibration.GUARD].sum() <= 1
     return table.drop(columns=[calibration.UNKNOWN, calibration.GUARD])
 
@@ -37,4 +46,4 @@ def test_the_untidy_traits_are_drawn(studies):
     counts = studies["traits"].explode().value_counts()
     untidy = ["a site of one or two people", "a rare category", "families", "dropout"]
     untidy += ["groups of unequal spread", "a dead region", "a duplicate region"]
-    assert counts[untidy].min() >= 15
+    assert counts[untidy].min() >= 12

@@ -62,7 +62,7 @@ def test_a_group_that_is_one_family_is_no_finding(rng):
 def test_skewed_values_around_zero_show_no_synergy_and_true_synergy_shows(rng, people):
     groups = [rng.gamma(1.5, size=(people, 300)) - 1.5 for _ in range(100)]
     assert np.mean([differs_from_zero(values, 300).any() for values in groups]) <= 0.07
-    assert differs_from_zero(-6 - groups[0], 300).mean() > 0.9
+    assert differs_from_zero(-4.5 - groups[0], 300).mean() > 0.9
     assert differs_from_zero(3.5 + groups[0], 300).mean() > 0.9
 
 

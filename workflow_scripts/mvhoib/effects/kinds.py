@@ -31,14 +31,14 @@ def differs_from_zero(values: np.ndarray, tests: int) -> np.ndarray:
 
     A sample of skewed values that lacks their long tail has a mean on the other side, and a small
     SD. The transformation of Hall (1992) takes that out of t. O-information has its long tail
-    towards redundancy, and such a sample hides it. So for a negative mean the skewness is taken at
-    its upper 95% bound.
+    towards redundancy, and such a sample hides it. So for a negative mean the skewness is taken one
+    standard error higher.
     """
     count, mean = len(values), values.mean(0)
     sd = values.std(0, ddof=1).clip(1e-12)
     t = np.abs(mean) / sd * np.sqrt(count)
     skewness = np.mean(((values - mean) / sd) ** 3, 0)
-    against = np.where(mean < 0, skewness + stats.norm.isf(LEVEL) * np.sqrt(6 / count), -skewness)
+    against = np.where(mean < 0, skewness + np.sqrt(6 / count), -skewness)
     bend = against.clip(0) / np.sqrt(count)
     p = 2 * stats.t.sf(t - bend * (t**2 / 3 + 1 / 6) + bend**2 * t**3 / 27, count - 1)
     ranks = np.sign(values) * stats.rankdata(np.abs(values), axis=0)
