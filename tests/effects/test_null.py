@@ -1,6 +1,7 @@
 """The null's parts: the bootstrap's weights, the groups' spreads, and the check against theory."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -105,3 +106,17 @@ def test_a_faulty_null_makes_the_verdict_unknown(lone_site, monkeypatch, caplog,
     assert [verdict.answer for verdict in verdicts] == ["unknown", "unknown"]
     assert cause in verdicts[0].detail and cause in caplog.text and cause in page
     assert "leads to confirm" not in page
+
+
+@pytest.mark.parametrize("spread", [1, 4])
+def test_the_report_warns_of_two_conditions_that_vary_unequally(tmp_path, spread):
+    maker, rows = ControlCohort(np.random.default_rng(0), regions=8), []
+    for person, label in product(range(16), "ab"):
+        mixing = 0.1 * (spread if label == "b" else 1) * maker.generator.standard_normal((8, 8))
+        np.save(tmp_path / f"{person}{label}.npy", maker.slow(8) @ (np.eye(8) + mixing))
+        rows.append({"subject": person, "label": label, "path": f"{person}{label}.npy"})
+    pd.DataFrame(rows).to_csv(tmp_path / "sheet.csv", index=False)
+    paths = {"samples": str(tmp_path / "sheet.csv"), "results": str(tmp_path / "out")}
+    _, page = report_of(paths | {"design": "paired", "positive_label": "b"})
+    assert ("The scans vary unequally" in page) == (spread > 1)
+    assert ("a random sign" in page) == (spread == 1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from math import inf
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,6 @@ from mvhoib.effects.linear_model import LinearModel, as_reported
 from mvhoib.effects.null_check import null_fault
 from mvhoib.effects.omnibus import omnibus_tests
 from mvhoib.effects.pairs import CORRELATION
-from mvhoib.effects.sandwich import effective_df
 from mvhoib.effects.tuple_pass import PassResult, most_listed, pass_in_memory
 from mvhoib.effects.tuple_tests import Measure, TupleTests
 from mvhoib.information.packing import Chosen, regions_of
@@ -52,7 +50,6 @@ class Summary:
         has_sign: whether the test has a t. Otherwise it has only an F.
         spread_ratio: of the groups' largest spread to their smallest, by which rows were weighted.
         skewness: that of the bootstrap's weights.
-        carrying_families: the effective number of families that the test rests on.
         null_fault: what is wrong with the null, if anything is. No p can then be trusted.
         takes_a_comparison: the confound that accounts for one comparison among several levels.
         uses_first_age: whether an age that advances was replaced by each person's first.
@@ -77,7 +74,6 @@ class Summary:
     has_sign: bool = True
     spread_ratio: float = 1.0
     skewness: float = 1.0
-    carrying_families: float = inf
     null_fault: str = ""
     takes_a_comparison: str = ""
     uses_first_age: bool = False
@@ -180,7 +176,6 @@ def analyse(
         has_sign=model.columns.shape[1] == 1,
         spread_ratio=float(np.max(model.spreads) / np.min(model.spreads)),
         skewness=model.skewness,
-        carrying_families=effective_df(model.labels, model.families) + 1,
         null_fault=null_fault(tests, results[CORRELATION], measured.pairs[CORRELATION]),
         takes_a_comparison=confounds.taking_a_comparison(),
         uses_first_age=confounds.uses_first_age,

@@ -57,6 +57,18 @@ def obstacle(findings: Findings) -> str:
     )
 
 
+def unequal_conditions(findings: Findings) -> str:
+    """Warn of two conditions that vary unequally, where benchmarks/calibration.py errs most."""
+    summary = findings.effects_summary
+    if not (len(findings.term_levels) == 2 and summary.skewness not in (0, 1)):
+        return ""
+    return (
+        f"The scans vary unequally {term_wording(findings).differs}, which skews each person's "
+        "difference. The tests allow for that, but in such studies a table can still have a false "
+        "finding up to about 10% of the time. Treat a corrected p above 0.02 with care."
+    )
+
+
 def _strongest_confounds(summary: Summary) -> str:
     kept = summary.relaxed.adjusted if summary.relaxed else summary.adjusted
     return listed([name for name in summary.adjusted if name not in kept])
