@@ -53,6 +53,12 @@ def test_a_strong_effect_in_a_small_group_hides_no_weaker_one(rng):
     assert (edge_tests(model_of(labels), values, 1000)["p_order"][:10] < 0.05).all()
 
 
+def test_three_against_three_can_have_no_finding(rng):
+    labels = np.arange(6) < 3
+    values = rng.standard_normal((6, 10)) + 50 * labels[:, None]
+    assert edge_tests(model_of(labels), values, 500)["p_order"].min() > 0.05
+
+
 def test_a_group_that_is_one_family_is_no_finding(rng):
     labels, families = np.arange(45) < 5, np.arange(45).clip(4) - 4
     values = rng.standard_normal((45, 190)) + 3 * rng.standard_normal((41, 190))[families]

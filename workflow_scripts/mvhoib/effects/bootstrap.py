@@ -13,6 +13,7 @@ import numpy as np
 
 from mvhoib.design.projection import orthonormal_rows, unit_residual
 from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.power import has_too_few_scans
 from mvhoib.effects.sandwich import effective_df
 
 CAPPING_P = 0.002
@@ -56,5 +57,6 @@ def drawn_labels(model: LinearModel, count: int, seed: int) -> Labels:
     rows = orthonormal_rows(unit_residual(drawn, model.basis))
     # Where few families carry the label, a large t is common by chance, and must stay in the null.
     df = min(effective_df(model.labels, model.families), model.df)
+    largest_t = np.inf if has_too_few_scans(model) else model.t_at(CAPPING_P, df)
     weights = np.concatenate([model.labels[None], rows]).reshape(-1, rows.shape[-1])
-    return Labels(weights, model.tested_df, model.t_at(CAPPING_P, df))
+    return Labels(weights, model.tested_df, largest_t)

@@ -13,11 +13,11 @@ POWER = 0.8
 def has_too_few_scans(model: LinearModel) -> bool:
     """Tell whether the study is too small for any result to be significant.
 
-    That is so with too few degrees of freedom, or with so few families that their labels can be
-    dealt in no more than 20 ways: five in a paired study, or three against three.
+    That is so with too few degrees of freedom, or with too few families for the bootstrap: five in
+    a paired study, or three against three. One draw in 20 or more then gives the label back.
     """
-    families = model.families.max() + 1
-    return not model.has_enough_df or bool(families <= (6 if model.persons is None else 5))
+    few_families = model.families.max() + 1 <= (6 if model.persons is None else 5)
+    return not model.has_enough_df or bool(few_families and model.statistic == "student")
 
 
 def smallest_effect(design: Design, model: LinearModel, threshold: float) -> float:

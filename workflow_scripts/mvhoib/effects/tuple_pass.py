@@ -69,7 +69,7 @@ class SquaredCorrelations:
 
         real, drawn = slopes[: self.columns], slopes[self.columns :]
         effect = (real**2).sum(0).clip(1e-30, None)
-        error = xp.maximum(residual - effect, _LEAST_RESIDUAL * total)
+        error = xp.maximum(residual - effect, _LEAST_RESIDUAL * total).clip(0, None)
         kept = xp.minimum(effect, self.largest_ratio * error)
         drawn -= self.overlaps @ (real * (1 - xp.sqrt(kept / effect)))
 
