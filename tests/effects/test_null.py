@@ -53,10 +53,13 @@ def test_a_strong_effect_in_a_small_group_hides_no_weaker_one(rng):
     assert (edge_tests(model_of(labels), values, 1000)["p_order"][:10] < 0.05).all()
 
 
-def test_three_against_three_can_have_no_finding(rng):
-    labels = np.arange(6) < 3
-    values = rng.standard_normal((6, 10)) + 50 * labels[:, None]
-    assert edge_tests(model_of(labels), values, 500)["p_order"].min() > 0.05
+@pytest.mark.parametrize("effect", [5, 50, 5000])
+def test_three_against_three_or_five_pairs_can_have_no_finding(rng, effect):
+    groups, conditions, persons = np.arange(6) < 3, np.arange(10) % 2, np.arange(10) // 2
+    paired = replace(model_of(conditions, families=persons), persons=persons, skewness=0)
+    for model in model_of(groups), paired:
+        values = rng.standard_normal((len(model.tested), 10)) + effect * model.tested[:, None]
+        assert edge_tests(model, values, 500)["p_order"].min() > 0.05
 
 
 def test_a_group_that_is_one_family_is_no_finding(rng):

@@ -45,8 +45,26 @@ def two_point_weights(
 
     A skewness of 0 gives random signs, and one of 1 the weights of Mammen (1993).
     """
+    high, chance = _higher_weight(skewness)
+    return np.where(generator.random(shape) < chance, high, -1 / high)
+
+
+def _higher_weight(skewness: float) -> tuple[float, float]:
+    """Give the higher of the two weights, and its probability."""
     high = (skewness + np.sqrt(skewness**2 + 4)) / 2
-    return np.where(generator.random(shape) < 1 / (1 + high**2), high, -1 / high)
+    return high, 1 / (1 + high**2)
+
+
+def least_p(model: LinearModel) -> float:
+    """Give the floor of a corrected p, which only a study with too few families has.
+
+    It is the chance that all families draw one weight, which gives the label back. Such a draw
+    ties with the real t, but float32 cannot show that of a very large one.
+    """
+    if not has_too_few_scans(model):
+        return 0.0
+    families, (_, chance) = model.families.max() + 1, _higher_weight(model.skewness)
+    return float(chance**families + (1 - chance) ** families)
 
 
 def drawn_labels(model: LinearModel, count: int, seed: int) -> Labels:

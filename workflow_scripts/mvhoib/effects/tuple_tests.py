@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mvhoib.effects.bootstrap import least_p
 from mvhoib.effects.brain_wide import beyond_any_shift
 from mvhoib.effects.correction import LEVEL, MaxStatistic
 from mvhoib.effects.linear_model import LinearModel
@@ -83,8 +84,8 @@ class TupleTests:
             for other, null in self.maxima.items()
             if scope == "family" or other.order == measure.order
         }
-        if self.requested:
-            return lambda t: MaxStatistic(family, self.requested).p(measure, t)
-        tests = self.count(measure.order) * len({other.order for other in family})
         model = self.model_of(measure)
+        if self.requested:
+            return lambda t: MaxStatistic(family, self.requested).p(measure, t).clip(least_p(model))
+        tests = self.count(measure.order) * len({other.order for other in family})
         return lambda t: (model.p_of(t) * tests).clip(max=1)
