@@ -11,7 +11,7 @@ from mvhoib.inputs.cells import Cells, is_missing, numbers_of
 from mvhoib.inputs.codes import tidy, unified, whole
 from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import Subject
-from mvhoib.settings.sections import Folds
+from mvhoib.settings.sections import UNSET, Folds
 from mvhoib.settings.stages import Question
 
 Row = dict[str, Any]  # a row by role
@@ -277,7 +277,7 @@ class ValueRows(GroupRows):
 
 def visits_of(subjects: Sequence[Subject]) -> list[str]:
     """List these subjects' visits, from the earliest to the latest."""
-    ranks = {subject.visit: subject.visit_rank for subject in subjects if subject.visit}
+    ranks = {s.visit: s.visit_rank for s in subjects if s.visit_rank is not UNSET}
     return sorted(ranks, key=ranks.__getitem__)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from mvhoib.settings.sections import UNSET, Unset
 from mvhoib.settings.stages import Part
 
 MEASURED = ("frames", "smoothness", "spikiness")  # covariates that every series has
@@ -76,7 +77,7 @@ class Subject:
 
     `value` is a continuous outcome. In a paired design a subject is one `person` in one condition,
     and where people are scanned repeatedly, one `person` at one `visit`. `visit_rank` is that
-    visit's place in time among all of the sheet's.
+    visit's place in time among all of the sheet's. Without a visit it is unset, and so no param.
     """
 
     id: str
@@ -90,7 +91,7 @@ class Subject:
     value: float | None = None
     person: str = ""
     visit: str = ""
-    visit_rank: int = 0
+    visit_rank: int | Unset = UNSET
 
     @property
     def name(self) -> str:

@@ -106,7 +106,8 @@ def rank_visits(subjects: list[Subject], settings: Settings) -> None:
         order.warn(visits, f"the visits in the column {settings.within}", settings.samples or "")
     ranks = {visit: rank for rank, visit in enumerate(visits)}
     for subject in subjects:
-        subject.visit_rank = ranks.get(subject.visit, 0)
+        if subject.visit:
+            subject.visit_rank = ranks.get(subject.visit, 0)
 
 
 def _as_listed(listed: Iterable[tuple[Hashable, str]]) -> list[str]:
