@@ -7,7 +7,7 @@ sys.path.insert(0, f"{workflow.current_basedir}/workflow_scripts")
 from mvhoib.settings.estimator import OPTIONS
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import network_settings
-from mvhoib.versions import VERSIONS
+from mvhoib.base.versions import VERSIONS
 from mvhoib.workflow import snakefile
 from mvhoib.workflow.passes import EFFECT_FILES
 from mvhoib.workflow.resources import resources

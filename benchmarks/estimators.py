@@ -16,7 +16,7 @@ from measure import best_time, isolated, machine, row
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mvhoib
-from mvhoib.devices import choose_device
+from mvhoib.base.devices import choose_device
 from mvhoib.information import compute
 from mvhoib.information.backend import Backend
 from mvhoib.series.scores import z_scores

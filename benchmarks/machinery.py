@@ -14,7 +14,7 @@ from typing import Any
 from measure import machine, row
 from starting import ROOT, small_study
 
-from mvhoib.files import write_json
+from mvhoib.base.files import write_json
 from mvhoib.jobs.in_process import find_all
 from mvhoib.workflow.plan import Plan
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from measure import best_time, machine, row, workflow_use
 
-from mvhoib.files import write_json
+from mvhoib.base.files import write_json
 from mvhoib.simulation.signals import simulate_series
 from mvhoib.workflow.plan import Plan
 

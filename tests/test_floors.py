@@ -9,6 +9,7 @@ from studies import ROOT
 
 PACKAGE = ROOT / "workflow_scripts/mvhoib"
 FLOORS = [
+    "base",
     *("settings", "inputs", "imaging", "series", "simulation", "information", "design"),
     *("effects", "description", "evaluation", "models", "training", "explanation", "report"),
     *("workflow", "jobs", "commands"),

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from in_memory_tests import edge_tests
+from mvhoib.base.files import write_json
 from mvhoib.cli import main
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant
@@ -18,7 +19,6 @@ from mvhoib.errors import InputError
 from mvhoib.evaluation import metrics, regression
 from mvhoib.explanation.ranking import pooled
 from mvhoib.explanation.relevance import load_explanation
-from mvhoib.files import write_json
 from mvhoib.information import packing
 from mvhoib.information.backend import Backend
 from mvhoib.inputs.regions import Regions

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import coherence, lfilter, welch
 
 import mvhoib
-from mvhoib.files import read_json
+from mvhoib.base.files import read_json
 from mvhoib.information.coherence import mean_coherence
 from mvhoib.jobs import in_process
 from mvhoib.jobs.dynamics import tabulate_dynamics

@@ -11,8 +11,8 @@ import pytest
 from nibabel import cifti2
 
 import mvhoib
+from mvhoib.base.files import write_json
 from mvhoib.errors import InputError, UnusableScan
-from mvhoib.files import write_json
 from mvhoib.imaging.confounds import MOTION, read_confounds
 from mvhoib.imaging.strategies import STRATEGIES
 from mvhoib.workflow.plan import Plan

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from derivatives import LABELS, agreement
+from mvhoib.base.files import read_json
 from mvhoib.errors import UnusableScan
-from mvhoib.files import read_json
 from mvhoib.imaging import images, timing
 from mvhoib.imaging.atlas import from_labels
 from mvhoib.imaging.extract import extract

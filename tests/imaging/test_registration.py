@@ -10,8 +10,8 @@ from PIL import Image
 from scipy import ndimage
 
 import phantom
+from mvhoib.base.files import read_json
 from mvhoib.cli import main
-from mvhoib.files import read_json
 from mvhoib.imaging.affine import Volume
 from mvhoib.imaging.atlas import from_name
 from mvhoib.imaging.overlay import UnusableImage

@@ -11,7 +11,7 @@ import torch
 import mvhoib
 from devices import OneDevice
 from equations import mixed_series
-from mvhoib.devices import choose_device
+from mvhoib.base.devices import choose_device
 from mvhoib.information import compute
 from mvhoib.information.backend import Backend
 from mvhoib.series.scores import z_scores

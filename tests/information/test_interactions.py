@@ -8,7 +8,7 @@ import safetensors
 
 import mvhoib
 from equations import colex, mixed_series
-from mvhoib import store
+from mvhoib.base import store
 from mvhoib.information import connectivity, packing, views
 from mvhoib.information.packing import Chosen
 from mvhoib.settings.estimator import Estimator

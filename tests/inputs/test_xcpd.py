@@ -10,9 +10,9 @@ import pytest
 from nibabel import cifti2
 
 import mvhoib
+from mvhoib.base.files import read_json
 from mvhoib.commands.check import check
 from mvhoib.errors import InputError, UnusableScan
-from mvhoib.files import read_json
 from mvhoib.inputs.regions import networks_of
 from studies import Study, table
 from written import NAMES, read_all, save, scanned, sheet, smooth, z

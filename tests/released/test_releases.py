@@ -28,10 +28,10 @@ import pandas as pd
 import pytest
 
 import mvhoib
+from mvhoib.base.files import checksum
 from mvhoib.cli import _parser, main
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import make_split
-from mvhoib.files import checksum
 from mvhoib.jobs.in_process import build_cohort
 from mvhoib.settings.reading import read_config
 from mvhoib.settings.schema import config_schema

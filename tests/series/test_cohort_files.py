@@ -7,7 +7,7 @@ import pytest
 from scipy import io
 
 import mvhoib
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.commands.check import check
 from mvhoib.errors import InputError, SheetMismatch
 from mvhoib.jobs import subjects

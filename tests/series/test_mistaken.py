@@ -10,7 +10,7 @@ import pytest
 from scipy import io, signal
 
 import mvhoib
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError
 from mvhoib.information import connectivity, renyi
 from mvhoib.inputs.regions import read_labels

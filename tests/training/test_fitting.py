@@ -6,13 +6,13 @@ import pytest
 import torch
 from sklearn.linear_model import Ridge
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.learner import NotFitted
 from mvhoib.design.nuisance import Nuisance
 from mvhoib.design.outcome import class_weights
 from mvhoib.design.participant import levels_of
 from mvhoib.jobs.fitting import unfitted
 from mvhoib.models.registry import UP_TO_TRIPLETS
-from mvhoib.part import NotFitted
 from mvhoib.training import ridge, stacking, trainer
 from mvhoib.training.adam import Adam
 from mvhoib.training.saved import load_model, save_model

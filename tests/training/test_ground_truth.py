@@ -37,7 +37,7 @@ def test_with_true_labels_that_cohort_is_easy(study):
 @pytest.mark.parametrize("order", [3, 4])
 def test_the_element_gradient_is_the_models_own(tmp_path, order):
     """Against a finite difference through the stored file."""
-    from mvhoib import store
+    from mvhoib.base import store
 
     study = Study(write_cohort(tmp_path, 40) | QUICK, estimator="renyi")
     fitted, person = study.fit("mvhoib", split := study.split()), split.test[0]

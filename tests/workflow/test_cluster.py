@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from devices import cuda_build
-from mvhoib import devices
+from mvhoib.base import devices
 from mvhoib.errors import InputError
 from mvhoib.workflow import cluster
 from mvhoib.workflow.accounting import Accounting

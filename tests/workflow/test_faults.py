@@ -9,7 +9,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from mvhoib import files, tables
+from mvhoib.base import files, tables
 from mvhoib.errors import InputError
 from mvhoib.jobs import runner
 from mvhoib.series import formats

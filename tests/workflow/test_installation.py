@@ -10,7 +10,7 @@ import torch
 import yaml
 from packaging.requirements import Requirement
 
-from mvhoib import devices
+from mvhoib.base import devices
 from mvhoib.cli import main
 from mvhoib.commands import gpu_trials
 from mvhoib.errors import InputError

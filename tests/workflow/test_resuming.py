@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from mvhoib.files import read_json, write_json
+from mvhoib.base.files import read_json, write_json
 from mvhoib.jobs import fitting, passes, searches
 from mvhoib.jobs.experiments import tabulate_permutations
 from mvhoib.jobs.in_process import whole_pass

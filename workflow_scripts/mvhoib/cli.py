@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from mvhoib import __version__
-from mvhoib.devices import gpu_faults
+from mvhoib.base.devices import gpu_faults
 from mvhoib.errors import InputError
 from mvhoib.jobs.runner import describe
 from mvhoib.settings.plain import Config

@@ -8,8 +8,8 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath
 from mvhoib.inputs.regions import Regions, read_labels
 from mvhoib.report import brain
 from mvhoib.report.style import BLUE, RED, members_in

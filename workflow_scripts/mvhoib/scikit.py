@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from mvhoib.base.devices import gpu_fault
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.in_memory import InMemory
 from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
-from mvhoib.devices import gpu_fault
 from mvhoib.errors import InputError, raise_together, suggestion
 from mvhoib.information import packing
 from mvhoib.information.arguments import Measure, SeriesLike, TupleList

@@ -4,12 +4,12 @@ import os
 from collections import Counter
 from typing import Any
 
+from mvhoib.base.files import checksum
 from mvhoib.design.cohort import Cohort, sheet_fields
 from mvhoib.design.participant import Participant
 from mvhoib.design.splits import make_split
 from mvhoib.design.study import Design
 from mvhoib.errors import UnusableScan, listing
-from mvhoib.files import checksum
 from mvhoib.information import connectivity
 from mvhoib.inputs.catalogue import caution
 from mvhoib.inputs.outcomes import rows_for, visits_of

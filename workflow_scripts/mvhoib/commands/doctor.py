@@ -10,7 +10,7 @@ from threading import Thread
 from packaging.requirements import Requirement
 
 from mvhoib import __version__
-from mvhoib.devices import gpu_fault
+from mvhoib.base.devices import gpu_fault
 from mvhoib.errors import InputError, raise_together
 from mvhoib.inputs.catalogue import CC200
 from mvhoib.settings.plain import Config

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.workflow.events import messages
 
 _SHOWN = 8  # of each list

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from mvhoib.base.files import write_text
 from mvhoib.errors import InputError
-from mvhoib.files import write_text
 from mvhoib.home import HOME
 
 _SNAKEFILE = """\

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import read_json, write_json
 from mvhoib.design.cohort import sheet_fields
 from mvhoib.design.families import families_of
 from mvhoib.design.nuisance import NuisanceCoding
@@ -18,7 +19,6 @@ from mvhoib.design.study import Design
 from mvhoib.errors import InputError, raise_together
 from mvhoib.evaluation.multiclass import normalised
 from mvhoib.evaluation.scoring import SCORINGS, scoring_for
-from mvhoib.files import read_json, write_json
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.inputs.codes import spelt_as
 from mvhoib.inputs.subject import Subject

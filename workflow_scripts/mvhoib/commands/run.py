@@ -12,9 +12,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mvhoib.base.files import fingerprint, write_json
 from mvhoib.commands import ending
 from mvhoib.commands.progress import Display
-from mvhoib.files import fingerprint, write_json
 from mvhoib.home import HOME, WHOLE_CONFIG
 from mvhoib.settings.plain import Config
 from mvhoib.workflow import events

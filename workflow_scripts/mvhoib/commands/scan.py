@@ -4,9 +4,9 @@ import os
 import tempfile
 from pathlib import Path
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import atomic, read_json
 from mvhoib.errors import InputError
-from mvhoib.files import atomic, read_json
 from mvhoib.jobs.parcels import build_atlas
 from mvhoib.jobs.subjects import build_subject
 from mvhoib.series import picture, stored

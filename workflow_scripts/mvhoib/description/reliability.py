@@ -8,6 +8,7 @@ from math import comb
 import numpy as np
 import pandas as pd
 
+from mvhoib.base.limits import SAMPLED_PEOPLE
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import members_of, numbered, persons_of
 from mvhoib.design.participant import Participant
@@ -17,7 +18,6 @@ from mvhoib.information import compute, connectivity, gaussian
 from mvhoib.information.backend import Backend
 from mvhoib.information.gaussian_blocks import from_correlations
 from mvhoib.information.packing import Chosen
-from mvhoib.limits import SAMPLED_PEOPLE
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 

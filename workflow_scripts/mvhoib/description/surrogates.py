@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from mvhoib.base.limits import SAMPLED_PEOPLE
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import families_of, members_of
 from mvhoib.design.participant import Participant
@@ -22,7 +23,6 @@ from mvhoib.effects.power import POWER
 from mvhoib.information import compute, gaussian, packing
 from mvhoib.information.backend import Backend
 from mvhoib.information.interactions import describe
-from mvhoib.limits import SAMPLED_PEOPLE
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 

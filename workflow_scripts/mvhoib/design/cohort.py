@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mvhoib.base.files import AnyPath, read_json
 from mvhoib.design.outcome import Outcome
 from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath, read_json
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Subject
 from mvhoib.settings.plain import typed

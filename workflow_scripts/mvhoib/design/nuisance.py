@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.participant import Participant
 from mvhoib.errors import InputError
 from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import MEASURED
-from mvhoib.part import Part
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Nuisance:
 
 
 @dataclass(eq=False, repr=False)
-class NuisanceCoding(Part):
+class NuisanceCoding(Learner):
     """Codes the named covariates, and the sites. A site that `fit` did not see has no indicator."""
 
     names: Sequence[str]

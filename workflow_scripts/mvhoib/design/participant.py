@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib import store
+from mvhoib.base import store
 from mvhoib.errors import InputError
 from mvhoib.information import connectivity
 from mvhoib.information.packing import Chosen

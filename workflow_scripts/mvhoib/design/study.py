@@ -51,6 +51,11 @@ class Design:
         return "conditions" if self.within_people else "groups"
 
     @property
+    def is_multiclass(self) -> bool:
+        """Whether there are three or more levels, so that each has a model of its own."""
+        return len(self.levels) > 2
+
+    @property
     def outcome(self) -> Outcome:
         """What the models of this study predict."""
         return Number() if self.target else Classes()

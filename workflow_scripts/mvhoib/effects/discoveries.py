@@ -7,7 +7,8 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.files import AnyPath
 from mvhoib.design.cohort import Cohort
 from mvhoib.effects import causes
 from mvhoib.effects.causes import Causes, Explainer
@@ -15,7 +16,6 @@ from mvhoib.effects.correction import LEVEL, benjamini_hochberg, pooled_p
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.tuple_pass import PassResult
 from mvhoib.effects.tuple_tests import Measure, TupleTests, chunks
-from mvhoib.files import AnyPath
 from mvhoib.information import packing
 from mvhoib.information.interactions import describe
 from mvhoib.settings.plain import plain, typed

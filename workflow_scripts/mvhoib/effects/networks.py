@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mvhoib.base.limits import most_searched
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant
 from mvhoib.design.splits import stratified
@@ -12,7 +13,6 @@ from mvhoib.effects.confounds import adjusts_for
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.information import gaussian, precision, walk
 from mvhoib.inputs.subject import DEAD_REGIONS
-from mvhoib.limits import most_searched
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import InferenceSettings

@@ -98,7 +98,7 @@ SCORINGS: dict[Loss, Scoring] = {
 
 def scoring_for(design: Design) -> Scoring:
     """Choose the way to score a design's predictions."""
-    if len(design.levels) <= 2:
+    if not design.is_multiclass:
         return SCORINGS[design.outcome.loss]
     return Scoring(
         cells=_level_cells,

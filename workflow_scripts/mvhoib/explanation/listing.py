@@ -35,7 +35,7 @@ CONFIRMATION_COLUMNS = [name for name in COLUMNS if name not in ("folds", "expla
 
 def columns_for(design: Design, columns: list[str]) -> list[str]:
     """Fit a table's columns to the design. Several levels have `F`, and a mean and SD each."""
-    if len(design.levels) <= 2:
+    if not design.is_multiclass:
         return columns
     shared = [name for name in columns if not name.startswith(("positive_", "negative_"))]
     return [

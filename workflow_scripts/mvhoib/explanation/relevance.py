@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from mvhoib import store
-from mvhoib.files import AnyPath
+from mvhoib.base import store
+from mvhoib.base.files import AnyPath
 from mvhoib.information import packing
 
 KIND = "explanation"

@@ -12,8 +12,8 @@ import numpy as np
 import xxhash
 from nibabel.affines import apply_affine, from_matvec
 
+from mvhoib.base.files import AnyPath, atomic, checksum, read_json
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath, atomic, checksum, read_json
 from mvhoib.imaging.cifti import DenseAtlas
 from mvhoib.imaging.images import Run, name_of, open_image, read_volume, reading, resampled
 from mvhoib.imaging.spheres import sphere_labels

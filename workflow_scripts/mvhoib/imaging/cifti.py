@@ -8,8 +8,8 @@ import numpy as np
 from nibabel.cifti2 import BrainModelAxis, LabelAxis, SeriesAxis
 from nibabel.spatialimages import SpatialImage
 
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, UnusableScan
-from mvhoib.files import AnyPath
 from mvhoib.imaging.images import open_image, reading, refuse_long
 from mvhoib.inputs.regions import Regions, labelled, read_labels
 

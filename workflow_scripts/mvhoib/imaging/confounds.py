@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, UnusableScan, suggestion
 from mvhoib.imaging.compcor import acompcor_columns, is_compcor_term
 from mvhoib.imaging.strategies import Strategy

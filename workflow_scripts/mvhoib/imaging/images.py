@@ -14,10 +14,10 @@ from nibabel.filebasedimages import ImageFileError
 from nibabel.openers import ImageOpener
 from nibabel.spatialimages import HeaderDataError, SpatialImage
 
+from mvhoib.base.limits import MOST_FRAMES, MOST_VOXELS
+from mvhoib.base.tables import refuse_pointer
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.inputs.subject import Scan
-from mvhoib.limits import MOST_FRAMES, MOST_VOXELS
-from mvhoib.tables import refuse_pointer
 
 
 @contextmanager

@@ -8,8 +8,8 @@ import numpy as np
 from nibabel.affines import apply_affine
 from nibabel.spatialimages import SpatialImage
 
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, UnusableScan
-from mvhoib.files import AnyPath
 from mvhoib.imaging.atlas import Atlas, from_labels
 from mvhoib.imaging.cifti import DenseAtlas, DenseRun
 from mvhoib.imaging.images import Run, open_run

@@ -5,7 +5,7 @@ import os
 import re
 from typing import Any
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.inputs.subject import Scan
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.imaging.confounds import FD
 from mvhoib.inputs.label_tables import key

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mvhoib import store
+from mvhoib.base import store
 from mvhoib.information.backend import Array, Backend
 from mvhoib.information.gaussian_blocks import GaussianBlocks
 from mvhoib.information.views import GaussianView, View

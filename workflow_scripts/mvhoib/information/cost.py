@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import comb
 
+from mvhoib.base.limits import MOST_FRAMES, MOST_FRAMES_FOR_GRAMS
 from mvhoib.errors import InputError
-from mvhoib.limits import MOST_FRAMES, MOST_FRAMES_FOR_GRAMS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 

@@ -14,7 +14,7 @@ check for negative ones, which would stop vectorisation.
 
 import numpy as np
 
-from mvhoib.compiled import compiled
+from mvhoib.base.compiled import compiled
 
 _compiled = compiled(fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
 LANES = 16

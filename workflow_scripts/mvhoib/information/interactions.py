@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath
 from mvhoib.information import packing
 from mvhoib.information.cost import size
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mvhoib.compiled import compiled
+from mvhoib.base.compiled import compiled
 
 
 @compiled()

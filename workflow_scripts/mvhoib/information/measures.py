@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from tqdm.auto import tqdm
 
-from mvhoib.devices import choose_device
+from mvhoib.base.devices import choose_device
 from mvhoib.errors import InputError
 from mvhoib.information import compute, cost, packing, renyi
 from mvhoib.information.arguments import (

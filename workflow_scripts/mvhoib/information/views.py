@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.versions import VERSIONS
 from mvhoib.errors import InputError
 from mvhoib.information import packing
 from mvhoib.information.backend import Backend
@@ -19,7 +20,6 @@ from mvhoib.information.gaussian_blocks import Summary, from_correlations
 from mvhoib.information.interactions import KIND, Interactions, details_of, quantise
 from mvhoib.information.packing import Chosen
 from mvhoib.settings.estimator import Estimator
-from mvhoib.versions import VERSIONS
 
 _SUMMARY = "summary"
 _MOST_UNCOMPILED = 100_000  # tuples, which NumPy sums for a batch faster than numba starts

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.codes import whole
 from mvhoib.inputs.folders import File, Folders, parse

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.codes import code_key
 from mvhoib.inputs.scans import column_key

@@ -6,8 +6,8 @@ import tarfile
 from pathlib import Path
 from urllib.request import urlopen
 
+from mvhoib.base.files import atomic
 from mvhoib.errors import InputError
-from mvhoib.files import atomic
 
 TABLE = Path("ABIDE_pcp/Phenotypic_V1_0b_preprocessed1.csv")
 _SERIES = {"abide": "rois_aal", "abide_cc200": "rois_cc200"}

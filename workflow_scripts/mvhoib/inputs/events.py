@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, listing, suggestion
 from mvhoib.inputs.codes import whole
 

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath
 
 _CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber", "roilabel")
 _NAME_COLUMNS = (

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.cells import Cells, is_missing, numbers_of
 from mvhoib.inputs.codes import tidy, unified, whole

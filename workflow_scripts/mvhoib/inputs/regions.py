@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath
 from mvhoib.inputs import aal
 from mvhoib.inputs.label_tables import LabelTable, key, read_label_table
 

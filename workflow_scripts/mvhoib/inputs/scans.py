@@ -5,14 +5,14 @@ import re
 from glob import glob
 from typing import Any
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs import bids, xcpd
 from mvhoib.inputs.folders import Folders
 from mvhoib.inputs.frames import parts_of, resolved
 from mvhoib.inputs.subject import Cut, Scan, Subject, is_cifti
 from mvhoib.settings.sections import UNSET, Settings
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
@@ -63,7 +63,12 @@ class ScanFinder:
         return problems
 
     def attach(
-        self, subject: Subject, row: dict[str, Any], cells: dict[str, str], line: int, part: Part
+        self,
+        subject: Subject,
+        row: dict[str, Any],
+        cells: dict[str, str],
+        line: int,
+        part: ScanSlice,
     ) -> list[str]:
         """Give the subject the row's scans, and return the row's faults."""
         try:

@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from mvhoib.inputs.codes import code_key
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 
 
 def placed(
-    parts: Mapping[int, Part], files: Mapping[int, str], used: Collection[int]
-) -> dict[int, Part]:
+    parts: Mapping[int, ScanSlice], files: Mapping[int, str], used: Collection[int]
+) -> dict[int, ScanSlice]:
     """Number the parts of each file in the sheet's order. Arguments and result are by line.
 
     Rows that are not `used` count too, so that a filter shifts nobody onto another's scan.

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
 from mvhoib.inputs.bids import unfetched
@@ -28,7 +28,7 @@ from mvhoib.inputs.visits import later_visits, rank_visits
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import converted
 from mvhoib.settings.sections import Settings, Sheet
-from mvhoib.settings.stages import Part, Question
+from mvhoib.settings.stages import Question, ScanSlice
 
 log = logging.getLogger(__name__)
 
@@ -165,13 +165,13 @@ def _parts(
     columns: Mapping[str, str],
     finder: ScanFinder,
     used: set[int],
-) -> dict[int, Part]:
+) -> dict[int, ScanSlice]:
     """Return, by line, what picks each row's scan from its file if that holds several."""
     parts = {}
     files = {}
     for line, row in rows.items():
         by_label = "condition" in row and "visit" not in row
-        parts[line] = Part(
+        parts[line] = ScanSlice(
             subject=row.get("subject", ""),
             session=row.get("session", row.get("visit", "")),
             run=row.get("run", ""),

@@ -4,7 +4,7 @@ import logging
 import re
 from collections import Counter
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError
 from mvhoib.inputs.cells import Cells
 from mvhoib.inputs.scans import column_key

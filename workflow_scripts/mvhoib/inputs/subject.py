@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mvhoib.settings.sections import UNSET, Unset
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 
 MEASURED = ("frames", "smoothness", "spikiness")  # covariates that every series has
 DEAD_REGIONS = "dead_regions"  # their name as a confound
@@ -48,7 +48,7 @@ class Scan:
     t1: str | None = None
     sidecars: list[str] = field(default_factory=list)
     parts: list[str] = field(default_factory=list)
-    part: Part | None = None
+    part: ScanSlice | None = None
     confounds_sidecar: str | None = None
     outliers: str | None = None
     motion: str | None = None

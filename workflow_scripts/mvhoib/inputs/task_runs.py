@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError
 from mvhoib.inputs.cells import Cells
 from mvhoib.inputs.events import describe_types, read_events

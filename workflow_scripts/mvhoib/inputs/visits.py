@@ -7,7 +7,7 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.errors import InputError
 from mvhoib.inputs.codes import code_key
 from mvhoib.inputs.dates import date_readings

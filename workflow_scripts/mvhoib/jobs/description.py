@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from mvhoib.base.devices import choose_device
 from mvhoib.description import one_group, surrogates, values
 from mvhoib.design.cohort import Cohort
-from mvhoib.devices import choose_device
 from mvhoib.effects import networks
 from mvhoib.effects.regional import regional_means
 from mvhoib.information.backend import Backend

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from mvhoib.base.files import atomic, read_json
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant
 from mvhoib.design.terms import terms_of
@@ -17,7 +18,6 @@ from mvhoib.effects.dynamics import MEASURES, own_terms, tests_given_autocorrela
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.networks import WHOLE_BRAIN
 from mvhoib.errors import InputError
-from mvhoib.files import atomic, read_json
 from mvhoib.information.coherence import mean_coherence
 from mvhoib.information.decomposition import decompose
 from mvhoib.information.interactions import describe

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.files import write_json
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.terms import LABEL, Term, terms_of
 from mvhoib.effects import contrasts
@@ -22,7 +23,6 @@ from mvhoib.effects.pairs import pair_measures
 from mvhoib.effects.regional import regional_table
 from mvhoib.effects.tuple_pass import PassResult
 from mvhoib.effects.tuple_tests import Measure
-from mvhoib.files import write_json
 from mvhoib.jobs import networks
 from mvhoib.jobs.passes import section_name
 from mvhoib.jobs.results import write_frame

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from mvhoib.base.files import read_json
 from mvhoib.design.cohort import Cohort
 from mvhoib.evaluation import comparison
-from mvhoib.files import read_json
 from mvhoib.jobs.results import (
     held_out,
     metrics_by,

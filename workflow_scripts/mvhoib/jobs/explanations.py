@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mvhoib.base.files import write_json
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import Split, fitted_splits, make_split
 from mvhoib.effects.discoveries import Inference
@@ -15,7 +16,6 @@ from mvhoib.explanation import every_tuple, listing, ranking
 from mvhoib.explanation.faithfulness import faithfulness, removals
 from mvhoib.explanation.neutralising import without
 from mvhoib.explanation.relevance import Explanation, load_explanation, over_levels
-from mvhoib.files import write_json
 from mvhoib.jobs.fitting import start_torch
 from mvhoib.jobs.grams import grams_for
 from mvhoib.jobs.results import read_records, write_frame

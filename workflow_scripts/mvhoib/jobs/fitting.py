@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mvhoib.base.devices import choose_device
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import Split, make_split
-from mvhoib.devices import choose_device
 from mvhoib.jobs.grams import grams_for
 from mvhoib.jobs.passes import Shortlists, read_shortlists, shortlist
 from mvhoib.jobs.task_cache import Record, TaskCache

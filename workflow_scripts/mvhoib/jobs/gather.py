@@ -5,11 +5,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from mvhoib import store, tables
+from mvhoib.base import store, tables
+from mvhoib.base.files import read_json, write_json
 from mvhoib.design.cohort import sheet_fields
 from mvhoib.design.study import Design
 from mvhoib.errors import InputError, raise_together
-from mvhoib.files import read_json, write_json
 from mvhoib.information import connectivity
 from mvhoib.inputs.checks import cohort_problems
 from mvhoib.inputs.outcomes import rows_for, visits_of

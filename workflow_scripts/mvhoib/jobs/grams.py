@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Sequence
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.devices import choose_device
 from mvhoib.design.cohort import Cohort
-from mvhoib.devices import choose_device
 from mvhoib.models.registry import METHODS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import ModelSettings

@@ -4,9 +4,9 @@ import logging
 from dataclasses import asdict
 from pathlib import Path
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import write_json
 from mvhoib.errors import InputError
-from mvhoib.files import write_json
 from mvhoib.inputs.catalogue import caution
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subset import subset_of

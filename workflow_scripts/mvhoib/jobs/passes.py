@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.devices import choose_device
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import make_split
 from mvhoib.design.terms import terms_of
-from mvhoib.devices import choose_device
 from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.brain_wide import excess_levels
 from mvhoib.effects.confounds import relaxed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import families_of
 from mvhoib.design.splits import make_split
@@ -68,7 +68,7 @@ def held_out(people: Cohort, records: Iterable[dict[str, Any]]) -> pd.DataFrame:
     by_id = {participant.id: participant for participant in people.participants}
     family = dict(zip(by_id, families_of(people.participants)))
     cells = scoring_of(people).cells
-    if len(people.design.levels) > 2:
+    if people.design.is_multiclass:
         records = _join_levels(records)
     rows = []
     for record in records:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any, get_type_hints
 
-from mvhoib.devices import GpuMemoryError, gpu_faults, gpu_is_allocated
+from mvhoib.base.devices import GpuMemoryError, gpu_faults, gpu_is_allocated
 from mvhoib.errors import InputError
 from mvhoib.settings.plain import typed
 from mvhoib.workflow import redo

@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 
-from mvhoib import tables
-from mvhoib.files import atomic
+from mvhoib.base import tables
+from mvhoib.base.files import atomic
 from mvhoib.inputs.subject import Subject
 from mvhoib.settings.sections import Simulation
 from mvhoib.simulation import volumes

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mvhoib import store
-from mvhoib.devices import choose_device
+from mvhoib.base import store
+from mvhoib.base.devices import choose_device
+from mvhoib.base.files import read_json, write_json
 from mvhoib.errors import InputError
-from mvhoib.files import read_json, write_json
 from mvhoib.information import connectivity, cost, gaussian, measures, views
 from mvhoib.information.backend import Backend
 from mvhoib.information.gaussian_blocks import GaussianBlocks

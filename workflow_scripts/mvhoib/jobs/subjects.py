@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.files import atomic, checksum, fingerprint, read_json, write_json, write_text
+from mvhoib.base.versions import VERSIONS
 from mvhoib.errors import UnusableScan
-from mvhoib.files import atomic, checksum, fingerprint, read_json, write_json, write_text
 from mvhoib.information import connectivity
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Scan
@@ -25,7 +26,6 @@ from mvhoib.series.runs import Runs, read_runs
 from mvhoib.settings.plain import plain
 from mvhoib.settings.sections import ScanLimits, Selection
 from mvhoib.settings.stages import SeriesSettings
-from mvhoib.versions import VERSIONS
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from mvhoib.files import checksum, fingerprint, read_json, write_json
+from mvhoib.base.files import checksum, fingerprint, read_json, write_json
+from mvhoib.base.versions import VERSIONS
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import Task
-from mvhoib.versions import VERSIONS
 
 Record = dict[str, Any]
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from mvhoib.base.files import AnyPath
 from mvhoib.description import values
 from mvhoib.design.cohort import Cohort
-from mvhoib.files import AnyPath
 from mvhoib.jobs.results import write_frame
 from mvhoib.settings.estimator import Estimator
 from mvhoib.workflow.passes import EFFECT_FILES

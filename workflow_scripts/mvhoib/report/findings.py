@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from mvhoib.base.files import read_json
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import families_of
 from mvhoib.design.terms import LABEL, Term, terms_of
 from mvhoib.effects.analysis import Summary
-from mvhoib.files import read_json
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, MAIN, METHODS, explained_among
 from mvhoib.settings.estimator import Estimator

@@ -11,8 +11,8 @@ import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
-from mvhoib import tables
-from mvhoib.files import atomic, read_json, write_json, write_text
+from mvhoib.base import tables
+from mvhoib.base.files import atomic, read_json, write_json, write_text
 from mvhoib.report import (
     difference_figures,
     differences,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mvhoib.files import atomic, read_json
+from mvhoib.base.files import atomic, read_json
 from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import BASELINE, SCREENED
 from mvhoib.report import charts
@@ -72,7 +72,7 @@ def prediction_figures(findings: Findings) -> dict[str, Figure]:
     compared_models = list(dict.fromkeys([findings.lead, BASELINE]))
     wording = wording_of(findings)
     design = findings.cohort.design
-    if len(design.levels) > 2:
+    if design.is_multiclass:
         figures = {"confusion": confusion(findings, compared_models)}
     else:
         figures = {"accuracy": CHARTS[design.preset].predictions(findings, compared_models)}

@@ -47,7 +47,7 @@ def faithfulness(findings: Findings) -> tuple[bool, str]:
     """Decide whether the whole list matters more than random edges and tuples, and say so."""
     table = findings.table("faithfulness")
     column, score = ("r", "r") if findings.cohort.design.target else ("auc", "AUC")
-    if len(findings.cohort.design.levels) > 2:
+    if findings.cohort.design.is_multiclass:
         score = "macro AUC"
     whole_list = table.iloc[-1]
     figures = (
@@ -66,7 +66,7 @@ def faithfulness(findings: Findings) -> tuple[bool, str]:
 
 def level_methods(findings: Findings) -> list[str]:
     """Say how three or more levels were predicted, for the methods paragraph."""
-    if len(findings.cohort.design.levels) <= 2:
+    if not findings.cohort.design.is_multiclass:
         return []
     return [
         f"Each model was fitted once for each {wording_of(findings).outcome}, against all others "
@@ -130,7 +130,7 @@ def model_methods(findings: Findings) -> list[str]:
         "Edges were ranked by their activation pattern (Haufe et al. 2014) in training subjects, "
         f"and tuples on held-out subjects by {rankings[settings.explanation.rank_by]}."
     )
-    if len(findings.cohort.design.levels) > 2:
+    if findings.cohort.design.is_multiclass:
         sentences.append("Both measures were averaged over the models of the levels.")
     if findings.is_screen:
         sentences.append(

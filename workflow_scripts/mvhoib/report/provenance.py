@@ -4,8 +4,9 @@ import platform
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from mvhoib import __version__, store
-from mvhoib.files import read_json
+from mvhoib import __version__
+from mvhoib.base import store
+from mvhoib.base.files import read_json
 from mvhoib.report.findings import Findings
 from mvhoib.settings.plain import plain
 from mvhoib.settings.sections import WHERE_AND_HOW, Settings

@@ -313,7 +313,7 @@ class ContinuousWording(Wording):
 def wording_of(findings: Findings) -> Wording:
     """Choose the wording that fits the study's design."""
     by_preset = {"groups": Wording, "conditions": PairedWording, "continuous": ContinuousWording}
-    if len(findings.cohort.design.levels) > 2:
+    if findings.cohort.design.is_multiclass:
         by_preset |= {"groups": LevelsWording, "conditions": PairedLevelsWording}
     if findings.cohort.design.within:
         by_preset["groups"] = MixedWording if by_preset["groups"] is Wording else MixedLevelsWording

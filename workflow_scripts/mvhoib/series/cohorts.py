@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, SheetMismatch, listing
-from mvhoib.files import AnyPath
 from mvhoib.inputs.bids import natural, near_match
 from mvhoib.inputs.label_tables import key
 from mvhoib.series.containers import Cells, Variables, flattened, is_numeric
 from mvhoib.series.stacked import plain_id
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 
 _ID_LIST = re.compile("(all)?((sub|subj|subject|participant|patient)s?(id|name|code)?|id)s?(list)?")
 _FIX = "or say which scan is whose in a column `part`, such as `3`, `3,2` or `:,:,3`."
@@ -30,7 +30,7 @@ class ScanArray:
     scans: np.ndarray
     ids: dict[str, int] = field(default_factory=dict)
 
-    def pick(self, part: Part, path: AnyPath) -> tuple[Any, list[str]]:
+    def pick(self, part: ScanSlice, path: AnyPath) -> tuple[Any, list[str]]:
         """Return the scan of this row of the sheet, and any warning about how it was chosen."""
         shape = self.scans.shape
         axes = len(shape) if self.scans.dtype == object else len(shape) - 2
@@ -88,7 +88,7 @@ class ScanVariables:
     paths: dict[str, list[str]]
     in_order: ScanArray | None
 
-    def pick(self, part: Part, path: AnyPath) -> tuple[Any, list[str]]:
+    def pick(self, part: ScanSlice, path: AnyPath) -> tuple[Any, list[str]]:
         """Return the matrix named after this row's part or subject, or the one in its place."""
         if part.named in self.matrices:
             return self.matrices[part.named], []
@@ -111,7 +111,7 @@ class SeveralArrays:
 
     arrays: dict[str, np.ndarray]
 
-    def pick(self, part: Part, path: AnyPath) -> tuple[Any, list[str]]:
+    def pick(self, part: ScanSlice, path: AnyPath) -> tuple[Any, list[str]]:
         """Return the scan that the row's part names as MATLAB would, such as `patients{3}`."""
         indexed = re.fullmatch(r"(.+?) *[({\[](.+)[)}\]]", part.named)
         if not indexed or (name := indexed[1].replace(".", "/")) not in self.arrays:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, listing
-from mvhoib.files import AnyPath
 from mvhoib.series.containers import Variables, is_numeric
 from mvhoib.series.grid import Grid
 

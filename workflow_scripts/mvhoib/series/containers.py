@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from mvhoib.base.files import AnyPath
+from mvhoib.base.limits import MOST_BYTES, MOST_VALUES
+from mvhoib.base.tables import too_large
 from mvhoib.errors import InputError, suggestion
-from mvhoib.files import AnyPath
-from mvhoib.limits import MOST_BYTES, MOST_VALUES
-from mvhoib.tables import too_large
 
 Variables = dict[str, Any]  # arrays, text, and lists or dicts of them
 _MATLAB_COMPRESSED = 15  # the data type miCOMPRESSED

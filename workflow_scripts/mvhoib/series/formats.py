@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import AnyPath
+from mvhoib.base.limits import COHORT_FILE_SCALE
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath
-from mvhoib.limits import COHORT_FILE_SCALE
 from mvhoib.series import containers
 from mvhoib.series.cohorts import ManyScans, scans_in
 from mvhoib.series.conn import conn_grid
@@ -26,7 +26,7 @@ from mvhoib.series.grid import (
 )
 from mvhoib.series.stacked import StackedTable, one_scan_only, table_of
 from mvhoib.series.text import text_grid
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 
 _Contents = Grid | StackedTable | ManyScans
 _Reader = Callable[[bytes, AnyPath, int], Any]
@@ -41,7 +41,9 @@ _UNREAD = {
 }
 
 
-def read_grids(path: AnyPath, variable: str | None = None, part: Part | None = None) -> list[Grid]:
+def read_grids(
+    path: AnyPath, variable: str | None = None, part: ScanSlice | None = None
+) -> list[Grid]:
     """Read a scan's runs from a file of any format, and of one or many scans.
 
     Bad content raises InputError, and a bad disk OSError.

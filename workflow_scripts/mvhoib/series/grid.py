@@ -6,11 +6,11 @@ from math import prod
 
 import numpy as np
 
+from mvhoib.base.files import AnyPath
+from mvhoib.base.limits import MOST_FRAMES, MOST_VALUES
+from mvhoib.base.tables import number, too_large
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath
-from mvhoib.limits import MOST_FRAMES, MOST_VALUES
 from mvhoib.series.nuisance import nuisance_labels
-from mvhoib.tables import number, too_large
 
 _MOST_COUNTERS = 3
 _SHORTEST_RUN = 10  # frames

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.imaging.confounds import FD
 from mvhoib.imaging.extract import Extraction
 from mvhoib.imaging.overlay import Overlay

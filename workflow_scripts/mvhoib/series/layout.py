@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mvhoib.base.files import AnyPath
+from mvhoib.base.tables import number
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath
 from mvhoib.inputs.regions import Regions, key
 from mvhoib.series.grid import Grid
 from mvhoib.series.scores import dead_regions, z_scores
-from mvhoib.tables import number
 
 LAYOUTS = ("auto", "frames_by_regions", "regions_by_frames")
 _FRAME_PREFIXES = {"t", "tp", "tr", "time", "timepoint", "frame", "vol", "volume"}

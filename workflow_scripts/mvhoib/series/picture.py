@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from mvhoib.files import atomic
+from mvhoib.base.files import atomic
 from mvhoib.series.scores import dead_regions, z_scores
 
 NAME = "qc.png"

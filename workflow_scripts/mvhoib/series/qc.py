@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from mvhoib.limits import MOST_FRAMES
+from mvhoib.base.limits import MOST_FRAMES
 from mvhoib.series.scores import dead_regions, z_scores
 from mvhoib.settings.sections import ScanLimits
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, SheetMismatch, UnusableScan, listing, suggestion
-from mvhoib.files import AnyPath
 from mvhoib.inputs.regions import Regions, key, labelled, read_labels
 from mvhoib.series.formats import read_grids
 from mvhoib.series.grid import Grid
@@ -20,7 +20,7 @@ from mvhoib.series.layout import counted_prefix, evidence_of, frames_are_rows
 from mvhoib.series.nuisance import flag_labels, nuisance_labels
 from mvhoib.series.qc import end_to_end, is_uncensored, joined
 from mvhoib.settings.sections import RANGES, Layout, Selection
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,7 +134,7 @@ def read_values(
     regions: Regions | None,
     layout: str,
     selection: Selection,
-    part: Part | None = None,
+    part: ScanSlice | None = None,
     aliases: Mapping[str, str] | None = None,
 ) -> Series:
     """Read a series as `read_series` does, without pandas. A fault of the file is an UnusableScan.

@@ -8,14 +8,14 @@ from itertools import chain, groupby, islice
 
 import numpy as np
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, SheetMismatch, listing
-from mvhoib.files import AnyPath
 from mvhoib.inputs.bids import natural, near_match
 from mvhoib.inputs.label_tables import key
 from mvhoib.series.grid import Grid
 from mvhoib.series.text import is_comment, is_text, numbers_in, text_grid
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 
 _ID = "s?(id|no|nr|num|number|label|name|key|index|idx|code)?"
 _KEYS = {
@@ -68,7 +68,7 @@ class StackedTable:
     long: _LongColumns | None
     subjects: dict[str, Scans]
 
-    def grids(self, part: Part | None, path: AnyPath) -> list[Grid]:
+    def grids(self, part: ScanSlice | None, path: AnyPath) -> list[Grid]:
         """Return the runs that belong to this row of the sheet."""
         scans = self._subjects_scans(part, path)
         titles = self.header[1]
@@ -105,7 +105,7 @@ class StackedTable:
         grids[0].warnings += warnings
         return grids
 
-    def _subjects_scans(self, part: Part | None, path: AnyPath) -> Scans:
+    def _subjects_scans(self, part: ScanSlice | None, path: AnyPath) -> Scans:
         if part and (scans := self.subjects.get(plain_id(part.named or part.subject))):
             return scans
         if len(self.subjects) == 1:
@@ -144,7 +144,7 @@ class StackedTable:
         return grid
 
 
-def one_scan_only(part: Part, path: AnyPath) -> SheetMismatch:
+def one_scan_only(part: ScanSlice, path: AnyPath) -> SheetMismatch:
     """Build the error for a single scan that several rows of the sheet name."""
     return SheetMismatch(
         f"{path} holds one scan, but {part.row[1]} rows of the sheet name it, such as that of "
@@ -156,7 +156,7 @@ def _describes_scan(title: str, cells: list[str]) -> bool:
     return len(set(cells)) == 1 and (is_text(cells[0]) or bool(_DESCRIPTION.fullmatch(key(title))))
 
 
-def _wanted_level(part: Part | None, role: str, levels: list[str], where: str) -> str | None:
+def _wanted_level(part: ScanSlice | None, role: str, levels: list[str], where: str) -> str | None:
     """Return the level of a column that the sheet's row asks for, by the same role or its label."""
     if part is None:
         return None

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mvhoib.files import atomic, checksum
-from mvhoib.store import DamagedFile
-from mvhoib.tables import is_formula
+from mvhoib.base.files import atomic, checksum
+from mvhoib.base.store import DamagedFile
+from mvhoib.base.tables import is_formula
 
 NAME = "series.tsv"
 QC = "qc.json"

@@ -13,7 +13,7 @@ from mvhoib.series.formats import read_grids
 from mvhoib.series.layout import Evidence, evidence_of, frames_are_rows
 from mvhoib.series.read import numbers_them, oriented
 from mvhoib.settings.sections import Selection
-from mvhoib.settings.stages import AtlasSource, Part
+from mvhoib.settings.stages import AtlasSource, ScanSlice
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class _SurveyedFile:
 
 
 def _survey(
-    paths: Sequence[str], layout: str, selection: Selection, parts: Sequence[Part | None]
+    paths: Sequence[str], layout: str, selection: Selection, parts: Sequence[ScanSlice | None]
 ) -> tuple[list[_SurveyedFile], list[InputError]]:
     """Read the regions of each file in both orientations, and collect the faults."""
     files = []
@@ -78,7 +78,7 @@ def _pooled_evidence(files: Sequence[_SurveyedFile]) -> Evidence:
 
 
 def shared_regions(
-    paths: Sequence[str], layout: str, selection: Selection, parts: Sequence[Part | None] = ()
+    paths: Sequence[str], layout: str, selection: Selection, parts: Sequence[ScanSlice | None] = ()
 ) -> tuple[Regions, str]:
     """Return the regions that most of these files have, and what showed which axis is time.
 

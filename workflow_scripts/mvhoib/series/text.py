@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, listing
-from mvhoib.files import AnyPath
 from mvhoib.series.grid import Grid, refuse_size, refuse_stretches, with_numeric_labels
 
 _INDEX_NAMES = re.compile(

@@ -7,9 +7,9 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
-from mvhoib import tables
+from mvhoib.base import tables
+from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError, suggestion
-from mvhoib.files import AnyPath
 from mvhoib.home import HOME
 from mvhoib.settings.plain import Config, plain, typed
 from mvhoib.settings.schema import config_schema

@@ -28,7 +28,7 @@ LEAST_PERMUTATIONS = 100  # to which a tail can be fitted
 
 
 @dataclass(frozen=True, kw_only=True)
-class Part:
+class ScanSlice:
     """What picks a row's own scan from a file that holds several. It comes from the sheet.
 
     `named` is the cell of the column `part`. `row`, `person` and `repeat` are each a position from
@@ -61,7 +61,7 @@ class AtlasSource(AtlasChoice):
 
     for_images: bool = False
     peeked: tuple[str, ...] = ()
-    peeked_parts: tuple[Part | None, ...] = ()
+    peeked_parts: tuple[ScanSlice | None, ...] = ()
     subset: RegionSubset = field(default_factory=RegionSubset)
     layout: Layout = "auto"
     selection: Selection = field(default_factory=Selection)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib import tables
+from mvhoib.base import tables
 from mvhoib.series.scores import z_scores
 
 QUESTIONS = (

@@ -4,8 +4,8 @@ import nibabel
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
-from mvhoib import tables
-from mvhoib.files import atomic
+from mvhoib.base import tables
+from mvhoib.base.files import atomic
 from mvhoib.imaging.confounds import MOTION
 from mvhoib.inputs.regions import Regions
 

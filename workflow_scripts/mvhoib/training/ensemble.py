@@ -13,22 +13,22 @@ from typing import Self
 import numpy as np
 import torch
 
+from mvhoib.base.files import fingerprint
+from mvhoib.base.learner import Learner
+from mvhoib.base.versions import VERSIONS
 from mvhoib.design.participant import Participant
 from mvhoib.design.splits import Split
-from mvhoib.files import fingerprint
 from mvhoib.information import connectivity
 from mvhoib.models.batch import Batch, TupleBatch
 from mvhoib.models.multiview import view_name
 from mvhoib.models.network import Network, network_class
 from mvhoib.models.registry import METHODS, Method
-from mvhoib.part import Part
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
 from mvhoib.training.features import Features, Inputs
 from mvhoib.training.linear_paths import LinearPaths, fit_linear_paths
 from mvhoib.training.stacking import Stacking
-from mvhoib.versions import VERSIONS
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Member:
 
 
 @dataclass(eq=False, repr=False)
-class Ensemble(Part):
+class Ensemble(Learner):
     """The model `name` of `METHODS`. `score_names` say what `stacking` weighs, in its order.
 
     `held_out` are those scores of the training subjects, (subjects, scores). They are not saved.

@@ -6,13 +6,13 @@ from math import comb
 
 import numpy as np
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.nuisance import Nuisance, NuisanceCoding
 from mvhoib.design.participant import Participant, correlations_of, nats_of
 from mvhoib.information import connectivity, packing
 from mvhoib.information.packing import Chosen
 from mvhoib.models import cross
 from mvhoib.models.registry import Method
-from mvhoib.part import Part
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.screening import Screening
@@ -64,7 +64,7 @@ def _every_position(regions: int, order: int) -> np.ndarray:
 
 
 @dataclass(eq=False, repr=False)
-class TupleFeatures(Part):
+class TupleFeatures(Learner):
     """One order's values under the encoder's kernel. The dense encoder has no `screening`."""
 
     order: int

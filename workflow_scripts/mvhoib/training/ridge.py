@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.families import members_of
 from mvhoib.design.projection import orthonormal
-from mvhoib.part import Part
 
 _PENALTIES = np.logspace(-2, 1.5, 8)  # times the features' total variance
 
@@ -58,7 +58,7 @@ def _spectra(features: np.ndarray) -> Iterator[tuple[int, tuple[np.ndarray, np.n
 
 
 @dataclass(eq=False, repr=False)
-class Ridge(Part):
+class Ridge(Learner):
     """Ridge on (subjects, time scales, pairs), with the slower scales only where they help.
 
     `held_out` is each training subject's score with their family left out. The penalty and

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mvhoib import store
+from mvhoib.base import store
+from mvhoib.base.files import AnyPath
+from mvhoib.base.store import Arrays, nested, section
 from mvhoib.design.nuisance import Column
-from mvhoib.files import AnyPath
 from mvhoib.models.registry import METHODS
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.stages import ModelSettings, Preparation
-from mvhoib.store import Arrays, nested, section
 from mvhoib.training.ensemble import Ensemble, Member
 from mvhoib.training.features import Features
 from mvhoib.training.linear_paths import SCREENED_PAIRS, SCREENED_TUPLES, LinearPaths

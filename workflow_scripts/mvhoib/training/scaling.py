@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.nuisance import Nuisance
-from mvhoib.part import Part
 
 
 @dataclass(eq=False, repr=False)
-class Scaler(Part):
+class Scaler(Learner):
     """Standardises features (subjects, ...). It sees no labels, and treats each subject alone.
 
     Sites are shrunk by empirical Bayes, as in ComBat (Johnson et al. 2007, Biostatistics 8:118). A

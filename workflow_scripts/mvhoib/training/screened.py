@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.participant import Participant
 from mvhoib.design.projection import orthonormal, unit_residual
 from mvhoib.design.splits import Split
 from mvhoib.design.study import Design
-from mvhoib.part import Part
 from mvhoib.training.features import Features, Inputs
 from mvhoib.training.stacking import Stacking
 
@@ -51,7 +51,7 @@ def _rank_columns(
 
 
 @dataclass(eq=False, repr=False)
-class ScreenedRidge(Part):
+class ScreenedRidge(Learner):
     """A ridge on the inner parts' screened tuples. `coefficients` are (parts, keep) by order.
 
     The number of tuples and the penalty are those whose inner held-out scores, `held_out`,
@@ -102,7 +102,7 @@ class ScreenedRidge(Part):
 
 
 @dataclass(eq=False, repr=False)
-class Screened(Part):
+class Screened(Learner):
     """The model `screened`: triplets and quadruplets, with no network and no pairs."""
 
     features: Features

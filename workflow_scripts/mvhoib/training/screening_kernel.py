@@ -6,7 +6,7 @@ just one sum a split, where a product with rows of weights would multiply it nin
 
 import numpy as np
 
-from mvhoib.compiled import compiled
+from mvhoib.base.compiled import compiled
 
 _ROWS = 8  # added in one sweep of a tile
 _TILE_BYTES = 1 << 19  # of all subjects' values, so that it stays in the cache

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.outcome import Loss
-from mvhoib.part import Part
 
 # A score is never dropped altogether, so that each view keeps a gradient to explain.
 LEAST_WEIGHT = 1e-3
@@ -55,7 +55,7 @@ class Validation:
 
 
 @dataclass(eq=False, repr=False)
-class Stacking(Part):
+class Stacking(Learner):
     """Non-negative logistic or linear regression on held-out scores (subjects, scores).
 
     One score, the fallback, has no L1 penalty. Each other one gains weight only where it adds more

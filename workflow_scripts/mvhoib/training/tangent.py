@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.families import families_of
 from mvhoib.design.nuisance import Nuisance, NuisanceCoding
 from mvhoib.design.participant import Participant, correlations_of
 from mvhoib.design.splits import Split
 from mvhoib.information import connectivity
-from mvhoib.part import Part
 from mvhoib.settings.sections import Adjustment
 from mvhoib.training.ridge import Ridge
 from mvhoib.training.scaling import Scaler
@@ -23,7 +23,7 @@ SHRINKAGE = 0.3
 
 
 @dataclass(eq=False, repr=False)
-class TangentSpace(Part):
+class TangentSpace(Learner):
     """The tangent space at the training subjects' mean (Varoquaux et al. 2010, MICCAI).
 
     It turns correlations (subjects, time scales, pairs) into standardised features of that shape.
@@ -52,7 +52,7 @@ def calibrated(ridge: Ridge, split: Split, adjustment: Adjustment) -> Stacking:
 
 
 @dataclass(eq=False, repr=False)
-class Baseline(Part):
+class Baseline(Learner):
     """The model `tangent`: the main model's ridge on tangent features, alone."""
 
     adjustment: Adjustment

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from mvhoib import store
+from mvhoib.base import store
 from mvhoib.design.outcome import Loss
 from mvhoib.errors import InputError
 from mvhoib.models.batch import Batch

@@ -12,11 +12,11 @@ from typing import Self
 
 import numpy as np
 
+from mvhoib.base.learner import Learner
 from mvhoib.design.nuisance import Nuisance
 from mvhoib.design.participant import Participant
 from mvhoib.errors import InputError
 from mvhoib.information.backend import Array, Backend
-from mvhoib.part import Part
 from mvhoib.settings.estimator import Estimator
 from mvhoib.training.gram import Gram, tuples_of
 
@@ -73,7 +73,7 @@ class _WeightedSums:
 
 
 @dataclass(eq=False, repr=False)
-class WholeTuples(Part):
+class WholeTuples(Learner):
     """Turns one order's tuples into each inner part's components, (subjects, parts, components).
 
     A subject's components are their inner products with the `training` subjects times `basis`, less

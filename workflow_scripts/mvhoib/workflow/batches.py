@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cache, cached_property
 from math import ceil
 
-from mvhoib.files import fingerprint
+from mvhoib.base.files import fingerprint
 from mvhoib.information.cost import holds_grams
 from mvhoib.inputs.subject import Subject
 from mvhoib.workflow import needs

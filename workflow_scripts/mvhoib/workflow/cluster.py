@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from mvhoib.devices import has_cuda_build
+from mvhoib.base.devices import has_cuda_build
 from mvhoib.errors import InputError, suggestion
 from mvhoib.settings.sections import Cluster
 from mvhoib.workflow.accounting import USER_FORMAT, Accounting

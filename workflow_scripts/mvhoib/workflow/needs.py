@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from math import comb
 
+from mvhoib.base.limits import SAMPLED_PEOPLE, most_searched
 from mvhoib.information import cost
 from mvhoib.inputs.subject import Scan
-from mvhoib.limits import SAMPLED_PEOPLE, most_searched
 from mvhoib.models.registry import METHODS
 from mvhoib.models.sizes import dense_bytes
 from mvhoib.settings.estimator import Estimator

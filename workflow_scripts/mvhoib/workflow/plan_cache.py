@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from mvhoib.files import fingerprint, read_json, write_json
+from mvhoib.base.files import fingerprint, read_json, write_json
 from mvhoib.inputs.subject import Scan
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.sections import Settings
-from mvhoib.settings.stages import Part
+from mvhoib.settings.stages import ScanSlice
 from mvhoib.workflow.cluster import SubmitOptions
 from mvhoib.workflow.shape import Shape
 
@@ -37,7 +37,7 @@ class CohortSummary:
     has_images: bool
     sites: tuple[str, ...]
     first_files: tuple[str, ...]
-    first_parts: tuple[Part | None, ...]
+    first_parts: tuple[ScanSlice | None, ...]
     most_in_a_file: int
     too_few: str
 

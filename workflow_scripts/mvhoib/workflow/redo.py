@@ -8,7 +8,7 @@ make again. The job removes them as it starts, and then the request, so that a r
 import os
 from pathlib import Path
 
-from mvhoib.files import read_json, write_json
+from mvhoib.base.files import read_json, write_json
 
 
 def _request_for(output: str) -> str:

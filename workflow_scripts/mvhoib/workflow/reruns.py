@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from mvhoib.files import read_json
+from mvhoib.base.files import read_json
 from mvhoib.workflow import redo
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.snakemake_internals import PlannedJob, SnakemakeRun

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from mvhoib.files import read_json
+from mvhoib.base.files import read_json
+from mvhoib.base.limits import SAMPLED_PEOPLE
 from mvhoib.information import cost
-from mvhoib.limits import SAMPLED_PEOPLE
 from mvhoib.models.registry import BASELINE
 from mvhoib.workflow import cutting, needs
 from mvhoib.workflow.cluster import Site, SubmitOptions

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from mvhoib.base.files import read_json
 from mvhoib.errors import InputError
-from mvhoib.files import read_json
 from mvhoib.workflow import shape
 from mvhoib.workflow.cluster import Site, SubmitOptions, probe_slurm
 from mvhoib.workflow.shape import Shape

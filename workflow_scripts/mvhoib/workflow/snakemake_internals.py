@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from mvhoib.devices import count_gpus, has_cuda_build, lacks_triton
+from mvhoib.base.devices import count_gpus, has_cuda_build, lacks_triton
 from mvhoib.workflow import cluster
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import logging
 import os
 from pathlib import Path
 
-from mvhoib.devices import GPU_LOCKS
+from mvhoib.base.devices import GPU_LOCKS
 from mvhoib.errors import InputError
 from mvhoib.workflow import events, reruns, superseded
 from mvhoib.workflow.plan import Plan

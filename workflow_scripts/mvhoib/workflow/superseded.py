@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
-from mvhoib.files import read_json, write_json
+from mvhoib.base.files import read_json, write_json
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.stages import Question
 from mvhoib.workflow.plan import Plan

@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from mvhoib.compiled import compiled
+from mvhoib.base.compiled import compiled
 from mvhoib.models.baselines.hypergraph import HypergraphNetwork
 from mvhoib.models.batch import Batch
 

@@ -14,9 +14,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
+from mvhoib.base.files import AnyPath, write_text
+from mvhoib.base.limits import MOST_BYTES, MOST_LINES, MOST_VALUES, MOST_WORKBOOK_BYTES
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath, write_text
-from mvhoib.limits import MOST_BYTES, MOST_LINES, MOST_VALUES, MOST_WORKBOOK_BYTES
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 
 class NotFitted(AttributeError):
-    """A part was used before its `fit`."""
+    """A learner was used before its `fit`."""
 
 
-class Part:
+class Learner:
     """A dataclass whose arguments say what to learn, and whose `init=False` fields `fit` sets."""
 
     if not TYPE_CHECKING:  # or mypy would take any name for an attribute

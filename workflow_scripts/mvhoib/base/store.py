@@ -10,8 +10,8 @@ import numpy as np
 import safetensors.numpy
 import xxhash
 
+from mvhoib.base.files import AnyPath, atomic
 from mvhoib.errors import InputError
-from mvhoib.files import AnyPath, atomic
 
 FORMAT_VERSION = 2  # the newest. Only models have changed since 1.
 Arrays = dict[str, np.ndarray]
