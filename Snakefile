@@ -5,22 +5,17 @@ import sys
 sys.path.insert(0, f"{workflow.current_basedir}/workflow_scripts")
 
 from mvhoib.settings.estimator import OPTIONS
-from mvhoib.settings.plain import plain
-from mvhoib.settings.stages import network_settings
-from mvhoib.base.versions import VERSIONS
-from mvhoib.workflow import snakefile
-from mvhoib.workflow.passes import EFFECT_FILES
-from mvhoib.workflow.resources import resources
-from mvhoib.workflow.stages import GRAPH, SERIES, Stage
+from mvhoib.workflow.snakefile import Wiring
+from mvhoib.workflow.stages import SERIES, Stage
 
-plan = snakefile.load(workflow, config)
-settings = plan.settings
-out = plan.path
+wiring = Wiring(workflow, config)
+plan, files, requests = wiring.plan, wiring.files, wiring.requests
+settings, out = plan.settings, plan.path
 
 
 rule all:
     input:
-        snakefile.checked(plan, plan.targets),
+        files(plan.targets),
     localrule: True
 
 
@@ -36,4 +31,4 @@ include: "rules/report.smk"
 
 
 onerror:
-    snakefile.on_error(plan)
+    wiring.on_error()

@@ -3,8 +3,9 @@ if plan.study.simulated:
     rule simulate:
         """The demo's cohort."""
         output:
+            **dict(zip(["image", "labels"], plan.study.simulated_atlas())),
             sheet=plan.study.sheet,
-            files=plan.study.simulated_files(),
+            scans=plan.study.simulated_files(),
         log:
             out("logs/simulate.log"),
         benchmark:
@@ -12,15 +13,10 @@ if plan.study.simulated:
         localrule: True
         conda:
             ENVIRONMENT
-        threads: 1
         resources:
-            **resources(plan, "simulate"),
-        params:
-            rows=plain(plan.study.used),
-            atlas=plan.study.simulated_atlas(),
-            simulation=plain(settings.simulation),
+            **requests("simulate"),
         script:
-            "../workflow_scripts/simulate.py"
+            "../workflow_scripts/step.py"
 
 
 if settings.download:
@@ -36,20 +32,16 @@ if settings.download:
         localrule: True
         conda:
             ENVIRONMENT
-        threads: 1
         resources:
-            **resources(plan, "download"),
-        params:
-            table=plan.study.sheet,
-            cohort=settings.download,
+            **requests("download"),
         script:
-            "../workflow_scripts/download.py"
+            "../workflow_scripts/step.py"
 
 
 rule atlas:
     """The regions that all subjects share. It may download, so it runs locally."""
     input:
-        snakefile.checked(plan, plan.study.atlas_files),
+        sources=files(plan.study.atlas_files),
     output:
         atlas=ATLAS,
         table=out("regions.tsv"),
@@ -60,21 +52,17 @@ rule atlas:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "atlas"),
-    params:
-        source=plain(plan.study.atlas_source()),
-        stage_version=VERSIONS.atlas,
+        **requests("atlas"),
     script:
-        "../workflow_scripts/atlas.py"
+        "../workflow_scripts/step.py"
 
 
 rule cohort:
     """Who is included, and why the others are not."""
     input:
         atlas=ATLAS,
-        receipts=later(plan.batches.receipts, [SERIES]),
+        series=files(plan.batches.receipts, [SERIES]),
     output:
         table=report(out("subjects.tsv"), category="Cohort"),
         cohort=COHORT,
@@ -86,14 +74,7 @@ rule cohort:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "cohort"),
-    params:
-        subjects=lambda wildcards: plain(plan.study.sheet_rows()),
-        question=plain(plan.study.question),
-        folds=plain(plan.study.folds),
-        max_excluded_share=settings.qc.max_excluded_share,
-        stage_version=VERSIONS.cohort,
+        **requests("cohort"),
     script:
-        "../workflow_scripts/cohort.py"
+        "../workflow_scripts/step.py"

@@ -1,40 +1,17 @@
+# Every rule runs the step of its name, which workflow/steps.py defines.
+# `files(f)` is an input that the plan lists, and `out(name)` is a path under `results`.
+# A `receipt` lists the files of a job's subjects or fits, with their checksums.
+# COHORT stands for the included subjects' series too.
+
 ATLAS = out("work/atlas.json")
 COHORT = out("work/cohort.json")
-STORAGE = out("work/storage.json")
-FITS = out("work/fits/{estimator}/{model}/{group}-{share}of{shares}.json")
 ENVIRONMENT = "../envs/jobs.yaml"
+MAIN, ESTIMATOR = plan.analysis.main, settings.estimator
 
 
-def unwatched(value):
-    """A param whose change reruns nothing: Snakemake ignores those that take `resources`."""
-    return lambda wildcards, resources: plain(value)
-
-
-def is_optional(wildcards):
-    """Whether nothing reads these tensors, so that `store_tensors` decides on them."""
-    return plan.analysis.estimator(wildcards.estimator).from_correlations
-
-
-def later(files, *arguments):
-    """An input function for `files(*arguments)`, so that a cluster job lists no other rule's."""
-    return snakefile.checked(plan, lambda **wildcards: files(*arguments))
-
-
-def span(rule):
-    """A param: where a batch of views starts and stops among the subjects of its series."""
-    return lambda w: list(plan.batches.sources(Stage.of_job(rule, w), w.batch)[1])
-
-
-def pass_version(wildcards):
-    """A param: the version of the screening, and that of the tests if the pass runs them."""
-    if plan.passes.effects(wildcards.name, wildcards.estimator, int(wildcards.order)):
-        return [VERSIONS.training, VERSIONS.tests]
-    return VERSIONS.training
-
-
-def shortlists(wildcards):
-    """Shortlists follow from a fit's other inputs and params, so a new pass retrains nothing."""
-    return ancient(plan.passes.shortlists(wildcards.group, wildcards.model, wildcards.estimator))
+def series_of_batch(rule):
+    """The input of a batch of views: the receipts of the same subjects' series."""
+    return files(lambda **job: plan.batches.sources(Stage.of_job(rule, job), job["batch"]))
 
 
 wildcard_constraints:

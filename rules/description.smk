@@ -3,35 +3,27 @@ rule reliability:
     input:
         cohort=COHORT,
     output:
-        report(out("reliability.tsv"), category="Cohort"),
+        table=report(out("reliability.tsv"), category="Cohort"),
     log:
         out("logs/reliability.log"),
     benchmark:
         out("benchmarks/reliability.tsv")
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "reliability"),
-    params:
-        orders=plan.views.higher_orders(),
-        tested=plain(plan.analysis.tested),
-        seed=settings.seed,
-        stage_version=VERSIONS.explanation,
+        **requests("reliability"),
     script:
-        "../workflow_scripts/reliability.py"
+        "../workflow_scripts/step.py"
 
 
 if plan.study.describes:
-
-    ruleorder: describe > effects
 
     rule describe:
         """One group's redundancy and synergy: by region, by network, and in its extreme tuples."""
         input:
             cohort=COHORT,
-            labels=plan.study.label_tables(),
-            views=later(plan.batches.receipts, plan.views.of_orders(plan.analysis.linear)),
+            labels=files(plan.study.label_tables),
+            views=files(plan.views_of_orders, plan.analysis.linear),
         output:
             regional=report(out("description/regional.tsv"), category="Description"),
             networks=report(out("description/networks.tsv"), category="Description"),
@@ -43,16 +35,33 @@ if plan.study.describes:
             out("benchmarks/describe.tsv")
         conda:
             ENVIRONMENT
-        threads: 1
         resources:
-            **resources(plan, "describe"),
-        params:
-            orders=plan.views.higher_orders(),
-            estimator=plain(plan.analysis.linear),
-            seed=settings.seed,
-            stage_version=[VERSIONS.explanation, VERSIONS.tests],
+            **requests("describe"),
         script:
-            "../workflow_scripts/describe.py"
+            "../workflow_scripts/step.py"
+
+else:
+
+    rule values:
+        """Each scan's values of the networks, the discoveries, and what the model uses."""
+        input:
+            cohort=COHORT,
+            views=files(plan.views_of_orders, plan.analysis.tested),
+            discoveries=rules.effects.output.discoveries,
+            networks=rules.effects.output.network_scans,
+            explanation=files(wiring.explanation),
+        output:
+            table=report(out("values.tsv"), category="Tests"),
+        log:
+            out("logs/values.log"),
+        benchmark:
+            out("benchmarks/values.tsv")
+        conda:
+            ENVIRONMENT
+        resources:
+            **requests("values"),
+        script:
+            "../workflow_scripts/step.py"
 
 
 if plan.views.draws_surrogates:
@@ -61,7 +70,7 @@ if plan.views.draws_surrogates:
         """One group's Renyi excess, against that of phase-randomised surrogates."""
         input:
             cohort=COHORT,
-            views=later(plan.batches.receipts, plan.views.of_orders(plan.analysis.tested)),
+            views=files(plan.views_of_orders, plan.analysis.tested),
         output:
             levels=report(out("description/excess_levels.tsv"), category="Description"),
             tuples=report(out("description/excess.tsv"), category="Description"),
@@ -71,14 +80,7 @@ if plan.views.draws_surrogates:
             out("benchmarks/surrogates.tsv")
         conda:
             ENVIRONMENT
-        threads: 1
         resources:
-            **resources(plan, "surrogates"),
-        params:
-            orders=plan.views.higher_orders(),
-            tested=plain(plan.analysis.tested),
-            device=unwatched(settings.device),
-            seed=settings.seed,
-            stage_version=[VERSIONS.explanation, VERSIONS.tests],
+            **requests("surrogates", gpu=True),
         script:
-            "../workflow_scripts/surrogates.py"
+            "../workflow_scripts/step.py"

@@ -1,11 +1,12 @@
 rule interactions:
     """The edges, tuples, views and regions that the model uses, and whether it needs them."""
     input:
-        atlas=ATLAS,
         cohort=COHORT,
+        views=files(plan.views_of_model, MAIN, ESTIMATOR),
+        tested_views=files(plan.views_of_orders, plan.analysis.tested),
         inference=rules.effects.output.inference,
-        fits=later(plan.fits.with_contributions),
-        grams=later(plan.passes.gram_shares, [plan.analysis.main], settings.estimator),
+        fits=files(plan.fits.with_contributions),
+        grams=files(plan.passes.gram_shares, [MAIN], ESTIMATOR),
     output:
         interactions=report(out("interactions.tsv"), category="Explanation"),
         edges=report(out("edges.tsv"), category="Explanation"),
@@ -21,16 +22,7 @@ rule interactions:
         out("benchmarks/interactions.tsv")
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "interactions"),
-    params:
-        model=plan.analysis.main,
-        explanations=lambda wildcards: plan.fits.explanations(),
-        folds=plain(settings.folds),
-        seed=settings.seed,
-        tensors=plain(plan.analysis.estimator(settings.estimator)),
-        options=plain(settings.explanation),
-        stage_version=[VERSIONS.explanation, VERSIONS.tests],
+        **requests("interactions"),
     script:
-        "../workflow_scripts/interactions.py"
+        "../workflow_scripts/step.py"

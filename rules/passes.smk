@@ -1,82 +1,66 @@
 rule screen:
     """A share of the pass over the cohort: each split's best tuples, and the test of all."""
     input:
-        atlas=ATLAS,
         cohort=COHORT,
-        views=lambda w: plan.batches.receipts(
-            [
-                plan.views.of_order(w.estimator, order)
-                for order in plan.passes.orders_read(w.name, w.estimator, int(w.order))
-            ]
-        ),
+        views=files(plan.views_of_pass),
     output:
-        out("work/passes/{estimator}/order{order}/{name}-{share}of{shares}.safetensors"),
+        share=out("work/passes/{estimator}/order{order}/{name}-{share}of{shares}.safetensors"),
     log:
         out("logs/screen/{estimator}-order{order}-{name}-{share}of{shares}.log"),
     benchmark:
         out("benchmarks/screen/{estimator}-order{order}-{name}-{share}of{shares}.tsv")
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "screen"),
-    params:
-        device=unwatched(settings.device),
-        estimator=lambda w: plain(plan.analysis.estimator(w.estimator)),
-        screening=lambda w: plain(plan.passes.screening(w.name, w.estimator)),
-        effects=lambda w: plain(plan.passes.effects(w.name, w.estimator, int(w.order))),
-        stage_version=pass_version,
+        **requests("screen", gpu=True),
     script:
-        "../workflow_scripts/screen.py"
+        "../workflow_scripts/step.py"
 
 
-rule shortlist:
-    """The best tuples of all shares, for a group of splits."""
+rule gram:
+    """A share of the subjects' inner products over all tuples. No label enters them."""
     input:
-        snakefile.checked(plan, plan.passes.shares),
+        cohort=COHORT,
+        views=files(plan.views_of_pass),
     output:
-        out("work/shortlists/{estimator}/order{order}/{group}.safetensors"),
+        share=out("work/grams/{estimator}/order{order}-{share}of{shares}.safetensors"),
     log:
-        out("logs/shortlist/{estimator}-order{order}-{group}.log"),
+        out("logs/gram/{estimator}-order{order}-{share}of{shares}.log"),
     benchmark:
-        out("benchmarks/shortlist/{estimator}-order{order}-{group}.tsv")
-    localrule: True
+        out("benchmarks/gram/{estimator}-order{order}-{share}of{shares}.tsv")
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "shortlist"),
-    params:
-        splits=lambda w: plan.splits.of_group(w.group),
+        **requests("gram", gpu=True),
     script:
-        "../workflow_scripts/shortlist.py"
+        "../workflow_scripts/step.py"
 
 
 rule effects:
-    """What differs, from the whole brain to single tuples. It trains nothing."""
+    """What differs, from the whole brain to single tuples. As a target it brings values.tsv."""
     input:
-        atlas=ATLAS,
         cohort=COHORT,
-        labels=plan.study.label_tables(),
-        shares=snakefile.checked(plan, plan.passes.tested_shares),
+        labels=files(plan.study.label_tables),
+        views=files(plan.views_of_orders, plan.analysis.tested),
+        shares=files(plan.passes.tested_shares),
         reliability=out("reliability.tsv"),  # a null result is not to be read without it
     output:
-        **{
-            key: out(name) if name.startswith("work/") else report(out(name), category="Tests")
-            for key, name in EFFECT_FILES.items()
-        },
+        table=report(out("effects.tsv"), category="Tests"),
+        discoveries=report(out("discoveries.tsv"), category="Tests"),
+        omnibus=report(out("omnibus.tsv"), category="Tests"),
+        contrasts=report(out("contrasts.tsv"), category="Tests"),
+        networks=report(out("networks.tsv"), category="Tests"),
+        network_scans=report(out("networks_scans.tsv"), category="Tests"),
+        regional=report(out("regional.tsv"), category="Tests"),
+        inference=out("work/inference.safetensors"),
+        summary=out("work/inference.json"),
     log:
         out("logs/effects.log"),
     benchmark:
         out("benchmarks/effects.tsv")
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "effects"),
-    params:
-        tested=plain(plan.analysis.tested),
-        settings=plain(network_settings(settings)),
-        stage_version=[VERSIONS.explanation, VERSIONS.tests],
+        **requests("effects"),
     script:
-        "../workflow_scripts/effects.py"
+        "../workflow_scripts/step.py"

@@ -1,18 +1,27 @@
+def outputs_of_experiment(name):
+    if name in ("loso", "repeated", "ablation", "estimators"):
+        return [out(f"experiments/{name}.tsv"), out(f"experiments/{name}_predictions.tsv")]
+    return getattr(rules, name).output
+
+
+def tables_of_the_tests():
+    return [*rules.effects.output, out("values.tsv")] if plan.views.tests_every_tuple else []
+
+
 rule report:
-    """The self-contained page, its figures, and the record of what made it."""
+    """The page, its figures, and their provenance. With coordinates, also relevance.nii.gz."""
     input:
         atlas=ATLAS,
-        labels=plan.study.label_tables() if plan.views.tests_every_tuple else [],
         cohort=COHORT,
-        runs=later(plan.fits.evaluated) if plan.study.folds else [],
-        accuracy=rules.evaluate.output if plan.study.folds else [],
-        explanation=(
-            rules.interactions.output if plan.study.folds and plan.analysis.explained else []
-        ),
-        effects=rules.effects.output if plan.views.tests_every_tuple else [],
-        description=plan.description_tables(),
+        labels=files(plan.study.label_tables),
+        fits=files(lambda: plan.fits.evaluated() if plan.study.folds else []),
+        accuracy=files(lambda: rules.evaluate.output if plan.study.folds else []),
+        explanation=files(lambda: rules.interactions.output if plan.explains else []),
+        tests=files(tables_of_the_tests),
+        description=rules.describe.output if plan.study.describes else [],
+        excess=rules.surrogates.output if plan.views.draws_surrogates else [],
         reliability=rules.reliability.output,
-        experiments=plan.experiment_outputs(),
+        experiments=[file for name in settings.experiments for file in outputs_of_experiment(name)],
     output:
         page=report(out("report.html"), category="Report"),
         verdicts=report(out("verdicts.tsv"), category="Report"),
@@ -24,12 +33,7 @@ rule report:
         out("benchmarks/report.tsv")
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        **resources(plan, "report"),
-    params:
-        settings=plain(plan.recorded_settings()),
-        kinds=sorted(plan.study.cohort.kinds),
-        stage_version=VERSIONS.report,
+        **requests("report"),
     script:
-        "../workflow_scripts/report.py"
+        "../workflow_scripts/step.py"

@@ -11,7 +11,16 @@ PACKAGE = ROOT / "workflow_scripts/mvhoib"
 FLOORS = [
     "base",
     *("settings", "inputs", "imaging", "series", "simulation", "information", "design"),
-    *("effects", "description", "evaluation", "models", "training", "explanation", "report"),
+    *(
+        "effects",
+        "description",
+        "evaluation",
+        "models",
+        "training",
+        "explanation",
+        "prediction",
+        "report",
+    ),
     *("workflow", "jobs", "commands"),
 ]
 MODULES = {

@@ -1,8 +1,6 @@
 # Snakemake applies this to every run, and its keys replace those of any other profile.
 # So keep resources out of it.
 
-# Each stage's version is in its params. Timestamps of code would rerun all after a fresh clone.
-rerun-triggers: [mtime, params, input]
 # Outputs are written atomically, so a killed job can simply run again.
 rerun-incomplete: true
 # The default solver starts a process for each choice of jobs.

@@ -11,8 +11,7 @@ import yaml
 
 from mvhoib import __version__
 from mvhoib.base.devices import gpu_faults
-from mvhoib.errors import InputError
-from mvhoib.jobs.runner import describe
+from mvhoib.errors import InputError, describe
 from mvhoib.settings.plain import Config
 from mvhoib.settings.reading import merged, presets, read_config
 
@@ -75,8 +74,7 @@ def _config(arguments: argparse.Namespace) -> Config:
     """Merge the config files and the single settings, as Snakemake would."""
     in_study_folder = arguments.command in ("check", "run", "doctor") and os.path.isfile(STUDY)
     config: Config = {}
-    default_files = [STUDY] if in_study_folder else []
-    for path in arguments.configfile or default_files:
+    for path in [STUDY, *arguments.configfile] if in_study_folder else arguments.configfile:
         config = merged(config, read_config(path))
     for entry in arguments.config:
         key, equals, text = entry.partition("=")

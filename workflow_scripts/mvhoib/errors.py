@@ -1,7 +1,10 @@
 """The errors that are the user's to fix, and so are shown without a traceback."""
 
 import difflib
+import errno
 from collections.abc import Iterable, Sequence
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
@@ -26,6 +29,24 @@ class UnusableScan(InputError):
 
 class SheetMismatch(InputError):
     """The sheet's rows do not fit the file that they share, so no scan's owner is certain."""
+
+
+class GpuMemoryError(MemoryError):
+    """The GPU's memory is full."""
+
+
+def describe(error: Exception) -> str:
+    """Return the cause and the fix of a fault that is no bug of ours."""
+    if isinstance(error, MemoryError) and not isinstance(error, GpuMemoryError):
+        return "The job ran out of memory. Run fewer jobs at once, or ask for more memory."
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno in DISK_FULL:
+        return (
+            f"{error.filename} could not be written: the disk or quota is full. "
+            "Free some space and run again; finished work is kept."
+        )
+    return f"{error.filename or 'A file'}: {error.strerror or error}. Check it and run again."
 
 
 def raise_together(problems: Sequence[str], most: int = 30) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mvhoib.base.devices import gpu_fault
+from mvhoib.base.devices import gpu_fault, start_torch
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.in_memory import InMemory
 from mvhoib.design.participant import Participant
@@ -26,6 +26,7 @@ from mvhoib.series import qc
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import over_the_papers, resolve
 from mvhoib.settings.sections import EstimatorName, Settings, WorkLimits
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import model_settings
 
 _SECTIONS = ("folds", "network", "training", "information", "device", "preset")
@@ -358,7 +359,7 @@ class Classifier(ClassifierMixin, _ScanEstimator):
         >>> classifier.classes_.tolist()
         ['control', 'patient']
         """
-        from mvhoib.jobs.fitting import screen_and_fit
+        from mvhoib.prediction.fitting import fit_split, prepare
         from mvhoib.training.ensemble import Ensemble
 
         self.settings_ = self._checked_settings()
@@ -377,8 +378,8 @@ class Classifier(ClassifierMixin, _ScanEstimator):
             levels = np.ravel(y) == positive
             participants = self._participants(scans, device, levels, sites, groups)
             cohort = Cohort(participants, Regions(self.regions_), Design(("negative", "positive")))
-            names = [f"seed{self.settings_.seed}-all"]
-            model = next(screen_and_fit(self.model, cohort, names, settings, device))[0]
+            key = SplitKey(self.settings_.seed, "all")
+            model = fit_split(prepare(self.model, cohort, [key], settings, device), key).model
             if isinstance(model, Ensemble):
                 model = model.self_contained(participants)
             self.model_ = model
@@ -463,8 +464,6 @@ class Classifier(ClassifierMixin, _ScanEstimator):
 def _workflow_torch(device: str) -> Iterator[str]:
     """Set torch up as the workflow does, then restore the caller's threads and random state."""
     import torch
-
-    from mvhoib.jobs.fitting import start_torch
 
     threads = torch.get_num_threads()
     try:

@@ -11,15 +11,11 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from mvhoib.errors import InputError
+from mvhoib.errors import GpuMemoryError, InputError
 
 log = logging.getLogger(__name__)
 
 GPU_LOCKS = "MVHOIB_GPU_LOCKS"  # a variable: the folder in which a local run's jobs claim GPUs
-
-
-class GpuMemoryError(MemoryError):
-    """The GPU's memory is full."""
 
 
 @contextmanager
@@ -151,3 +147,16 @@ def choose_device(requested: str) -> str:
     elif "CPU build" not in fault and "sees no GPU" not in fault:
         log.warning("The GPU is not used: %s (or use device=cpu).", fault)
     return "cpu"
+
+
+def start_torch(device: str) -> str:
+    """Make torch repeatable, whatever the number of cores, and choose its device."""
+    os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+    import torch
+
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    if (device := choose_device(device)) != "cpu":
+        torch.use_deterministic_algorithms(True, warn_only=True)
+    log.info("Device: %s.", device)
+    return device

@@ -253,3 +253,8 @@ def write_table(path: AnyPath, rows: Iterable[Mapping[Any, Any]], columns: Seque
     writer.writerow(map(cell, columns))
     writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
     write_text(path, text.getvalue())
+
+
+def write_frame(path: AnyPath, frame: Any) -> None:
+    """Write a pandas DataFrame as `write_table` writes rows."""
+    write_table(path, frame.to_dict("records"), list(frame.columns))

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Versions:
     atlas: int = 2
-    series: int = 1
-    checks: int = 3  # of scans: each subject is read again, and rebuilt only if it differs
+    series: int = 2  # the tensors of a subject whose series come out the same are kept
     cohort: int = 3
     views: int = 1
     tests: int = 1  # the statistical tests and their nulls: no model is trained again

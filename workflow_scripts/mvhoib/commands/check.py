@@ -6,6 +6,7 @@ from typing import Any
 
 from mvhoib.base.files import checksum
 from mvhoib.design.cohort import Cohort, sheet_fields
+from mvhoib.design.inclusion import completed, refuse_unfit
 from mvhoib.design.participant import Participant
 from mvhoib.design.splits import make_split
 from mvhoib.design.study import Design
@@ -16,8 +17,8 @@ from mvhoib.inputs.outcomes import rows_for, visits_of
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Subject
 from mvhoib.inputs.subset import subset_of
-from mvhoib.jobs.gather import completed, refuse_unfit
 from mvhoib.jobs.parcels import refuse_few
+from mvhoib.jobs.subjects import refuse_long
 from mvhoib.series import notes, qc, typicality
 from mvhoib.series.runs import read_runs
 from mvhoib.series.survey import regions_without_image, shared_regions
@@ -25,6 +26,7 @@ from mvhoib.settings.plain import Config
 from mvhoib.settings.stages import SeriesSettings
 from mvhoib.workflow.estimate import describe_cost
 from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.split_groups import splits_of
 
 _SHOWN = 20
 _IMAGE_BYTES = 500e6  # of preprocessed images that are read in full
@@ -115,11 +117,11 @@ def _refuse_splits(plan: Plan, included: list[Subject], regions: Regions) -> Non
     design = Design.of(question, rows_for(question).levels(included), visits_of(included))
     people = [Participant(**sheet_fields(subject, design)) for subject in included]
     cohort = Cohort(people, regions, design, list(plan.study.cohort.sites))
-    names = plan.splits.folds()
+    keys = splits_of(plan.study, "folds")
     if plan.analysis.explained:
-        names = list(plan.passes.screening_settings("folds").splits)
-    for name in names:
-        make_split(cohort, name, plan.settings.folds)
+        keys = list(plan.passes.screening_settings("folds").splits)
+    for key in keys:
+        make_split(cohort, key, plan.settings.folds)
 
 
 def _print_reading(records: dict[str, dict[str, Any]]) -> None:
@@ -175,9 +177,11 @@ def check(config: Config) -> int:
     judged = completed(plan.study.used, records, plan.study.question)
     reasons = {name: record["reason"] for name, record in judged.items() if record["reason"]}
     print(f"{len(reasons)} subject(s) would be excluded" + (":" if reasons else "."))
-    for subject, reason in list(reasons.items())[:_SHOWN]:
-        print(f"  {subject}: {reason}")
+    for name, reason in list(reasons.items())[:_SHOWN]:
+        print(f"  {name}: {reason}")
     included = [subject for subject in plan.study.used if subject.id not in reasons]
+    for subject in included:
+        refuse_long(plan.views.limited_in_frames(), subject.scans, records[subject.id]["frames"])
     limit = settings.qc.max_excluded_share
     refuse_unfit(included, records, plan.study.question, plan.study.folds, limit)
     if plan.study.folds:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import torch
 
+from mvhoib.base.devices import start_torch
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.in_memory import InMemory
 from mvhoib.design.participant import Participant
@@ -17,17 +18,18 @@ from mvhoib.information import compute, connectivity
 from mvhoib.information.backend import Backend
 from mvhoib.information.gaussian_blocks import GaussianBlocks, fused_fault
 from mvhoib.inputs.regions import Regions
-from mvhoib.jobs import passes
-from mvhoib.jobs.fitting import screen_and_fit, start_torch
 from mvhoib.models.registry import MAIN, METHODS, PAPER, WHOLE
+from mvhoib.prediction.fitting import fit_split, prepare
+from mvhoib.prediction.passes import run_share
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Adjustment, Architecture, Folds, Training, WorkLimits
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import EffectSettings, ModelSettings, ScreeningSettings
 from mvhoib.simulation.signals import simulate_series
 
 _TOLERANCE = 2e-3  # of the largest value
-_FOLDS, _SPLIT = Folds(count=2, inner=2), "seed0-fold1"
+_FOLDS, _SPLIT = Folds(count=2, inner=2), SplitKey(0, "fold", 1)
 _ESTIMATORS = [  # each with as many regions as it takes in a moment
     (Estimator("renyi"), 50),
     (Estimator("renyi_excess"), 40),
@@ -85,10 +87,10 @@ def _summaries(pairs: np.ndarray, backend: Backend) -> np.ndarray:
     )
 
 
-def _passed(people: Cohort, estimator: Estimator, backend: Backend) -> np.ndarray:
+def _share_of_a_pass(people: Cohort, estimator: Estimator, backend: Backend) -> np.ndarray:
     screening = ScreeningSettings(splits=(_SPLIT,), folds=_FOLDS, adjustment=Adjustment(), keep=16)
     effects = EffectSettings(seed=0, orders=(4,))
-    values = passes.passed(people, 4, (0, 1), backend, estimator, screening, effects)
+    values = run_share(people, 4, (0, 1), backend, estimator, screening, effects)
     return np.r_[values[f"{_SPLIT}/scores"].ravel(), values["effects/maxima"]]
 
 
@@ -119,14 +121,13 @@ def _model(people: Cohort, name: str, encoder: str, device: str) -> Trial:
     seconds = []
     for where in ("cpu", device):
         start = time.perf_counter()
-        fitted, split = next(screen_and_fit(name, people, [_SPLIT], settings, where))
+        fit = fit_split(prepare(name, people, [_SPLIT], settings, where), _SPLIT)
         seconds.append(time.perf_counter() - start)
-    inputs = fitted.features.transform(split.test)  # type: ignore[union-attr]
     values = []
     for where in ("cpu", device):
-        fitted.device = where  # type: ignore[union-attr]
-        cams = [r.gradcam for r in explain(fitted, inputs).values()] if name == MAIN else []  # type: ignore[arg-type]
-        values.append([fitted.predict(split.test) - 0.5, *cams])
+        fit.model.device = where
+        cams = [r.gradcam for r in explain(fit.model, fit.test).values()] if name == MAIN else []
+        values.append([fit.model.predict(fit.split.test) - 0.5, *cams])
     difference = float(np.max(list(map(_difference, *values))))
     title = f"training {name}, dense" if encoder == "dense" else f"training {name}"
     return Trial(title, difference, *seconds)
@@ -171,7 +172,9 @@ def trials(device: str) -> Iterator[Trial]:
     people = _cohort(40, 24)
     for options in (Estimator(), Estimator("renyi")):
         yield _compared(
-            f"the pass, {options.estimator}", partial(_passed, people, options), Backend(device)
+            f"the pass, {options.estimator}",
+            partial(_share_of_a_pass, people, options),
+            Backend(device),
         )
     others = [
         name for name, method in METHODS.items() if (method.network or "").startswith("baselines")

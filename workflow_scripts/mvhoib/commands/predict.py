@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mvhoib.base import tables
+from mvhoib.base.devices import start_torch
 from mvhoib.base.files import read_json, write_json
+from mvhoib.commands.local_jobs import build_atlas, build_subjects
+from mvhoib.design import inclusion
 from mvhoib.design.cohort import sheet_fields
 from mvhoib.design.families import families_of
 from mvhoib.design.nuisance import NuisanceCoding
@@ -22,17 +25,12 @@ from mvhoib.evaluation.scoring import SCORINGS, scoring_for
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.inputs.codes import spelt_as
 from mvhoib.inputs.subject import Subject
-from mvhoib.jobs import gather
-from mvhoib.jobs.fitting import start_torch
-from mvhoib.jobs.parcels import build_atlas
-from mvhoib.jobs.subject_views import build_subjects
 from mvhoib.series import stored
 from mvhoib.settings.plain import Config, plain
 from mvhoib.settings.reading import merged
 from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.saved import Origin, load_models
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.stages import SERIES
 
 log = logging.getLogger(__name__)
 
@@ -72,8 +70,8 @@ def _plan(path: str, model: Ensemble, origin: Origin, config: Config) -> Plan:
     return plan
 
 
-def _settle_atlas(path: str, study: Origin, plan: Plan) -> str:
-    """Write `atlas.json` and return its path. Raise if the regions are not the model's."""
+def _settle_atlas(path: str, study: Origin, plan: Plan) -> None:
+    """Write `atlas.json`. Raise if the regions are not the model's."""
     described = plan.path("work/atlas.json")
     trained = study.atlas
     used = study.settings.atlas
@@ -81,14 +79,14 @@ def _settle_atlas(path: str, study: Origin, plan: Plan) -> str:
     if not (atlas.name or atlas.files):
         if not atlas.for_images:
             write_json(described, trained | {"image": None})
-            return described
+            return
         atlas = replace(atlas, name=used.name, image=used.image, labels=used.labels, maps=used.maps)
         for file in atlas.files:
             if not os.path.isfile(file):
                 raise InputError(
                     f"{path} was trained with {file}, which is not here. Give it under `atlas`."
                 )
-    build_atlas(described, plan.path("regions.tsv"), atlas)
+    build_atlas(plan, atlas)
     given = read_json(described)
     images = [content["image"] for content in (given, trained)]
     other_image = all(images) and images[0]["checksum"] != images[1]["checksum"]
@@ -97,7 +95,6 @@ def _settle_atlas(path: str, study: Origin, plan: Plan) -> str:
             f"{path} was trained on another atlas, of {len(trained['regions']['names'])} regions. "
             "Use that atlas, or train a model on this one."
         )
-    return described
 
 
 def _respell(subject: Subject, labels: Sequence[str], coding: NuisanceCoding) -> None:
@@ -128,11 +125,12 @@ def predict(path: str, config: Config) -> int:
     for fitted in models:
         fitted.device = device
     print(NOTICE)
-    atlas = _settle_atlas(path, study, plan)
-    build_subjects(plan, atlas)
-    records = gather.records_of(plan.batches.receipts([SERIES]))
-    listed, included = gather.statuses(plan.study.subjects, records)
-    tables.write_table(plan.path("subjects.tsv"), listed, gather.COLUMNS)
+    _settle_atlas(path, study, plan)
+    records = build_subjects(
+        plan, plan.stages if plan.settings.store_tensors is True else plan.views.needed()
+    )
+    listed, included = inclusion.statuses(plan.study.subjects, records)
+    tables.write_table(plan.path("subjects.tsv"), listed, inclusion.COLUMNS)
     if not included:
         raise InputError(
             f"No subject of {plan.study.sheet} fits {path}. The first: {listed[0]['reason']}"

@@ -10,31 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 
 from mvhoib.information.cost import duration
+from mvhoib.workflow.steps import LABELS
 
-STAGES = {
-    "Series": ("simulate", "download", "atlas", "series", "cohort"),
-    "Views": ("graph", "summaries", "storage", "tensors"),
-    "Screening and tests": (
-        "screen",
-        "shortlist",
-        "effects",
-        "reliability",
-        "describe",
-        "surrogates",
-    ),
-    "Training": ("gram", "train", "tangent", "screened"),
-    "Experiments": (
-        "sweep_split",
-        "sweep",
-        "permute",
-        "permutation",
-        "experiment",
-        "networks",
-        "dynamics",
-        "final_model",
-    ),
-    "Report": (),  # and all the rest
-}
 _START = 1.0  # seconds that any job takes
 _TRUSTED = 20.0  # seconds of finished work, after which measured times outweigh estimates
 
@@ -48,11 +25,6 @@ class Job:
     log: str
     started: float | None = None
     ended: float | None = None
-
-    @classmethod
-    def of(cls, rule: str, seconds: float, log: str) -> "Job":
-        stage = next((name for name, rules in STAGES.items() if rule in rules), "Report")
-        return cls(stage, _START + seconds, log)
 
     def left(self, now: float, pace: float) -> float:
         """Return the seconds left. A job that runs late always has a tenth of its time left."""
@@ -75,7 +47,7 @@ def pace_of(jobs: Iterable[Job]) -> float:
 def time_left(jobs: list[Job], now: float, at_once: int) -> float:
     """Estimate the seconds left. Stages follow each other, and each waits for its longest job."""
     pace = pace_of(jobs)
-    stages = ([job.left(now, pace) for job in jobs if job.stage == name] for name in STAGES)
+    stages = ([job.left(now, pace) for job in jobs if job.stage == name] for name in LABELS)
     return sum(max(sum(seconds) / at_once, *seconds) for seconds in stages if seconds)
 
 
@@ -112,8 +84,8 @@ class Display:
         kind = event["event"]
         now = event["time"]
         if kind == "planned" and event["jobs"]:
-            self.jobs = {number: Job.of(*rest) for number, *rest in event["jobs"]}
-            names = [name for name in STAGES if self._jobs_of(name)]
+            self.jobs = {n: Job(label, _START + s, log) for n, label, s, log in event["jobs"]}
+            names = [name for name in LABELS if self._jobs_of(name)]
             self.rows = {name: self.bars.add_task(name, status="") for name in [*names, "All"]}
             if self.live:
                 self.bars.start()

@@ -5,13 +5,13 @@ import tempfile
 from pathlib import Path
 
 from mvhoib.base import tables
-from mvhoib.base.files import atomic, read_json
+from mvhoib.base.files import atomic
+from mvhoib.commands.local_jobs import build_atlas, build_subjects
 from mvhoib.errors import InputError
-from mvhoib.jobs.parcels import build_atlas
-from mvhoib.jobs.subjects import build_subject
 from mvhoib.series import picture, stored
 from mvhoib.settings.plain import Config
-from mvhoib.workflow.study import Study
+from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import SERIES
 
 _KEPT = (stored.NAME, stored.QC, picture.NAME, "confounds.tsv")
 
@@ -32,15 +32,14 @@ def scan(files: dict[str, str | None], folder: str, config: Config) -> int:
         images = {k: v for k, v in config.get("images", {}).items() if k in ("tr", "slice_order")}
         one_scan = {"samples": sheet, "results": scratch, "sheet": {}, "images": images, "only": []}
         try:
-            study = Study(config | one_scan | {"events": None}, labelled=False)
+            plan = Plan(
+                config | one_scan | {"events": None, "share_subjects": None}, labelled=False
+            )
         except InputError as error:
             raise InputError(str(error).replace(f"{sheet}, line 2: ", "")) from error
-        atlas = Path(study.path("work/atlas.json"))
-        built = study.folder_of(study.used[0])
-        build_atlas(str(atlas), study.path("regions.tsv"), study.atlas_source())
-        record = build_subject(
-            built, study.used[0].scans, atlas, read_json(atlas), study.series_settings()
-        )
+        build_atlas(plan, plan.study.atlas_source())
+        (record,) = build_subjects(plan, [SERIES]).values()
+        built = plan.study.folder_of(plan.study.used[0])
         written = [name for name in _KEPT if (built / name).exists()]
         for name in _KEPT:
             if name in written:

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from mvhoib.description.values import network_columns, tuple_columns, values_table
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import families_of, members_of
 from mvhoib.design.participant import Participant, nats_of
 from mvhoib.effects.correction import LEVEL
 from mvhoib.effects.kinds import differs_from_zero
-from mvhoib.effects.regional import KINDS
+from mvhoib.effects.network_tables import network_members
+from mvhoib.effects.networks import values_of
+from mvhoib.effects.regional import KINDS, regional_means
 from mvhoib.information.backend import Array, Backend
 from mvhoib.information.cohort_pass import Best, CohortTuples
 from mvhoib.information.interactions import describe
@@ -104,3 +107,27 @@ def extreme_tuples(cohort: Cohort, orders: Sequence[int], estimator: Estimator) 
             shown = differs_from_zero(by_family, tests)
             tables.append(table.join(summarised(by_family)).assign(shown=shown))
     return pd.concat(tables, ignore_index=True)
+
+
+def group_tables(
+    group: Cohort, labels: str | None, orders: list[int], estimator: Estimator, seed: int
+) -> dict[str, pd.DataFrame]:
+    """Describe the group with a Gaussian or copula estimator. `labels` may name networks."""
+    people = group.participants
+    regional = regional_means(people, len(group.regions), estimator, seed)
+    members = network_members(group, labels)
+    o, shrinkages = values_of(people, list(members.values()), estimator)
+    of_networks = networks_table(group, members, regional, o)
+    of_networks["shrinkage"] = float(estimator.shrinkage)
+    of_networks.loc[of_networks["kind"] == "o", "shrinkage"] = shrinkages
+    tuples = extreme_tuples(group, orders, estimator)
+    measured = (
+        network_columns(list(members), o),
+        tuple_columns(group, tuples, estimator),
+    )
+    return {
+        "regional": regions_table(group, regional),
+        "networks": of_networks,
+        "tuples": tuples,
+        "scan_values": values_table(group, *measured),
+    }

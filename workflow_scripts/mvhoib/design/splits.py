@@ -1,11 +1,5 @@
-"""Who trains and who is held out.
+"""Who trains and who is held out."""
 
-A split's name is `seed<S>-` and then `fold<N>`, `site<N>`, `half` (for confirming interactions)
-or `all` (the final model). With three or more levels, each has a model of its own, which tells it
-from the rest. That model's split has `level<K>-` after the seed, with K counted from 1.
-"""
-
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -17,6 +11,7 @@ from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
 from mvhoib.errors import InputError
 from mvhoib.settings.sections import Folds
+from mvhoib.settings.split_key import SplitKey
 
 # Each way of dealing has its own stream of random numbers.
 _FOLDS_STREAM, _HALVES_STREAM, _INNER_STREAM = 2, 3, 4
@@ -26,8 +21,7 @@ _FOLDS_STREAM, _HALVES_STREAM, _INNER_STREAM = 2, 3, 4
 class Split:
     """`inner` gives each training subject's validation part. It depends on them alone."""
 
-    name: str
-    seed: int
+    key: SplitKey
     design: Design
     training: list[Participant]
     inner: np.ndarray
@@ -66,18 +60,18 @@ def halves(cohort: Cohort, seed: int) -> tuple[Cohort, Cohort]:
     return cohort.only(first), cohort.only(second)
 
 
-def _held_out(cohort: Cohort, kind: str, number: int, seed: int, folds: Folds) -> list[Participant]:
+def _held_out(cohort: Cohort, key: SplitKey, folds: Folds) -> list[Participant]:
     people = cohort.participants
-    if kind == "all":
+    if key.kind == "all":
         return []
-    if kind == "half":
-        return halves(cohort, seed)[1].participants
-    if kind == "site":
-        return [p for p in people if p.site == cohort.sites[number - 1]]
+    if key.kind == "half":
+        return halves(cohort, key.seed)[1].participants
+    if key.kind == "site":
+        return [p for p in people if p.site == cohort.sites[key.number - 1]]
     if people[0].fold is not None:
-        return [p for p in people if p.fold == number]
-    parts = stratified(cohort, folds.count, seed, _FOLDS_STREAM)
-    return [p for p, part in zip(people, parts) if part == number - 1]
+        return [p for p in people if p.fold == key.number]
+    parts = stratified(cohort, folds.count, key.seed, _FOLDS_STREAM)
+    return [p for p, part in zip(people, parts) if part == key.number - 1]
 
 
 def _against_the_rest(split: Split, level: int) -> Split:
@@ -91,13 +85,9 @@ def _against_the_rest(split: Split, level: int) -> Split:
     return replace(split, design=design, training=training, test=relabelled(split.test))
 
 
-def make_split(cohort: Cohort, name: str, folds: Folds) -> Split:
-    """Build the split of this name. Relatives of a test subject do not train, wherever they are."""
-    parsed = re.fullmatch(r"seed(\d+)-(?:level(\d+)-)?(fold|site|half|all)(\d*)", name)
-    if not parsed:
-        raise InputError(f"'{name}' is no split. Use a name such as seed0-fold1.")
-    seed, kind, number = int(parsed[1]), parsed[3], int(parsed[4] or 0)
-    test = _held_out(cohort, kind, number, seed, folds)
+def make_split(cohort: Cohort, key: SplitKey, folds: Folds) -> Split:
+    """Build a split. Relatives of a test subject do not train, wherever they are."""
+    test = _held_out(cohort, key, folds)
     test_ids = {p.id for p in test}
     test_families = {p.family for p in test if p.family}
     training = [
@@ -106,19 +96,13 @@ def make_split(cohort: Cohort, name: str, folds: Folds) -> Split:
     unrelated = set(zip((p.level for p in training), families_of(training)))
     counts = Counter(level for level, _ in unrelated)
     if any(counts[level] < folds.inner for level in range(len(cohort.design.levels) or 1)):
-        where = f"Without site '{cohort.sites[number - 1]}'" if kind == "site" else f"In {name}"
+        where = f"In {key}"
+        if key.kind == "site":
+            where = f"Without site '{cohort.sites[key.number - 1]}'"
         raise InputError(
             f"{where}, a label has fewer than {folds.inner} unrelated subjects to train on. "
             "Each label needs subjects in several sites and folds."
         )
-    inner = stratified(cohort.only(training), folds.inner, seed, _INNER_STREAM)
-    split = Split(name, seed, cohort.design, training, inner, test)
-    return _against_the_rest(split, int(parsed[2]) - 1) if parsed[2] else split
-
-
-def fitted_splits(cohort: Cohort, name: str, folds: Folds) -> list[Split]:
-    """Build the split of each model that is fitted in this one: itself, or one for each level."""
-    names = [name]
-    if (count := len(cohort.design.levels)) > 2:
-        names = [name.replace("-", f"-level{level + 1}-") for level in range(count)]
-    return [make_split(cohort, fitted, folds) for fitted in names]
+    inner = stratified(cohort.only(training), folds.inner, key.seed, _INNER_STREAM)
+    split = Split(key, cohort.design, training, inner, test)
+    return _against_the_rest(split, key.level - 1) if key.level else split

@@ -46,7 +46,7 @@ def _held_out(splits: list[Split], names: tuple[str, ...]) -> pd.DataFrame | Non
             predicted = _predicted(training, values, test, outcome.loss)
             informative = True
         rows += [
-            {"fold": split.name} | cells(participant, prediction, design.labels)
+            {"fold": str(split.key)} | cells(participant, prediction, design.labels)
             for participant, prediction in zip(split.test, predicted.tolist())
         ]
     families = families_of([participant for split in splits for participant in split.test])

@@ -87,7 +87,7 @@ class _GradCam:
         weights, shuffled, training_means, test_means = rows
         for at, (fold, gradient) in enumerate(zip(folds, gradients)):
             weights[at] = gradient @ fold.coefficients(order)
-            generator = np.random.default_rng([fold.split.seed, order, at])
+            generator = np.random.default_rng([fold.split.key.seed, order, at])
             shuffled[at, fold.training] = generator.permutation(weights[at, fold.training])
             training_means[at, fold.training] = 1 / len(fold.training)
             test_means[at, fold.test] = 1 / len(fold.test)

@@ -1,5 +1,6 @@
 """A person as the sample sheet describes them."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,7 @@ from mvhoib.settings.stages import ScanSlice
 
 MEASURED = ("frames", "smoothness", "spikiness")  # covariates that every series has
 DEAD_REGIONS = "dead_regions"  # their name as a confound
+_FURTHER_FILES = ("confounds_sidecar", "outliers", "motion", "coverage", "labels")
 
 
 def is_cifti(path: object) -> bool:
@@ -64,11 +66,30 @@ class Scan:
     def voxel_files(self) -> list[str]:
         return self.parts or [self.path]
 
+    def _files_with_roles(self) -> list[tuple[str, str]]:
+        roles = [
+            *(("path", file) for file in self.voxel_files()),
+            *((role, getattr(self, role)) for role in ("confounds", "mask", "t1")),
+            *(("sidecar", file) for file in self.sidecars),
+            *((role, getattr(self, role)) for role in _FURTHER_FILES),
+            ("events", self.cut.events if self.cut else None),
+        ]
+        return [(role, file) for role, file in roles if file]
+
     def files(self) -> list[str]:
-        files = (*self.voxel_files(), self.confounds, self.mask, self.t1, *self.sidecars)
-        further = (self.confounds_sidecar, self.outliers, self.motion, self.coverage, self.labels)
-        events = self.cut.events if self.cut else None
-        return [file for file in (*files, *further, events) if file]
+        return [file for _, file in self._files_with_roles()]
+
+    def files_by_name(self) -> dict[str, str]:
+        """Give each file its name. Events, and any file whose name is taken, get their role too."""
+        named: dict[str, str] = {}
+        for role, file in self._files_with_roles():
+            name = os.path.basename(file)
+            if role == "events":
+                name = f"{role}/{name}"
+            while name in named:
+                name = f"{role}/{name}"
+            named[name] = file
+        return named
 
 
 @dataclass
@@ -77,7 +98,7 @@ class Subject:
 
     `value` is a continuous outcome. In a paired design a subject is one `person` in one condition,
     and where people are scanned repeatedly, one `person` at one `visit`. `visit_rank` is that
-    visit's place in time among all of the sheet's. Without a visit it is unset, and so no param.
+    visit's place in time among all of the sheet's. Without a visit it is unset.
     """
 
     id: str

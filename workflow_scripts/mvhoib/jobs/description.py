@@ -1,49 +1,30 @@
-"""The jobs of `design: describe`."""
-
-from typing import Any
+"""The jobs that measure a cohort without its labels."""
 
 from mvhoib.base.devices import choose_device
-from mvhoib.description import one_group, surrogates, values
+from mvhoib.description import one_group, surrogates
+from mvhoib.description.reliability import reliability_table
 from mvhoib.design.cohort import Cohort
-from mvhoib.effects import networks
-from mvhoib.effects.regional import regional_means
 from mvhoib.information.backend import Backend
-from mvhoib.jobs.networks import network_members
-from mvhoib.jobs.results import write_frame
 from mvhoib.settings.estimator import Estimator
+from mvhoib.workflow.job import Job
 
 
-def describe_group(
-    cohort: str, labels: list[str], outputs: Any, orders: list[int], estimator: Estimator, seed: int
-) -> None:
-    """Write the group's redundancy and synergy, and each scan's values.
+def tabulate_reliability(job: Job, orders: list[int], seed: int, tested: Estimator) -> None:
+    """Write how well the pairs, and the tuples of these higher `orders`, repeat."""
+    cohort = Cohort.read(job.input("cohort"))
+    job.write_tables({"table": reliability_table(cohort, orders, tested, seed)})
 
-    `labels` holds the atlas's label table, if it has one. The estimator is Gaussian or copula.
-    """
-    group = Cohort.read(cohort)
-    people = group.participants
-    regional = regional_means(people, len(group.regions), estimator, seed)
-    members = network_members(group, next(iter(labels), None))
-    o, shrinkages = networks.values_of(people, list(members.values()), estimator)
-    of_networks = one_group.networks_table(group, members, regional, o)
-    of_networks["shrinkage"] = float(estimator.shrinkage)
-    of_networks.loc[of_networks["kind"] == "o", "shrinkage"] = shrinkages
-    tuples = one_group.extreme_tuples(group, orders, estimator)
-    measured = (
-        values.network_columns(list(members), o),
-        values.tuple_columns(group, tuples, estimator),
-    )
-    write_frame(outputs.regional, one_group.regions_table(group, regional))
-    write_frame(outputs.networks, of_networks)
-    write_frame(outputs.tuples, tuples)
-    write_frame(outputs.scan_values, values.values_table(group, *measured))
+
+def describe_group(job: Job, orders: list[int], seed: int, estimator: Estimator) -> None:
+    """Write the group's redundancy and synergy, and each scan's values."""
+    cohort, labels = Cohort.read(job.input("cohort")), job.optional("labels")
+    job.write_tables(one_group.group_tables(cohort, labels, orders, estimator, seed))
 
 
 def compare_with_surrogates(
-    cohort: str, outputs: Any, orders: list[int], tested: Estimator, device: str, seed: int
+    job: Job, orders: list[int], seed: int, tested: Estimator, device: str
 ) -> None:
     """Write the tests of the excess: of each order's brain-wide level, and of every tuple."""
-    backend = Backend.on(choose_device(device))
-    levels, tuples = surrogates.excess_tables(Cohort.read(cohort), orders, tested, backend, seed)
-    write_frame(outputs.levels, levels)
-    write_frame(outputs.tuples, tuples)
+    cohort, backend = Cohort.read(job.input("cohort")), Backend.on(choose_device(device))
+    levels, tuples = surrogates.excess_tables(cohort, orders, tested, backend, seed)
+    job.write_tables({"levels": levels, "tuples": tuples})

@@ -12,6 +12,7 @@ from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subset import subset_of
 from mvhoib.series.survey import regions_without_image
 from mvhoib.settings.stages import AtlasSource
+from mvhoib.workflow.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -23,17 +24,20 @@ def refuse_few(regions: Regions) -> None:
         )
 
 
-def build_atlas(described: str, table: str, source: AtlasSource) -> None:
-    """Write the regions twice: as JSON to `described` for later jobs, and to `table` for users.
+def build_atlas(job: Job, source: AtlasSource) -> None:
+    """Write the regions twice: as JSON for later jobs, and as a table for users.
 
     If they are a subset, the JSON also has the atlas's `all_regions`.
     """
+    described = Path(job.outputs["atlas"])
     all_regions = regions_without_image(source)
     image = None
     if all_regions is None:
         from mvhoib.imaging.atlas import prepare
 
-        all_regions, image = prepare(source, Path(described).parent)
+        all_regions, image = prepare(source, described.parent)
+        stored = (image[key] for key in ("labels", "maps", "dense") if key in image)
+        job.further_outputs.extend(str(described.with_name(name)) for name in stored)
     regions = subset_of(all_regions, source)
     refuse_few(regions)
     if warning := caution(source):
@@ -43,7 +47,7 @@ def build_atlas(described: str, table: str, source: AtlasSource) -> None:
         | dict(zip("xyz", regions.coordinates[index] if regions.coordinates else ()))
         for index, name in enumerate(regions.names)
     ]
-    tables.write_table(table, rows, ["region", "name", "code", "x", "y", "z"])
+    tables.write_table(job.outputs["table"], rows, ["region", "name", "code", "x", "y", "z"])
     content = {"regions": asdict(regions), "image": image}
     if regions != all_regions:
         content["all_regions"] = asdict(all_regions)

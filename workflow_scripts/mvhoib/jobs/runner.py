@@ -1,36 +1,25 @@
-"""Running a job: its log, another try after a passing fault, and one clear message on bad input."""
+"""Running any job: its log, its fingerprint, retries, and one clear message on bad input."""
 
 import errno
+import gc
 import logging
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 from typing import Any, get_type_hints
 
-from mvhoib.base.devices import GpuMemoryError, gpu_faults, gpu_is_allocated
-from mvhoib.errors import InputError
+from mvhoib.base.devices import gpu_faults, gpu_is_allocated
+from mvhoib.base.files import read_json
+from mvhoib.errors import DISK_FULL, InputError, describe
 from mvhoib.settings.plain import typed
-from mvhoib.workflow import redo
+from mvhoib.workflow.fingerprints import Fingerprints
+from mvhoib.workflow.job import Job, order_path
 
 log = logging.getLogger("mvhoib")
 
 _PAUSE_SECONDS = (1, 5)
-_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_PERMANENT = (*_DISK_FULL, errno.EACCES, errno.EPERM, errno.EROFS, errno.EISDIR, errno.ENOTDIR)
-
-
-def describe(error: Exception) -> str:
-    """Return the cause and the fix of a fault that is no bug of ours."""
-    if isinstance(error, MemoryError) and not isinstance(error, GpuMemoryError):
-        return "The job ran out of memory. Run fewer jobs at once, or ask for more memory."
-    if not isinstance(error, OSError):
-        return str(error)
-    if error.errno in _DISK_FULL:
-        return (
-            f"{error.filename} could not be written: the disk or quota is full. "
-            "Free some space and run again; finished work is kept."
-        )
-    return f"{error.filename or 'A file'}: {error.strerror or error}. Check it and run again."
+_PERMANENT = (*DISK_FULL, errno.EACCES, errno.EPERM, errno.EROFS, errno.EISDIR, errno.ENOTDIR)
 
 
 def with_retries(work: Callable[[], object]) -> None:
@@ -59,28 +48,30 @@ def _start_logging(path: str) -> None:
     log.setLevel(logging.INFO)
 
 
-def run(snakemake: Any, work: Callable[..., object], *arguments: Any) -> None:
-    """Call `work` with the arguments, and with the rule's params in the types that it declares.
+def run(job: Job) -> None:
+    """Call a job's function with its settings, and record its fingerprint if it succeeds."""
+    module, name = job.function.split(".")
+    function = getattr(import_module(f"mvhoib.jobs.{module}"), name)
+    hints = get_type_hints(function)
+    settings = {k: typed(hints[k], v) for k, v in job.settings.items() if not k.startswith("_")}
+    if job.declined_gpu and settings.get("device") == "auto" and not gpu_is_allocated():
+        settings["device"] = "cpu"  # the job asked for no GPU, so it leaves them to those that did
 
-    Params whose names start with `stage_` are not passed. They only make Snakemake rerun the job.
-    """
-    _start_logging(snakemake.log[0])
-    hints = get_type_hints(work)
-    params = {
-        name: typed(hints[name], value)
-        for name, value in snakemake.params.items()
-        if not name.startswith("stage_")
-    }
-    if (
-        snakemake.resources.get("gpu") == 0
-        and params.get("device") == "auto"
-        and not gpu_is_allocated()
-    ):
-        params["device"] = "cpu"  # the job asked for no GPU, so it leaves them to those that did
-    log.info("Rule %s started.", snakemake.rule)
+    def work() -> None:
+        with Fingerprints(job.results).recording(job):
+            function(job, **settings)
+
+    with_retries(work)
+
+
+def run_ordered(log_file: str) -> None:
+    """Run the job that has this log, as the script of its rule."""
+    _start_logging(log_file)
     try:
-        redo.discard_requested(snakemake.output[0])
-        with_retries(lambda: work(*arguments, **params))
+        job = Job(**read_json(order_path(log_file)))
+        log.info("Rule %s started.", job.step)
+        run(job)
+        order_path(log_file).unlink()
     except (InputError, OSError, MemoryError) as error:
         log.error("%s", describe(error))
         sys.exit(1)
@@ -88,3 +79,32 @@ def run(snakemake: Any, work: Callable[..., object], *arguments: Any) -> None:
         log.exception("This is a bug in mvhoib. Please report it with this log.")
         sys.exit(1)
     log.info("Done.")
+
+
+def run_here(
+    config: Mapping[str, Any], *targets: str, force: Sequence[str] = (), dry: bool = False
+) -> list[Job]:
+    """Run in this process, one by one, the jobs that Snakemake would start. Return those jobs.
+
+    Tests and benchmarks of many studies thus import the libraries only once.
+    """
+    from mvhoib.workflow.snakefile import MESSAGE_HANDLER
+    from mvhoib.workflow.snakemake_internals import chosen_jobs
+
+    jobs = []
+    try:
+        with chosen_jobs(dict(config), targets, force, dry) as wiring:
+            conductor = wiring.conductor
+            log.removeHandler(MESSAGE_HANDLER)
+            conductor.begin()
+            for planned in filter(conductor.step_of, conductor.run.planned_jobs()):
+                jobs.append(conductor.start(planned))
+                if not dry:
+                    planned.remove_outputs()
+                    run(jobs[-1])
+    except SystemExit as stop:  # the Snakefile's way to show an error without a traceback
+        raise stop.__cause__ or stop from None
+    finally:
+        log.removeHandler(MESSAGE_HANDLER)
+        gc.unfreeze()
+    return jobs

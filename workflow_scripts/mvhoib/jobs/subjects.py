@@ -1,78 +1,74 @@
 """The job that turns a batch of scans into series, for the subjects that are out of date.
 
-A job's declared output is a receipt, which lists its subjects' files. A subject's files carry the
-checksums of what they were built from, so neither paths nor dates cause a rebuild.
+Each subject's `qc.json` has a fingerprint of its own, under `identity`.
 """
 
 import logging
 import os
 import shutil
-from dataclasses import replace
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mvhoib.base import store
-from mvhoib.base.files import atomic, checksum, fingerprint, read_json, write_json, write_text
-from mvhoib.base.versions import VERSIONS
-from mvhoib.errors import UnusableScan
-from mvhoib.information import connectivity
+from mvhoib.base.files import atomic, checksum, fingerprint, read_json, write_json
+from mvhoib.errors import InputError, UnusableScan
+from mvhoib.information import connectivity, cost
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Scan
-from mvhoib.series import picture, qc, stored
+from mvhoib.series import earlier_releases, picture, qc, stored
 from mvhoib.series.runs import Runs, read_runs
+from mvhoib.settings.estimator import OPTIONS, Estimator
 from mvhoib.settings.plain import plain
-from mvhoib.settings.sections import ScanLimits, Selection
 from mvhoib.settings.stages import SeriesSettings
+from mvhoib.workflow.job import Job
 
 log = logging.getLogger(__name__)
 
 _EXCLUSIONS_SHOWN = 3  # for each batch, on the terminal
-_IMAGE_CHECKS = 2  # the last `VERSIONS.checks` that changed how images are judged
-
-
-def results_folder(receipt: str) -> Path:
-    """Return the folder that holds `work/batches`, given a receipt under it."""
-    parents = list(Path(receipt).parents)
-    batches = next(
-        n for n, p in enumerate(parents) if p.name == "batches" and p.parent.name == "work"
-    )
-    return parents[batches + 2]
+_JUDGED_AFTERWARDS = ("min_frames", "max_dead_share", "max_mean_fd")  # so they rebuild nothing
 
 
 def build_series(
-    atlas: str,
-    receipt: str,
-    scans: dict[str, list[Scan]],
+    job: Job,
+    subjects: dict[str, list[Scan]],
     settings: SeriesSettings,
+    limited: Estimator | None,
     shared: str | None,
 ) -> None:
     """Build a batch's subjects, and write a receipt with their QC records and files.
 
-    `shared` is another study's results, whose subjects are reused where they fit.
+    A scan that is too long for the estimator `limited` stops the run. `shared` is another study's
+    results, whose subjects are reused where they fit.
     """
-    root = results_folder(receipt) / "subjects"
-    described = read_json(atlas)
+    described = read_json(job.input("atlas"))
     records: dict[str, dict[str, Any]] = {}
     files = []
-    modified: dict[str, float] = {}
-    for subject, runs in scans.items():
-        modified |= {file: os.path.getmtime(file) for scan in runs for file in scan.files()}
-        if shared and not (root / subject).exists():
-            _link_subject(Path(shared), root.parent, subject)
-        record = build_subject(root / subject, runs, Path(atlas), described, settings)
+    for subject, scans in subjects.items():
+        folder = job.path(f"subjects/{subject}")
+        if shared and not folder.exists():
+            _link_subject(Path(shared), Path(job.results), subject)
+        record = _build_subject(job, folder, scans, described, settings)
         if record["reason"]:
             earlier = sum(bool(other["reason"]) for other in records.values())
             level = logging.WARNING if earlier < _EXCLUSIONS_SHOWN else logging.INFO
             log.log(level, "%s is excluded: %s", subject, record["reason"])
         else:
-            series = stored.load_series(root / subject, record["files"][stored.NAME])
+            refuse_long(limited, scans, record["frames"])
+            series = stored.load_series(folder, record["files"][stored.NAME])
             record |= qc.texture(series) | {"likeness": qc.likeness(series)}
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
-        files += [f"subjects/{subject}/{name}" for name in (stored.QC, *record["files"])]
-    write_json(receipt, {"files": files, "modified": modified, "subjects": records})
+        files += [folder / name for name in (stored.QC, *record["files"])]
+    job.write_receipt(files, subjects=records)
+
+
+def refuse_long(estimator: Estimator | None, scans: list[Scan], frames: int) -> None:
+    """Raise if a subject has more frames than the estimator takes, and name its file."""
+    try:
+        if estimator:
+            cost.refuse_long(estimator, frames)
+    except InputError as error:
+        raise InputError(f"{scans[0].path}: {error}") from error
 
 
 def _link_subject(source: Path, results: Path, subject: str) -> None:
@@ -100,130 +96,72 @@ def _link_subject(source: Path, results: Path, subject: str) -> None:
             )
 
 
-def _current_record(folder: Path, identity: str) -> dict[str, Any] | None:
-    """Return the subject's QC record if it has this identity and its files are intact."""
+def _intact_record(job: Job, folder: Path) -> dict[str, Any] | None:
+    """Return the subject's QC record if its files are as the record has them."""
     try:
         record = read_json(folder / stored.QC)
         files = record["files"].items()
-        same = record["identity"] == identity and all(checksum(folder / n) == c for n, c in files)
-    except (FileNotFoundError, ValueError, KeyError):
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
-    return record if same else None
+    return record if all(job.checksums.of(folder / n) == then for n, then in files) else None
 
 
-def build_subject(
-    folder: Path,
-    scans: list[Scan],
-    atlas: Path,
-    described: dict[str, Any],
-    settings: SeriesSettings,
+def _identity(
+    job: Job, scans: list[Scan], described: dict[str, Any], settings: SeriesSettings
+) -> str:
+    """Fingerprint all that shapes a subject's files. Of a file, its name and content count."""
+    shaping = plain(settings)
+    for key in _JUDGED_AFTERWARDS:
+        del shaping["qc"][key]
+
+    def content_of(value: Any, files: list[str]) -> Any:
+        if isinstance(value, dict):
+            return {key: content_of(item, files) for key, item in value.items()}
+        if isinstance(value, list):
+            return [content_of(item, files) for item in value]
+        return [Path(value).name, job.checksums.of(value)] if value in files else value
+
+    sources = [content_of(plain(scan), scan.files()) for scan in scans]
+    return fingerprint(job.version, shaping, described, sources)
+
+
+def _build_subject(
+    job: Job, folder: Path, scans: list[Scan], described: dict[str, Any], settings: SeriesSettings
 ) -> dict[str, Any]:
     """Build one subject unless it is current, apply the QC thresholds, and return its record.
 
-    `described` is the content of the file `atlas`.
+    `described` is the content of the job's input `atlas`.
     """
-    regions = Regions.from_json(described["regions"])
-    inputs = [_checksums(scan) for scan in scans]
-    parts = plain([scan.part for scan in scans])
-    sources = [(scan.kind, scan.tr, list(sums.values())) for scan, sums in zip(scans, inputs)]
-    identity = fingerprint(_identity_settings(scans, regions, described, settings), sources)
-    before = _current_record(folder, identity)
+    atlas, regions = Path(job.input("atlas")), Regions.from_json(described["regions"])
+    inputs = [
+        {name: job.checksums.of(file) for name, file in scan.files_by_name().items()}
+        for scan in scans
+    ]
+    identity = _identity(job, scans, described, settings)
+    # The reason why a scan is unusable quotes its path.
+    with_paths = fingerprint(identity, [scan.files() for scan in scans])
+    read = partial(_read, scans, described, atlas, settings)
+    before = _intact_record(job, folder)
     if before and (
-        before.get("parts", parts) != parts
-        or not _passes_newer_checks(folder, before, scans, described, atlas, settings)
+        before.get("identity") == (with_paths if "unusable" in before else identity)
+        or earlier_releases.still_holds(folder, before, scans, inputs, described, settings, read)
     ):
-        before = None
-    record = dict(before or {"format": 1, "identity": identity, "inputs": inputs})
-    if before is None:
+        record = dict(before)
+    else:
         log.info("Building %s.", folder.name)
-        record |= {"checks": VERSIONS.checks, "parts": parts}
+        record = {"format": 1, "identity": identity, "inputs": inputs}
+        record["checks"] = earlier_releases.FINGERPRINTED
         try:
-            record |= _save(
-                folder, _read(scans, described, atlas, settings), regions, atlas, settings
-            )
+            record |= _save(folder, read(), regions, atlas, settings)
         except UnusableScan as error:
             shutil.rmtree(folder, ignore_errors=True)  # what it holds came from an earlier file
             record |= _unusable_record(folder, error, atlas, any(scan.is_image for scan in scans))
+            record["identity"] = with_paths
     reason = record.get("unusable") or qc.reason_to_exclude(record, len(regions), settings.qc)
     record |= {"status": "excluded" if reason else "included", "reason": reason}
     if record != before:
         write_json(folder / stored.QC, record)
     return record
-
-
-def _checksums(scan: Scan) -> dict[str, str]:
-    """Return the checksums of a scan's files by name. A cohort's file is summed only once."""
-    checksums = {}
-    for file in scan.files():
-        if scan.cut and file == scan.cut.events:  # it may have the name of the series file
-            checksums[f"events/{Path(file).name}"] = checksum(file)
-        elif scan.part and scan.part.of_many:
-            status = os.stat(file)
-            checksums[Path(file).name] = _kept_checksum(file, (status.st_mtime_ns, status.st_size))
-        else:
-            checksums[Path(file).name] = checksum(file)
-    return checksums
-
-
-@lru_cache(maxsize=64)
-def _kept_checksum(file: str, cache_key: tuple[int, int]) -> str:
-    return checksum(file)
-
-
-def _identity_settings(
-    scans: list[Scan], regions: Regions, described: dict[str, Any], settings: SeriesSettings
-) -> dict[str, Any]:
-    """Return all settings that shape a subject's files.
-
-    Those that release 1.0 lacked enter only if changed, so that its subjects stay current.
-    """
-    shaping: dict[str, Any] = {"layout": settings.layout, "version": VERSIONS.series}
-    if any(scan.is_image for scan in scans):
-        thresholds = [settings.qc.min_coverage, settings.qc.min_overlap]
-        if settings.qc.min_alignment != ScanLimits.min_alignment:
-            thresholds.append(settings.qc.min_alignment)
-        shaping |= plain(settings) | {"qc": thresholds, "atlas": described}
-    else:
-        shaping |= {"names": regions.names, "selection": plain(settings.selection)}
-        if "all_regions" in described:
-            shaping["all_names"] = described["all_regions"]["names"]
-        if any(scan.coverage for scan in scans):
-            shaping["min_coverage"] = settings.qc.min_coverage
-    if cut := scans[0].cut:
-        shaping |= {"cut": plain(replace(cut, events="")), "tr": settings.tr}
-    if settings.selection == Selection():
-        del shaping["selection"]
-    return shaping
-
-
-def _passes_newer_checks(
-    folder: Path,
-    record: dict[str, Any],
-    scans: list[Scan],
-    described: dict[str, Any],
-    atlas: Path,
-    settings: SeriesSettings,
-) -> bool:
-    """Return whether a subject that an earlier release built under fewer checks may be kept.
-
-    It is read once more, and kept if it comes out the same. A mark under `work` remembers that, so
-    that the subject's files stay untouched.
-    """
-    mark = folder.parents[1] / "work" / "checked" / folder.name
-    needed = _IMAGE_CHECKS if all(scan.is_image for scan in scans) else VERSIONS.checks
-    expected = f"{needed} {record['identity']}"
-    if record.get("checks", 0) >= needed or (mark.exists() and mark.read_text() == expected):
-        return True
-    if stored.NAME not in record["files"] or any(scan.kind == "raw" for scan in scans):
-        return False
-    try:
-        now = _read(scans, described, atlas, settings).series
-    except UnusableScan:
-        return False
-    then = stored.load_series(folder, record["files"][stored.NAME]) if len(now) else now
-    if same := now.shape == then.shape and np.allclose(now, then, 1e-5, 1e-5, equal_nan=True):
-        write_text(mark, expected)
-    return same
 
 
 def _read(
@@ -275,7 +213,10 @@ def _save(
         )
         image_qc.write_confounds(folder, runs.extractions)
         names.append(image_qc.CONFOUNDS)
+    earlier = checksum(folder / stored.NAME) if (folder / stored.NAME).exists() else None
     source = stored.save_series(folder, series, regions.names)
+    for estimator in OPTIONS if earlier not in (None, source) else ():
+        shutil.rmtree(folder / estimator, ignore_errors=True)  # these tensors are of other series
     picture.save(folder / picture.NAME, panels)
     if len(series) > 1:
         arrays = {"correlations": connectivity.correlations(series)}

@@ -201,7 +201,8 @@ class Findings:
 
     def folds_of(self, model: str) -> list[dict[str, Any]]:
         """List the records of a model's cross-validation folds."""
-        return [run for run in self.runs if run["model"] == model and "fold" in run["split"]]
+        runs = (run for run in self.runs if run["model"] == model)
+        return [run for run in runs if run["split"]["kind"] == "fold"]
 
     def score_weights(self) -> "pd.Series[float]":
         """Average the lead model's share of weight on each of its scores over the folds."""

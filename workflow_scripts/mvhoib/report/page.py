@@ -1,7 +1,8 @@
-"""The job that writes report.html, with its figures beside it."""
+"""Writing report.html, with its figures beside it."""
 
 import base64
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -12,7 +13,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from mvhoib.base import tables
-from mvhoib.base.files import atomic, read_json, write_json, write_text
+from mvhoib.base.files import atomic, write_json, write_text
 from mvhoib.report import (
     difference_figures,
     differences,
@@ -37,13 +38,6 @@ from mvhoib.report.prediction_figures import RELEVANCE_IMAGE, prediction_figures
 from mvhoib.report.provenance import provenance
 from mvhoib.report.wording import wording_of
 from mvhoib.series.qc import kind_of
-from mvhoib.settings.sections import Settings
-
-_COMPANION_TABLES = {  # the further tables of an experiment
-    "sweep.tsv": ("sweep_chosen.tsv",),
-    "networks.tsv": ("networks_scans.tsv", "networks_search.tsv"),
-    "dynamics.tsv": ("dynamics_networks.tsv", "dynamics_regions.tsv"),
-}
 
 
 def _regional_figure(findings: Findings) -> Figure:
@@ -94,24 +88,16 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html")
 
 
-def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]) -> None:
-    """Write the page, its figures, `verdicts.tsv` and `provenance.json`."""
-    results = Path(outputs.page).parent
-    files = {Path(path) for path in inputs}
-    files |= {
-        path.with_name(name) for path in files for name in _COMPANION_TABLES.get(path.name, ())
-    }
-    runs = [record for receipt in inputs.runs for record in read_json(receipt)["records"]]
-    label_table = next(iter(getattr(inputs, "labels", ())), None)
-    findings = Findings(results, files, runs, settings, kinds, label_table=label_table)
+def write_report(findings: Findings, outputs: Mapping[str, str]) -> None:
+    """Write the `page`, its `figures`, the `verdicts` and the `provenance`."""
     with style.styled():
         drawn = {name: style.svg(figure) for name, figure in _figures(findings).items()}
     for name, content in drawn.items():
-        with atomic(Path(outputs.figures) / f"{name}.svg") as scratch:
+        with atomic(Path(outputs["figures"]) / f"{name}.svg") as scratch:
             scratch.write_bytes(content)
     record = provenance(findings)
     subjects = findings.cohort_record["subjects"]
-    write_json(outputs.provenance, record)
+    write_json(outputs["provenance"], record)
     if findings.describes:
         answers = rows = one_group.verdicts(findings)
         paragraphs, references = one_group.paragraphs(findings)
@@ -119,7 +105,7 @@ def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]
         answers = verdict.verdicts(findings)
         rows = sorted(answers, key=lambda answer: verdict.QUESTIONS.index(answer.question))
         paragraphs, references = methods(findings)
-    tables.write_table(outputs.verdicts, map(vars, rows), verdict.COLUMNS)
+    tables.write_table(outputs["verdicts"], map(vars, rows), verdict.COLUMNS)
     page = _template().render(
         findings=findings,
         table=findings.records,
@@ -147,4 +133,4 @@ def write_report(inputs: Any, outputs: Any, settings: Settings, kinds: list[str]
             record["settings"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
     )
-    write_text(outputs.page, page)
+    write_text(outputs["page"], page)

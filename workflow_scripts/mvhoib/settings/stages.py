@@ -23,6 +23,7 @@ from mvhoib.settings.sections import (
     SliceOrder,
     Training,
 )
+from mvhoib.settings.split_key import SplitKey
 
 LEAST_PERMUTATIONS = 100  # to which a tail can be fitted
 
@@ -138,7 +139,7 @@ def model_settings(settings: Settings, estimator: str) -> ModelSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ScreeningSettings:
-    splits: tuple[str, ...]
+    splits: tuple[SplitKey, ...]
     folds: Folds
     adjustment: Adjustment
     keep: int
@@ -201,7 +202,7 @@ class Question:
 class Task:
     """One of a job's fits. Its result is kept in `file`, under `results`, for a later attempt."""
 
-    split: str
+    split: SplitKey
     file: str
 
 

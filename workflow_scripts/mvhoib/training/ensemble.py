@@ -136,7 +136,7 @@ class Ensemble(Learner):
         members = []
         for part, batch in enumerate(self.batches(inputs)):
             held_out = np.zeros(len(weights), bool) if self.single else split.inner == part
-            trainer.seed_torch(split.seed, part, 1 << 20)
+            trainer.seed_torch(split.key.seed, part, 1 << 20)
             network = self._network(batch.take(trainer.rows_of(~held_out)))
             checkpoint = None
             if checkpoints is not None:
@@ -149,7 +149,7 @@ class Ensemble(Learner):
                 weight_tensor,
                 held_out,
                 options,
-                (split.seed, part),
+                (split.key.seed, part),
                 self.device,
                 checkpoint,
                 outcome.loss,
@@ -250,7 +250,7 @@ class Ensemble(Learner):
             for p in split.training
         ]
         model = self.name, VERSIONS.training, plain(self.settings), list(self.regions)
-        return fingerprint(model, split.name, split.inner.tolist(), people)
+        return fingerprint(model, str(split.key), split.inner.tolist(), people)
 
     def _score(self, network: Network, batch: Batch, chosen: np.ndarray) -> np.ndarray:
         size = self.settings.training.batch_size

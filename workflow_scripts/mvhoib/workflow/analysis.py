@@ -8,8 +8,9 @@ from mvhoib.models.registry import BASELINE, MAIN, METHODS, PAPER, explained_amo
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import over_the_papers
-from mvhoib.settings.sections import Adjustment, Settings, WorkLimits
+from mvhoib.settings.sections import Adjustment, Settings, Training, WorkLimits
 from mvhoib.settings.stages import EffectSettings, ModelSettings, model_settings, network_settings
+from mvhoib.workflow.stages import GRAPH, Stage
 
 
 class Analysis:
@@ -50,6 +51,9 @@ class Analysis:
         """The Gaussian or copula estimator, whose sign tells redundancy from synergy."""
         return network_settings(self._settings).estimator
 
+    def estimator_of_stage(self, stage: Stage) -> Estimator:
+        return self.graph_estimator if stage == GRAPH else self.estimator(stage.estimator)
+
     def estimator_of(self, model: str, estimator: str | None = None) -> str:
         """Return the name of the estimator of a model's tuples, or `pairwise` if it reads none."""
         if model == BASELINE or not METHODS[model].higher_orders:
@@ -63,6 +67,9 @@ class Analysis:
         )
 
     def model_settings(self, estimator: str, model: str = MAIN) -> ModelSettings:
+        if model == BASELINE:  # no other setting reaches it
+            training = Training(**vars(self.adjustment))
+            return ModelSettings(folds=self._settings.folds, training=training)
         return model_settings(self.settings_of(model), estimator)
 
     def settings_of(self, model: str) -> Settings:

@@ -1,16 +1,17 @@
 """How the subjects are divided among the jobs of each per-subject stage."""
 
+import os
+from collections import Counter
 from collections.abc import Iterable
 from functools import cache, cached_property
 from math import ceil
 
-from mvhoib.base.files import fingerprint
+from mvhoib.base.files import fingerprint, read_json
 from mvhoib.information.cost import holds_grams
-from mvhoib.inputs.subject import Subject
+from mvhoib.inputs.subject import Scan, Subject
 from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.cutting import Needs, count_jobs, most_in_a_job
-from mvhoib.workflow.plan_cache import ScansBySubject, cached_scans
 from mvhoib.workflow.shape import Shape, spread_over
 from mvhoib.workflow.sizing import Sizing
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
@@ -38,8 +39,6 @@ class Batches:
     @cached_property
     def _series_size(self) -> int:
         study = self._study
-        if study.cache:
-            return study.cache.series_batch_size
         kinds = ["series"] if study.simulated else study.cohort.kinds
         usual = min((_SERIES_BATCH_SIZES[kind] for kind in kinds), default=1)
         usual = max(usual, study.cohort.most_in_a_file)  # each job parses such a file whole
@@ -65,18 +64,28 @@ class Batches:
 
     def view_needs(self, stage: Stage, shape: Shape | None = None) -> Needs:
         """Return the needs of one subject. The frames are measured if the time depends on them."""
-        analysis = self._analysis
-        if stage == GRAPH:
-            estimator = analysis.graph_estimator
-            frames_matter = holds_grams(estimator)
-        else:
-            estimator = analysis.estimator(stage.estimator)
-            frames_matter = holds_grams(estimator) or not estimator.from_correlations
+        estimator = self._analysis.estimator_of_stage(stage)
+        frames_matter = holds_grams(estimator) or not (
+            estimator.from_correlations or stage == GRAPH
+        )
         shape = shape or (self._sizing.measured_shape if frames_matter else self._sizing.shape)
-        memory_gb = analysis.limits.memory_gb
+        memory_gb = self._analysis.limits.memory_gb
         return needs.of_view(
             stage.rule, estimator, stage.order, shape.regions, shape.frames, memory_gb
         )
+
+    def job_needs(self, stage: Stage, batch: str) -> Needs:
+        """Return the needs of a batch of views, from each subject's frames once they are known."""
+        members = self.members(batch, stage)
+        receipts = self.sources(stage, batch)
+        if not (self._sizing.has_started and all(map(os.path.exists, receipts))):
+            return self.view_needs(stage) * len(members)
+        records = {k: v for path in receipts for k, v in read_json(path)["subjects"].items()}
+        own = (records.get(subject.id, {"reason": "unknown"}) for subject in members)
+        total = Needs(memory=6e8)
+        for frames, count in Counter(r["frames"] for r in own if not r["reason"]).items():
+            total += self.view_needs(stage, Shape(self._sizing.shape.regions, frames)) * count
+        return total
 
     def names(self, stage: Stage = SERIES) -> list[str]:
         count = ceil(self._study.cohort.subjects / self.size(stage))
@@ -94,28 +103,26 @@ class Batches:
             return [subject for subject in used if {subject.id, subject.name} & asked]
         return [used[position] for position in self._positions(stage, batch)]
 
-    def sources(self, stage: Stage, batch: str) -> tuple[list[str], tuple[int, int]]:
-        """Return the series' receipts that cover a batch of views, and its slice of them."""
-        if batch == self.only:  # a name may stand for a person in several conditions
-            return [self.receipt(SERIES, batch)], (0, len(self.scans(batch)))
-        positions = self._positions(stage, batch)
+    def sources(self, stage: Stage, batch: str) -> list[str]:
+        """Return the series' receipts that cover a batch of views."""
+        if batch == self.only:
+            return [self.receipt(SERIES, batch)]
         size = self.size(SERIES)
-        first = positions[0] // size
-        last = positions[-1] // size
-        receipts = [self.receipt(SERIES, f"batch{n + 1:04}") for n in range(first, last + 1)]
-        return receipts, (positions.start - first * size, positions.stop - first * size)
+        numbers = sorted({position // size + 1 for position in self._positions(stage, batch)})
+        return [self.receipt(SERIES, f"batch{number:04}") for number in numbers]
 
-    def scans(self, batch: str) -> ScansBySubject:
-        if self._study.cache:
-            return cached_scans(self._study.settings, batch)
+    def scans(self, batch: str) -> dict[str, list[Scan]]:
         return {subject.id: subject.scans for subject in self.members(batch)}
 
-    def declared_inputs(self, batch: str) -> list[str]:
-        """Return the files that Snakemake watches. A large cohort's are left to the receipts."""
-        if self._study.cohort.subjects > _MOST_DECLARED and not self._study.simulated:
-            return []
-        scans = (scan for scans in self.scans(batch).values() for scan in scans)
+    def files(self, batch: str) -> list[str]:
+        """Return all files of a batch's scans."""
+        scans = (scan for subject in self.members(batch) for scan in subject.scans)
         return list(dict.fromkeys(file for scan in scans for file in scan.files()))
+
+    def declared_files(self, batch: str) -> list[str]:
+        """Return those that Snakemake is told of. A large cohort's are in the fingerprint alone."""
+        is_large = self._study.cohort.subjects > _MOST_DECLARED and not self._study.simulated
+        return [] if is_large else self.files(batch)
 
     def receipt(self, stage: Stage, batch: str) -> str:
         return self._study.path(f"work/batches/{stage.folder}/{batch}.json")

@@ -46,6 +46,7 @@ class Site:
     """What Snakemake's profile and command line add to the study's settings.
 
     Attributes:
+        on_slurm: Whether jobs are submitted to SLURM.
         resources: Those of `SITE_RESOURCES` that `default-resources` sets.
         sbatch_flags: What the SLURM plugin's options add to every job.
         deploys_software: Whether jobs run in another environment than ours, as with conda.
@@ -58,6 +59,7 @@ class Site:
     deploys_software: bool = False
     has_triton: bool = True
     local_gpus: int = 0
+    on_slurm: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from mvhoib.errors import InputError
 from mvhoib.information import cost
 from mvhoib.models.registry import METHODS, UP_TO_TRIPLETS, ablation_of, gram_orders
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.workflow import needs, shape, storage
+from mvhoib.workflow import shape, storage
 from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.resources import surrogate_needs
 from mvhoib.workflow.searches import SWEEP_STEPS
 from mvhoib.workflow.shape import Shape
 from mvhoib.workflow.stages import GRAPH, Stage
+from mvhoib.workflow.steps import STEPS
 
 _WEEK_SECONDS = 7 * 86400
 
@@ -44,44 +44,37 @@ def _refuse_past_limits(plan: Plan, stages: list[Stage], regions: int, frames: i
             refuse_dense(regions, stage.order, plan.analysis.model_settings(stage.estimator, model))
 
 
-def _training_needs(plan: Plan, models: Sequence[str], group: str, regions: int) -> Needs:
-    total = Needs()
-    for model in models:
-        estimator = plan.analysis.estimator_of(model)
-        fits = len(plan.fits.tasks(model, estimator, group))
-        total += plan.fits.needs(model, estimator, regions, group) * fits
-    return total
+def _training_needs(plan: Plan, models: Sequence[str], group: str) -> Needs:
+    each = (
+        plan.fits.job_needs(model, plan.analysis.estimator_of(model), group) for model in models
+    )
+    return sum(each, Needs())
 
 
 def _experiment_needs(plan: Plan, name: str, size: Shape) -> Needs:
-    regions = size.regions
     protocol = plan.settings.protocol
-    subjects = plan.study.cohort.subjects
     main = plan.analysis.main
     if name == "sweep":
-        steps = (plan.sweep.needs(s, regions) * len(plan.sweep.tasks(s)) for s in SWEEP_STEPS)
+        steps = (plan.sweep.needs(s) * len(plan.sweep.tasks(s)) for s in SWEEP_STEPS)
         return sum(steps, Needs())
     if name == "permutation":
-        folds = len(plan.splits.fitted_folds())
-        return plan.permutations.needs(folds, regions) * protocol.permutations
-    if name == "dynamics":
-        return needs.of_dynamics(regions, subjects)
-    if name == "networks":
-        return needs.of_networks(regions, subjects, protocol.orders)
+        return plan.permutations.job_needs()
+    if name in ("dynamics", "networks"):
+        return STEPS[name].needs(plan, {})
     if name == "estimators":
         total = Needs()
         for estimator in set(protocol.estimators) - {plan.settings.estimator}:
-            total += _training_needs(plan, [main], "folds", regions)
+            total += _training_needs(plan, [main], "folds")
             for stage in plan.views.of_model(main, estimator):
                 if stage != GRAPH:
-                    total += plan.batches.view_needs(stage, size) * subjects
+                    total += plan.batches.view_needs(stage, size) * plan.subjects
         return total
     if name == "ablation":
         rows = [row for row in ablation_of(plan.analysis.models) if row != main]
-        return _training_needs(plan, rows, "folds", regions)
+        return _training_needs(plan, rows, "folds")
     if name == "final_model":
-        return _training_needs(plan, [main], "final", regions)
-    return _training_needs(plan, plan.analysis.reported, name, regions)
+        return _training_needs(plan, [main], "final")
+    return _training_needs(plan, plan.analysis.reported, name)
 
 
 def describe_cost(plan: Plan, remaining: float | None = None) -> str:
@@ -90,20 +83,12 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     `remaining` is the seconds of the jobs that are about to run, if a run has planned them.
     """
     study = plan.study
-    if study.simulated:
-        size = plan.sizing.shape
-    else:
-        size = shape.measured(study.atlas_source(), study.used, fetch=True)
-    regions = size.regions
-    subjects = len(study.used)
+    if not study.simulated:  # the atlas may now be fetched, and so give its true size
+        plan.sizing.shape = shape.measure(study.atlas_source(), [], fetch=True)
+    size = Shape(plan.regions, plan.sizing.measured_shape.frames)
+    regions, subjects = plan.regions, plan.subjects
     optional = plan.views.optional()
-    folders = list(map(study.folder_of, study.used))
-    stored = storage.stores_tensors(
-        plan.settings.store_tensors, optional, folders, regions, plan.analysis.limits.max_tuples
-    )
-    stages = [stage for stage in plan.views.needed() if stage.order > 2]
-    if stored:
-        stages += optional
+    stages = [stage for stage in plan.stages if stage.order > 2]
     _refuse_past_limits(plan, stages, regions, size.frames)
 
     lines = [
@@ -118,13 +103,13 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
         if stage.rule == "tensors":
             disk += 2 * subjects * tuples
         if stage not in optional:
-            work += plan.passes.needs("folds", stage.estimator, regions, stage.order)
+            work += plan.passes.needs("folds", stage.estimator, stage.order)
         total += work
         lines.append(
             f"  {stage.estimator}, order {stage.order}: {tuples:,} tuples a subject, "
             f"{'stored' if stage.rule == 'tensors' else 'computed'} in {_time_and_memory(work)}"
         )
-    if optional and not stored:
+    if set(optional) - set(stages):
         lines.append("  the tensors would not fit, and are not stored. No result depends on them.")
     effects = plan.analysis.effect_settings()
     affordable = effects.affordable(subjects, regions)
@@ -133,11 +118,11 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
 
     parts = {}
     if study.folds:
-        parts["training"] = _training_needs(plan, plan.analysis.reported, "folds", regions)
+        parts["training"] = _training_needs(plan, plan.analysis.reported, "folds")
         for order in gram_orders(plan.analysis.models):
-            parts["training"] += plan.passes.gram_needs(plan.settings.estimator, regions, order)
+            parts["training"] += plan.passes.gram_needs(plan.settings.estimator, order)
     elif plan.views.draws_surrogates:
-        parts["surrogates"] = surrogate_needs(plan)
+        parts["surrogates"] = plan.surrogate_needs()
     elif not study.describes:
         lines.append(f"  No model is trained, and the report has the tests. {study.cohort.too_few}")
     parts |= {name: _experiment_needs(plan, name, size) for name in plan.settings.experiments}

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from mvhoib.errors import InputError
-from mvhoib.models.registry import BASELINE, EXPLAINABLE, METHODS
+from mvhoib.models.registry import BASELINE, EXPLAINABLE, MAIN, METHODS
 from mvhoib.settings.stages import Fit
 from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.cutting import Needs, count_jobs, share_of
 from mvhoib.workflow.sizing import Sizing
-from mvhoib.workflow.split_names import SplitNames
+from mvhoib.workflow.split_groups import splits_of
 from mvhoib.workflow.study import Study
 
 _ONE_JOB_SECONDS = 4  # about what starting torch takes
@@ -25,39 +25,28 @@ class Fits:
     study: Study
     analysis: Analysis
     sizing: Sizing
-    splits: SplitNames
-
-    def _file(self, split: str, model: str, name: str, estimator: str | None = None) -> str:
-        return f"runs/{split}/{self.analysis.estimator_of(model, estimator)}/{model}/{name}"
 
     def tasks(
         self, model: str, estimator: str, group: str, share: str = "1", shares: str = "1"
     ) -> Sequence[Fit]:
         """Return the fits of one job. The arguments are its wildcards."""
         explained = model == self.analysis.explained and group == "folds"
-        halves = self.splits.fitted([self.splits.named("half")])
-        if group == "final":
-            splits = self.splits.fitted([self.splits.named("all")])
-        elif group == "folds":
-            splits = self.splits.fitted_folds()
-            if explained and estimator == self.study.settings.estimator:
-                splits += halves
-        else:
-            splits = self.splits.of_group(group)
+        confirms = explained and estimator == self.study.settings.estimator
+        folder = f"{self.analysis.estimator_of(model, estimator)}/{model}"
         fits = [
             Fit(
                 split=split,
-                file=self._file(split, model, "predictions.json", estimator),
+                file=f"runs/{split}/{folder}/predictions.json",
                 explained=explained,
-                with_twin=explained and split not in halves,
+                with_twin=explained and split.kind != "half",
             )
-            for split in splits
+            for split in splits_of(self.study, *([group, "half"] if confirms else [group]))
         ]
         return share_of(fits, int(share), int(shares))
 
-    def needs(self, model: str, estimator: str, regions: int, group: str = "") -> Needs:
+    def needs(self, model: str, estimator: str, group: str = "") -> Needs:
         """Return the needs of one fit. In the group `folds`, the explained model has a twin."""
-        subjects = self.study.cohort.subjects
+        subjects, regions = self.study.cohort.subjects, self.sizing.shape.regions
         if model == BASELINE:
             return needs.of_ridge(regions, subjects)
         options = self.analysis.model_settings(estimator, model).tensors
@@ -72,15 +61,27 @@ class Fits:
             )
         return fit
 
-    def explanation_needs(self, regions: int) -> Needs:
+    def job_needs(self, model: str, estimator: str, group: str, **share: str) -> Needs:
+        """Return the needs of all fits of one job, or without a `share` of the whole group."""
+        fits = self.tasks(model, estimator, group, **share)
+        return self.needs(model, estimator, group) * len(fits)
+
+    def export_needs(self) -> Needs:
+        """Return the needs of the job that writes the final model."""
+        networks = self.study.settings.folds.inner
+        weights = needs.weight_bytes(self.analysis.main, self.sizing.shape.regions, networks)
+        copying = needs.of_tables(self.study.cohort.subjects)
+        return replace(copying, memory=copying.memory + 3 * weights)
+
+    def explanation_needs(self) -> Needs:
         """Return the needs of the job that lists what predicts. It runs on a CPU."""
         settings = self.study.settings
-        subjects = self.study.cohort.subjects
+        subjects, regions = self.study.cohort.subjects, self.sizing.shape.regions
         model = self.analysis.main
         options = self.analysis.estimator(settings.estimator)
-        fits = len(self.splits.fitted_folds())
+        fits = len(splits_of(self.study, "folds"))
         passes = needs.of_weights(model, options, regions, subjects, 5 * fits) * 2
-        one_fit = self.needs(model, settings.estimator, regions)  # about all that the folds predict
+        one_fit = self.needs(model, settings.estimator)  # about all that the folds predict
         listing = needs.of_listing(self.analysis.tested, regions, subjects)
         seconds = one_fit.seconds * (fits // settings.folds.count) + passes.seconds
         return listing + Needs(one_fit.memory, seconds)
@@ -107,7 +108,7 @@ class Fits:
         receipts = []
         for model, group in product(models, groups):
             folder = self.analysis.estimator_of(model, estimator)
-            each = self.needs(model, folder, self.sizing.shape.regions, group)
+            each = self.needs(model, folder, group)
             count = len(self.tasks(model, folder, group))
             receipts += self.cut(f"{folder}/{model}/{group}", each, count)
         return receipts
@@ -119,11 +120,11 @@ class Fits:
 
     def with_contributions(self) -> list[str]:
         """Return the receipts of the fits whose views get their shares of the score."""
+        if not self.analysis.explained:
+            raise InputError(f"None of the models can be explained. Add {MAIN} to `models`.")
         models = [self.analysis.main, *(m for m in self.analysis.models if m in EXPLAINABLE)]
         return self.receipts(list(dict.fromkeys(models)), ["folds"])
 
-    def explanations(self) -> list[str]:
-        """Return the main model's explanation in each fold, and last in the half."""
-        splits = self.splits.fitted([*self.splits.folds(), self.splits.named("half")])
-        files = (self._file(s, self.analysis.main, "explanation.safetensors") for s in splits)
-        return list(map(self.study.path, files))
+    def explained(self) -> Sequence[Fit]:
+        """Return the main model's fit in each fold, and last in the half."""
+        return self.tasks(self.analysis.main, self.study.settings.estimator, "folds")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import comb
@@ -117,10 +118,17 @@ def of_reliability(estimator: Estimator, regions: int, subjects: int) -> Needs:
     return Needs(1.5e9, scans * each, spare=120 if estimator.from_correlations else 600)
 
 
-def of_tables(subjects: int, with_figures: bool) -> Needs:
+def of_description(
+    estimator: Estimator, regions: int, subjects: int, orders: Sequence[int]
+) -> Needs:
+    """Estimate the job that describes one group, with a pass for each order."""
+    passes = (of_pass(estimator, regions, order, subjects, 1) for order in orders)
+    return sum(passes, of_listing(estimator, regions, subjects))
+
+
+def of_tables(subjects: int) -> Needs:
     """Estimate a job that only gathers results."""
-    drawing = 5 if with_figures else 0
-    return Needs(1.2e9 + 5e4 * subjects, drawing + 2e-3 * subjects, spare=60 + 0.1 * subjects)
+    return Needs(1.2e9 + 5e4 * subjects, 2e-3 * subjects, spare=60 + 0.1 * subjects)
 
 
 def of_ridge(regions: int, subjects: int) -> Needs:

@@ -1,6 +1,6 @@
 """The passes over the cohort: what each screens and tests, and the jobs that share it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import ceil, comb
 
@@ -10,23 +10,11 @@ from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.cutting import Needs, count_jobs, most_in_a_job
 from mvhoib.workflow.sizing import Sizing
-from mvhoib.workflow.split_names import SplitNames
+from mvhoib.workflow.split_groups import splits_of
 from mvhoib.workflow.study import Study
 
 _ONE_JOB_SECONDS = 20
 _MOST_STORED_SHARES = 4  # unless the limit asks for more: each checks all the files that it reads
-EFFECT_FILES = {  # what the rule `effects` makes of the passes
-    "table": "effects.tsv",
-    "discoveries": "discoveries.tsv",
-    "omnibus": "omnibus.tsv",
-    "contrasts": "contrasts.tsv",
-    "networks": "networks.tsv",
-    "network_scans": "networks_scans.tsv",
-    "regional": "regional.tsv",
-    "scan_values": "values.tsv",
-    "inference": "work/inference.safetensors",
-    "summary": "work/inference.json",
-}
 
 
 @dataclass(frozen=True)
@@ -36,7 +24,6 @@ class Passes:
     study: Study
     analysis: Analysis
     sizing: Sizing
-    splits: SplitNames
 
     def name_for(self, group: str) -> str:
         """Return the name of the pass that screens a group of splits.
@@ -44,13 +31,16 @@ class Passes:
         The pass `folds` also screens the experiments that the settings list. One that is only
         named as a target is not known in time, and gets a separate pass.
         """
-        return "folds" if group in self.study.settings.experiments else group
+        return "folds" if group in ("final", *self.study.settings.experiments) else group
 
     def screening_settings(self, name: str) -> ScreeningSettings:
         settings = self.study.settings
-        groups = [group for group in ("folds", "loso", "repeated") if self.name_for(group) == name]
+        groups = ("folds", "final", "loso", "repeated")
+        screened = [group for group in groups if self.name_for(group) == name]
+        if name == "folds":
+            screened.insert(1, "half")
         return ScreeningSettings(
-            splits=tuple(split for group in groups for split in self.splits.of_group(group)),
+            splits=tuple(splits_of(self.study, *screened)),
             folds=settings.folds,
             adjustment=self.analysis.adjustment,
             keep=settings.network.tuples,
@@ -86,9 +76,9 @@ class Passes:
             columns += len(self.study.cohort.sites)
         return self.study.settings.folds.inner * columns
 
-    def needs(self, name: str, estimator: str, regions: int, order: int) -> Needs:
+    def needs(self, name: str, estimator: str, order: int) -> Needs:
         """Return the needs of a whole pass."""
-        cohort = self.study.cohort
+        cohort, regions = self.study.cohort, self.sizing.shape.regions
         rows = 0
         if screening := self.screening(name, estimator):
             rows += len(screening.splits) * self.weight_rows_per_split()
@@ -97,10 +87,10 @@ class Passes:
         options = self.analysis.estimator(estimator)
         return needs.of_pass(options, regions, order, cohort.subjects, rows)
 
-    def gram_needs(self, estimator: str, regions: int, order: int) -> Needs:
+    def gram_needs(self, estimator: str, order: int) -> Needs:
         """Return the needs of a whole pass that sums the subjects' inner products."""
         options = self.analysis.estimator(estimator)
-        return needs.of_gram(options, regions, order, self.study.cohort.subjects)
+        return needs.of_gram(options, self.sizing.shape.regions, order, self.study.cohort.subjects)
 
     def _cut(self, stem: str, whole: Needs, estimator: str, order: int) -> list[str]:
         """Divide a pass among jobs, and return each job's output."""
@@ -114,13 +104,14 @@ class Passes:
         count = max(self.study.settings.pass_jobs or count, fewest)
         return [self.study.path(f"{stem}-{n}of{count}.safetensors") for n in range(1, count + 1)]
 
-    def shares(self, group: str, estimator: str, order: int | str) -> list[str]:
-        """Return the output of each job of the pass that screens a group of splits."""
+    def shares(self, group: str, estimator: str, orders: Iterable[int]) -> list[str]:
+        """Return the output of each job of the passes that screen a group of splits."""
         name = self.name_for(group)
-        whole = self.needs(name, estimator, self.sizing.shape.regions, int(order))
-        return self._cut(
-            f"work/passes/{estimator}/order{order}/{name}", whole, estimator, int(order)
-        )
+        files = []
+        for order in orders:
+            stem = f"work/passes/{estimator}/order{order}/{name}"
+            files += self._cut(stem, self.needs(name, estimator, order), estimator, order)
+        return files
 
     def gram_shares(self, models: Sequence[str], estimator: str) -> list[str]:
         """Return the shares of the Gram matrices that these models read, above pairs."""
@@ -129,7 +120,7 @@ class Passes:
             for order in gram_orders(models)
             for share in self._cut(
                 f"work/grams/{estimator}/order{order}",
-                self.gram_needs(estimator, self.sizing.shape.regions, order),
+                self.gram_needs(estimator, order),
                 estimator,
                 order,
             )
@@ -137,13 +128,10 @@ class Passes:
 
     def tested_shares(self) -> list[str]:
         """Return the outputs that hold the tests of every tuple."""
-        estimator = self.analysis.tested.estimator
         orders = self.analysis.effect_settings().orders
-        return [file for order in orders for file in self.shares("folds", estimator, order)]
+        return self.shares("folds", self.analysis.tested.estimator, orders)
 
-    def shortlists(self, group: str, model: str, estimator: str) -> list[str]:
-        """Return the files of the best tuples that a model's fits choose from, one an order."""
-        orders = METHODS[model].screened_orders(self.study.settings.network.encoder)
-        name = "folds" if group == "final" else group
-        folder = self.study.path(f"work/shortlists/{estimator}")
-        return [f"{folder}/order{order}/{name}.safetensors" for order in orders]
+    def screened_for(self, model: str, estimator: str, group: str, **share: str) -> list[str]:
+        """Return the outputs that hold the best tuples for a model's fits."""
+        encoder = self.analysis.settings_of(model).network.encoder
+        return self.shares(group, estimator, METHODS[model].screened_orders(encoder))

@@ -1,21 +1,18 @@
 """How many regions and frames a study has, before any job has read it."""
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from mvhoib.errors import InputError
-from mvhoib.inputs.catalogue import known_size
+from mvhoib.inputs.catalogue import CC200, known_size
 from mvhoib.inputs.label_tables import read_label_table
 from mvhoib.inputs.regions import Regions, read_labels
 from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.inputs.subset import subset_of
-from mvhoib.settings.sections import RegionSubset
 from mvhoib.settings.stages import AtlasSource
 
 USUAL_REGIONS, USUAL_FRAMES = 200, 200
-_SMALL_FILE = 60_000  # bytes
 
 
 @dataclass(frozen=True)
@@ -29,20 +26,6 @@ def spread_over(subjects: Sequence[Subject]) -> Sequence[Subject]:
     return subjects[:: max(1, len(subjects) // 12)]
 
 
-def guessed(atlas: AtlasSource) -> Shape | None:
-    """Guess without opening a subject's file or an image. Return None if that could be far off."""
-    if atlas.subset != RegionSubset():
-        return None
-    if atlas.labels and _table_lists_regions(atlas):
-        return Shape(len(read_labels(atlas.labels)), USUAL_FRAMES)
-    if atlas.peeked:  # a series file takes about a kilobyte a region
-        size = os.path.getsize(atlas.peeked[0])
-        return Shape(max(size // 1000, 5), USUAL_FRAMES) if size < _SMALL_FILE else None
-    if atlas.files:
-        return None
-    return Shape(known_size(atlas.name or "aal") or USUAL_REGIONS, USUAL_FRAMES)
-
-
 def _table_lists_regions(atlas: AtlasSource) -> bool:
     """Tell whether the table alone gives the regions. A lookup table needs the image."""
     if not atlas.labels or is_cifti(atlas.image):
@@ -52,10 +35,12 @@ def _table_lists_regions(atlas: AtlasSource) -> bool:
 
 def _all_regions(atlas: AtlasSource, fetch: bool) -> Regions | None:
     """Return the atlas's regions, or None if its name tells enough or it may not be fetched."""
-    from mvhoib.series.survey import regions_without_image
+    if atlas.peeked:
+        from mvhoib.series.survey import regions_without_image
 
-    if regions := regions_without_image(atlas):
-        return regions
+        return regions_without_image(atlas)
+    if atlas.name == CC200 and not atlas.files:
+        return Regions.numbered(200)
     if atlas.labels and _table_lists_regions(atlas):
         return read_labels(atlas.labels)
     if not atlas.files and atlas.name in (None, "aal"):
@@ -78,7 +63,7 @@ def _frames(scan: Scan, regions: Regions | None, atlas: AtlasSource) -> int:
     return (DenseRun.open(scan.path) if is_cifti(scan.path) else run_of(scan)).frames
 
 
-def measured(atlas: AtlasSource, subjects: Sequence[Subject], fetch: bool) -> Shape:
+def measure(atlas: AtlasSource, subjects: Sequence[Subject], fetch: bool) -> Shape:
     """Count the regions, and average a few subjects' frames. `fetch` allows a download."""
     regions = _all_regions(atlas, fetch)
     frames = []

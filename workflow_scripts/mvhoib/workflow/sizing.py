@@ -1,40 +1,36 @@
 """What jobs are cut by: the size of the data, and the longest runtime that the cluster allows."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from mvhoib.base.files import read_json
 from mvhoib.errors import InputError
 from mvhoib.workflow import shape
 from mvhoib.workflow.cluster import Site, SubmitOptions, probe_slurm
-from mvhoib.workflow.shape import Shape
+from mvhoib.workflow.shape import USUAL_FRAMES, USUAL_REGIONS, Shape
 from mvhoib.workflow.study import Study
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sizing:
     """Everything is found on first use, since Snakemake names its executor only after parsing.
 
     Attributes:
-        on_slurm: Tells whether jobs will be submitted to SLURM.
         site: Tells what Snakemake's profile sets.
-        is_up_to_date: Tells whether a file under `results` is of this study as it now stands. Any
-            other file may be left over from another atlas or cohort, and is never read.
+        has_started: Whether jobs are running. Only then are a job's inputs sure to be of this
+            study, and fit to size it.
     """
 
     study: Study
-    on_slurm: Callable[[], bool]
     site: Callable[[], Site]
-    is_up_to_date: Callable[[str], bool]
+    has_started: bool = False
 
     @cached_property
     def submit_options(self) -> SubmitOptions:
-        if self.study.cache:
-            return self.study.cache.submit_options
         settings = self.study.settings
         site = self.site()
-        if self.on_slurm():
+        if site.on_slurm:
             return probe_slurm(settings.cluster, settings.device, site)
         options = SubmitOptions.of(settings.cluster, site)
         # Snakemake counts only the resource `gpu`, whichever form the cluster's settings name.
@@ -47,28 +43,19 @@ class Sizing:
 
     @cached_property
     def shape(self) -> Shape:
-        """A cheap guess, good enough to cut jobs by. Their number changes no result."""
-        if self.study.cache:
-            return self.study.cache.shape
-        guess = None if self.study.simulated else shape.guessed(self.study.atlas_source())
-        return guess or self.measured_shape
+        """The atlas's regions, and a usual number of frames."""
+        if self.study.simulated:
+            return self.measured_shape
+        with suppress(InputError, OSError):  # the estimate of the study's cost raises it
+            return shape.measure(self.study.atlas_source(), [], fetch=False)
+        return Shape(USUAL_REGIONS, USUAL_FRAMES)
 
     @cached_property
     def measured_shape(self) -> Shape:
         """The shape according to the atlas and a dozen subjects' files."""
         study = self.study
-        if study.cache:
-            return study.cache.measured_shape
         if study.simulated:
             return Shape(study.settings.simulation.regions, study.settings.simulation.frames)
-        try:
-            return shape.measured(study.atlas_source(), study.used, fetch=False)
-        except InputError:  # the estimate of the study's cost raises it
-            return Shape(shape.USUAL_REGIONS, shape.USUAL_FRAMES)
-
-    def regions(self) -> int:
-        """Return the number of regions: exact once the rule `atlas` has run, and else guessed."""
-        path = self.study.path("work/atlas.json")
-        if self.is_up_to_date(path):
-            return len(read_json(path)["regions"]["names"])
-        return self.shape.regions
+        with suppress(InputError, OSError):
+            return shape.measure(study.atlas_source(), study.used, fetch=False)
+        return self.shape

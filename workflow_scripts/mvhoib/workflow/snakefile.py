@@ -9,24 +9,19 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from mvhoib.errors import InputError, raise_together
+from mvhoib.errors import InputError, describe, raise_together
 from mvhoib.home import HOME, PACKAGE, WHOLE_CONFIG
 from mvhoib.settings.plain import Config
 from mvhoib.settings.reading import merged, read_config
-from mvhoib.workflow import events, reruns
+from mvhoib.workflow import events, history
+from mvhoib.workflow.conductor import Conductor
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.snakemake_internals import (
-    SnakemakeRun,
-    check_jobs_behind_ancient_inputs,
-    recognise_ended_jobs,
-)
-from mvhoib.workflow.stages import SERIES, Stage
-from mvhoib.workflow.startup import prepare_run
+from mvhoib.workflow.resources import resources
+from mvhoib.workflow.snakemake_internals import SnakemakeRun, recognise_ended_jobs
+from mvhoib.workflow.steps import STEPS
 
 STARTED = time.time()
 log = logging.getLogger("mvhoib")
-
-InputFunction = Callable[[Any], list[str]]
 
 
 class _MessageHandler(logging.Handler):
@@ -37,18 +32,18 @@ class _MessageHandler(logging.Handler):
         events.publish("message", text=record.getMessage(), fatal=record.levelno >= logging.ERROR)
 
 
-_MESSAGE_HANDLER = _MessageHandler(logging.WARNING)
+MESSAGE_HANDLER = _MessageHandler(logging.WARNING)
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Exit on an InputError with its message alone. Snakemake would wrap it in a traceback."""
-    log.addHandler(_MESSAGE_HANDLER)
+    """Exit on bad input with its message alone. Snakemake would wrap it in a traceback."""
+    log.addHandler(MESSAGE_HANDLER)
     try:
         yield
-    except InputError as error:
-        log.error("%s", error)
-        sys.exit(1)
+    except (InputError, OSError) as error:
+        log.error("%s", describe(error))
+        raise SystemExit(1) from error
 
 
 def study_config(path: str, overrides: Mapping[str, Any]) -> Config:
@@ -59,82 +54,67 @@ def study_config(path: str, overrides: Mapping[str, Any]) -> Config:
         return merged(read_config(path), overrides)
 
 
-def load(workflow: Any, config: Mapping[str, Any]) -> Plan:
-    """Plan the study, and in the main process start to follow Snakemake's events."""
-    if HOME.parent != PACKAGE:  # jobs must run this checkout, not an installed release
-        paths = [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
-        os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
-    check_jobs_behind_ancient_inputs()
-    recognise_ended_jobs()
-    run = SnakemakeRun(workflow)
-    if not run.is_main_process:
-        os.environ.pop(events.VARIABLE, None)
+class Wiring:
+    """Plans the study, and in the main process takes part in Snakemake's run.
 
-    gc.disable()  # a large sheet makes millions of objects, and no cycle
-    try:
-        with plain_errors():
-            plan = Plan(
-                config,
-                in_a_job=not run.is_main_process,
-                on_slurm=run.on_slurm,
-                is_up_to_date=run.is_up_to_date,
-                site=run.site,
-            )
-    finally:
-        gc.freeze()
-        gc.enable()
-
-    def on_event(event: str, **details: Any) -> None:
-        if event != "planned":
-            events.publish(event, **details)
-        elif not run.runs_no_jobs:
-            with plain_errors():
-                prepare_run(run, plan)
-
-    if run.is_main_process:
-        run.listen(on_event)
-    return plan
-
-
-def checked(plan: Plan, files: Callable[..., list[str]]) -> InputFunction:
-    """Make an input function that passes the wildcards to `files`, and shows errors plainly.
-
-    It first raises the problems that the plan held back for `download`, or a refusal by SLURM.
+    A cluster job parses the Snakefile again. It has its order, so it plans nothing.
     """
 
-    def list_inputs(wildcards: Any) -> list[str]:
-        with plain_errors():
-            raise_together(plan.study.problems)
-            _ = plan.sizing.submit_options
-            return files(**wildcards)
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        if HOME.parent != PACKAGE:  # jobs must run this checkout, not an installed release
+            paths = [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
+            os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
+        self._run = run = SnakemakeRun(workflow)
+        gc.disable()  # a large sheet makes millions of objects, and no cycle
+        try:
+            with plain_errors():
+                self.plan = Plan(config, checked=run.is_main_process, site=run.site)
+        finally:
+            gc.freeze()
+            gc.enable()
+        self.conductor = conductor = Conductor(run, self.plan)
+        if not run.is_main_process:
+            os.environ.pop(events.VARIABLE, None)
+            return
+        recognise_ended_jobs()
+        guarded = plain_errors()
+        run.take_part(guarded(conductor.is_current), guarded(conductor.order))
+        run.listen(guarded(conductor.begin), events.publish)
+        run.also_make(self.plan.path("values.tsv"), self.plan.path("effects.tsv"))
 
-    return list_inputs
+    def files(self, listed: Callable[..., Any], *arguments: Any) -> Callable[[Any], list[str]]:
+        """Make an input function of `listed`, which gets these arguments or else the wildcards.
 
+        It first raises the problems that the plan held back for `download`, or a refusal by SLURM.
+        """
 
-def batch_inputs(workflow: Any, plan: Plan, rule: str) -> InputFunction:
-    """Make the input function of a per-subject rule. It also forces jobs with a stale receipt."""
+        @plain_errors()
+        def list_inputs(wildcards: Any) -> list[str]:
+            if not self._run.is_main_process:
+                return []
+            raise_together(self.plan.study.problems)
+            _ = self.plan.sizing.submit_options
+            return list(listed(*arguments) if arguments else listed(**wildcards))
 
-    def files(batch: str, **wildcards: str) -> list[str]:
-        stage = Stage.of_job(rule, wildcards)
-        reruns.force_if_stale(SnakemakeRun(workflow), plan, plan.batches.receipt(stage, batch))
-        if stage == SERIES:
-            return plan.batches.declared_inputs(batch)
-        return plan.batches.sources(stage, batch)[0]
+        return list_inputs
 
-    return checked(plan, files)
+    def requests(self, step: str, gpu: bool = False) -> dict[str, Any]:
+        """Return a rule's `resources`: the memory and time of its step, and perhaps a GPU."""
+        assert gpu == STEPS[step].gpu, f"The rule {step} and its step disagree on the GPU."
+        if self._run.is_main_process:
+            return resources(self.plan, step)
+        return {"gpu": 1} if gpu and os.environ.get("SLURM_GPUS") else {}
 
+    def explanation(self) -> list[str]:
+        """Return the model's edges and tuples, unless they would be made for values.tsv alone."""
+        plan = self.plan
+        tables = [plan.path("edges.tsv"), plan.path("interactions.tsv")]
+        is_planned = self._run.asks_for(plan.path("report.html"), *tables)
+        if plan.explains and not is_planned and all(map(os.path.exists, tables)):
+            is_planned = not history.outdated(plan, tables).get(tables[0], True)
+        return tables if plan.explains and is_planned else []
 
-def fit_inputs(workflow: Any, plan: Plan, receipt: str) -> InputFunction:
-    """Make the same for the rule `train`. `receipt` is the pattern of its output."""
-
-    def files(**wildcards: str) -> list[str]:
-        reruns.force_if_stale(SnakemakeRun(workflow), plan, receipt.format(**wildcards))
-        return plan.view_receipts(wildcards["model"], wildcards["estimator"])
-
-    return checked(plan, files)
-
-
-def on_error(plan: Plan) -> None:
-    """Repeat the causes of this run's failures last, where the user sees them."""
-    for message in events.errors_since(plan.path("logs"), STARTED):
-        print(f"mvhoib stopped: {message}", file=sys.stderr)
+    def on_error(self) -> None:
+        """Repeat the causes of this run's failures last, where the user sees them."""
+        for message in events.errors_since(self.plan.path("logs"), STARTED):
+            print(f"mvhoib stopped: {message}", file=sys.stderr)

@@ -6,12 +6,14 @@ tests/workflow/test_snakemake_internals.py fails if a new version changes one of
 import logging
 import os
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from mvhoib.base.devices import count_gpus, has_cuda_build, lacks_triton
+from mvhoib.home import HOME
 from mvhoib.workflow import cluster
 
 log = logging.getLogger(__name__)
@@ -19,33 +21,108 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PlannedJob:
-    """A job that is about to run. It is `forced` if the command line forces its rule or output."""
+    """A job of Snakemake's."""
 
-    id: int
-    wildcards: dict[str, str]
-    output: str
-    log: str
-    forced: bool
+    _job: Any
+
+    @property
+    def id(self) -> int:
+        return self._job.jobid
+
+    @property
+    def log(self) -> str:
+        return str(self._job.log[0]) if self._job.log else ""
+
+    @property
+    def wildcards(self) -> dict[str, str]:
+        return dict(self._job.wildcards_dict or {})
+
+    @property
+    def inputs(self) -> dict[str, list[str]]:
+        named = self._job.input.items()
+        return {k: list(map(str, [v] if isinstance(v, str) else v)) for k, v in named}
+
+    @property
+    def outputs(self) -> dict[str, str]:
+        """The outputs by name. Those of a list get their numbers too."""
+        names = {str(v): k for k, v in self._job.output.items() if isinstance(v, str)}
+        return {names.get(str(v), str(k)): str(v) for k, v in enumerate(self._job.output)}
+
+    @property
+    def attempt(self) -> int:
+        return self._job.attempt
+
+    @property
+    def declines_gpu(self) -> bool:
+        return self._job.resources.get("gpu") == 0
+
+    @property
+    def forced(self) -> bool:
+        """Whether the command line forces its rule or an output."""
+        dag = self._job.dag
+        options = dag.workflow.dag_settings
+        named = [*options.forcerun, *(options.targets if options.forcetargets else ())]
+        outputs = set(map(os.path.abspath, self._job.output))
+        return self._job.rule in dag.forcerules or bool(outputs & set(map(os.path.abspath, named)))
+
+    def remove_outputs(self) -> None:
+        """Delete what the job made before, as Snakemake does when it starts one."""
+        self._job.dag.workflow.async_run(self._job.remove_existing_output())
 
 
 class _EventHandler(logging.Handler):
-    def __init__(self, listener: Callable[..., None]) -> None:
+    def __init__(self, begin: Callable[[], None], publish: Callable[..., None]) -> None:
         super().__init__()
-        self._listener = listener
+        self._begin = begin
+        self._publish = publish
 
     def emit(self, record: logging.LogRecord) -> None:
         fields = vars(record)
         event = fields.get("event")
         if event == "job_started":
-            self._listener("started", jobs=fields["jobs"])
+            self._publish("started", jobs=fields["jobs"])
         elif event == "job_finished":
-            self._listener("finished", job=fields["job_id"])
+            self._publish("finished", job=fields["job_id"])
         elif event == "job_error":
-            self._listener(
+            self._publish(
                 "failed", job=fields["jobid"], logs=fields["log"], cause=fields["rule_msg"]
             )
         elif event == "run_info" or str(record.msg).startswith("Nothing to be done"):
-            self._listener("planned")
+            begin, self._begin = self._begin, lambda: None  # a dry run repeats the event
+            begin()
+
+
+def _judge_jobs_by(dag: Any, is_current: Callable[[PlannedJob], bool | None]) -> None:
+    """Let `is_current` take the place of Snakemake's dates and metadata, where it has an answer.
+
+    Outdated jobs are forced. Current ones pass for finished while Snakemake chooses its jobs,
+    unless they are forced or lie downstream of one that runs.
+    """
+    update_needrun = dag.update_needrun
+    judged: set[Any] = set()
+    current: set[Any] = set()
+
+    async def update(create_inventory: bool = False) -> None:
+        for job in set(dag.jobs) - judged:
+            judged.add(job)
+            verdict = is_current(PlannedJob(job))
+            if verdict is False:
+                dag.forcefiles.update(job.output)
+            elif (
+                verdict and job.rule not in dag.forcerules and dag.forcefiles.isdisjoint(job.output)
+            ):
+                current.add(job)
+        finished = dag.finished
+        dag.finished = lambda job: job in current or finished(job)
+        try:
+            await update_needrun(create_inventory)
+            if behind := current.intersection(dag.bfs(dag.depending, *dag.needrun_jobs())):
+                current.difference_update(behind)
+                await update_needrun()
+        finally:
+            dag.finished = finished
+
+    dag.update_needrun = update
 
 
 class SnakemakeRun:
@@ -53,7 +130,6 @@ class SnakemakeRun:
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
-        self._job_that_writes: dict[str, Any] = {}
 
     @property
     def is_main_process(self) -> bool:
@@ -67,9 +143,6 @@ class SnakemakeRun:
     @property
     def submits_jobs(self) -> bool:
         return self._workflow.non_local_exec
-
-    def on_slurm(self) -> bool:
-        return getattr(self._workflow.executor_plugin, "name", None) == "slurm"
 
     def site(self) -> cluster.Site:
         """Return what the profile sets. Call it once Snakemake has begun to choose its jobs."""
@@ -85,7 +158,7 @@ class SnakemakeRun:
                 if value:
                     resources[name] = str(value)
         flags = []
-        if self.on_slurm():
+        if on_slurm := getattr(self._workflow.executor_plugin, "name", None) == "slurm":
             for name in ("qos", "reservation"):
                 if value := getattr(self._workflow.executor_settings, name):
                     flags.append(f"--{name}={value}")
@@ -94,6 +167,7 @@ class SnakemakeRun:
         runs_here = self.is_main_process and not self.submits_jobs and not self.runs_no_jobs
         has_cuda = uses_conda or has_cuda_build()
         return cluster.Site(
+            on_slurm=on_slurm,
             resources=resources,
             sbatch_flags=tuple(flags),
             deploys_software=uses_conda,
@@ -108,52 +182,60 @@ class SnakemakeRun:
             scheduler.global_resources[name] = amount
             scheduler.resources[name] = amount
 
-    def listen(self, listener: Callable[..., None]) -> None:
-        """Call `listener(event, **details)` as the run goes on.
+    def listen(self, begin: Callable[[], None], publish: Callable[..., None]) -> None:
+        """Call `begin` before the first job, and then `publish(event, **details)`.
 
-        The event `planned` comes before the first job. Then come `started`, `finished` and
-        `failed`. Unlike `onstart`, they also reach a workflow that is used as a module.
+        The events are `started`, `finished` and `failed`. Unlike `onstart`, all this also reaches
+        a workflow that is used as a module.
         """
-        self._workflow.logger_manager.logger.addHandler(_EventHandler(listener))
+        self._workflow.logger_manager.logger.addHandler(_EventHandler(begin, publish))
 
-    def force(self, output: str) -> None:
-        """Act as `--forcerun OUTPUT` would. Call it from an input function of the output's rule."""
-        self._workflow.dag.forcefiles.add(output)
+    def _on_new_dag(self, callback: Callable[[Any], None]) -> None:
+        prepare = self._workflow._prepare_dag
 
-    def is_up_to_date(self, path: str) -> bool:
-        """Return whether a file exists and no job of this run has yet to write it."""
-        if not self.is_main_process:  # a job starts only once its inputs are up to date
-            return os.path.exists(path)
-        if self._workflow.scheduler is None:  # Snakemake is still deciding which jobs to run
-            return False
-        dag = self._workflow.dag
-        if path not in self._job_that_writes:
-            self._job_that_writes = {str(file): job for job in dag.jobs for file in job.output}
-        job = self._job_that_writes.get(path)
-        if job is None:
-            return False
-        if dag.needrun(job) and (self.runs_no_jobs or not dag.finished(job)):
-            return False
-        return os.path.exists(path)
+        def prepare_and_call(*arguments: Any, **named: Any) -> None:
+            prepare(*arguments, **named)
+            callback(self._workflow.dag)
+
+        self._workflow._prepare_dag = prepare_and_call
+
+    def take_part(
+        self, is_current: Callable[[PlannedJob], bool | None], order: Callable[[PlannedJob], None]
+    ) -> None:
+        """Let `is_current` decide which jobs run, and call `order` just before each attempt."""
+
+        def attach(dag: Any) -> None:
+            register_running = dag.register_running
+
+            def order_and_register(jobs: Any) -> None:
+                for job in jobs:
+                    for member in job if job.is_group() else [job]:
+                        order(PlannedJob(member))
+                register_running(jobs)
+
+            dag.register_running = order_and_register
+            _judge_jobs_by(dag, is_current)
+
+        self._on_new_dag(attach)
+
+    def also_make(self, file: str, beside: str) -> None:
+        """Make `file` a target whenever the file `beside`, or its rule, is one."""
+
+        def add_target(dag: Any) -> None:
+            of_rules = (output for rule in dag.targetrules for output in rule.output)
+            if beside in {*dag.targetfiles, *of_rules}:
+                dag.targetfiles.add(file)
+
+        self._on_new_dag(add_target)
+
+    def asks_for(self, *files: str) -> bool:
+        """Return whether one of these is a target, or an output of the jobs planned so far."""
+        return not (self._workflow.dag.targetfiles | self.outputs()).isdisjoint(files)
 
     def planned_jobs(self) -> list[PlannedJob]:
-        """Return the jobs that will run and have an output and a log."""
+        """Return the jobs that will run, each after those that it depends on."""
         dag = self._workflow.dag
-        options = self._workflow.dag_settings
-        forced_files = set(map(str, options.forcerun))
-        if options.forcetargets:
-            forced_files.update(options.targets)
-        return [
-            PlannedJob(
-                id=dag.jobid(job),
-                wildcards=job.wildcards_dict,
-                output=str(job.output[0]),
-                log=str(job.log[0]),
-                forced=job.rule in dag.forcerules or job.output[0] in forced_files,
-            )
-            for job in dag.needrun_jobs()
-            if job.output and job.log
-        ]
+        return [PlannedJob(job) for level in dag.toposorted() for job in level if dag.needrun(job)]
 
     def outputs(self) -> set[str]:
         """Return every file that the targets depend on, whether or not it is up to date."""
@@ -165,34 +247,27 @@ class SnakemakeRun:
         return sorted({file for job in jobs for file in job.output or job.input})
 
 
-def check_jobs_behind_ancient_inputs() -> None:
-    """Repair Snakemake (9.27), which overlooks changed params downstream of an `ancient` input.
+@contextmanager
+def chosen_jobs(
+    config: dict[str, Any], targets: Sequence[str], force: Sequence[str], dry: bool
+) -> Iterator[Any]:
+    """Let Snakemake read the rules and choose its jobs, but start none. Yield their `wiring`."""
+    from snakemake import api
 
-    It does not check the jobs downstream of one that must run, since it expects them to run too.
-    But an `ancient` input triggers no job. So while a pass ran again, a fit or `evaluate` kept its
-    outdated results. We end that search for downstream jobs at `ancient` inputs.
-    """
-    dag_class: Any = sys.modules["snakemake.dag"].DAG
-    update_needrun = dag_class.update_needrun
-    if update_needrun.__module__ == __name__:
-        return
-
-    async def repaired(dag: Any, *arguments: Any, **named: Any) -> None:
-        triggered = {
-            job: {
-                later: files
-                for later, files in dag.depending[job].items()
-                if not all(file.is_ancient for file in files)
-            }
-            for job in dag.jobs
-        }
-        dag.bfs = lambda depending, job: dag_class.bfs(dag, triggered, job)
-        try:
-            await update_needrun(dag, *arguments, **named)
-        finally:
-            del dag.bfs
-
-    dag_class.update_needrun = repaired
+    quiet = api.OutputSettings(dryrun=True, enable_file_logging=False)
+    with api.SnakemakeApi(quiet) as snakemake:
+        parsed = snakemake.workflow(
+            api.ResourceSettings(cores=1), api.ConfigSettings(config), snakefile=HOME / "Snakefile"
+        )
+        parsed.dag(api.DAGSettings(targets=frozenset(targets), forcerun=frozenset(force)))
+        workflow = parsed._workflow
+        workflow._executor_plugin = api.ExecutorPluginRegistry().get_plugin(
+            "dryrun" if dry else "local"
+        )
+        workflow._prepare_dag(forceall=False, ignore_incomplete=True, lock_warn_only=True)
+        workflow.async_run(workflow.dag.init())
+        workflow.scheduler = SimpleNamespace(global_resources={}, resources={})
+        yield workflow.globals["wiring"]
 
 
 def recognise_ended_jobs() -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,23 +17,41 @@ from mvhoib.inputs.subject import Subject
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import resolve
 from mvhoib.settings.sections import Folds, ScanLimits
-from mvhoib.settings.stages import AtlasSource, Question, SeriesSettings
+from mvhoib.settings.stages import AtlasSource, Question, ScanSlice, SeriesSettings
 from mvhoib.simulation.roster import simulated_subjects
-from mvhoib.workflow.plan_cache import CohortSummary, PlanCache
 from mvhoib.workflow.validation import setting_problems
 
 _PEEKED_FILES = 15  # series files that vote on the regions, where no atlas names them
 
 
+@dataclass(frozen=True)
+class CohortSummary:
+    """All that planning needs to know of the subjects in use.
+
+    `kinds` are the kinds of scan. `first_files` show the regions where no atlas names them,
+    and `first_parts` pick their scans. `most_in_a_file` counts the scans that one file holds.
+    `too_few` says why the cohort cannot be cross-validated, if it cannot.
+    """
+
+    subjects: int
+    kinds: tuple[str, ...]
+    has_images: bool
+    sites: tuple[str, ...]
+    first_files: tuple[str, ...]
+    first_parts: tuple[ScanSlice | None, ...]
+    most_in_a_file: int
+    too_few: str
+
+
 class Study:
     """A study's settings and subjects. Raises one InputError with all of their problems.
 
-    With `labelled` false, the sheet needs no labels. With `in_a_job`, the main process's
-    `PlanCache` stands in for the sheet, which has been checked already.
+    With `labelled` false, the sheet needs no labels. Unless it is `checked`, it reads the sheet
+    only when asked to.
     """
 
     def __init__(
-        self, config: Mapping[str, Any], labelled: bool = True, in_a_job: bool = False
+        self, config: Mapping[str, Any], labelled: bool = True, checked: bool = True
     ) -> None:
         self.settings, config_problems = resolve(config)
         self.labelled = labelled
@@ -42,8 +60,7 @@ class Study:
         self.describes = self.settings.design == "describe"
         self.simulated = not self.settings.samples
         self.sheet = self.settings.samples or self.path("simulated/samples.tsv")
-        self.cache = PlanCache.load(self.settings) if in_a_job else None
-        self.problems = [] if self.cache else config_problems + self._find_problems()
+        self.problems = config_problems + self._find_problems() if checked else []
         # Missing files must not stop the target `download`. Other targets raise `problems` later.
         self.awaits_download = bool(self.problems and self.settings.download and self._sheet[1])
         if not self.awaits_download:
@@ -82,8 +99,6 @@ class Study:
 
     @cached_property
     def cohort(self) -> CohortSummary:
-        if self.cache:
-            return self.cache.cohort
         scans = [scan for subject in self.used for scan in subject.scans]
         first = [subject.scans[0] for subject in self.used[:_PEEKED_FILES] if subject.scans]
         too_few = rows_for(self.question).too_few_for(self.settings.folds, self.used, self.sheet)
@@ -111,12 +126,11 @@ class Study:
         return Path(self.results, "subjects", subject.id)
 
     def sheet_rows(self) -> list[Subject]:
-        """Return all subjects without their scans, so that moving a file changes no param."""
+        """Return all subjects without their scans, which the cohort does not depend on."""
         return [replace(subject, scans=[]) for subject in self.subjects]
 
     def simulated_files(self) -> list[str]:
-        files = [file for subject in self.used for file in subject.scans[0].files()]
-        return self.simulated_atlas() + files
+        return [file for subject in self.used for file in subject.scans[0].files()]
 
     def simulated_atlas(self) -> list[str]:
         """Return the image and the labels of the demo's atlas, if it has one."""

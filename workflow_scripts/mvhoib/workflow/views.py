@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from mvhoib.information.cost import holds_grams
 from mvhoib.models.registry import METHODS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.workflow.analysis import Analysis
@@ -67,5 +68,7 @@ class Views:
         computed = [stage for stage in self.read_by_models() if stage.rule == "summaries"]
         return [replace(stage, rule="tensors") for stage in computed]
 
-    def all(self) -> list[Stage]:
-        return self.needed() + self.optional()
+    def limited_in_frames(self) -> Estimator | None:
+        """Return an estimator of the study's that takes fewer frames than can be read, if any."""
+        estimators = (self.analysis.estimator_of_stage(stage) for stage in self.needed()[1:])
+        return next(filter(holds_grams, estimators), None)

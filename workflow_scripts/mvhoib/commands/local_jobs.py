@@ -1,0 +1,33 @@
+"""The per-subject steps, for the commands that have scans but no study to give to Snakemake."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from mvhoib.base.files import read_json
+from mvhoib.jobs.runner import run
+from mvhoib.settings.plain import plain
+from mvhoib.settings.stages import AtlasSource
+from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.stages import SERIES, Stage
+from mvhoib.workflow.steps import job_of
+
+
+def build_atlas(plan: Plan, source: AtlasSource) -> None:
+    outputs = {"atlas": plan.path("work/atlas.json"), "table": plan.path("regions.tsv")}
+    run(replace(job_of(plan, "atlas", {}, {}, outputs), settings={"source": plain(source)}))
+
+
+def build_subjects(plan: Plan, stages: Sequence[Stage]) -> dict[str, Any]:
+    """Run these stages for all subjects, and return their QC records."""
+    batches = plan.batches
+    for stage in stages:
+        for batch in batches.names(stage):
+            wildcards = {"batch": batch, "estimator": stage.estimator, "order": str(stage.order)}
+            inputs = {"atlas": [plan.path("work/atlas.json")]}
+            if stage != SERIES:
+                inputs["series"] = batches.sources(stage, batch)
+            outputs = {"receipt": batches.receipt(stage, batch)}
+            run(job_of(plan, stage.rule, wildcards, inputs, outputs))
+    receipts = (read_json(path)["subjects"] for path in batches.receipts([SERIES]))
+    return {subject: record for receipt in receipts for subject, record in receipt.items()}

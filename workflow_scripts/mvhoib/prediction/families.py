@@ -1,0 +1,287 @@
+"""The families of models. Each knows how its models are fitted, saved and explained.
+
+Torch is imported only once a network is fitted, so the linear families start at once.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import comb
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mvhoib.base.devices import start_torch
+from mvhoib.design.cohort import Cohort
+from mvhoib.design.splits import Split
+from mvhoib.effects.shares import Shares
+from mvhoib.explanation.relevance import Explanation, load_explanation, save_explanation
+from mvhoib.models.registry import BASELINE, EXPLAINABLE, METHODS, SCREENED
+from mvhoib.models.sizes import refuse_dense
+from mvhoib.prediction.passes import Shortlists, shortlists_of
+from mvhoib.settings.plain import part_of, plain
+from mvhoib.settings.sections import Adjustment
+from mvhoib.settings.stages import ModelSettings
+from mvhoib.training.features import Features, Inputs
+from mvhoib.training.gram import Grams
+from mvhoib.training.screened import Screened
+from mvhoib.training.screening import Screening, choose
+from mvhoib.training.stacking import Stacking
+from mvhoib.training.tangent import Baseline, calibrated
+from mvhoib.training.whole import WholeTuples
+
+if TYPE_CHECKING:
+    from mvhoib.explanation.neutralising import Removal
+    from mvhoib.training.ensemble import Ensemble
+
+Record = dict[str, Any]  # a split's held-out predictions, and how its model was fitted
+MODEL, EXPLANATION = "model.safetensors", "explanation.safetensors"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to fit the model `name` in a split of the cohort.
+
+    `shares` are the results of the passes that screened the splits, and `grams` the subjects' inner
+    products. `fitting.prepare` computes whichever of them the model's family needs.
+    """
+
+    name: str
+    cohort: Cohort
+    settings: ModelSettings
+    device: str = "cpu"
+    shares: Shares = field(default_factory=dict)
+    grams: Grams = field(default_factory=dict)
+
+
+@dataclass
+class FittedSplit:
+    """A `model` that was fitted on a split. A network keeps its `training` subjects' inputs."""
+
+    model: Any
+    split: Split
+    training: Inputs | None = None
+
+    @cached_property
+    def test(self) -> Inputs:
+        """The inputs of a network's test subjects."""
+        return self.model.features.transform(self.split.test)
+
+
+def _record(split: Split, stacking: Stacking, probability: np.ndarray) -> Record:
+    return {
+        "split": plain(split.key),
+        "subjects": [participant.id for participant in split.test],
+        "probability": probability.tolist(),
+        "validation": plain(stacking.validation),
+        "model": BASELINE,
+        "estimator": "pairwise",
+        "device": "cpu",
+    }
+
+
+def _screenings(recipe: Recipe, split: Split, shortlists: Shortlists) -> dict[int, Screening]:
+    """Choose each order's tuples from its shortlist, on the split's training subjects."""
+    settings, regions = recipe.settings, len(recipe.cohort.regions)
+    options, keep = settings.training, settings.network.tuples
+    return {
+        order: choose(
+            candidates, split, order, regions, settings.estimator_of(order), options, keep
+        )
+        for order, candidates in shortlists.items()
+    }
+
+
+class Family:
+    """The ridge on tangent features. The other families replace what they do otherwise."""
+
+    files: tuple[str, ...] = ()  # what `save` writes
+
+    def screened_orders(self, name: str, settings: ModelSettings) -> tuple[int, ...]:
+        """Return the orders whose tuples a pass must screen first."""
+        return ()
+
+    def gram_orders(self, name: str) -> tuple[int, ...]:
+        """Return the orders whose Gram matrices the model reads."""
+        return ()
+
+    def fit(
+        self, recipe: Recipe, split: Split, checkpoints: Path | None, like: FittedSplit | None
+    ) -> FittedSplit:
+        """Fit the model on the split's training subjects. `fitting.fit_split` calls this."""
+        adjustment = part_of(recipe.settings.training, Adjustment)
+        return FittedSplit(Baseline(adjustment).fit(split), split)
+
+    def record(self, fitted: FittedSplit) -> Record:
+        """Predict the split's test subjects."""
+        model, split = fitted.model, fitted.split
+        probability = model.predict(split.test) if split.test else np.empty(0)
+        return _record(split, model.stacking, probability)
+
+    def save(self, fitted: FittedSplit, folder: Path, explained: bool) -> Record:
+        """Write the `files` of a split's model, and return what they add to its record."""
+        return {}
+
+
+class ScreenedRidges(Family):
+    """The ridge on screened triplets and quadruplets."""
+
+    def screened_orders(self, name: str, settings: ModelSettings) -> tuple[int, ...]:
+        return METHODS[name].higher_orders
+
+    def fit(
+        self, recipe: Recipe, split: Split, checkpoints: Path | None, like: FittedSplit | None
+    ) -> FittedSplit:
+        settings = recipe.settings
+        settings = replace(settings, network=replace(settings.network, centre_tap=True))
+        screenings = _screenings(recipe, split, shortlists_of(recipe.shares, split.key))
+        features = Features(METHODS[SCREENED], settings, len(recipe.cohort.regions), screenings)
+        return FittedSplit(Screened(features).fit(split), split)
+
+    def record(self, fitted: FittedSplit) -> Record:
+        estimator = fitted.model.features.settings.tensors.estimator
+        return super().record(fitted) | {"model": SCREENED, "estimator": estimator}
+
+
+class Networks(Family):
+    """The neural networks on a graph and on screened tuples: ours, the paper's and the rivals."""
+
+    files = (MODEL, EXPLANATION)
+
+    def screened_orders(self, name: str, settings: ModelSettings) -> tuple[int, ...]:
+        return METHODS[name].screened_orders(settings.network.encoder)
+
+    def features(self, recipe: Recipe, split: Split) -> Features:
+        """Return the unfitted features, with their tuples chosen on the training subjects."""
+        method, settings = METHODS[recipe.name], recipe.settings
+        regions = len(recipe.cohort.regions)
+        for order in method.higher_orders:
+            refuse_dense(regions, order, settings)
+        shares = {
+            order: recipe.shares[order] for order in self.screened_orders(recipe.name, settings)
+        }
+        shortlists = shortlists_of(shares, split.key)
+        for order in method.lower_orders(settings.network):
+            shortlists[order] = np.arange(comb(regions, order))
+        return Features(method, settings, regions, _screenings(recipe, split, shortlists))
+
+    def fit(
+        self, recipe: Recipe, split: Split, checkpoints: Path | None, like: FittedSplit | None
+    ) -> FittedSplit:
+        device = start_torch(recipe.device)
+        from mvhoib.training.ensemble import Ensemble
+
+        if like:
+            model = like.model.with_fewer_orders(recipe.name).with_settings(recipe.settings)
+            model.fit_on(like.training, split, checkpoints, like.model.linear)
+            return FittedSplit(model, split, like.training)
+        features = self.features(recipe, split)
+        training = features.fit_transform(split.training)
+        model = Ensemble(
+            recipe.name, recipe.settings, recipe.cohort.regions.names, features, device
+        )
+        return FittedSplit(model.fit_on(training, split, checkpoints), split, training)
+
+    def record(self, fitted: FittedSplit) -> Record:
+        from mvhoib.training.saved import summary_of
+
+        model, split = fitted.model, fitted.split
+        probability = model.predict_on(fitted.test) if split.test else np.empty(0)
+        record = _record(split, model.stacking, probability)
+        if model.method.higher_orders:
+            record["estimator"] = model.settings.tensors.estimator
+        return record | {"model": model.name, "device": model.device} | summary_of(model)
+
+    def save(self, fitted: FittedSplit, folder: Path, explained: bool) -> Record:
+        """The record gains the predictions of the linear path alone, and the views' shares."""
+        from mvhoib.explanation.neutralising import view_covariances
+        from mvhoib.training.saved import save_model
+
+        model, split = fitted.model, fitted.split
+        details: Record = {}
+        if split.test and (ridge := model.linear.ridge) and fitted.test.pairs:
+            alone = calibrated(ridge, split, model.settings.training)
+            scores = ridge.score(fitted.test.pairs.tangent)[:, None]
+            details["baseline"] = _record(split, alone, alone.predict(scores))
+        if split.test and split.key.kind == "fold" and model.name in EXPLAINABLE:
+            details["view_covariances"] = view_covariances(model, fitted.test)
+        explanation = self.explain_at_once(fitted) if explained and split.test else {}
+        save_explanation(folder / EXPLANATION, explanation)
+        is_final = split.key.kind == "all"
+        save_model(folder / MODEL, model.self_contained(split.training) if is_final else model)
+        return details
+
+    def explain_at_once(self, fitted: FittedSplit) -> Explanation:
+        """Explain a model while its inputs are at hand."""
+        from mvhoib.explanation.gradcam import explain
+
+        return explain(fitted.model, fitted.test, fitted.training)
+
+    def load(self, recipe: Recipe, folder: Path) -> "Ensemble":
+        """Load what `save` wrote, with any Gram matrices that it needs."""
+        from mvhoib.training.saved import load_model
+
+        model = load_model(folder / MODEL)[0]
+        for order, gram in recipe.grams.items():
+            model.features.whole[order].gram = gram
+        return model
+
+    def explanations(
+        self, cohort: Cohort, fits: Sequence[FittedSplit], folders: Sequence[Path], top: int
+    ) -> list[Explanation]:
+        """Return the explanation of each saved model."""
+        return [load_explanation(folder / EXPLANATION) for folder in folders]
+
+    def neutralised(
+        self, cohort: Cohort, fits: Sequence[FittedSplit], removed: Sequence[Sequence["Removal"]]
+    ) -> Iterable[Iterable[Inputs]]:
+        """Yield each model's test inputs, once without each of its lists of tuples."""
+        from mvhoib.explanation.neutralising import without
+
+        for fitted, removals in zip(fits, removed):
+            inputs = fitted.model.features.transform(fitted.split.test)
+            yield (without(inputs, fitted.model.features, removal) for removal in removals)
+
+
+class WholeNetworks(Networks):
+    """The networks with a weight for every tuple. One pass explains all their folds at once."""
+
+    def gram_orders(self, name: str) -> tuple[int, ...]:
+        return METHODS[name].orders
+
+    def features(self, recipe: Recipe, split: Split) -> Features:
+        settings, regions = recipe.settings, len(recipe.cohort.regions)
+        whole = [
+            WholeTuples(
+                order, regions, settings.estimator_of(order), split.inner, recipe.grams[order]
+            )
+            for order in self.gram_orders(recipe.name)
+        ]
+        return Features(METHODS[recipe.name], settings, regions, {}, whole)
+
+    def explain_at_once(self, fitted: FittedSplit) -> Explanation:
+        return {}
+
+    def explanations(
+        self, cohort: Cohort, fits: Sequence[FittedSplit], folders: Sequence[Path], top: int
+    ) -> list[Explanation]:
+        from mvhoib.explanation.every_tuple import Fold, explain_folds
+
+        return explain_folds([Fold(fit.model, fit.split, cohort) for fit in fits], top)
+
+    def neutralised(
+        self, cohort: Cohort, fits: Sequence[FittedSplit], removed: Sequence[Sequence["Removal"]]
+    ) -> Iterable[Iterable[Inputs]]:
+        from mvhoib.explanation.every_tuple import Fold, neutralised_inputs
+
+        return neutralised_inputs([Fold(fit.model, fit.split, cohort) for fit in fits], removed)
+
+
+def family_of(name: str) -> Family:
+    """Return the family of a model."""
+    if name == BASELINE:
+        return Family()
+    if name == SCREENED:
+        return ScreenedRidges()
+    return WholeNetworks() if METHODS[name].whole else Networks()

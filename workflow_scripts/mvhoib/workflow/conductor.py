@@ -1,0 +1,134 @@
+"""The main process's part in a run: which jobs are out of date, and what each is ordered to do."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mvhoib.base.devices import GPU_LOCKS
+from mvhoib.base.files import write_json
+from mvhoib.errors import InputError
+from mvhoib.workflow import events, history
+from mvhoib.workflow.fingerprints import Change
+from mvhoib.workflow.history import History
+from mvhoib.workflow.job import PRIVATE, Job, order_path
+from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.snakemake_internals import PlannedJob, SnakemakeRun
+from mvhoib.workflow.steps import LABELS, STEPS, job_of
+
+log = logging.getLogger(__name__)
+
+_NEED_LABELS = {"screen", "train", "tangent", "screened", "sweep_split", "permute", "networks"}
+_WORTH_AN_ESTIMATE = 600  # seconds of a rerun's work
+
+
+def _refuse_unwritable(results: str) -> None:
+    nearest = next(p for p in Path(results, "_").absolute().parents if os.path.lexists(p))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(
+            f"The results cannot be written to {results}, since {nearest} is no folder that you "
+            "may write to. Set `results` to another folder, or change this one's permissions."
+        )
+
+
+class Conductor:
+    """Stands between a study's plan and one run of Snakemake."""
+
+    def __init__(self, run: SnakemakeRun, plan: Plan) -> None:
+        self.run = run
+        self.plan = plan
+        self._changes: list[Change] = []
+
+    def step_of(self, planned: PlannedJob) -> str | None:
+        """Return a job's step from the place of its log, since a module's rules may be renamed.
+
+        It is None for a job of the user's own rules.
+        """
+        inner = planned.log.removeprefix(self.plan.path("logs/"))
+        name = inner.partition("/")[0].removesuffix(".log")
+        return name if inner != planned.log and name in STEPS else None
+
+    def _job(self, planned: PlannedJob) -> Job:
+        step = str(self.step_of(planned))
+        return job_of(self.plan, step, planned.wildcards, planned.inputs, planned.outputs)
+
+    def _is_named(self, planned: PlannedJob) -> bool:
+        return planned.wildcards.get("batch") == self.plan.batches.only
+
+    def is_current(self, planned: PlannedJob) -> bool | None:
+        """Judge a job by its fingerprint alone. The user's own jobs are left to Snakemake."""
+        if not (step := self.step_of(planned)):
+            return None
+        last = self.plan.fingerprints.last(step, planned.wildcards)
+        if last is None or self._is_named(planned):
+            return False
+        if change := self.plan.fingerprints.change(self._job(planned), last):
+            self._changes.append(change)
+        return change is None
+
+    def begin(self) -> None:
+        """Once the jobs are chosen, say what they will do, and make room for their results."""
+        plan, run = self.plan, self.run
+        plan.fingerprints.keep_checksums()
+        jobs = [(job, step) for job in run.planned_jobs() if (step := self.step_of(job))]
+        if plan.study.describes and any(step in _NEED_LABELS for _, step in jobs):
+            raise InputError(
+                "design: describe has no label to test or predict. Name no target, or another "
+                "design."
+            )
+        outputs = run.outputs()
+        has_cohort = jobs and plan.path("subjects.tsv") in outputs
+        then = History.read(plan) if has_cohort else None
+        now = History.of(plan, outputs) if has_cohort and (then or not run.runs_no_jobs) else None
+        if then and now:
+            labels = sorted((STEPS[step].label for _, step in jobs), key=LABELS.index)
+            log.warning("%s", history.describe_rerun(plan, then, now, self._changes, labels))
+        if run.runs_no_jobs:
+            return
+        seconds = [STEPS[step].needs(plan, job.wildcards).seconds for job, step in jobs]
+        if jobs and not plan.study.awaits_download:
+            _refuse_unwritable(plan.study.results)
+            self._state_cost([step for _, step in jobs], seconds, is_rerun=bool(then))
+            if gpus := plan.sizing.submit_options.site.local_gpus:
+                run.limit_resource("gpu", gpus)
+                os.environ[GPU_LOCKS] = os.path.abspath(PRIVATE)
+        if now:
+            is_edited = bool(then and history.edits(plan, then, now, self._changes))
+            history.begin_run(plan, then, now, is_edited)
+        plan.sizing.has_started = True
+        events.publish(
+            "planned",
+            jobs=[(j.id, STEPS[step].label, s, j.log) for (j, step), s in zip(jobs, seconds)],
+            results=plan.study.results,
+            outputs=[n for n in ("subjects.tsv", "report.html") if plan.path(n) in outputs],
+            targets=run.targets(),
+        )
+
+    def _state_cost(self, steps: Sequence[str], seconds: Sequence[float], is_rerun: bool) -> None:
+        from mvhoib.workflow.estimate import describe_cost, runtime_warning
+
+        if not self.plan.settings.only:
+            cost = describe_cost(self.plan, sum(seconds))  # this also refuses what is past a limit
+            if not is_rerun or sum(seconds) > _WORTH_AN_ESTIMATE:
+                log.warning("%s", cost)
+        longest, step = max(zip(seconds, steps))
+        if self.run.submits_jobs and (warning := runtime_warning(self.plan, step, longest)):
+            log.warning("%s", warning)
+
+    def start(self, planned: PlannedJob) -> Job:
+        """Return a job that is about to run. A forced one first loses what it would skip.
+
+        Its later attempts do not, so that they resume.
+        """
+        job = replace(self._job(planned), declined_gpu=planned.declines_gpu)
+        is_forced = planned.forced or self._is_named(planned)
+        if is_forced and planned.attempt == 1 and not self.run.runs_no_jobs:
+            for file in STEPS[job.step].kept(job):
+                file.unlink(missing_ok=True)
+        return job
+
+    def order(self, planned: PlannedJob) -> None:
+        """Write a job down for its script, which then needs neither the sheet nor the plan."""
+        if self.step_of(planned) and not self.run.runs_no_jobs:
+            write_json(order_path(planned.log), vars(self.start(planned)))
