@@ -103,6 +103,11 @@ def number(cell: str) -> float | None:
     return float(cell.replace(",", ".").replace("d", "e").replace("D", "e"))
 
 
+def is_text(cell: str) -> bool:
+    """Tell whether a cell is neither a number nor a missing value."""
+    return number(cell) is None
+
+
 def read_rows(path: AnyPath, encoding: str | None = None) -> list[Row]:
     """Read the rows that are not empty, from delimited text or an .xlsx file's first sheet."""
     return rows_of(read_bytes(path), path, encoding)
@@ -234,7 +239,7 @@ def filled_width(cells: Sequence[str]) -> int:
 
 def is_formula(text: str) -> bool:
     """Tell whether a spreadsheet would run this text instead of showing it."""
-    return text.startswith(("=", "+", "-", "@")) and len(text) > 1 and number(text) is None
+    return text.startswith(("=", "+", "-", "@")) and len(text) > 1 and is_text(text)
 
 
 def write_table(path: AnyPath, rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> None:

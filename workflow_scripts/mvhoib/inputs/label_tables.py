@@ -93,10 +93,6 @@ def _plain_cell(cell: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.split()))
 
 
-def _is_text(cell: str) -> bool:
-    return tables.number(cell) is None
-
-
 def _are_names(rows: list[tables.Row]) -> bool:
     """Tell whether lines of words are names, in which a number such as `Area 4` is no code."""
     if any(cells[0].isdecimal() for _, cells in rows):
@@ -110,11 +106,11 @@ def _with_whole_names(rows: list[tables.Row]) -> list[tables.Row]:
     if not all(len(cells) > 1 and cells[0].isdecimal() for _, cells in rows):
         return rows
     words = [cells[1] for _, cells in rows]
-    if not all(map(_is_text, words)) or (
+    if not all(map(tables.is_text, words)) or (
         len(set(words)) == len(words) and len({len(cells) for _, cells in rows}) == 1
     ):
         return rows
-    numbers = min(list(map(_is_text, cells[::-1])).index(True) for _, cells in rows)
+    numbers = min(list(map(tables.is_text, cells[::-1])).index(True) for _, cells in rows)
     ends = [len(cells) - numbers for _, cells in rows]
     return [
         (line, [cells[0], " ".join(cells[1:end]), *cells[end:]])
@@ -188,7 +184,9 @@ def _coded_table(rows: list[tables.Row], header: list[str], path: AnyPath) -> La
         ["".join(cells[column : column + 1]) for _, cells in rows]
         for column in range(max(len(first_row), len(header)))
     ]
-    texts = [n for n, cells in enumerate(columns) if 2 * sum(map(_is_text, cells)) > len(cells)]
+    texts = [
+        n for n, cells in enumerate(columns) if 2 * sum(map(tables.is_text, cells)) > len(cells)
+    ]
     texts = [column for column in texts if len(set(columns[column])) > 1 or len(rows) == 1]
     texts.sort(key=lambda column: -len(set(columns[column])))  # names differ, and networks repeat
     name = choose_column(_NAME_COLUMNS, texts, default=code)

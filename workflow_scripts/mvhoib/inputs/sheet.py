@@ -17,8 +17,8 @@ from mvhoib.home import HOME
 from mvhoib.inputs.bids import unfetched
 from mvhoib.inputs.cells import Cells, parse_filter
 from mvhoib.inputs.codes import code_key, spelt_as, tidy, unified, whole
-from mvhoib.inputs.covariates import read_covariates
-from mvhoib.inputs.outcomes import rows_for
+from mvhoib.inputs.covariates import Covariates, read_covariates
+from mvhoib.inputs.outcomes import Row, rows_for
 from mvhoib.inputs.scans import ScanFinder, column_key
 from mvhoib.inputs.sharing import placed
 from mvhoib.inputs.sheet_rows import read_sheet_rows
@@ -54,138 +54,184 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     Subjects whose outcome is to be predicted need not be `labelled`, and are not filtered.
     """
     path = settings.samples or ""
-    options = settings.sheet
     if not Path(path).is_file():
         fetch = " Or fetch it with the target `download`." if settings.download else ""
         return [], [
             unfetched(path) or f"The sample sheet {path} is no file. Check `samples`.{fetch}"
         ]
+    problems: list[str] = []
     try:
-        rows, problems = read_sheet_rows(path, options)
-    except InputError as error:
-        return [], [str(error)]
-    header = list(rows[0][1])
-    columns = _columns(header, options)
-    finder = ScanFinder(settings)
-    question = part_of(settings, Question)
-    outcome = TaskRunRows(question) if settings.events else rows_for(question)
-    required = ["subject"]
-    if labelled and outcome.needs_label:
-        required.append("label")
-    if finder.needs_path:
-        required.append("path")
-    named = {str(role): name for role, name in options.columns.items() if name}
-    for role in dict.fromkeys([*required, *named]):
-        if role not in columns and (role in required or (labelled and role != "label")):
-            problems.append(_missing_column(path, role, named.get(role, role), header))
-    filters = []
-    for text in options.filters if labelled else ():
-        try:
-            filters.append((text, parse_filter(text, header)))
-        except InputError as error:
-            problems.append(f"{path}: {error}")
-    problems += finder.problems(header)
-    if problems:
-        return [], problems
-
-    subjects: dict[str, Subject] = {}
-    runs: dict[tuple[str, ...], int] = {}
-    validator = Draft202012Validator(_row_schema())
-    kept = {line: cells for line, cells in rows if all(keeps(cells) for _, keeps in filters)}
-    written = {line: _typed(cells, columns, options.label_names) for line, cells in rows}
-    typed = _with_unified_codes(written, columns, question, path)
-    try:
-        outcome.complete(typed, dict(rows), path)
-    except InputError as error:
+        rows, problems = read_sheet_rows(path, settings.sheet)
+        reader = _SheetReader(settings, dict(rows), labelled)
+        problems += reader.missing_columns() + reader.apply_filters()
+        problems += reader.finder.problems(reader.header)
+        if problems:
+            return [], problems
+        subjects, problems = reader.gather_subjects()
+        reader.drop_unused(subjects)
+        problems += [f"{path}: {problem}" for problem in _same_people(subjects)]
         if labelled:
-            return [], [str(error)]
-    usable = {
-        line: typed[line] for line in kept if not (labelled and outcome.left_out(typed[line]))
-    }
-    if labelled and (
-        misfit := outcome.misfit(list(usable.values()), path, options.runs == "first")
-    ):
-        return [], [misfit]
-    try:
-        later = later_visits(typed, usable, settings) if options.runs == "first" else set()
-    except InputError as error:
-        return [], [str(error)]
-    written = {line: typed[line] | written[line] for line in typed}  # as the files are named
-    parts = _parts(written, dict(rows), columns, finder, set(usable) - later)
-    target = column_key(settings.target or "")  # which is no confound of itself
-    named_here = [name for name in settings.covariates if labelled or column_key(name) in header]
-    confounds = {role: name for role, name in columns.items() if name != target}
-    covariates, problems = read_covariates(kept, named_here, confounds, path)
-    for line, cells in rows:
-        row = typed[line]
-        failed = next((text for text, keeps in filters if not keeps(cells)), None)
-        left_out = f"filtered out: does not meet {failed}" if failed else ""
-        if labelled and not left_out:
-            left_out = outcome.left_out(row)
-        faults = [] if left_out else _faults(row, validator)
-        if not faults and "subject" in row:
-            subject = _subject(row, left_out)
-            subject.covariates |= covariates.get(line, {})
-            if not left_out:
-                run = (subject.id.casefold(), *_session_and_run(row))
-                if runs.setdefault(run, line) != line:
-                    faults.append(
-                        f"subject '{subject.name}' is also on line {runs[run]}. Remove one, "
-                        "or tell a person's scans apart in a `session` or `run` column "
-                        "(sheet.columns.session names one of yours). To compare visits, set "
-                        "design: mixed and within."
-                    )
-                elif line in later:
-                    continue
-                else:
-                    faults += finder.attach(subject, written[line], cells, line, parts[line])
-            faults += _add(subjects, subject)
-        problems += [f"{path}, line {line}: {fault}" for fault in faults]
-    everyone = list(subjects.values())
-    if options.runs == "first":
-        for subject in everyone:
-            del subject.scans[1:]
-    lacking = outcome.incomplete([s for s in everyone if labelled and not s.left_out])
-    for subject in everyone:
-        subject.left_out = lacking.get(subject.id, subject.left_out)
-    problems += [f"{path}: {problem}" for problem in _same_people(everyone)]
-    try:
-        if labelled:
-            rank_visits(everyone, settings)
-        if isinstance(outcome, TaskRunRows):
-            everyone = outcome.by_condition(everyone)
+            rank_visits(subjects, settings)
+        if isinstance(reader.outcome, TaskRunRows):
+            subjects = reader.outcome.by_condition(subjects)
     except InputError as error:
         return [], [*problems, str(error)]
-    return everyone, problems
+    return subjects, problems
 
 
-def _parts(
-    rows: Mapping[int, dict[str, Any]],
-    cells: Mapping[int, Cells],
-    columns: Mapping[str, str],
-    finder: ScanFinder,
-    used: set[int],
-) -> dict[int, ScanSlice]:
-    """Return, by line, what picks each row's scan from its file if that holds several."""
-    parts = {}
-    files = {}
-    for line, row in rows.items():
-        by_label = "condition" in row and "visit" not in row
-        parts[line] = ScanSlice(
-            subject=row.get("subject", ""),
-            session=row.get("session", row.get("visit", "")),
-            run=row.get("run", ""),
-            condition=cells[line].get(columns.get("label", ""), "") if by_label else "",
-            named=row.get("part", ""),
-        )
-        if candidates := finder.candidates(row, cells[line]):
-            files[line] = os.path.normpath(candidates[0].replace("\\", "/"))
-    return placed(parts, files, used)
+class _SheetReader:
+    """The steps from a sheet's `cells`, by line, to its subjects."""
+
+    def __init__(self, settings: Settings, cells: dict[int, Cells], labelled: bool) -> None:
+        self.settings = settings
+        self.cells = cells
+        self.labelled = labelled
+        self.path = settings.samples or ""
+        self.header = list(next(iter(cells.values())))
+        self.columns = _columns(self.header, settings.sheet)
+        self.finder = ScanFinder(settings)
+        question = part_of(settings, Question)
+        self.outcome = TaskRunRows(question) if settings.events else rows_for(question)
+        self.filtered_out: dict[int, str] = {}  # the reason, by line
+
+    def missing_columns(self) -> list[str]:
+        """List the columns that the settings need and the sheet lacks."""
+        required = ["subject"]
+        if self.labelled and self.outcome.needs_label:
+            required.append("label")
+        if self.finder.needs_path:
+            required.append("path")
+        named = {str(role): name for role, name in self.settings.sheet.columns.items() if name}
+        chosen = [role for role in named if self.labelled and role != "label"]
+        return [
+            _missing_column(self.path, role, named.get(role, role), self.header)
+            for role in dict.fromkeys([*required, *chosen])
+            if role not in self.columns
+        ]
+
+    def apply_filters(self) -> list[str]:
+        """Note the first filter that each row fails, and list the filters that are faulty."""
+        problems = []
+        for text in self.settings.sheet.filters if self.labelled else ():
+            try:
+                keeps = parse_filter(text, self.header)
+            except InputError as error:
+                problems.append(f"{self.path}: {error}")
+                continue
+            for line, cells in self.cells.items():
+                if line not in self.filtered_out and not keeps(cells):
+                    self.filtered_out[line] = f"filtered out: does not meet {text}"
+        return problems
+
+    def gather_subjects(self) -> tuple[list[Subject], list[str]]:
+        """Merge the rows into subjects with their scans, and list each row's faults."""
+        rows, written = self._typed_rows()
+        left_out, later = self._unused_rows(rows)
+        parts = self._parts(written, {line for line in rows if not left_out[line]} - later)
+        covariates, problems = self._covariates()
+        validator = Draft202012Validator(_row_schema())
+        subjects: dict[str, Subject] = {}
+        line_of_run: dict[tuple[str, ...], int] = {}
+        for line, row in rows.items():
+            faults = [] if left_out[line] else _faults(row, validator)
+            if not faults and "subject" in row:
+                subject = _subject(row, left_out[line])
+                subject.covariates |= covariates.get(line, {})
+                if not subject.left_out:
+                    faults = _repeated_run(subject, row, line, line_of_run)
+                if not subject.left_out and not faults:
+                    if line in later:
+                        continue
+                    cells = self.cells[line]
+                    faults = self.finder.attach(subject, written[line], cells, line, parts[line])
+                faults += _add(subjects, subject)
+            problems += [f"{self.path}, line {line}: {fault}" for fault in faults]
+        return list(subjects.values()), problems
+
+    def _typed_rows(self) -> tuple[dict[int, Row], dict[int, Row]]:
+        """Return the rows by role twice: with unified codes, and as the files are named."""
+        names = self.settings.sheet.label_names
+        written = {line: _typed(cells, self.columns, names) for line, cells in self.cells.items()}
+        rows = {line: dict(row) for line, row in written.items()}
+        for role in ("label", "site", "family"):
+            codes = {line: row[role] for line, row in written.items() if role in row}
+            named = self.outcome.question.named_labels if role == "label" else []
+            for line, code in unified(
+                codes, self.columns.get(role, role), self.path, named
+            ).items():
+                rows[line][role] = code
+        try:
+            self.outcome.complete(rows, self.cells, self.path)
+        except InputError:
+            if self.labelled:
+                raise
+        return rows, {line: rows[line] | written[line] for line in rows}
+
+    def _unused_rows(self, rows: dict[int, Row]) -> tuple[dict[int, str], set[int]]:
+        """Return why each row is left out, if it is, and the lines of visits that are skipped.
+
+        It raises InputError if the other rows fit another design.
+        """
+        left_out = {
+            line: self.outcome.left_out(rows[line]) if self.labelled else "" for line in rows
+        }
+        left_out |= self.filtered_out
+        usable = {line: row for line, row in rows.items() if not left_out[line]}
+        first_only = self.settings.sheet.runs == "first"
+        if self.labelled and (
+            misfit := self.outcome.misfit(list(usable.values()), self.path, first_only)
+        ):
+            raise InputError(misfit)
+        return left_out, later_visits(rows, usable, self.settings) if first_only else set()
+
+    def _parts(self, rows: dict[int, Row], used: set[int]) -> dict[int, ScanSlice]:
+        """Return, by line, what picks each row's scan from its file if that holds several."""
+        parts = {}
+        files = {}
+        for line, row in rows.items():
+            cells = self.cells[line]
+            by_label = "condition" in row and "visit" not in row
+            parts[line] = ScanSlice(
+                subject=row.get("subject", ""),
+                session=row.get("session", row.get("visit", "")),
+                run=row.get("run", ""),
+                condition=cells.get(self.columns.get("label", ""), "") if by_label else "",
+                named=row.get("part", ""),
+            )
+            if candidates := self.finder.candidates(row, cells):
+                files[line] = os.path.normpath(candidates[0].replace("\\", "/"))
+        return placed(parts, files, used)
+
+    def _covariates(self) -> tuple[dict[int, Covariates], list[str]]:
+        """Read the covariates of the rows that the filters keep, and list their problems."""
+        kept = {line: cells for line, cells in self.cells.items() if line not in self.filtered_out}
+        target = column_key(self.settings.target or "")  # which is no confound of itself
+        confounds = {role: name for role, name in self.columns.items() if name != target}
+        names = self.settings.covariates
+        named_here = [name for name in names if self.labelled or column_key(name) in self.header]
+        return read_covariates(kept, named_here, confounds, self.path)
+
+    def drop_unused(self, subjects: list[Subject]) -> None:
+        """Drop later scans if only the first is wanted, and leave out incomplete people."""
+        lacking = self.outcome.incomplete([s for s in subjects if self.labelled and not s.left_out])
+        for subject in subjects:
+            subject.left_out = lacking.get(subject.id, subject.left_out)
+            if self.settings.sheet.runs == "first":
+                del subject.scans[1:]
 
 
-def _session_and_run(row: dict[str, Any]) -> tuple[str, ...]:
-    """Return what tells a person's rows apart, whatever its spelling."""
-    return tuple(code_key(row.get(role, "")) for role in ("session", "run"))
+def _repeated_run(
+    subject: Subject, row: Row, line: int, line_of_run: dict[tuple[str, ...], int]
+) -> list[str]:
+    """Note the row's run, and report it if an earlier line has it too, in any spelling."""
+    run = (subject.id.casefold(), *(code_key(row.get(role, "")) for role in ("session", "run")))
+    if line_of_run.setdefault(run, line) == line:
+        return []
+    return [
+        f"subject '{subject.name}' is also on line {line_of_run[run]}. Remove one, or tell a "
+        "person's scans apart in a `session` or `run` column (sheet.columns.session names one of "
+        "yours). To compare visits, set design: mixed and within."
+    ]
 
 
 def _missing_column(path: str, role: str, name: str, header: list[str]) -> str:
@@ -231,9 +277,9 @@ def _family_column(unused: list[str]) -> str:
     return column
 
 
-def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]) -> dict[str, Any]:
+def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]) -> Row:
     """Return a row's values by role, in their types, without missing values and confounds."""
-    row: dict[str, Any] = {}
+    row: Row = {}
     for role in (role for role in columns if role not in _CONFOUNDS):
         text = cells[columns[role]]
         if role in ("subject", "label", "site", "family"):
@@ -247,20 +293,7 @@ def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]
     return row
 
 
-def _with_unified_codes(
-    rows: Mapping[int, dict[str, Any]], columns: Mapping[str, str], question: Question, path: str
-) -> dict[int, dict[str, Any]]:
-    """Copy the rows, with one spelling for each label, site and family."""
-    copies = {line: dict(row) for line, row in rows.items()}
-    for role in ("label", "site", "family"):
-        codes = {line: row[role] for line, row in rows.items() if role in row}
-        named = question.named_labels if role == "label" else []
-        for line, code in unified(codes, columns.get(role, role), path, named).items():
-            copies[line][role] = code
-    return copies
-
-
-def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
+def _faults(row: Row, validator: Draft202012Validator) -> list[str]:
     """List what is wrong with one row's values."""
     faults = []
     checked = {role: row[role] for role in row if role not in ("value", "condition", "visit")}
@@ -279,7 +312,7 @@ def _faults(row: dict[str, Any], validator: Draft202012Validator) -> list[str]:
     return faults
 
 
-def _subject(row: dict[str, Any], left_out: str) -> Subject:
+def _subject(row: Row, left_out: str) -> Subject:
     family = whole(row.get("family", "")).casefold()
     subject = Subject(
         id=row["subject"],

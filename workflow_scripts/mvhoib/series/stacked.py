@@ -14,7 +14,7 @@ from mvhoib.errors import InputError, SheetMismatch, listing
 from mvhoib.inputs.bids import natural, near_match
 from mvhoib.inputs.label_tables import key
 from mvhoib.series.grid import Grid
-from mvhoib.series.text import is_comment, is_text, numbers_in, text_grid
+from mvhoib.series.text import is_comment, numbers_in, text_grid
 from mvhoib.settings.stages import ScanSlice
 
 _ID = "s?(id|no|nr|num|number|label|name|key|index|idx|code)?"
@@ -153,7 +153,9 @@ def one_scan_only(part: ScanSlice, path: AnyPath) -> SheetMismatch:
 
 
 def _describes_scan(title: str, cells: list[str]) -> bool:
-    return len(set(cells)) == 1 and (is_text(cells[0]) or bool(_DESCRIPTION.fullmatch(key(title))))
+    return len(set(cells)) == 1 and (
+        tables.is_text(cells[0]) or bool(_DESCRIPTION.fullmatch(key(title)))
+    )
 
 
 def _wanted_level(part: ScanSlice | None, role: str, levels: list[str], where: str) -> str | None:
@@ -196,7 +198,7 @@ def _pivoted(rows: list[tables.Row], columns: _LongColumns, path: AnyPath) -> Gr
     else:
         frames = [cells[columns.frame] for _, cells in rows]
     times = sorted(set(frames), key=natural)
-    if not any(map(is_text, times)):
+    if not any(map(tables.is_text, times)):
         times.sort(key=lambda time: tables.number(time) or 0.0)
     if len(times) * len(names) > 4 * len(rows):
         raise InputError(f"{path} lacks most regions in most frames. Give each a row.")
@@ -229,7 +231,9 @@ def _long_columns(
         if pattern.fullmatch(named.get(column, ""))
     ]
     frame = next((column for column, title in named.items() if _FRAME.fullmatch(title)), None)
-    texts = [column for column, cell in enumerate(first_row) if column in named and is_text(cell)]
+    texts = [
+        column for column, cell in enumerate(first_row) if column in named and tables.is_text(cell)
+    ]
     if not regions and len(texts) == 1 and len(set(named) - set(labelling)) == 1:
         regions = [column for column in texts if column != frame]
     others = [column for column in named if column != frame and column not in regions]
@@ -258,7 +262,7 @@ def table_of(rows: Iterator[tables.Row], path: AnyPath) -> StackedTable | list[t
             continue
         if len(titles) == len(below[0]) - 1 and below[0][-1]:  # R has no name above row names
             titles = ["", *titles]
-        names = [key(title) if is_text(title) else "" for title in titles]
+        names = [key(title) if tables.is_text(title) else "" for title in titles]
         labelling = [
             column
             for column, name in enumerate(names)

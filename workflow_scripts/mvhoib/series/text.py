@@ -6,9 +6,11 @@ import numpy as np
 
 from mvhoib.base import tables
 from mvhoib.base.files import AnyPath
+from mvhoib.base.tables import Row, is_text
 from mvhoib.errors import InputError, listing
 from mvhoib.series.grid import Grid, refuse_size, refuse_stretches, with_numeric_labels
 
+Header = list[str] | None
 _INDEX_NAMES = re.compile(
     r"|unnamed: ?0|index|t|tr|time.*|frames?|vol(ume)?s?|row(names)?|roi|region|name|label", re.I
 )
@@ -20,18 +22,28 @@ _NO_REGION = re.compile(  # in any column
 _STATISTIC = re.compile(r"(NZ)?(Mean|count|Sigma|Med|Min|Max|Mod|Sum)_\d+")
 
 
-def is_text(cell: str) -> bool:
-    return tables.number(cell) is None
-
-
 def is_comment(cells: list[str]) -> bool:
     """Tell a comment line. Excel's #DIV/0! and its kin start a damaged frame, not a comment."""
     marked = cells[0].startswith(("#", "%")) and is_text(cells[0])
     return marked and not re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])
 
 
-def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
+def text_grid(rows: list[Row], path: AnyPath) -> Grid:
     """Find the numbers, the header and any row names among a text file's rows."""
+    data, width = _below_titles(rows, path)
+    above = [cells for line, cells in rows if line < data[0][0] and is_comment(cells)]
+    header, data = _split_header(data, above, width)
+    width = _checked_width(data, header, width, path)
+    _refuse_stacked_labels(data, header or [""] * width, path)
+    if header and header[:2] in (["File", "Sub-brick"], ["name", "Sub-brick"]):
+        return _roistats(data, header, 2, path)
+    if header and all(_STATISTIC.fullmatch(name.lstrip("#")) for name in header):
+        return _roistats(data, [name.lstrip("#") for name in header], 0, path)
+    return _region_grid(data, header, width, path)
+
+
+def _below_titles(rows: list[Row], path: AnyPath) -> tuple[list[Row], int]:
+    """Return the rows without comments, titles and indent, and their usual width."""
     data = [row for row in rows if not is_comment(row[1])]
     if len(data) < 3:
         raise InputError(f"{path} has {len(data)} rows of data. Give a table, frames x regions.")
@@ -43,23 +55,29 @@ def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
     refuse_size((len(data) - 5, width), path)
     while len(data) > 3 and _is_title(data[0][1], width):
         data.pop(0)
-    above = [cells for line, cells in rows if line < data[0][0] and is_comment(cells)]
+    return data, width
+
+
+def _split_header(data: list[Row], above: list[list[str]], width: int) -> tuple[Header, list[Row]]:
+    """Take the header from the first row or the comments `above` it, and drop its repeats."""
     header = None
     if _is_header(data[0][1], data[1][1]):
-        header = data.pop(0)[1]
+        header, data = data[0][1], data[1:]
     elif above:
         afni_headers = [cells for cells in above if "Mean_" in cells[-1]]
         header = _commented_header([*above, *afni_headers][-1], width)
-    if header is not None:
-        header = header[: tables.filled_width(header)]
-        if len(header) == width - 1:  # R writes no name above the row names
-            header = ["", *header]
-        data = [row for row in data if row[1][: len(header)] != header]
-    width = max(
-        width,
-        len(header or ()),
-        *(tables.filled_width(c) for _, c in data if len(c) == len(data[0][1])),
-    )
+    if header is None:
+        return None, data
+    header = header[: tables.filled_width(header)]
+    if len(header) == width - 1:  # R writes no name above the row names
+        header = ["", *header]
+    return header, [row for row in data if row[1][: len(header)] != header]
+
+
+def _checked_width(data: list[Row], header: Header, usual_width: int, path: AnyPath) -> int:
+    """Count the columns, and raise InputError if the header or a row has another number."""
+    widths = (tables.filled_width(cells) for _, cells in data if len(cells) == len(data[0][1]))
+    width = max(usual_width, len(header or ()), *widths)
     if header is not None and len(header) != width:
         raise InputError(f"{path} has {len(header)} names for {width} columns. Name each once.")
     for line, cells in data:
@@ -68,12 +86,11 @@ def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
                 f"{path}, line {line}: {len(cells)} values where the other lines have {width}. "
                 "Check that the file is whole, and has one delimiter."
             )
-    _refuse_stacked_labels(data, header or [""] * width, path)
-    if header and header[:2] in (["File", "Sub-brick"], ["name", "Sub-brick"]):
-        return _roistats(data, header, 2, path)
-    if header and all(_STATISTIC.fullmatch(name.lstrip("#")) for name in header):
-        return _roistats(data, [name.lstrip("#") for name in header], 0, path)
+    return width
 
+
+def _region_grid(data: list[Row], header: Header, width: int, path: AnyPath) -> Grid:
+    """Read the columns that hold regions, and set aside those that only label the rows."""
     first = [cells[0] for _, cells in data]
     labels = None
     kept = range(width)
@@ -90,7 +107,7 @@ def text_grid(rows: list[tables.Row], path: AnyPath) -> Grid:
     return with_numeric_labels(grid)
 
 
-def _refuse_stacked_labels(data: list[tables.Row], header: list[str], path: AnyPath) -> None:
+def _refuse_stacked_labels(data: list[Row], header: list[str], path: AnyPath) -> None:
     """Raise InputError if a column of text or time, which is never read, tells scans apart."""
     for column, title in enumerate(header):
         is_index = column == 0 and _INDEX_NAMES.fullmatch(title)
@@ -121,7 +138,7 @@ def _are_row_names(cells: list[str]) -> bool:
     return all(map(is_text, cells)) and not any(re.match(r"\W*\d+[.,]\d", cell) for cell in cells)
 
 
-def _commented_header(cells: list[str], width: int) -> list[str] | None:
+def _commented_header(cells: list[str], width: int) -> Header:
     """Read names from a comment like `#2001 #2002` or `# a b c`, if it has one for each column."""
     names = [name for cell in cells if (name := cell.lstrip("#% "))]
     if len(names) == 1:
@@ -129,7 +146,7 @@ def _commented_header(cells: list[str], width: int) -> list[str] | None:
     return names if len(names) == width else None
 
 
-def _roistats(data: list[tables.Row], header: list[str], start: int, path: AnyPath) -> Grid:
+def _roistats(data: list[Row], header: list[str], start: int, path: AnyPath) -> Grid:
     """Read the Mean_<code> columns of AFNI's 3dROIstats, or else its NZMean_<code> ones."""
     for prefix in ("Mean_", "NZMean_"):
         if kept := [
@@ -140,7 +157,7 @@ def _roistats(data: list[tables.Row], header: list[str], start: int, path: AnyPa
     raise InputError(f"{path} has no Mean_ columns. Run 3dROIstats without -nomeanout.")
 
 
-def numbers_in(data: list[tables.Row], columns: list[int], path: AnyPath) -> np.ndarray:
+def numbers_in(data: list[Row], columns: list[int], path: AnyPath) -> np.ndarray:
     """Parse these columns: at once if they are plain numbers, and otherwise cell by cell."""
     values = np.empty((len(data), len(columns)))
     try:

@@ -52,17 +52,18 @@ def _method_problems(settings: Settings) -> Iterator[str]:
     yield from adjustment_problems(settings.models, settings.training)
 
 
-def _design_problems(settings: Settings) -> Iterator[str]:
+def _label_problems(settings: Settings) -> Iterator[str]:
     if settings.negative_label and settings.negative_label == settings.positive_label:
         yield "negative_label is the same as positive_label. Name the other group."
     if not settings.samples and (
         settings.target or settings.levels or settings.design != "independent"
     ):
         yield "the demo has two groups. Give `samples` for another design."
-    if settings.levels and len({x.casefold() for x in settings.levels}) < max(
-        2, len(settings.levels)
-    ):
+    if (levels := settings.levels) and len(set(map(str.casefold, levels))) < max(2, len(levels)):
         yield "levels must name two or more different labels, with the reference first."
+
+
+def _design_problems(settings: Settings) -> Iterator[str]:
     if settings.design == "mixed" and not settings.within:
         yield "design: mixed needs `within`, the column that tells a person's visits apart."
     if settings.within and settings.design in ("independent", "paired"):
@@ -80,6 +81,9 @@ def _design_problems(settings: Settings) -> Iterator[str]:
                 yield f"design: describe compares and trains nothing, and takes no {name}. Drop it."
         if set(settings.experiments) - {"dynamics"}:
             yield "design: describe takes no experiments but dynamics. Drop the others."
+
+
+def _target_problems(settings: Settings) -> Iterator[str]:
     if not settings.target:
         return
     if settings.design == "paired":
@@ -148,7 +152,9 @@ def setting_problems(settings: Settings, subjects: list[Subject]) -> list[str]:
         *_atlas_problems(settings.atlas, bool(images)),
         *_space_problems(settings.atlas, images),
         *_method_problems(settings),
+        *_label_problems(settings),
         *_design_problems(settings),
+        *_target_problems(settings),
         *_run_problems(
             settings,
             [name for subject in subjects for name in dict.fromkeys([subject.name, subject.id])],
