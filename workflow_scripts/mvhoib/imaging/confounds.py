@@ -47,7 +47,7 @@ def read_confounds(
     if unnamed:
         header = [f"column {position + 1}" for position in range(tables.filled_width(rows[0][1]))]
     else:
-        start = next((n for n, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1), 0)
+        start = tables.header_position(rows, lambda cells: sum(map(bool, cells)) > 1) or 0
         header = _current_names(rows[start][1] if rows else [])
         rows = rows[start + 1 :]
     if len(rows) != frames:

@@ -7,6 +7,7 @@ from mvhoib.errors import InputError, UnusableScan
 from mvhoib.imaging.confounds import FD
 from mvhoib.inputs.label_tables import key
 
+_TITLES = {key(FD), "coverage"}
 # Other columns, such as `exact_300`, mark a random sample for correlations of equal length.
 _FLAGS = ("framewisedisplacement", "censorbetween", "denoising")
 
@@ -14,14 +15,15 @@ _FLAGS = ("framewisedisplacement", "censorbetween", "denoising")
 def _columns(path: str) -> dict[str, list[str]]:
     """Read a table's columns, below any title, by their names' keys."""
     try:
-        rows = [cells for _, cells in tables.read_rows(path)]
+        rows = tables.read_rows(path)
     except InputError as error:
         raise UnusableScan(str(error)) from error
-    rows = [[FD] if key("".join(cells)) == key(FD) else cells for cells in rows]  # split at a space
-    titled = [n for n, cells in enumerate(rows) if {key(FD), "coverage"} & set(map(key, cells))]
-    if not titled and _number(rows[0][0]) is not None:  # early versions wrote no header
-        rows.insert(0, [FD])
-    header, *body = rows[titled[-1] if titled else 0 :]
+    # The one name of a single column may have been split at a space.
+    rows = [(line, [FD] if key("".join(cells)) == key(FD) else cells) for line, cells in rows]
+    top = tables.header_position(rows, lambda cells: bool(_TITLES & {*map(key, cells)}), last=True)
+    header, *body = (cells for _, cells in rows[top:])
+    if top is None and _number(header[0]) is not None:  # early versions wrote no header
+        header, body = [FD], [header, *body]
     if not body or any(len(cells) < len(header) for cells in body):
         raise UnusableScan(f"{path} has no rows, or some that are cut short. Copy it again.")
     return {key(name): [cells[column] for cells in body] for column, name in enumerate(header)}

@@ -60,12 +60,15 @@ def _key(trial_type: str) -> str:
     return unicodedata.normalize("NFKC", trial_type).casefold().rstrip(".")
 
 
+def _titles(cells: list[str]) -> list[str]:
+    return [re.sub(r"[\s-]+", "_", cell.casefold()) for cell in cells]
+
+
 def _rows(path: str) -> list[tuple[int, list[str]]]:
     """Return each row's line number, with its onset, duration and trial type as text."""
     rows = tables.read_rows(path)
-    headers = [[re.sub(r"[\s-]+", "_", cell.casefold()) for cell in cells] for _, cells in rows]
-    top = max(range(len(rows)), key=lambda row: len(set(_COLUMNS) & set(headers[row])))
-    header = headers[top]
+    top = tables.header_position(rows, lambda cells: len({*_COLUMNS} & {*_titles(cells)})) or 0
+    header = _titles(rows[top][1])
     for column in _COLUMNS:
         if column not in header:
             raise InputError(
@@ -76,8 +79,8 @@ def _rows(path: str) -> list[tuple[int, list[str]]]:
             raise InputError(f"{path} has the column '{column}' twice. Keep one.")
     places = [header.index(column) for column in _COLUMNS]
     events = []
-    for (line, cells), as_header in zip(rows[top + 1 :], headers[top + 1 :]):
-        if as_header == header:
+    for line, cells in rows[top + 1 :]:
+        if _titles(cells) == header:
             raise InputError(f"{path}, line {line} repeats the header. Give each run its own file.")
         if tables.filled_width(cells) > len(header):
             raise InputError(

@@ -80,10 +80,13 @@ def read_label_table(path: AnyPath) -> LabelTable:
     is_spaced = bool(text) and tables.delimiter_of(text) is None
     if start is None or (is_spaced and _are_names(rows)):
         return LabelTable(_listed_names(lines, path))
-    above = [[key(cell) for cell in cells] for _, cells in rows[:start]]
-    headers = [keys for keys in above if set(keys) & {*_CODE_COLUMNS, *_NAME_COLUMNS}]
-    body = _with_whole_names(rows[start:]) if is_spaced and not headers else rows[start:]
-    return _coded_table(body, headers[-1] if headers else [], path)
+    titles = {*_CODE_COLUMNS, *_NAME_COLUMNS}
+    top = tables.header_position(
+        rows[:start], lambda cells: bool(titles & {*map(key, cells)}), last=True
+    )
+    header = [] if top is None else list(map(key, rows[top][1]))
+    body = _with_whole_names(rows[start:]) if is_spaced and not header else rows[start:]
+    return _coded_table(body, header, path)
 
 
 def _plain_cell(cell: str) -> str:

@@ -48,14 +48,13 @@ def read_sheet_rows(path: str, options: Sheet) -> tuple[list[tuple[int, Cells]],
 def _header_position(rows: list[tables.Row], options: Sheet) -> int:
     """Find the first row that names the subject column, or else the first that is nearly full."""
     subject_columns = {column_key(options.columns.get("subject") or "subject"), "participant_id"}
-    for position, (_, cells) in enumerate(rows):
-        if subject_columns & set(map(column_key, cells)):
-            return position
     width = tables.usual_width(rows)
-    for position, (_, cells) in enumerate(rows):
-        if sum(map(bool, cells)) >= width - 1:
-            return position
-    return 0
+
+    def fit(cells: list[str]) -> int:
+        names_subject = subject_columns & set(map(column_key, cells))
+        return 2 if names_subject else sum(map(bool, cells)) >= width - 1
+
+    return tables.header_position(rows, fit) or 0
 
 
 def _is_summary(cells: Cells) -> bool:
