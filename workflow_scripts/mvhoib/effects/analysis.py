@@ -1,6 +1,6 @@
 """All tests of a study, from the results of its passes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -78,6 +78,12 @@ class Summary:
     takes_a_comparison: str = ""
     uses_first_age: bool = False
     other_terms: "dict[str, Summary]" = field(default_factory=dict)
+
+    def p_among(self, terms: int, p_family: Iterable[float]) -> float:
+        """Correct the smallest p for so many terms. Without omnibus tests, `p_family` gives it."""
+        if self.distrust:
+            return 1.0
+        return min(self.smallest_p.values() or p_family, default=1.0) * terms
 
     @property
     def distrust(self) -> str:

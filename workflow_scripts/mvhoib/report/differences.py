@@ -131,10 +131,8 @@ def _verdict(
 
 def p_among_terms(term: Findings) -> float:
     """Give the term's smallest p, corrected for all of its tests and for the design's terms."""
-    if term.effects_summary.distrust:
-        return 1.0
-    p_values = term.effects_summary.smallest_p.values() or term.effects["p_family"]
-    return min(p_values, default=1.0) * len(terms_of(term.cohort.design))
+    terms = len(terms_of(term.cohort.design))
+    return term.effects_summary.p_among(terms, term.effects.get("p_family", ()))
 
 
 def _named_places(term: Findings) -> str:

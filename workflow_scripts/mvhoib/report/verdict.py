@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from mvhoib.effects.confounds import LEAST_SHARE_LEFT, Confounds
 from mvhoib.effects.correction import LEVEL
 from mvhoib.effects.power import POWER
+from mvhoib.evaluation.separation import LEAST_PERMUTATIONS, separation_of
 from mvhoib.models.registry import BASELINE
 from mvhoib.report import differences
 from mvhoib.report.answers import Verdict, decided, unknown
@@ -18,7 +18,6 @@ QUESTIONS = (  # in the order of verdicts.tsv
     *("separates", "higher_orders_add", "beats_baseline", "interactions_differ", "beyond_pairs"),
     *("confounds", "anything_differs"),
 )
-_LEAST_PERMUTATIONS = 19  # for a p of 0.05
 
 
 def _could_have_shown(size: str) -> str:
@@ -39,27 +38,26 @@ def _compared(question: str, heading: str, findings: Findings, against: str, oth
 
 
 def _separates(findings: Findings) -> Verdict:
-    """Decide whether predictions are above chance, also by permutations if those were run."""
-    wording = wording_of(findings)
-    heading = wording.question
-    above, detail = wording.separates()
-    left = Confounds.of(findings.cohort, ["site"]).share_left()
-    if not above and left < LEAST_SHARE_LEFT:
+    """Say whether predictions are above chance, also by permutations if those were run."""
+    wording, scores = wording_of(findings), findings.metrics(findings.lead)
+    permuted = findings.table("experiments/permutation")
+    test = permuted[permuted["model"] == findings.lead].iloc[0] if len(permuted) else None
+    separation = separation_of(findings.cohort, scores, findings.held_out, test)
+    heading, detail = wording.question, wording.describe_separation(separation)
+    if separation.answer == "confounded_by_site":
         cause = (
-            f"The site leaves only {left:.0%} of the {wording.outcome}'s variance, so a model "
-            "that reads the site cannot be told from one that reads the brain."
+            f"The site leaves only {separation.share_left:.0%} of the {wording.outcome}'s "
+            "variance, so a model that reads the site cannot be told from one that reads the brain."
         )
         return replace(unknown("separates", heading, f"{cause} {detail}"), tone="caution")
-    if len(permuted := findings.table("experiments/permutation")):
-        test = permuted[permuted["model"] == findings.lead].iloc[0]
+    if test is not None:
         detail += f" Against {test.permutations} permutations, {stated_p(test.p)}."
-        if above and test.permutations < _LEAST_PERMUTATIONS:
-            detail += f" That test cannot pass with fewer than {_LEAST_PERMUTATIONS}."
-            return unknown("separates", heading, detail)
-        above = above and test.p <= LEVEL
-    if above:
+    if separation.answer == "too_few_permutations":
+        detail += f" That test cannot pass with fewer than {LEAST_PERMUTATIONS}."
+        return unknown("separates", heading, detail)
+    if separation.answer == "yes":
         return Verdict("separates", "yes", detail, heading, "Yes, above chance", "good")
-    detail += _could_have_shown(wording.detectable_score(findings.metrics(findings.lead)))
+    detail += _could_have_shown(wording.detectable_score(scores))
     return Verdict("separates", "no", detail, heading, "Not shown", "caution")
 
 

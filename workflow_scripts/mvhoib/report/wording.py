@@ -1,12 +1,11 @@
-"""The report's wording for each kind of study, and what counts as above chance in it."""
+"""The report's wording for each kind of study."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mvhoib.effects.correction import LEVEL
 from mvhoib.effects.power import detectable
-from mvhoib.evaluation import metrics, multiclass, regression
+from mvhoib.evaluation.separation import Separation
 from mvhoib.report.findings import Findings
 from mvhoib.report.phrases import listed, percent, stated_p
 
@@ -54,6 +53,9 @@ class Wording:
     tested = "compared between the groups in a linear model"
     effect_size = "Cohen's d"
     distributions = "in each group, with the median and quartiles"
+    stratified_score = "the AUC is {:.2f}"
+    at_known_sites = "Among subjects of one site,"
+    at_new_sites = "At sites left out of training,"
 
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
@@ -80,32 +82,22 @@ class Wording:
         right = percent(max(share, 1 - share))
         return f"Always answering the larger group would be right for {right}."
 
-    def _overall(self, lead: Any) -> tuple[bool, str]:
-        """Say whether the lead model's interval lies above chance, and give its figures."""
-        return lead.balanced_accuracy_low > self.chance, (
+    def _overall(self, lead: Any) -> str:
+        """Put the lead model's row of `metrics.tsv` into a sentence."""
+        return (
             f"On held-out {self.rows}, {self.findings.lead} has a balanced accuracy of "
             f"{percent(lead.balanced_accuracy)} (95% CI {percent(lead.balanced_accuracy_low)} to "
             f"{percent(lead.balanced_accuracy_high)}; chance is {self.chance:.0%}) and "
             f"{self.auc} of {lead.auc:.2f}."
         )
 
-    def _within_sites(self, held_out: Any) -> tuple[float, str]:
-        """Test the predictions within sites. Return the p, and the score in words."""
-        auc, p = metrics.within_sites(held_out)
-        return p, f"the AUC is {auc:.2f}"
-
-    def separates(self) -> tuple[bool, str]:
-        """Say whether the held-out predictions are above chance, and give the figures."""
-        above, detail = self._overall(self.findings.metrics(self.findings.lead))
-        schemes = {"kfold": "Among subjects of one site", "loso": "At sites left out of training"}
-        for scheme, where in schemes.items():
-            if len(self.findings.cohort.sites) > 1 and len(
-                held_out := self.findings.held_out(scheme)
-            ):
-                p, score = self._within_sites(held_out)
-                above = above and p < LEVEL
-                detail += f" {where}, {score} ({stated_p(p)})."
-        return above, detail
+    def describe_separation(self, separation: Separation) -> str:
+        """Give the lead model's scores, and its tests within sites or people."""
+        detail = self._overall(self.findings.metrics(self.findings.lead))
+        for scheme, (score, p) in separation.tests.items():
+            where = self.at_new_sites if scheme == "loso" else self.at_known_sites
+            detail += f" {where} {self.stratified_score.format(score)} ({stated_p(p)})."
+        return detail
 
     def detectable_score(self, lead: Any) -> str:
         """Say from which true score on the study would mostly have beaten chance, if from any."""
@@ -140,6 +132,9 @@ class PairedWording(Wording):
     tested = "compared between the conditions in a linear model with an intercept for each person"
     effect_size = "Cohen's dz"
     distributions = "with a line for each person, and a thick one for the medians"
+    stratified_score = "orders both scans rightly in {:.0%} of people"
+    at_known_sites = "It"
+    at_new_sites = "At sites left out of training, it"
 
     @property
     def sample(self) -> str:
@@ -149,22 +144,6 @@ class PairedWording(Wording):
     @property
     def trivial_guess(self) -> str:
         return "Each scan is predicted alone, without the person's other one."
-
-    def _within_people(self, held_out: Any) -> tuple[float, str]:
-        """Test the predictions within people. Return the p, and the score in words."""
-        share, p = metrics.within_people(held_out)
-        return p, f"orders both scans rightly in {share:.0%} of people"
-
-    def separates(self) -> tuple[bool, str]:
-        """Decide by the order within people, as differences between people blur single scans."""
-        above = True
-        _, detail = self._overall(self.findings.metrics(self.findings.lead))
-        for scheme, where in {"kfold": "It", "loso": "At sites left out of training, it"}.items():
-            if len(held_out := self.findings.held_out(scheme)):
-                p, score = self._within_people(held_out)
-                detail += f" {where} {score} ({stated_p(p)})."
-                above = above and p < LEVEL / 2
-        return above, detail
 
 
 class LevelsWording(Wording):
@@ -203,15 +182,12 @@ class LevelsWording(Wording):
         right = percent(max(self.counts) / sum(self.counts))
         return f"Always answering the commonest {self.outcome} would be right for {right}."
 
-    def _within_sites(self, held_out: Any) -> tuple[float, str]:
-        auc, p = multiclass.within(held_out, "site")
-        return p, f"the AUC is {auc:.2f}"
-
 
 class PairedLevelsWording(LevelsWording, PairedWording):
     """The phrases for three or more conditions of each person."""
 
     folds = "with all scans of a person in one fold"
+    stratified_score = "ranks the scans of one person with an AUC of {:.2f}"
 
     @property
     def sample(self) -> str:
@@ -221,10 +197,6 @@ class PairedLevelsWording(LevelsWording, PairedWording):
     @property
     def trivial_guess(self) -> str:
         return f"Each scan is predicted alone, without the person's others. {super().trivial_guess}"
-
-    def _within_people(self, held_out: Any) -> tuple[float, str]:
-        auc, p = multiclass.within(held_out, "subject")
-        return p, f"ranks the scans of one person with an AUC of {auc:.2f}"
 
 
 class MixedWording(Wording):
@@ -263,6 +235,7 @@ class ContinuousWording(Wording):
     tested = "regressed on the outcome in a linear model"
     effect_size = "partial r"
     distributions = "against the outcome"
+    stratified_score = "r is {:.2f}"
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
@@ -283,15 +256,11 @@ class ContinuousWording(Wording):
         error = abs(self.values - self.values.mean()).mean()
         return f"Always answering the mean would be off by {error:.3g}."
 
-    def _overall(self, lead: Any) -> tuple[bool, str]:
-        return lead.r_low > 0, (
+    def _overall(self, lead: Any) -> str:
+        return (
             f"On held-out subjects, {self.findings.lead} reaches r = {lead.r:.2f} (95% CI "
             f"{lead.r_low:.2f} to {lead.r_high:.2f}), with a mean absolute error of {lead.mae:.3g}."
         )
-
-    def _within_sites(self, held_out: Any) -> tuple[float, str]:
-        r, p = regression.within_sites(held_out)
-        return p, f"r is {r:.2f}"
 
     def detectable_score(self, lead: Any) -> str:
         least = detectable(lead.r_low, lead.r_high)
