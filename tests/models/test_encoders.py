@@ -65,7 +65,7 @@ def test_sparse_edge_to_node_is_its_equation():
         torch.randn(3, 7, 2),
         torch.randn(3, 10),
     )
-    encoder = sparse.SparseEncoder(
+    encoder = sparse.SparseBrainCNN(
         tuples, torch.tensor([0.6, -0.8]), values, 5, Architecture()
     ).eval()
     torch.nn.init.normal_(encoder.weight)

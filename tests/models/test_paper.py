@@ -11,7 +11,7 @@ from mvhoib.design.participant import levels_of
 from mvhoib.errors import InputError
 from mvhoib.information import packing
 from mvhoib.models import cross
-from mvhoib.models.published import SampledEncoder, WholeEncoder
+from mvhoib.models.published import SampledBrainCNN, ScaledBrainCNN
 from mvhoib.settings.sections import Architecture
 from mvhoib.training import trainer
 from mvhoib.training.saved import load_model, save_model
@@ -30,8 +30,8 @@ def embeddings(rng, order, regions, count, channels=(3, 2), radius=1):
     packed = torch.tensor(packed, dtype=torch.float32)
     reach = cross.reach(cross.lattice(regions, order, count), regions, radius, len(channels))
     values = packed[:, reach] * torch.tensor(reach >= 0)
-    whole = WholeEncoder(order, regions, shape, packed)
-    sampled = SampledEncoder(order, regions, shape, values)
+    whole = ScaledBrainCNN(order, regions, shape, packed)
+    sampled = SampledBrainCNN(order, regions, shape, values)
     sampled.load_state_dict(whole.state_dict())
     with torch.no_grad():
         return whole.embed(whole.maps(packed[:, None]), None), sampled.embed(

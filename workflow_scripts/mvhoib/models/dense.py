@@ -63,8 +63,8 @@ def node_to_graph(nodes: Tensor) -> Tensor:
     return nodes.mean(-1)
 
 
-class DenseEncoder(nn.Module):
-    """Embeds a subject's whole tensor, given as packed values (batch, 1, tuples)."""
+class BrainCNN(nn.Module):
+    """Embeds a subject's whole tensor of any order, given as packed values (batch, 1, tuples)."""
 
     ranks: Tensor
 
@@ -95,3 +95,17 @@ class DenseEncoder(nn.Module):
         flat = products.sum(1).flatten(1)
         positions = self.ranks.flatten().remainder(count + 1)
         return flat.new_zeros(len(flat), count + 1).index_add_(1, positions, flat)[:, :count]
+
+
+class Brain3DCNN(BrainCNN):
+    """Embeds the tensor of all triplets."""
+
+    def __init__(self, regions: int, shape: Architecture) -> None:
+        super().__init__(3, regions, shape)
+
+
+class Brain4DCNN(BrainCNN):
+    """Embeds the tensor of all quadruplets."""
+
+    def __init__(self, regions: int, shape: Architecture) -> None:
+        super().__init__(4, regions, shape)

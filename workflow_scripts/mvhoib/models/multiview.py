@@ -10,12 +10,12 @@ from torch.nn import functional
 from mvhoib.information.packing import NAMES
 from mvhoib.models import bottleneck
 from mvhoib.models.batch import Batch
-from mvhoib.models.dense import DenseEncoder
+from mvhoib.models.dense import Brain3DCNN, Brain4DCNN
 from mvhoib.models.gin import GIN
 from mvhoib.models.network import Criterion, Network
-from mvhoib.models.published import MeanGIN, SampledEncoder, WholeEncoder
+from mvhoib.models.published import MeanGIN, SampledBrainCNN, ScaledBrainCNN
 from mvhoib.models.registry import Method
-from mvhoib.models.sparse import SparseEncoder
+from mvhoib.models.sparse import SparseBrainCNN
 from mvhoib.models.whole import EveryTupleEncoder
 from mvhoib.settings.sections import Architecture
 from mvhoib.settings.stages import ModelSettings
@@ -39,11 +39,11 @@ def _tuple_encoder(inputs: Batch, order: int, shape: Architecture, method: Metho
     if method.whole:
         return EveryTupleEncoder(tuples.values.shape[-1], shape.embedding)
     if "tensors" in method.published:
-        encoder = WholeEncoder if shape.encoder == "dense" else SampledEncoder
+        encoder = ScaledBrainCNN if shape.encoder == "dense" else SampledBrainCNN
         return encoder(order, regions, replace(shape, centre_tap=False), tuples.values)
     if shape.encoder == "dense":
-        return DenseEncoder(order, regions, shape)
-    return SparseEncoder(tuples.tuples, tuples.strength, tuples.values, regions, shape)
+        return {3: Brain3DCNN, 4: Brain4DCNN}[order](regions, shape)
+    return SparseBrainCNN(tuples.tuples, tuples.strength, tuples.values, regions, shape)
 
 
 class MultiView(Network):
@@ -87,7 +87,7 @@ class MultiView(Network):
         weighed = list(self.views) if shape.weigh_views and not method.published else []
         self.heads = nn.ModuleList(nn.Linear(sizes[name], 1) for name in weighed)
         for head in self.heads.children():
-            nn.init.ones_(head.get_parameter("weight")[:, :1])  # see SparseEncoder.total
+            nn.init.ones_(head.get_parameter("weight")[:, :1])  # see SparseBrainCNN.total
         self.score_names = ["fusion", *weighed]
 
     def maps(self, batch: Batch) -> dict[int, Tensor]:

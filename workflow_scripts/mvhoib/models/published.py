@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mvhoib.models import cross
-from mvhoib.models.dense import SLOPE, DenseEncoder, EdgeToEdge, EdgeToNode, node_to_graph
+from mvhoib.models.dense import SLOPE, BrainCNN, EdgeToEdge, EdgeToNode, node_to_graph
 from mvhoib.models.gin import gin_layers
 from mvhoib.settings.sections import Architecture
 
@@ -35,8 +35,8 @@ class MeanGIN(nn.Module):
         return state.mean(1)
 
 
-class WholeEncoder(DenseEncoder):
-    """`DenseEncoder` of values in nats."""
+class ScaledBrainCNN(BrainCNN):
+    """`BrainCNN` of values in nats."""
 
     unit: Tensor
 
@@ -48,8 +48,8 @@ class WholeEncoder(DenseEncoder):
         return super().maps(values / self.unit)
 
 
-class SampledEncoder(nn.Module):
-    """`WholeEncoder`, with each of E2N's sums estimated from the elements of `cross.lattice`.
+class SampledBrainCNN(nn.Module):
+    """`ScaledBrainCNN`, with each of E2N's sums estimated from the elements of `cross.lattice`.
 
     Its input is (batch, paths, elements), the values at `cross.reach` of those elements.
     """

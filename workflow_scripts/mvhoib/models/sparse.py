@@ -30,7 +30,7 @@ class SparseEdgeToEdge(nn.Module):
         return torch.bmm(self.weight[:, 0].expand(len(values), -1, -1), values)
 
 
-class SparseEncoder(nn.Module):
+class SparseBrainCNN(nn.Module):
     """E2E at each screened tuple, E2N into its member regions, then a readout by region.
 
     node[r, c] = sum over tuples t that hold r of strength[t] weight[c, t] map[c, t]
