@@ -193,7 +193,7 @@ class _SheetReader:
             by_label = "condition" in row and "visit" not in row
             parts[line] = ScanSlice(
                 subject=row.get("subject", ""),
-                session=row.get("session", row.get("visit", "")),
+                session=row["session"] if "session" in row else row.get("visit", ""),
                 run=row.get("run", ""),
                 condition=cells.get(self.columns.get("label", ""), "") if by_label else "",
                 named=row.get("part", ""),
