@@ -10,7 +10,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -101,6 +101,11 @@ def number(cell: str) -> float | None:
     if not _NUMBER.fullmatch(cell):
         return None
     return float(cell.replace(",", ".").replace("d", "e").replace("D", "e"))
+
+
+def is_text(cell: str) -> bool:
+    """Tell whether a cell is neither a number nor a missing value."""
+    return number(cell) is None
 
 
 def read_rows(path: AnyPath, encoding: str | None = None) -> list[Row]:
@@ -218,6 +223,14 @@ def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
     return [(line, [text(cell) for cell in row]) for line, row in enumerate(sheet.iter_rows(), 1)]
 
 
+def header_position(
+    rows: Sequence[Row], fit: Callable[[list[str]], int], last: bool = False
+) -> int | None:
+    """Find the row whose cells `fit` a header best, if any fits. The first or `last` wins a tie."""
+    fits = {position: score for position, row in enumerate(rows) if (score := fit(row[1]))}
+    return max(reversed(fits) if last else fits, key=fits.__getitem__, default=None)
+
+
 def usual_width(rows: Sequence[Row]) -> int:
     """Return the most common `filled_width` of the rows, the larger in a tie."""
     widths = Counter(filled_width(cells) for _, cells in rows)
@@ -234,7 +247,7 @@ def filled_width(cells: Sequence[str]) -> int:
 
 def is_formula(text: str) -> bool:
     """Tell whether a spreadsheet would run this text instead of showing it."""
-    return text.startswith(("=", "+", "-", "@")) and len(text) > 1 and number(text) is None
+    return text.startswith(("=", "+", "-", "@")) and len(text) > 1 and is_text(text)
 
 
 def write_table(path: AnyPath, rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> None:
