@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from abide_scans import real_scans
 from measure import machine, row
+from targets import find_all, find_effects
 
-from mvhoib.jobs import in_process
 from mvhoib.report.answers import Verdict
 from mvhoib.report.differences import anything_differs, beyond_pairs, interactions_differ
 from mvhoib.report.verdict import verdicts
@@ -60,13 +60,13 @@ def verdicts_of(plan: Plan, right: dict[str, str | None]) -> tuple[list[Verdict]
     Models are trained only if they could matter. Unless a tuple bears it out, higher orders add
     nothing.
     """
-    findings = in_process.find_effects(plan, in_process.build_cohort(plan))
+    findings = find_effects(plan)
     differ, beyond = interactions_differ(findings), beyond_pairs(findings)
     support = differ if findings.estimator.from_correlations else beyond
     tuples = findings.effects[findings.effects["order"] > 2]
     alone = tuples["regions"][tuples["explained_by"].isna()].tolist()
     if right["separates"] or (right["higher_orders_add"] and support.answer == "yes"):
-        return verdicts(in_process.find_all(plan)), alone
+        return verdicts(find_all(plan)), alone
     adding = replace(support, question="higher_orders_add")
     return [differ, beyond, anything_differs(findings), adding], alone
 
@@ -94,7 +94,7 @@ def finds_parity(table: Path | None, strength: float, seed: int) -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         config = cohort(table, "parity", seed, strength=strength).write("parity", Path(scratch))
         plan = Plan(config | {"estimator": "renyi_excess"})
-        effects = in_process.find_effects(plan, in_process.build_cohort(plan)).effects
+        effects = find_effects(plan).effects
         return bool(((effects["regions"] == "3,6,10") & effects["explained_by"].isna()).any())
 
 

@@ -11,13 +11,15 @@ from typing import Any
 from measure import machine, row
 
 from mvhoib.design.cohort import Cohort
-from mvhoib.design.splits import make_split
-from mvhoib.jobs.fitting import held_out_record, start_torch, unfitted
-from mvhoib.jobs.passes import read_shortlists
-from mvhoib.jobs.results import held_out, scoring_of
+from mvhoib.evaluation.scoring import scoring_for
+from mvhoib.jobs.passes import read_shares
 from mvhoib.models.registry import METHODS, PAPER
+from mvhoib.prediction.accuracy import held_out
+from mvhoib.prediction.families import family_of
+from mvhoib.prediction.fitting import fit_split, prepare
 from mvhoib.settings.reading import over_the_papers
 from mvhoib.settings.sections import Architecture, Folds, Training
+from mvhoib.settings.split_key import SplitKey, fold_keys
 from mvhoib.settings.stages import ModelSettings, model_settings
 
 STEPS: dict[str, tuple[Any, ...]] = {  # and the parts that are still the paper's
@@ -39,18 +41,13 @@ def settings_of(step: str, speed: int) -> ModelSettings:
     return ModelSettings(network=Architecture(weigh_views=False), training=training)
 
 
-def fit(results: Path, step: str, name: str, speed: int) -> dict[str, Any]:
+def fit(results: Path, step: str, key: SplitKey, speed: int) -> dict[str, Any]:
     METHODS[step] = replace(METHODS[PAPER], published=STEPS[step])
-    people = Cohort.read(results / "work/cohort.json")
+    cohort = Cohort.read(results / "work/cohort.json")
     settings = settings_of(step, speed)
-    lists = [
-        str(results / f"work/shortlists/gaussian/order{order}/folds.safetensors")
-        for order in METHODS[step].screened_orders("sparse")
-    ]
-    split = make_split(people, name, settings.folds)
-    shortlists = read_shortlists(lists, name)
-    model = unfitted(step, split, people.regions.names, settings, shortlists, start_torch("auto"))
-    return held_out_record(model.fit(split), split)
+    shares = read_shares(map(str, results.glob("work/passes/gaussian/*/folds-*.safetensors")))
+    recipe = prepare(step, cohort, [key], settings, "auto", shares)
+    return family_of(step).record(fit_split(recipe, key))
 
 
 def main() -> None:
@@ -59,18 +56,18 @@ def main() -> None:
     parser.add_argument("--speed", type=int, default=1, choices=[1, 2, 5, 10])
     options = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
-    people = Cohort.read(options.results / "work/cohort.json")
-    names = [f"seed0-fold{number + 1}" for number in range(Folds().count)]
+    cohort = Cohort.read(options.results / "work/cohort.json")
+    keys = fold_keys(0, Folds().count)
     print(machine())
     row("Model", "Accuracy, %", "AUC", "Training loss, first and last epoch", header=True)
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         steps = {
-            step: [pool.submit(fit, options.results, step, name, options.speed) for name in names]
+            step: [pool.submit(fit, options.results, step, key, options.speed) for key in keys]
             for step in STEPS
         }
         for step, folds in steps.items():
             records = [fold.result() for fold in folds]
-            rates = scoring_of(people).rates(held_out(people, records))
+            rates = scoring_for(cohort.design).rates(held_out(cohort, records))
             curves = [curve for record in records for curve in record["curves"]]
             losses = (sum(c[end]["training"] for c in curves) / len(curves) for end in (0, -1))
             row(

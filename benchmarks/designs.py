@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from measure import machine, row
+from targets import build_cohort
 
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import persons_of
@@ -20,7 +21,6 @@ from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.pairs import CORRELATION, pair_measures
 from mvhoib.effects.tuple_pass import PassResult, pass_in_memory
 from mvhoib.information.packing import regions_of
-from mvhoib.jobs import in_process
 from mvhoib.models.registry import UP_TO_TRIPLETS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import InferenceSettings
@@ -103,7 +103,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             paths = {"samples": str(options.data / name / "samples.tsv"), "results": scratch}
             plan = Plan(config | paths | {"models": [UP_TO_TRIPLETS], "store_tensors": False})
-            cohort = Cohort.read(in_process.build_cohort(plan))
+            cohort = build_cohort(plan)
             edges = pair_measures(cohort.participants, Estimator())[CORRELATION]
             row("Edges that differ", "`p_order`", "`q`", "Largest", "Omnibus p", header=True)
             findings(name, cohort, edges)

@@ -13,9 +13,9 @@ from typing import Any
 
 from measure import machine, row
 from starting import ROOT, small_study
+from targets import find_all
 
 from mvhoib.base.files import write_json
-from mvhoib.jobs.in_process import find_all
 from mvhoib.workflow.plan import Plan
 
 SMALL = {"samples": "sheet.tsv", "positive_label": "patient"}

@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 from controls import cohort
 from measure import machine, row
+from targets import build_cohort
 from thoi.heuristics import simulated_annealing
 
 import mvhoib
-from mvhoib.design.cohort import Cohort
 from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.network_tables import compare_networks, search_and_confirm
 from mvhoib.effects.regional import regional_table
 from mvhoib.information.interactions import Extreme
-from mvhoib.jobs.in_process import build_cohort
-from mvhoib.jobs.networks import measured, searched
 from mvhoib.models.registry import UP_TO_TRIPLETS
 from mvhoib.settings.stages import network_settings
 from mvhoib.workflow.plan import Plan
@@ -68,17 +67,18 @@ def error_rate(folder: Path, shuffles: int) -> list[int]:
     config |= {"atlas": {"labels": str(folder / "regions.tsv")}}
     with tempfile.TemporaryDirectory() as scratch:
         plan = Plan(config | {"results": scratch, "models": []})
-        cohort, settings = Cohort.read(build_cohort(plan)), network_settings(plan.settings)
+        cohort, settings = build_cohort(plan), network_settings(plan.settings)
         wrong = np.zeros(2, int)
         for shuffled in (cohort.shuffled(0, number) for number in range(shuffles)):
-            table, _ = measured(
+            table, _ = compare_networks(
                 shuffled,
                 LinearModel.of(shuffled, settings.tests),
                 plan.study.atlas_source().labels,
                 settings,
             )
             wrong += [
-                tested["p_family"].min() < 0.05 for tested in (table, searched(shuffled, settings))
+                tested["p_family"].min() < 0.05
+                for tested in (table, search_and_confirm(shuffled, settings))
             ]
         return list(wrong)
 
@@ -88,9 +88,12 @@ def on_control(table: Path | None, kind: str, seed: int) -> list[bool]:
     with tempfile.TemporaryDirectory() as scratch:
         config = cohort(table, kind, seed).write(kind, Path(scratch))
         plan = Plan(config | {"models": [UP_TO_TRIPLETS]})
-        people, settings = Cohort.read(build_cohort(plan)), network_settings(plan.settings)
+        people, settings = build_cohort(plan), network_settings(plan.settings)
         model = LinearModel.of(people, settings.tests)
-        tables = [measured(people, model, None, settings)[0], searched(people, settings)]
+        tables = [
+            compare_networks(people, model, None, settings)[0],
+            search_and_confirm(people, settings),
+        ]
         for estimator in ("gaussian", "renyi_excess"):
             build_cohort(plan := Plan(plan.config | {"estimator": estimator}))
             tables.append(regional_table(people, model, plan.analysis.tested, settings.tests))

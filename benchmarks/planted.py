@@ -16,6 +16,7 @@ from measure import machine, row
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
+from mvhoib.base.devices import start_torch
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.in_memory import InMemory
 from mvhoib.design.participant import Participant, levels_of
@@ -23,10 +24,11 @@ from mvhoib.design.splits import Split
 from mvhoib.design.study import Design
 from mvhoib.information.packing import Chosen
 from mvhoib.inputs.regions import Regions
-from mvhoib.jobs.fitting import screen_and_fit, start_torch
+from mvhoib.prediction.fitting import fit_split, prepare
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Architecture, Folds, WorkLimits
+from mvhoib.settings.split_key import fold_keys
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.simulation.controls import ControlCohort, source_of_effect
 from mvhoib.training.bayes_factors import BayesFactors
@@ -55,7 +57,7 @@ class Effect:
 
 
 FOLDS = Folds(count=5)
-SPLITS = [f"seed0-fold{number + 1}" for number in range(FOLDS.count)]
+SPLITS = fold_keys(0, FOLDS.count)
 EFFECTS = {
     "A parity in half of the patients": Effect(frames=1.0, carriers=0.5),
     "A parity in 40% of the frames": Effect(),
@@ -125,8 +127,9 @@ def aucs(table: Path, site: str, effect: Effect, seed: int, models: Sequence[str
         settings = ModelSettings(
             folds=FOLDS, network=network, tensors=Estimator(estimator="renyi_excess")
         )
-        fits = screen_and_fit(model, people, SPLITS, settings, device)
-        held_out = [(levels_of(split.test), fitted.predict(split.test)) for fitted, split in fits]
+        recipe = prepare(model, people, SPLITS, settings, device)
+        fits = (fit_split(recipe, key) for key in SPLITS)
+        held_out = [(levels_of(fit.split.test), fit.model.predict(fit.split.test)) for fit in fits]
         scores.append(float(roc_auc_score(*map(np.concatenate, zip(*held_out)))))
     return scores
 
@@ -165,8 +168,9 @@ def with_whole_ridges(table: Path, site: str, effect: Effect, seed: int) -> list
     people = planted_cohort(table, site, effect, seed)
     settings = ModelSettings(folds=FOLDS, tensors=Estimator(estimator="renyi_excess"))
     folds = []
-    for model, split in screen_and_fit("mvhoib", people, SPLITS, settings, start_torch("cpu")):
-        assert isinstance(model, Ensemble)
+    recipe = prepare("mvhoib", people, SPLITS, settings)
+    for fit in (fit_split(recipe, key) for key in SPLITS):
+        model, split = fit.model, fit.split
         folds.append((levels_of(split.test), model.predict(split.test), *_offered(model, split)))
     labels, plain, offered, shares = map(np.hstack, zip(*folds))
     return [roc_auc_score(labels, offered), roc_auc_score(labels, plain), shares.mean()]

@@ -12,6 +12,7 @@ import numpy as np
 from abide_scans import real_scans
 from measure import machine, row
 from null_studies import DrawnScan
+from targets import find_effects
 
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.in_memory import InMemory
@@ -27,7 +28,6 @@ from mvhoib.effects.tuple_pass import PassResult, pass_in_memory
 from mvhoib.effects.tuple_tests import Measure
 from mvhoib.information.packing import Chosen, all_tuples
 from mvhoib.inputs.regions import Regions
-from mvhoib.jobs import in_process
 from mvhoib.models.registry import UP_TO_TRIPLETS
 from mvhoib.report.differences import anything_differs
 from mvhoib.settings.estimator import Estimator
@@ -67,7 +67,7 @@ def findings(data: Path) -> None:
     for name, config in contrasts(data).items():
         with tempfile.TemporaryDirectory() as scratch:
             plan = Plan(config | {"results": scratch})
-            tested = in_process.find_effects(plan, in_process.build_cohort(plan))
+            tested = find_effects(plan)
             edges = tested.discoveries.query("order == 2")[["p_family", "p_order", "q"]]
             omnibus = tested.table("omnibus")["p"][0]
             row(name, *(edges < LEVEL).sum(), omnibus, anything_differs(tested).answer)

@@ -1,18 +1,16 @@
 """The cost of starting: small studies in one or more checkouts, and planning a large cohort."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from measure import best_time, machine, row, workflow_use
 
-from mvhoib.base.files import write_json
 from mvhoib.simulation.signals import simulate_series
-from mvhoib.workflow.plan import Plan
 
 ROOT = Path(__file__).resolve().parents[1]
 _FILES = (
@@ -36,8 +34,29 @@ def small_study(folder: Path) -> list[str]:
     return ["--config", "samples=sheet.tsv", "positive_label=patient"]
 
 
-def planning(folder: Path, subjects: int) -> tuple[float, float, float]:
-    """Time a dry run over empty files, and one cluster job's start with and without the cache."""
+def planning(checkout: Path, folder: Path) -> tuple[float, float]:
+    """Time a dry run of the study in this folder, and the start of one cluster job."""
+    given = ["samples=sheet.tsv", "positive_label=patient", "images={fmriprep: fmriprep}"]
+
+    def seconds(*arguments: str) -> float:
+        command = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            "-s",
+            str(checkout / "Snakefile"),
+            "-n",
+            "-c1",
+        ]
+        command += [*arguments, "--config", *given]
+        run = partial(subprocess.run, command, check=True, capture_output=True, cwd=folder)
+        return best_time(run, 3)
+
+    job = ("--target-jobs", "series:batch=batch0001", "--allowed-rules", "series")
+    return seconds(), seconds(*job, "--mode", "remote")
+
+
+def empty_fmriprep(folder: Path, subjects: int) -> None:
     rows = ["subject\tlabel"]
     for n in range(subjects):
         (func := folder / f"fmriprep/sub-{n}/func").mkdir(parents=True)
@@ -45,27 +64,12 @@ def planning(folder: Path, subjects: int) -> tuple[float, float, float]:
             (func / f"sub-{n}_task-rest_{name}").touch()
         rows.append(f"{n}\t{('control', 'patient')[n % 2]}")
     (folder / "sheet.tsv").write_text("\n".join(rows))
-    config = {"samples": "sheet.tsv", "positive_label": "patient"}
-    given = [*(f"{key}={value}" for key, value in config.items()), "images={fmriprep: fmriprep}"]
-
-    def seconds(*arguments: str) -> float:
-        command = [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile"), "-n", "-c1"]
-        command += [*arguments, "--config", *given]
-        return best_time(lambda: subprocess.run(command, check=True, capture_output=True), 1)
-
-    os.chdir(folder)
-    whole = seconds()
-    write_json("results/work/atlas.json", {"regions": {"names": []}})
-    job = ("--target-jobs", "series:batch=batch0001", "--allowed-rules", "series")
-    uncached = seconds(*job, "--mode", "remote")
-    Plan(config | {"images": {"fmriprep": "fmriprep"}}).save_cache()
-    return whole, seconds(*job, "--mode", "remote"), uncached
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--checkouts", nargs="*", type=Path, default=[ROOT])
-    parser.add_argument("--subjects", nargs="*", type=int, default=[400, 40_000])
+    parser.add_argument("--subjects", nargs="*", type=int, default=[884, 40_000])
     given = parser.parse_args()
     print(machine())
     row("Checkout", "The demo, s", "60 subjects of 16 regions, s", header=True)
@@ -73,17 +77,12 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as demo, tempfile.TemporaryDirectory() as study:
             runs = ((Path(demo), list[str]()), (Path(study), small_study(Path(study))))
             row(checkout, *(workflow_use(checkout.resolve(), *run).seconds for run in runs))
-    row(
-        "fMRIPrep subjects",
-        "Planning, s",
-        "A job's start, s",
-        "Without the plan cache, s",
-        header=True,
-    )
+    row("fMRIPrep subjects", "Checkout", "Planning, s", "A job's start, s", header=True)
     for subjects in given.subjects:
         with tempfile.TemporaryDirectory() as scratch:
-            row(f"{subjects:,}", *planning(Path(scratch), subjects))
-            os.chdir(ROOT)
+            empty_fmriprep(Path(scratch), subjects)
+            for checkout in given.checkouts:
+                row(f"{subjects:,}", checkout, *planning(checkout.resolve(), Path(scratch)))
 
 
 if __name__ == "__main__":

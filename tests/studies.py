@@ -1,27 +1,28 @@
-"""Small simulated studies, run through the jobs' functions or through Snakemake itself."""
+"""Small simulated studies, run in this process or through Snakemake itself."""
 
 import os
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import yaml
+from targets import build_cohort, find_effects
 
-from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import levels_of
 from mvhoib.design.splits import make_split
-from mvhoib.jobs.fitting import screen_and_fit, start_torch
-from mvhoib.jobs.in_process import build_cohort, find_effects
+from mvhoib.prediction.fitting import fit_split, prepare
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.reading import merged
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.simulation.controls import ControlCohort
 from mvhoib.simulation.signals import simulate_series
 from mvhoib.workflow.plan import Plan
+from mvhoib.workflow.split_groups import splits_of
 
+FIRST_FOLD = SplitKey(0, "fold", 1)
 ROOT = Path(__file__).parents[1]
 QUICK = {"folds": {"count": 2, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
 
@@ -49,7 +50,7 @@ def write_cohort(folder, count=24, regions=8, frames=60, planted=(0, 1), seed=0,
 def report_of(config):
     """Test a study and write its report. Returns the findings and the page."""
     plan = Plan(config)
-    findings = find_effects(plan, build_cohort(plan))
+    findings = find_effects(plan)
     return findings, page_of(findings)
 
 
@@ -58,11 +59,8 @@ def page_of(findings):
 
     names = {"page": "report.html", "figures": "figures", "verdicts": "verdicts.tsv"}
     names["provenance"] = "p.json"
-    outputs = {key: findings.results / name for key, name in names.items()}
-    receipts = sorted(findings.results.glob("work/fits/*.json"))
-    inputs = type("Inputs", (list,), {"runs": receipts})(findings.files)
-    write_report(inputs, SimpleNamespace(**outputs), findings.settings, ["series"])
-    return outputs["page"].read_text()
+    write_report(findings, {key: str(findings.results / name) for key, name in names.items()})
+    return (findings.results / "report.html").read_text()
 
 
 def write_design(folder, form, people, effect=True):
@@ -96,28 +94,34 @@ class Study:
         self.config = merged(config, more)
         self.plan = plan = Plan(self.config)
         self.results = Path(plan.study.results)
-        self.cohort = Cohort.read(build_cohort(plan))
+        self.cohort = build_cohort(plan)
+        self.folds = splits_of(plan.study, "folds")
 
-    def split(self, name="seed0-fold1", cohort=None):
-        return make_split(cohort or self.cohort, name, self.plan.settings.folds)
+    def split(self, key=FIRST_FOLD, cohort=None):
+        return make_split(cohort or self.cohort, key, self.plan.settings.folds)
 
-    def fits(self, model, names, cohort=None, checkpoints=None, **changes):
-        start_torch("cpu")
-        own = plain(
-            self.plan.analysis.model_settings(self.plan.analysis.estimator_of(model), model)
+    def recipe(self, model, keys, cohort=None, **changes):
+        analysis = self.plan.analysis
+        own = plain(analysis.model_settings(analysis.estimator_of(model), model))
+        return prepare(
+            model, cohort or self.cohort, keys, typed(ModelSettings, merged(own, changes))
         )
-        settings = typed(ModelSettings, merged(own, changes))
-        return screen_and_fit(model, cohort or self.cohort, names, settings, "cpu", checkpoints)
+
+    def fits(self, model, keys, cohort=None, checkpoints=None, **changes):
+        recipe = self.recipe(model, keys, cohort, **changes)
+        for key in keys:
+            fitted = fit_split(recipe, key, checkpoints)
+            yield fitted.model, fitted.split
 
     def fit(self, model, split, checkpoints=None, **changes):
-        return next(self.fits(model, [split.name], None, checkpoints, **changes))[0]
+        return next(self.fits(model, [split.key], None, checkpoints, **changes))[0]
 
     def held_out(self, model, cohort=None, **changes):
         return pd.concat(
             pd.DataFrame(
                 {"positive": levels_of(split.test) > 0, "probability": fitted.predict(split.test)}
             )
-            for fitted, split in self.fits(model, self.plan.splits.folds(), cohort, **changes)
+            for fitted, split in self.fits(model, self.folds, cohort, **changes)
         )
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from targets import find_all, find_effects
 
 import mvhoib
 from mvhoib.effects.pairs import fisher_z
 from mvhoib.inputs.regions import read_labels
-from mvhoib.jobs.in_process import build_cohort, find_all, find_effects
 from mvhoib.report import difference_figures, evidence, opening, quality, verdict
 from mvhoib.report.findings import Findings
 from mvhoib.report.style import members_in, name_regions
@@ -64,7 +64,7 @@ PASSING = [  # a table, a row of it that passes, and the words that must then be
 @pytest.fixture(scope="module")
 def null_study(tmp_path_factory):
     plan = Plan(write_cohort(tmp_path_factory.mktemp("null"), planted=()))
-    return find_effects(plan, build_cohort(plan))
+    return find_effects(plan)
 
 
 def said_of(findings):

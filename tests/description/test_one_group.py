@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from targets import findings_of
 
 import mvhoib
 from mvhoib.description.surrogates import Differences, phase_randomised
 from mvhoib.errors import InputError
-from mvhoib.jobs.in_process import find_description
 from mvhoib.report import one_group
 from mvhoib.report.page import write_report
 from mvhoib.workflow.plan import Plan
@@ -41,7 +41,7 @@ def correlated(rng, count):
 
 
 def described(config):
-    findings = find_description(Plan(config))
+    findings = findings_of(Plan(config), "all")
     return findings, {verdict.question: verdict for verdict in one_group.verdicts(findings)}
 
 

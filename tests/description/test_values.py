@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from targets import find_effects
 
 import mvhoib
 from mvhoib.description import values
-from mvhoib.jobs.in_process import build_cohort, find_effects
 from mvhoib.workflow.plan import Plan
 from studies import table, write_cohort
 
@@ -18,7 +18,7 @@ def test_the_columns_are_the_sheets_and_the_scans(tmp_path, rng):
         scan[:, 3:6] += scan.std() * rng.standard_normal((len(scan), 1))
         np.save(path, scan)
     plan = Plan(config | {"effects": {"permutations": 100, "adjust": []}})
-    findings = find_effects(plan, build_cohort(plan))
+    findings = find_effects(plan)
     written, sheet = table(tmp_path / "out/values.tsv"), table(tmp_path / "cohort.tsv")
     for name in ("subject", "label", "site", "age"):
         assert written[name].tolist() == sheet[name].tolist()
@@ -41,7 +41,7 @@ def test_each_visit_has_a_row(tmp_path):
     sheet = sheet.assign(subject=np.arange(24) % 12, visit=np.repeat(["pre", "post"], 12))
     sheet.to_csv(tmp_path / "cohort.tsv", sep="\t", index=False)
     plan = Plan(config | {"design": "mixed", "within": "visit", "effects": {"permutations": 100}})
-    find_effects(plan, build_cohort(plan))
+    find_effects(plan)
     written = table(tmp_path / "out/values.tsv").set_index(["subject", "visit"])
     row = written.loc["0", "post"]
     fisher_z = np.arctanh(np.corrcoef(np.load(tmp_path / "012.npy").T)[0, 1])

@@ -1,14 +1,15 @@
 """Paired conditions and continuous outcomes, from the sheet to the verdicts."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from targets import find_all
 
 from in_memory_tests import edge_tests
-from mvhoib.base.files import write_json
 from mvhoib.cli import main
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant
@@ -22,11 +23,13 @@ from mvhoib.explanation.relevance import load_explanation
 from mvhoib.information import packing
 from mvhoib.information.backend import Backend
 from mvhoib.inputs.regions import Regions
-from mvhoib.jobs import experiments, in_process
+from mvhoib.jobs.runner import run_here
+from mvhoib.prediction.families import EXPLANATION
 from mvhoib.report.verdict import verdicts
 from mvhoib.settings.sections import Adjustment, Folds
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import InferenceSettings
-from mvhoib.training.saved import save_model
+from mvhoib.training.saved import load_model, save_model
 from mvhoib.training.screening import Contrasts
 from mvhoib.workflow.plan import Plan
 from studies import Study, learned, stamps, table, write_design
@@ -35,11 +38,11 @@ from studies import Study, learned, stamps, table, write_design
 @pytest.mark.parametrize(("form", "people"), [("paired", 20), ("continuous", 70)])
 def test_a_planted_triplet_comes_first(tmp_path, form, people):
     plan = Plan(write_design(tmp_path, form, people) | {"estimator": "renyi_excess"})
-    found = in_process.find_all(plan)
+    found = find_all(plan)
     said = {verdict.question: verdict.answer for verdict in verdicts(found)}
     assert (said["separates"], said["beyond_pairs"]) == ("yes", "yes")
     assert found.effects["regions"][found.effects["explained_by"].isna()].iloc[0] == "3,6,10"
-    files = plan.fits.explanations()[:-1]
+    files = [Path(plan.path(fit.file)).with_name(EXPLANATION) for fit in plan.fits.explained()[:-1]]
     first = pooled(list(map(load_explanation, files)), 3, 1, "gradcam").index[0]
     assert first == packing.rank(np.array([[2, 5, 9]]))[0]
     predictions = found.table("predictions").query("model == 'mvhoib'")
@@ -53,7 +56,7 @@ def test_a_planted_triplet_comes_first(tmp_path, form, people):
 
 @pytest.mark.parametrize(("form", "people"), [("paired", 12), ("continuous", 40)])
 def test_differences_between_people_are_no_effect(tmp_path, form, people):
-    found = in_process.find_all(Plan(write_design(tmp_path, form, people, effect=False)))
+    found = find_all(Plan(write_design(tmp_path, form, people, effect=False)))
     assert "yes" not in {verdict.answer for verdict in verdicts(found)}
     assert found.effects.empty
 
@@ -104,7 +107,7 @@ def test_t_is_the_textbooks(rng, form, device):
     if form == "paired":
         np.testing.assert_allclose(model.test(residuals)[0], everyone, rtol=1e-6)
     split, backend = (
-        make_split(cohort_of(form, people), "seed0-fold1", Folds()),
+        make_split(cohort_of(form, people), SplitKey(0, "fold", 1), Folds()),
         Backend(device),
     )
     fitting = {p.id for p, part in zip(split.training, split.inner) if part}
@@ -166,17 +169,13 @@ def test_a_test_subjects_value_changes_nothing_and_the_model_predicts_new_ones(t
     for shift in (0, 1000):
         changed = [replace(p, value=p.value + shift * (p.fold == 1)) for p in people]
         fits.append(
-            next(study.fits("mvhoib", [split.name], replace(study.cohort, participants=changed)))
+            next(study.fits("mvhoib", [split.key], replace(study.cohort, participants=changed)))
         )
     assert learned(fits[0][0]) == learned(fits[1][0])
     model, split = fits[0]
-    save_model(tmp_path / "fold/model.safetensors", model)
-    write_json(tmp_path / "receipt.json", {"files": ["fold/model.safetensors"]})
-    paths = (study.plan.path("work/atlas.json"), study.plan.path("work/cohort.json"))
+    run_here(config, "final_model")
     final = str(tmp_path / "model.safetensors")
-    experiments.export_model(
-        *paths, [str(tmp_path / "receipt.json")], final, study.plan.preparation()
-    )
+    save_model(final, model, load_model(study.results / "model.safetensors")[1])
     assert main(["predict", final, config["samples"], str(tmp_path / "new")]) == 0
     new = (
         table(tmp_path / "new/predictions.tsv").set_index("subject").loc[[p.id for p in split.test]]

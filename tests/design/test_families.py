@@ -12,6 +12,7 @@ from mvhoib.design.splits import make_split
 from mvhoib.design.study import Design
 from mvhoib.inputs.regions import Regions
 from mvhoib.settings.sections import Folds
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.training import ridge
 
 
@@ -26,13 +27,15 @@ def cohort(rng):
     return Cohort(people, Regions.numbered(5), Design(("no", "yes")), list("ABC"))
 
 
-@pytest.mark.parametrize("name", ["fold1", "fold4", "half", "site1", "site2", "site3", "all"])
-def test_no_family_is_parted(cohort, name):
-    split = make_split(cohort, f"seed3-{name}", Folds(count=4))
+@pytest.mark.parametrize(
+    "kind", [("fold", 1), ("fold", 4), ("half",), ("site", 1), ("site", 2), ("site", 3), ("all",)]
+)
+def test_no_family_is_parted(cohort, kind):
+    split = make_split(cohort, SplitKey(3, *kind), Folds(count=4))
     assert not {p.family for p in split.training} & {p.family for p in split.test}
     parts = {(p.family, part) for p, part in zip(split.training, split.inner)}
     assert len(parts) == len({p.family for p in split.training})
-    if name.startswith("fold"):
+    if kind[0] == "fold":
         assert len(split.test) == 30
         assert abs(levels_of(split.test).mean() - levels_of(cohort.participants).mean()) < 0.15
 

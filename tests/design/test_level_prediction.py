@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn import metrics as reference
+from targets import find_all, findings_of
 
 from mvhoib.cli import main
-from mvhoib.design.splits import fitted_splits
 from mvhoib.evaluation import metrics, multiclass
-from mvhoib.jobs import experiments, fitting, in_process
+from mvhoib.jobs.runner import run_here
 from mvhoib.report.verdict import verdicts
+from mvhoib.settings.split_key import SplitKey, for_each_level
 from mvhoib.workflow.plan import Plan
 from studies import Study, table
 
@@ -89,9 +90,9 @@ def test_the_test_within_people_keeps_its_level(rng):
 
 def test_the_levels_share_their_folds(tmp_path):
     study = Study(write_levels(tmp_path, "independent"))
-    whole = study.split("seed0-fold2")
-    splits = fitted_splits(study.cohort, "seed0-fold2", study.plan.settings.folds)
-    assert [split.name for split in splits] == study.plan.splits.fitted(["seed0-fold2"])
+    whole = study.split(SplitKey(0, "fold", 2))
+    splits = list(map(study.split, for_each_level([whole.key], 3)))
+    assert [split.key for split in splits] == study.folds[3:6]
     assert len(splits) == 3
     for level, split in enumerate(splits):
         assert split.inner.tolist() == whole.inner.tolist()
@@ -103,8 +104,11 @@ def test_the_levels_share_their_folds(tmp_path):
     ("design", "model"), [("independent", "mvhoib"), ("paired", "mvhoib_whole")]
 )
 def test_planted_levels_are_told_apart_and_explained(tmp_path, design, model):
-    findings = in_process.find_explanation(
-        Plan(write_levels(tmp_path, design) | {"models": [model]})
+    findings = findings_of(
+        Plan(write_levels(tmp_path, design) | {"models": [model]}),
+        "effects",
+        "evaluate",
+        "interactions",
     )
     answers = {verdict.question: verdict for verdict in verdicts(findings)}
     assert answers["separates"].answer == "yes"
@@ -128,23 +132,15 @@ def test_planted_levels_are_told_apart_and_explained(tmp_path, design, model):
 
 
 def test_null_levels_are_at_chance(tmp_path):
-    findings = in_process.find_all(Plan(write_levels(tmp_path, "paired", coupling=0)))
+    findings = find_all(Plan(write_levels(tmp_path, "paired", coupling=0)))
     assert "yes" not in {verdict.answer for verdict in verdicts(findings)}
     lead = findings.metrics("mvhoib")
     assert lead.balanced_accuracy_low < 1 / 3 < lead.balanced_accuracy_high
 
 
 def test_the_final_model_predicts_every_level(tmp_path):
-    config = write_levels(tmp_path, "paired") | {"models": ["mvhoib_pairs"]}
-    plan = Study(config).plan
-    atlas, cohort = plan.path("work/atlas.json"), plan.path("work/cohort.json")
-    settings = plan.analysis.model_settings("pairwise")
-    receipts = [plan.path(f"work/final{share}.json") for share in "12"]
-    for share, receipt in zip("12", receipts):
-        tasks = plan.fits.tasks("mvhoib_pairs", "pairwise", "final", share, "2")
-        fitting.fit_networks(cohort, [], [], receipt, "mvhoib_pairs", tasks, "cpu", settings)
-    final = plan.path("model.safetensors")
-    experiments.export_model(atlas, cohort, receipts, final, plan.preparation())
+    config = write_levels(tmp_path, "paired") | {"models": ["mvhoib_pairs_triplets"]}
+    final = run_here(config, "final_model")[-1].outputs["model"]
     (tmp_path / "new").mkdir()
     samples = write_levels(tmp_path / "new", "paired", seed=1)["samples"]
     assert main(["predict", final, samples, str(tmp_path / "predicted")]) == 0

@@ -1,7 +1,5 @@
 """The experiment `dynamics`: silent where only smoothness differs, and finding a real coupling."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,11 +8,8 @@ from scipy.signal import coherence, lfilter, welch
 import mvhoib
 from mvhoib.base.files import read_json
 from mvhoib.information.coherence import mean_coherence
-from mvhoib.jobs import in_process
-from mvhoib.jobs.dynamics import tabulate_dynamics
-from mvhoib.settings.stages import network_settings
+from mvhoib.jobs.runner import run_here
 from mvhoib.simulation.controls import ControlCohort
-from mvhoib.workflow.plan import Plan
 from studies import snakemake, table
 
 
@@ -31,11 +26,9 @@ def write_groups(folder, change, people=30, noise=0.7, **columns):
 
 
 def dynamics_of(config):
-    plan = Plan(config)
-    outputs = {name: plan.path(name) for name in ("table", "networks", "regions", "scans")}
-    cohort, settings = in_process.build_cohort(plan), network_settings(plan.settings)
-    tabulate_dynamics(cohort, [], SimpleNamespace(**outputs), settings)
-    return table(outputs["table"]), np.load(outputs["scans"])
+    run_here(config, "dynamics")
+    stem = f"{config['results']}/experiments/dynamics"
+    return table(f"{stem}.tsv"), np.load(f"{stem}_scans.npz")
 
 
 def coupled(scan):

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from targets import find_effects
 
 from mvhoib.effects.confounds import Confounds
 from mvhoib.effects.discoveries import Inference
 from mvhoib.errors import InputError
 from mvhoib.information import connectivity
-from mvhoib.jobs import in_process
 from mvhoib.report import differences, evidence
 from mvhoib.settings.stages import EffectSettings
 from mvhoib.simulation.controls import ControlCohort
@@ -19,9 +19,9 @@ from studies import Study, snakemake, table, write_design
 TRIPLETS = {"models": ["mvhoib_pairs_triplets"]}
 
 
-def findings_of(config):
+def effects_of(config):
     plan = Plan(config)
-    return in_process.find_effects(plan, in_process.build_cohort(plan))
+    return find_effects(plan)
 
 
 def inference_of(findings):
@@ -45,7 +45,7 @@ def test_unadjusted_edges_are_nilearns_and_scipys(tmp_path):
     from nilearn.mass_univariate import permuted_ols
 
     config, labels, edges = write_spread(tmp_path, 80, 36, 0.3)
-    findings = findings_of(config | {"effects": {"adjust": [], "permutations": 4000}})
+    findings = effects_of(config | {"effects": {"adjust": [], "permutations": 4000}})
     ours = findings.discoveries.query("order == 2")
     first, second = np.array([regions.split(",") for regions in ours["regions"]], int).T - 1
     at = second * (second - 1) // 2 + first
@@ -73,7 +73,7 @@ def test_unadjusted_edges_are_nilearns_and_scipys(tmp_path):
 @pytest.mark.parametrize("patients", [30, 12])
 def test_groups_that_vary_alike_get_students_t(tmp_path, patients):
     config, labels, edges = write_spread(tmp_path, 60, patients, 0.7)
-    findings = findings_of(config | {"effects": {"adjust": []}})
+    findings = effects_of(config | {"effects": {"adjust": []}})
     t = stats.ttest_ind(edges[labels], edges[~labels]).statistic
     assert findings.effects_summary.spread_ratio == 1
     assert findings.effects["t"][0] == pytest.approx(t.max(), rel=1e-4)
@@ -86,7 +86,7 @@ def test_groups_that_vary_alike_get_students_t(tmp_path, patients):
 def test_propofol(real_data, tmp_path, states, least, answer):
     config = {"samples": str(real_data / "propofol/samples.tsv"), "results": str(tmp_path)}
     config |= {"design": "paired", "negative_label": states[0], "positive_label": states[1]}
-    findings = findings_of(config | TRIPLETS | {"sheet": {"columns": {"label": "state"}}})
+    findings = effects_of(config | TRIPLETS | {"sheet": {"columns": {"label": "state"}}})
     edges = findings.discoveries.query("order == 2")
     assert ((edges["p_order"] < 0.05).sum() >= least[0], len(edges)) == (True, least[1])
     verdict = differences.anything_differs(findings)
@@ -95,7 +95,7 @@ def test_propofol(real_data, tmp_path, states, least, answer):
 
 
 def test_the_smallest_effect_is_found_four_times_in_five(tmp_path, rng):
-    findings = findings_of(write_spread(tmp_path, 40, 20, 0)[0] | {"effects": {"adjust": []}})
+    findings = effects_of(write_spread(tmp_path, 40, 20, 0)[0] | {"effects": {"adjust": []}})
     inference = inference_of(findings)
     measure = next(iter(inference.tests.maxima))
     levels = np.array([[p.level] for p in findings.cohort.participants])
@@ -106,10 +106,10 @@ def test_the_smallest_effect_is_found_four_times_in_five(tmp_path, rng):
 def test_a_confound_that_takes_the_label_can_be_left_out(tmp_path):
     config = ControlCohort(np.random.default_rng(0), 60, 30, 10, 0.9).write("censored", tmp_path)
     config |= TRIPLETS | {"estimator": "renyi_excess"}
-    verdict = differences.beyond_pairs(findings_of(config))
+    verdict = differences.beyond_pairs(effects_of(config))
     assert (verdict.answer, "With frames among them" in verdict.detail) == ("unknown", True)
     chosen = {"effects": {"adjust": "Smoothness, spikiness"}}
-    assert differences.beyond_pairs(findings_of(config | chosen)).answer == "yes"
+    assert differences.beyond_pairs(effects_of(config | chosen)).answer == "yes"
     with pytest.raises(InputError, match=r"no column frame, .* Did you mean 'frames'"):
         Plan(config | {"effects": {"adjust": ["frame"]}})
 
@@ -120,10 +120,10 @@ def test_each_region_whose_loss_goes_with_the_label_is_adjusted_for(tmp_path, rn
         scan = np.load(tmp_path / f"{number}.npy")
         scan[:, 1 if label == "patient" else 6] *= rng.random() < 0.5  # as many are lost in each
         np.save(tmp_path / f"{number}.npy", scan)
-    findings = findings_of(config)
+    findings = effects_of(config)
     assert sorted(findings.effects_summary.lost_regions) == ["2", "7"]
     assert not findings.effects["regions"].str.contains(r"\b[27]\b").any()
-    unadjusted = findings_of(config | {"effects": {"adjust": []}})
+    unadjusted = effects_of(config | {"effects": {"adjust": []}})
     assert unadjusted.effects["regions"].str.contains(r"\b[27]\b").sum() > 3
     assert Confounds.of(findings.cohort, ["site"]).columns == {}
 
@@ -131,7 +131,7 @@ def test_each_region_whose_loss_goes_with_the_label_is_adjusted_for(tmp_path, rn
 def test_past_the_limit_there_are_fewer_permutations_with_a_fitted_tail(tmp_path):
     config = write_spread(tmp_path, 60, 30, 0.6)[0]
     full, few = (
-        findings_of(config | {"effects": {"max_teraflops": limit}}).discoveries
+        effects_of(config | {"effects": {"max_teraflops": limit}}).discoveries
         for limit in (25, 1e-6)
     )
     both = full.merge(few, on="regions").query("order_x == 3")
@@ -141,9 +141,7 @@ def test_past_the_limit_there_are_fewer_permutations_with_a_fitted_tail(tmp_path
 
 
 def test_without_permutations_the_correction_is_bonferronis(tmp_path):
-    findings = findings_of(
-        write_spread(tmp_path, 60, 30, 0.7)[0] | {"effects": {"permutations": 0}}
-    )
+    findings = effects_of(write_spread(tmp_path, 60, 30, 0.7)[0] | {"effects": {"permutations": 0}})
     first, df = findings.effects.iloc[0], inference_of(findings).tests.model.df
     assert first.p_family == pytest.approx(2 * 66 * 2 * stats.t.sf(first.t, df), rel=1e-4)
     assert differences.anything_differs(findings).answer == "yes"
@@ -151,7 +149,7 @@ def test_without_permutations_the_correction_is_bonferronis(tmp_path):
 
 def test_five_people_are_too_few_for_any_test(tmp_path):
     config = write_design(tmp_path, "paired", 5) | {"effects": {"adjust": []}}
-    verdict = differences.anything_differs(findings_of(config))
+    verdict = differences.anything_differs(effects_of(config))
     assert (verdict.answer, "too few scans" in verdict.detail) == ("unknown", True)
 
 

@@ -6,19 +6,20 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy import stats
+from targets import find_effects
 
 import mvhoib
 from mvhoib.design.splits import halves
 from mvhoib.effects import measures, networks, regional
 from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.network_tables import compare_networks, search_and_confirm
 from mvhoib.inputs.regions import Regions, networks_of, read_labels
-from mvhoib.jobs import networks as job
-from mvhoib.jobs.in_process import find_effects
-from mvhoib.jobs.networks import searched
+from mvhoib.jobs.runner import run_here
 from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import network_settings
 from mvhoib.simulation.controls import ControlCohort
-from studies import Study, snakemake, table, write_cohort, write_design
+from studies import Study, table, write_cohort, write_design
 
 pytestmark = pytest.mark.xdist_group("networks")
 NO_VIEWS = {"models": []}
@@ -29,8 +30,8 @@ def settings_of(study, permutations=1000, **changes):
     return replace(settings, tests=replace(settings.tests, permutations=permutations), **changes)
 
 
-def measured(cohort, labels, settings):
-    return job.measured(cohort, LinearModel.of(cohort, settings.tests), labels, settings)
+def compared(cohort, labels, settings):
+    return compare_networks(cohort, LinearModel.of(cohort, settings.tests), labels, settings)
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +73,7 @@ def test_tables_with_other_forms_of_networks(tmp_path):
 
 def test_a_planted_network_differs_and_the_search_confirms_it(planted, caplog):
     settings, people = settings_of(planted), planted.cohort.participants
-    found, scans = measured(planted.cohort, planted.config["atlas"]["labels"], settings)
+    found, scans = compared(planted.cohort, planted.config["atlas"]["labels"], settings)
     assert list(found["network"]) == ["whole brain", "007", "<b>", "=rest"]
     assert list(found["p_family"] < 0.05)[1:] == [False, True, False]
     assert "left out: pair" in caplog.text
@@ -80,7 +81,7 @@ def test_a_planted_network_differs_and_the_search_confirms_it(planted, caplog):
     np.testing.assert_allclose(scans["value"][scans["network"] == "<b>"], values, atol=1e-6)
     plain = stats.ttest_ind(values[::2], values[1::2])
     assert np.log(found["p_unadjusted"][2]) == pytest.approx(np.log(plain.pvalue), rel=1e-4)
-    found = searched(planted.cohort, settings)
+    found = search_and_confirm(planted.cohort, settings)
     assert list(found["order"]) == [5] * 3 + [10] * 3
     assert len(set(found["regions"][0].split(",")) & set("56789")) >= 4
     assert found["p_family"][0] < 0.05
@@ -89,14 +90,14 @@ def test_a_planted_network_differs_and_the_search_confirms_it(planted, caplog):
 def test_the_search_never_sees_the_people_who_test_it(planted):
     cohort, settings = planted.cohort, settings_of(planted, orders=(5,))
     unseen = halves(cohort, 0)[1].participants
-    assert unseen == planted.split("seed0-half").test
+    assert unseen == planted.split(SplitKey(0, "half")).test
     other = dict(zip((p.id for p in unseen), unseen[1:] + unseen[:1]))
     swapped = [
         replace(p, folder=other[p.id].folder, source=other[p.id].source) if p.id in other else p
         for p in cohort.participants
     ]
     first, second = (
-        searched(replace(cohort, participants=own), settings)
+        search_and_confirm(replace(cohort, participants=own), settings)
         for own in (cohort.participants, swapped)
     )
     assert list(first["regions"]) == list(second["regions"])
@@ -109,7 +110,7 @@ def test_shuffled_labels_hold_the_error_rate(planted):
     wrong = [
         [
             own["p_family"].min() < 0.05
-            for own in (measured(c, None, settings)[0], searched(c, settings))
+            for own in (compared(c, None, settings)[0], search_and_confirm(c, settings))
         ]
         for c in shuffled
     ]
@@ -120,11 +121,11 @@ def test_shuffled_labels_hold_the_error_rate(planted):
 def test_confounded_cohorts_show_nothing(tmp_path, kind):
     config = ControlCohort(np.random.default_rng(0)).write(kind, tmp_path)
     study = Study(config | {"models": ["mvhoib_pairs_triplets"]})
-    found, _ = measured(study.cohort, None, settings_of(study))
+    found, _ = compared(study.cohort, None, settings_of(study))
     assert kind == "twins" or found["p_unadjusted"][0] < 0.05
-    find_effects(study.plan, study.plan.path("work/cohort.json"))
+    find_effects(study.plan)
     means = table(study.results / "regional.tsv")
-    for own in (found, searched(study.cohort, settings_of(study)), means):
+    for own in (found, search_and_confirm(study.cohort, settings_of(study)), means):
         assert own["p_family"].min() > 0.05 / 12  # tables in all; a benchmark has the rates
 
 
@@ -141,7 +142,7 @@ def test_one_singular_scan_shrinks_its_tuple_in_all(tmp_path):
 @pytest.mark.parametrize("form", ["paired", "continuous"])
 def test_other_designs_use_their_own_test(tmp_path, form):
     study = Study(write_design(tmp_path, form, 24) | NO_VIEWS)
-    found, scans = measured(study.cohort, None, settings_of(study))
+    found, scans = compared(study.cohort, None, settings_of(study))
     if form == "paired":
         both = scans.pivot(index="subject", columns="label", values="value")
         plain = stats.ttest_rel(both["deep"], both["awake"])
@@ -151,8 +152,8 @@ def test_other_designs_use_their_own_test(tmp_path, form):
     else:
         plain = stats.pearsonr(scans["label"], scans["value"])
     assert found["p_unadjusted"][0] == pytest.approx(plain.pvalue)
-    assert len(searched(study.cohort, settings_of(study, permutations=0))) == 3
-    assert searched(study.cohort, settings_of(study, orders=(10,))).empty
+    assert len(search_and_confirm(study.cohort, settings_of(study, permutations=0))) == 3
+    assert search_and_confirm(study.cohort, settings_of(study, orders=(10,))).empty
 
 
 def test_the_whole_brain_under_propofol(real_data, tmp_path):
@@ -162,7 +163,7 @@ def test_the_whole_brain_under_propofol(real_data, tmp_path):
     study = Study(
         config | NO_VIEWS, sheet={"columns": {"label": "state"}}, atlas={"labels": labels}
     )
-    found, _ = measured(study.cohort, labels, settings_of(study))
+    found, _ = compared(study.cohort, labels, settings_of(study))
     whole = found.iloc[0]
     assert (len(found), whole["order"], whole["shrinkage"], whole["higher_in"]) == (12, 55, 0, 3)
     assert list(whole[["negative_mean", "positive_mean"]]) == pytest.approx([13.9, 11.5], abs=0.05)
@@ -191,8 +192,8 @@ def test_regional_means_read_like_their_definition(planted, monkeypatch):
 
 def test_the_report_has_its_section(planted):
     config = planted.config | {"experiments": ["networks"], "estimator": "renyi"} | NO_VIEWS
-    snakemake(planted.results.parent, config | {"results": "reported"})
     results = planted.results.parent / "reported"
+    run_here(config | {"results": str(results)})
     page = (results / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;" in page.split('<section id="networks">')[1].split("</strong>")[0]
     assert ">007<" in page

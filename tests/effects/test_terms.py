@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
+from targets import find_effects
 
 from in_memory_tests import slow_null_t
 from mvhoib.design.cohort import Cohort
@@ -23,7 +24,6 @@ from mvhoib.effects.tuple_pass import SquaredCorrelations
 from mvhoib.errors import InputError
 from mvhoib.information.backend import Backend
 from mvhoib.inputs.regions import Regions
-from mvhoib.jobs import in_process
 from mvhoib.report import differences
 from mvhoib.settings.stages import InferenceSettings
 from mvhoib.simulation.controls import ControlCohort
@@ -335,7 +335,7 @@ def test_two_levels_give_the_results_of_two_labels(tmp_path):
     results = []
     for question in ({"levels": ["a", "b"]}, {"negative_label": "a", "positive_label": "b"}):
         plan = Plan(config | question)
-        results.append(in_process.find_effects(plan, in_process.build_cohort(plan)).discoveries)
+        results.append(find_effects(plan).discoveries)
     assert len(results[0]) and results[0].equals(results[1])
 
 

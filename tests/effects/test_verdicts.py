@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from targets import build_cohort, find_all, find_effects
 
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import nats_of
@@ -11,7 +12,6 @@ from mvhoib.effects.kinds import kinds, twins_of
 from mvhoib.explanation.listing import top_interactions
 from mvhoib.explanation.relevance import Relevance
 from mvhoib.information import packing
-from mvhoib.jobs import in_process
 from mvhoib.report.folding import folded
 from mvhoib.report.verdict import verdicts
 from mvhoib.settings.sections import Listing
@@ -45,7 +45,7 @@ def plan_of(folder, kind, estimator, **options):
     ],
 )
 def test_the_verdicts_are_the_right_ones(tmp_path, kind, estimator, patients):
-    found = in_process.find_all(plan_of(tmp_path, kind, estimator, patients=patients))
+    found = find_all(plan_of(tmp_path, kind, estimator, patients=patients))
     said = {verdict.question: verdict for verdict in verdicts(found)}
     for question, right in zip(QUESTIONS, ANSWERS[kind]):
         assert is_right(said[question].answer, right), said[question].detail
@@ -78,8 +78,7 @@ def assert_not_yes_after_two_permutations(found):
 
 def listed(plan, members):
     """The row that interactions.tsv would have for this tuple."""
-    cohort = in_process.build_cohort(plan)
-    effects, people = in_process.find_effects(plan, cohort).effects, Cohort.read(cohort)
+    people, effects = build_cohort(plan), find_effects(plan).effects
     inference, one = Inference.load(plan.path("work/inference.safetensors"), people)[0], np.ones(1)
     fold = {len(members): Relevance(packing.rank(np.array([members])), *[one] * 6, total=one.sum())}
     estimator = plan.analysis.estimator(plan.settings.estimator)

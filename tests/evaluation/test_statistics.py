@@ -10,6 +10,7 @@ from mvhoib.effects.linear_model import LinearModel
 from mvhoib.evaluation import comparison, confounds, metrics
 from mvhoib.information import packing
 from mvhoib.settings.estimator import Estimator
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import InferenceSettings
 from studies import Study, write_cohort
 
@@ -126,10 +127,7 @@ def test_a_confounded_site_shows(tmp_path):
         replace(p, site="AB"[p.level ^ (n % 9 == 0)])
         for n, p in enumerate(study.cohort.participants)
     ]
-    splits = [
-        study.split(name, replace(study.cohort, participants=people))
-        for name in study.plan.splits.folds()
-    ]
+    splits = [study.split(name, replace(study.cohort, participants=people)) for name in study.folds]
     auc = {row["confound"]: row["auc"] for row in confounds.predictiveness(splits)}
     assert set(auc) == {"site", "age", "smoothness", "spikiness", "all"}
     assert auc["site"] > 0.8 > 0.65 > auc["age"]
@@ -179,7 +177,7 @@ def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
 
     for permutation in range(300):
         cohort = study.cohort.shuffled(0, permutation)
-        half, p = study.split("seed0-half", cohort), p_of(cohort.participants)
+        half, p = study.split(SplitKey(0, "half"), cohort), p_of(cohort.participants)
         confirmed = comparison.holm(p_of(half.test)[packing.largest(-p_of(half.training), 20)])
         errors.append([p.min() * len(p), confirmed.min(), comparison.holm(np.sort(p)[:20]).min()])
     every_tuple, held_out_half, circular = (np.array(errors) < 0.05).mean(0)

@@ -9,12 +9,13 @@ from nibabel.affines import from_matvec
 
 import mvhoib
 import phantom
+from mvhoib.commands.local_jobs import build_atlas
 from mvhoib.imaging import atlas, networks
 from mvhoib.inputs import download
 from mvhoib.inputs.catalogue import ATLASES, nilearn_call
 from mvhoib.inputs.regions import Regions
-from mvhoib.jobs.parcels import build_atlas
 from mvhoib.settings.stages import AtlasSource
+from mvhoib.workflow.plan import Plan
 
 CODES = {7: "seven", 30: "thirty", 2001: "large"}
 
@@ -130,7 +131,7 @@ def test_a_doubtful_atlas_comes_with_a_warning(name, monkeypatch, tmp_path, capl
     stand_in = atlas.from_labels(image(np.arange(7, dtype=np.int16).reshape(-1, 1, 1)), None)
     monkeypatch.setattr(atlas, "from_name", lambda _: stand_in)
     source = AtlasSource(name=name, for_images=True)
-    build_atlas(str(tmp_path / "atlas.json"), str(tmp_path / "regions.tsv"), source)
+    build_atlas(Plan({"results": str(tmp_path)}), source)
     assert f"The atlas {name} " in caplog.text
 
 

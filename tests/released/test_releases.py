@@ -26,15 +26,16 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from targets import build_cohort
 
 import mvhoib
 from mvhoib.base.files import checksum
 from mvhoib.cli import _parser, main
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import make_split
-from mvhoib.jobs.in_process import build_cohort
 from mvhoib.settings.reading import read_config
 from mvhoib.settings.schema import config_schema
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.workflow.plan import Plan
 from studies import execute, stamps, table
 
@@ -174,7 +175,7 @@ def test_task_blocks_give_the_same_series_and_folds(tmp_path):
         pd.testing.assert_frame_equal(now, table(scan / "series.tsv"), rtol=0, atol=1e-5)
     cohort = Cohort.read(plan.path("work/cohort.json"))
     for fold, rows in table(then / "predictions.tsv").groupby("fold"):
-        split = make_split(cohort, f"seed0-fold{fold}", plan.settings.folds)
+        split = make_split(cohort, SplitKey(0, "fold", fold), plan.settings.folds)
         assert {scan.id for scan in split.test} == set(rows["subject"] + "_" + rows["label"])
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from scipy.stats import gamma
+from targets import build_cohort, find_effects
 
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.imaging.confounds import FD
@@ -18,7 +19,6 @@ from mvhoib.imaging.strategies import Strategy
 from mvhoib.inputs.events import read_events
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Cut, Scan
-from mvhoib.jobs import in_process
 from mvhoib.report.verdict import verdicts
 from mvhoib.series import blocks
 from mvhoib.series.runs import read_runs
@@ -180,7 +180,7 @@ def write_study(folder, coupling=0.0, people=16):
 @pytest.mark.parametrize(("coupling", "answer"), [(0.0, "no"), (0.8, "yes")])
 def test_only_a_change_of_coupling_is_found(tmp_path, coupling, answer):
     plan = Plan(write_study(tmp_path, coupling))
-    findings = in_process.find_effects(plan, in_process.build_cohort(plan))
+    findings = find_effects(plan)
     assert set(pd.read_csv(plan.path("subjects.tsv"), sep="\t")["frames"]) == {80}
     answers = {verdict.question: verdict.answer for verdict in verdicts(findings)}
     assert answers["anything_differs"] == answer
@@ -193,7 +193,7 @@ def test_changed_events_rebuild_their_person_alone(tmp_path):
     config = write_study(tmp_path, people=4)
 
     def build():
-        in_process.build_cohort(Plan(config))
+        build_cohort(Plan(config))
         files = (tmp_path / "out/subjects").glob("*/series.tsv")
         return {file.parent.name: file.stat().st_mtime_ns for file in files}
 
@@ -218,7 +218,7 @@ def test_levels_choose_among_the_trial_types(tmp_path):
     for events in tmp_path.glob("*_events.tsv"):
         events.write_text(HEADER + rows)
     plan = Plan(config)
-    in_process.build_cohort(plan)
+    build_cohort(plan)
     subjects = pd.read_csv(plan.path("subjects.tsv"), sep="\t")
     assert subjects["label"].tolist() == ["a", "b", "c"] * 3
     assert set(subjects["frames"]) == {60}

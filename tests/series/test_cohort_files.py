@@ -7,10 +7,9 @@ import pytest
 from scipy import io
 
 import mvhoib
-from mvhoib.base import tables
+from mvhoib.base import checksums, tables
 from mvhoib.commands.check import check
 from mvhoib.errors import InputError, SheetMismatch
-from mvhoib.jobs import subjects
 from studies import Study
 from written import NAMES, read_all, save, sheet, smooth, z
 
@@ -127,7 +126,7 @@ def test_a_sheet_that_does_not_fit_its_file_stops_the_run(scans):
 def test_a_study_reads_and_sums_the_file_once_and_follows_the_sheet(scans, monkeypatch):
     np.save("once.npy", scans)
     opened = []
-    for module, name in ((tables, "read_bytes"), (subjects, "checksum")):
+    for module, name in ((tables, "read_bytes"), (checksums, "checksum")):
         work = getattr(module, name)
         monkeypatch.setattr(module, name, lambda p, *a, work=work: opened.append(p) or work(p, *a))
     Study(sheet(COUNT, path="once.npy"))

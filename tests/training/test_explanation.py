@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.metrics import roc_auc_score
+from targets import findings_of
 
 from mvhoib.design.outcome import Classes, Number
 from mvhoib.design.participant import Participant
@@ -12,7 +13,6 @@ from mvhoib.explanation.faithfulness import DRAWS, faithfulness
 from mvhoib.explanation.gradcam import explain
 from mvhoib.explanation.neutralising import holders
 from mvhoib.information import packing
-from mvhoib.jobs import in_process
 from mvhoib.report import prediction_text
 from mvhoib.workflow.plan import Plan
 from studies import QUICK, Study, page_of, write_cohort, write_design
@@ -28,7 +28,9 @@ SMALL = {
 
 
 def explained(config, model):
-    return in_process.find_explanation(Plan(config | SMALL | {"models": [model]}))
+    return findings_of(
+        Plan(config | SMALL | {"models": [model]}), "effects", "evaluate", "interactions"
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)

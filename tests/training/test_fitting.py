@@ -11,10 +11,12 @@ from mvhoib.base.learner import NotFitted
 from mvhoib.design.nuisance import Nuisance
 from mvhoib.design.outcome import class_weights
 from mvhoib.design.participant import levels_of
-from mvhoib.jobs.fitting import unfitted
 from mvhoib.models.registry import UP_TO_TRIPLETS
+from mvhoib.prediction.families import family_of
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.training import ridge, stacking, trainer
 from mvhoib.training.adam import Adam
+from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.tangent import Baseline
@@ -121,8 +123,9 @@ def test_a_shared_ridge_on_other_orders_is_fitted_anew(study):
 
 def test_an_unfitted_model_refuses_to_predict(study):
     settings, names = study.plan.analysis.model_settings("pairwise"), study.cohort.regions.names
+    features = family_of("mvhoib_pairs").features(study.recipe("mvhoib_pairs", []), study.split())
     for model in (
-        unfitted("mvhoib_pairs", study.split(), names, settings, {}, "cpu"),
+        Ensemble("mvhoib_pairs", settings, names, features),
         Baseline(settings.training),
     ):
         with pytest.raises(NotFitted, match="not fitted"):
@@ -131,14 +134,14 @@ def test_an_unfitted_model_refuses_to_predict(study):
 
 def test_folds_are_stratified_by_label_and_site(tmp_path):
     study = Study(write_cohort(tmp_path, 90, patients=3), models=[])
-    splits = [study.split(name) for name in study.plan.splits.folds()]
+    splits = [study.split(name) for name in study.folds]
     assert sorted(p.id for split in splits for p in split.test) == [f"{n:03}" for n in range(90)]
     for split in splits:
         assert not {p.id for p in split.test} & {p.id for p in split.training}
         assert levels_of(split.test).sum() == 3
         assert sum(p.site == "A" and not p.level for p in split.test) == 3
-    assert study.split("seed1-fold1").test != splits[0].test
-    assert {p.site for p in study.split("seed0-site2").test} == {"B"}
+    assert study.split(SplitKey(1, "fold", 1)).test != splits[0].test
+    assert {p.site for p in study.split(SplitKey(0, "site", 2)).test} == {"B"}
 
 
 @pytest.mark.parametrize("width", [5, 60])

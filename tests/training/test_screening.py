@@ -11,7 +11,7 @@ from devices import OneDevice
 from mvhoib.design.participant import levels_of
 from mvhoib.information import cohort_pass, packing
 from mvhoib.information.backend import Backend
-from mvhoib.jobs import passes
+from mvhoib.prediction import passes
 from mvhoib.settings.sections import Adjustment
 from mvhoib.training import screening
 from studies import QUICK, Study, write_cohort
@@ -40,11 +40,11 @@ def screened(study, order, backend, shares, adjustment):
     settings = replace(study.plan.passes.screening_settings("folds"), adjustment=adjustment)
     estimator = study.plan.analysis.estimator(study.plan.settings.estimator)
     found = [
-        passes.passed(study.cohort, order, (share, shares), backend, estimator, settings)
+        passes.run_share(study.cohort, order, (share, shares), backend, estimator, settings)
         for share in range(shares)
     ]
     for split in map(study.split, settings.splits):
-        listed = passes._best_positions(found, split.name)
+        listed = passes.shortlists_of({order: found}, split.key)[order]
         yield split, screening.choose(listed, split, order, 12, estimator, adjustment, KEEP)
 
 

@@ -15,13 +15,17 @@ from mvhoib.design.splits import make_split
 from mvhoib.explanation import every_tuple
 from mvhoib.information import packing
 from mvhoib.information.packing import Chosen
-from mvhoib.jobs.fitting import unfitted
-from mvhoib.jobs.grams import grams_for, sum_share
+from mvhoib.jobs.passes import read_grams
+from mvhoib.jobs.runner import run_here
 from mvhoib.models.multiview import view_name
 from mvhoib.models.registry import WHOLE, ablation_of, explained_among
+from mvhoib.prediction.families import family_of
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.simulation.signals import simulate_series
 from mvhoib.training import whole
+from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.saved import load_model, save_model
+from mvhoib.workflow.plan import Plan
 from studies import QUICK, Study, learned, snakemake, table, write_cohort
 
 ADJUSTED = {"harmonise": True, "remove_confounds": ["age"]}
@@ -92,8 +96,8 @@ def fitted(request, tmp_path_factory):
     study = Study(config, models=[WHOLE], estimator=estimator, training=training)
     split = study.split()
     model = study.fit(WHOLE, split)
-    grams = grams_for(WHOLE, study.cohort, model.settings, "cpu")
-    twin = unfitted(WHOLE, split, model.regions, model.settings, {}, "cpu", grams)
+    features = family_of(WHOLE).features(study.recipe(WHOLE, []), split)
+    twin = Ensemble(WHOLE, model.settings, model.regions, features)
     twin.features.whole = {order: DenseTuples(fast) for order, fast in twin.features.whole.items()}
     return study, split, model, twin.fit(split)
 
@@ -169,14 +173,13 @@ def test_a_saved_model_needs_no_training_subject(fitted, tmp_path):
     )
 
 
-def test_the_shares_of_a_gram_matrix_add_up(fitted, tmp_path):
+def test_the_shares_of_a_gram_matrix_add_up(fitted):
     study, _, model, twin = fitted
-    cohort = study.plan.path("work/cohort.json")
-    shares = [str(tmp_path / str(share)) for share in (1, 2, 3)]
-    for share, path in enumerate(shares, 1):
-        sum_share(cohort, path, 4, share, 3, "cpu", model.settings.tensors)
+    config = study.config | {"pass_jobs": 3}
+    shares = Plan(config).passes.gram_shares([WHOLE], model.settings.tensors.estimator)
+    assert [job.step for job in run_here(config, *shares)] == ["gram"] * 6
     tensors = twin.features.whole[4].tensors(study.cohort.participants)
-    gram = grams_for(WHOLE, study.cohort, model.settings, "cpu", shares)[4]
+    gram = read_grams(shares)[4]
     np.testing.assert_allclose(gram.products, tensors @ tensors.T, atol=1e-3)
 
 
@@ -188,7 +191,7 @@ def test_a_test_subject_changes_nothing_that_was_fitted(tmp_path, rng):
     def fit():
         (tmp_path / "cohort.tsv").write_text("\n".join([f"{header}\tfold", *rows]))
         study = Study(config, training=ADJUSTED)
-        split = make_split(study.cohort, "seed0-fold1", study.plan.settings.folds)
+        split = make_split(study.cohort, SplitKey(0, "fold", 1), study.plan.settings.folds)
         return learned(study.fit(WHOLE, split).self_contained(split.training))
 
     before = fit()

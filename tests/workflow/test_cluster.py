@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -45,7 +46,7 @@ def on_slurm(monkeypatch, tmp_path):
 
         monkeypatch.setattr(cluster, "ask", ask)
         config = LIKE_ABIDE | {"cluster": settings, "device": device}
-        return Plan(config, on_slurm=lambda: True, site=lambda: site or Site())
+        return Plan(config, site=lambda: replace(site or Site(), on_slurm=True))
 
     return plan
 

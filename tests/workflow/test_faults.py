@@ -10,12 +10,9 @@ import psutil
 import pytest
 
 from mvhoib.base import files, tables
-from mvhoib.errors import InputError
-from mvhoib.jobs import runner
+from mvhoib.errors import InputError, describe
+from mvhoib.jobs import runner, subjects
 from mvhoib.series import formats
-from mvhoib.workflow import redo, reruns
-from mvhoib.workflow.snakemake_internals import PlannedJob
-from mvhoib.workflow.stages import SERIES
 from studies import QUICK, Study, command, environment, snakemake, stamps, table, write_cohort
 
 
@@ -34,7 +31,7 @@ def test_a_passing_fault_is_retried_and_excludes_nobody(tmp_path, monkeypatch, f
 
     monkeypatch.setattr(formats.tables, "read_bytes", flaky)
     monkeypatch.setattr(runner, "_PAUSE_SECONDS", (0, 0))
-    runner.with_retries(lambda: Study(config))
+    Study(config)
     assert not faults
     assert set(table(tmp_path / "out/subjects.tsv")["status"]) == {"included"}
 
@@ -44,25 +41,26 @@ def test_a_full_disk_is_named_and_the_old_file_kept(tmp_path):
     with pytest.raises(OSError, match="space") as error, files.atomic(target) as scratch:
         scratch.write_text("half")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    assert f"{target} could not be written: the disk or quota is full" in runner.describe(
-        error.value
-    )
+    assert f"{target} could not be written: the disk or quota is full" in describe(error.value)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def test_a_forced_job_discards_its_files_once_so_that_a_retry_resumes(tmp_path):
-    plan = Study(write_cohort(tmp_path) | {"models": [], "batch_size": 10}).plan
-    receipt = plan.batches.receipts([SERIES])[0]
-    job = PlannedJob(1, {"batch": "batch0001"}, receipt, "", forced=True)
-    before = stamps(tmp_path / "out/subjects")
-    reruns.request_redo_if_forced(plan, "series", job)
-    assert stamps(tmp_path / "out/subjects") == before
-    redo.discard_requested(receipt)
-    gone = set(before) - set(stamps(tmp_path / "out/subjects"))
-    assert gone == {tmp_path / f"out/subjects/{number:03}/qc.json" for number in range(10)}
-    Study(plan.config)
-    redo.discard_requested(receipt)
-    assert all(path.exists() for path in gone)
+def test_a_forced_job_discards_its_files_once_so_that_a_retry_resumes(tmp_path, monkeypatch):
+    config = Study(write_cohort(tmp_path) | {"models": []}).config
+    built, save, faults = [], subjects._save, [OSError(errno.EIO, "I/O error")]
+
+    def flaky(folder, *rest):
+        if folder.name == "010" and faults:
+            raise faults.pop()
+        built.append(folder.name)
+        return save(folder, *rest)
+
+    monkeypatch.setattr(subjects, "_save", flaky)
+    monkeypatch.setattr(runner, "_PAUSE_SECONDS", (0, 0))
+    runner.run_here(config, "cohort", force=["series"], dry=True)
+    assert runner.run_here(config, "cohort") == []
+    runner.run_here(config, "cohort", force=["series"])
+    assert (built, faults) == ([f"{number:03}" for number in range(24)], [])
 
 
 def test_damaged_subject_files_are_rebuilt_alone(tmp_path):

@@ -72,7 +72,7 @@ def test_a_pass_is_cut_by_its_cost_and_screens_all_experiments():
         )
 
     small, large = (
-        len(plan(regions).passes.shares("folds", "gaussian", 4)) for regions in (30, 400)
+        len(plan(regions).passes.shares("folds", "gaussian", [4])) for regions in (30, 400)
     )
     assert (small, large > 4) == (1, True)
     assert "computed" in describe_cost(plan(400))

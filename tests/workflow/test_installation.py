@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from mvhoib.base import devices
 from mvhoib.cli import main
 from mvhoib.commands import gpu_trials
-from mvhoib.errors import InputError
+from mvhoib.errors import InputError, describe
 from mvhoib.imaging import atlas
 from mvhoib.information.backend import Backend
 from mvhoib.jobs import runner
@@ -115,7 +115,7 @@ def test_a_full_gpu_is_not_called_a_bug(monkeypatch):
     monkeypatch.setattr(runner, "_PAUSE_SECONDS", ())
     with pytest.raises(MemoryError) as error:
         runner.with_retries(work)
-    assert "The GPU ran out of memory" in runner.describe(error.value)
+    assert "The GPU ran out of memory" in describe(error.value)
     with pytest.raises(RuntimeError), devices.gpu_faults():
         raise RuntimeError("shapes cannot be multiplied")
 

@@ -1,6 +1,5 @@
 """How work is cut into jobs, and what each asks of a cluster."""
 
-import os
 import re
 import sys
 from itertools import chain
@@ -9,14 +8,15 @@ import numpy as np
 import pytest
 
 from mvhoib.errors import InputError
-from mvhoib.inputs import folders
-from mvhoib.workflow import batches, cluster, cutting, reruns
+from mvhoib.jobs.runner import run_here
+from mvhoib.workflow import batches, cluster, cutting
 from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.estimate import describe_cost
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.resources import needs_of, requests
+from mvhoib.workflow.resources import requests
 from mvhoib.workflow.searches import SWEEP_STEPS
 from mvhoib.workflow.stages import SERIES
+from mvhoib.workflow.steps import STEPS
 from studies import Study, command, execute, snakemake, write_cohort
 
 LIKE_ABIDE = {
@@ -115,7 +115,7 @@ def test_any_work_that_can_be_cut_fits_with_its_retries(rng):
 
 def jobs_of(plan):
     """The rule and wildcards of each job that reads views or fits."""
-    for stage in plan.views.all():
+    for stage in plan.stages:
         own = {"estimator": stage.estimator, "order": str(stage.order)}
         yield from ((stage.rule, own | {"batch": batch}) for batch in plan.batches.names(stage))
     receipts = {
@@ -125,7 +125,10 @@ def jobs_of(plan):
     }
     for rule, files in receipts.items():
         for name, share, shares in (re.search(r"(\w+)-(\d+)of(\d+)", f).groups() for f in files):
-            own = FOLDS | {"estimator": plan.settings.estimator, "step": name}
+            own = {
+                "train": FOLDS | {"estimator": plan.settings.estimator},
+                "sweep_split": {"step": name},
+            }.get(rule, {})
             yield rule, own | {"share": share, "shares": shares}
 
 
@@ -135,7 +138,7 @@ def test_core_weeks_are_announced_and_cut_to_the_limit(more, limit, minutes):
     plan = Plan(LIKE_ABIDE | more | {"cluster": limit})
     assert "CORE-WEEKS" in describe_cost(plan)
     for rule, wildcards in list(jobs_of(plan))[::37]:
-        expected = needs_of(plan, rule, wildcards).seconds / 60
+        expected = STEPS[rule].needs(plan, wildcards).seconds / 60
         assert expected < sent(plan, rule, wildcards)["runtime"]
         assert sent(plan, rule, wildcards, 3)["runtime"] <= minutes
 
@@ -152,10 +155,14 @@ def test_every_task_and_subject_is_in_one_job():
     series = dict(
         zip(plan.batches.receipts([SERIES]), map(plan.batches.members, plan.batches.names()))
     )
-    for stage in plan.views.all()[1:]:
-        spans = (plan.batches.sources(stage, batch) for batch in plan.batches.names(stage))
-        built = [[s for r in receipts for s in series[r]][slice(*span)] for receipts, span in spans]
-        assert list(chain(*built)) == plan.study.used
+    for stage in plan.stages[1:]:
+        built = {batch: plan.batches.members(batch, stage) for batch in plan.batches.names(stage)}
+        assert list(chain(*built.values())) == plan.study.used
+        for batch, members in built.items():
+            covered = {
+                s.id for receipt in plan.batches.sources(stage, batch) for s in series[receipt]
+            }
+            assert {subject.id for subject in members} <= covered
 
 
 def test_abides_plan_has_few_gpu_jobs(tmp_path):
@@ -178,10 +185,15 @@ def test_a_plan_takes_no_size_from_an_earlier_study(tmp_path):
     assert all_requests() == expected
 
 
-def test_a_plan_takes_its_sizes_from_files_that_are_up_to_date(tmp_path):
-    config = Study(write_cohort(tmp_path)).config
-    assert Plan(config).sizing.regions() != 8  # a guess from the size of a file
-    assert Plan(config, is_up_to_date=os.path.exists).sizing.regions() == 8
+def test_a_job_is_sized_by_its_subjects_frames_once_the_run_has_started(tmp_path):
+    config = write_cohort(tmp_path, 26) | {"estimator": "renyi", "information": {"alpha": 1.01}}
+    np.save(tmp_path / "001.npy", np.tile(np.load(tmp_path / "001.npy"), (50, 1)))
+    plan = Plan(config)
+    run_here(config, *plan.batches.receipts([SERIES]))
+    job = "tensors", {"estimator": "renyi", "order": "3", "batch": "batch0001"}
+    before = sent(plan, *job)["mem_mb"]
+    plan.sizing.has_started = True
+    assert (plan.regions, sent(plan, *job)["mem_mb"] > before + 400) == (8, True)
 
 
 def fmriprep(folder, count, flat=False):
@@ -212,27 +224,18 @@ def test_finding_files_is_linear(tmp_path, flat):
     assert large - middle < 2.1 * (middle - small)
 
 
-def test_a_cluster_job_reads_neither_the_sheet_nor_the_folders(tmp_path, monkeypatch):
-    main = Plan(config := fmriprep(tmp_path, 70))
-    main.save_cache()
+def test_a_cluster_job_reads_neither_the_sheet_nor_the_folders(tmp_path):
+    config = fmriprep(tmp_path, 3) | {"experiments": ["loso", "sweep"]}
     (tmp_path / "sheet.tsv").unlink()
-    monkeypatch.delattr(folders.Folder, "__init__")
-    job = Plan(config, in_a_job=True)
-    assert job.batches.scans("batch0002") == main.batches.scans("batch0002")
-    assert (job.fits.evaluated(), job.targets()) == (main.fits.evaluated(), main.targets())
-    (tmp_path / "out/work/atlas.json").write_text('{"regions": {"names": []}}')
     remote = ["-n", "--mode", "remote", "--allowed-rules", "series"]
     own = command(tmp_path, config, *remote, "--target-jobs", "series:batch=batch0002")
-    assert "sub-30_task-rest" in execute(own, tmp_path)
+    assert "series/batch0002.json" in execute(own, tmp_path)
 
 
-def test_a_large_cohorts_files_are_watched_by_their_receipts(tmp_path, monkeypatch):
+def test_a_large_cohorts_files_are_watched_by_their_fingerprints(tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "_MOST_DECLARED", 10)
     plan = Study(write_cohort(tmp_path) | {"models": []}).plan
     (receipt,) = plan.batches.receipts([SERIES])
-    assert (plan.batches.declared_inputs("batch0001"), reruns.is_stale(receipt, plan)) == (
-        [],
-        False,
-    )
-    np.save(tmp_path / "003.npy", np.load(tmp_path / "003.npy")[::-1])
-    assert reruns.is_stale(receipt, plan)
+    assert (plan.batches.declared_files("batch0001"), run_here(plan.config, receipt)) == ([], [])
+    np.save(tmp_path / "023.npy", np.load(tmp_path / "023.npy")[::-1])
+    assert [job.step for job in run_here(plan.config, receipt)] == ["series"]

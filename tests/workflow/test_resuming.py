@@ -4,35 +4,35 @@ from itertools import product
 
 import pytest
 
-from mvhoib.base.files import read_json, write_json
-from mvhoib.jobs import fitting, passes, searches
-from mvhoib.jobs.experiments import tabulate_permutations
-from mvhoib.jobs.in_process import whole_pass
-from mvhoib.jobs.task_cache import read_receipts
-from mvhoib.settings.plain import plain, typed
+from mvhoib.base.files import read_json
+from mvhoib.jobs.runner import run_here
+from mvhoib.prediction.accuracy import permutation_table
+from mvhoib.settings.plain import plain
 from mvhoib.settings.reading import merged
-from mvhoib.settings.stages import ModelSettings
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.training import trainer
-from mvhoib.workflow.searches import SWEEP_STEPS
-from studies import QUICK, Study, table, write_cohort
+from mvhoib.workflow import fits
+from studies import FIRST_FOLD, QUICK, Study, write_cohort
 
 PROTOCOL = {"permutations": 2, "betas": [0, 10], "sigmas": [1, "median"]}
 
 
 @pytest.fixture
 def study(tmp_path):
-    study = Study(write_cohort(tmp_path) | QUICK, protocol=PROTOCOL)
-    plan, study.path = study.plan, str(study.results / "work/cohort.json")
-    study.lists = plan.passes.shortlists("folds", "mvhoib", "gaussian")
-    for order, path in zip((3, 4), study.lists):
-        passes.merge_shortlists(
-            [whole_pass(plan, study.path, "gaussian", order)], path, plan.splits.folds()
-        )
-    study.settings, study.receipt = (
-        plan.analysis.model_settings("gaussian"),
-        str(tmp_path / "receipt.json"),
+    return Study(write_cohort(tmp_path) | QUICK, protocol=PROTOCOL)
+
+
+def records_of(jobs, step):
+    receipts = sorted(job.outputs["receipt"] for job in jobs if job.step == step)
+    return [record for receipt in receipts for record in read_json(receipt)["records"]]
+
+
+@pytest.fixture
+def cut_into(monkeypatch):
+    """Sets the most jobs that any fits are cut into, as another cluster would."""
+    return lambda jobs: monkeypatch.setattr(
+        fits, "count_jobs", lambda _, tasks, *__: min(jobs, tasks)
     )
-    return study
 
 
 @pytest.fixture
@@ -43,83 +43,67 @@ def trained(monkeypatch):
     return marks
 
 
-def test_only_missing_or_outdated_folds_are_fitted(study, trained):
-    tasks = study.plan.fits.tasks("mvhoib", "gaussian", "folds")[:2]
-
-    def fitted(tasks, **changes):
+def test_only_missing_or_outdated_folds_are_fitted(study, trained, cut_into):
+    def fitted(**changes):
         trained.clear()
-        settings = typed(ModelSettings, merged(plain(study.settings), changes))
-        fitting.fit_networks(
-            study.path, study.lists, [], study.receipt, "mvhoib", tasks, "cpu", settings
-        )
-        return len(trained) // 4  # two inner parts, of the model and of its twin
+        run_here(merged(study.config, changes), "evaluate")
+        return len(trained) // 2  # inner parts
 
-    assert [fitted(tasks[:1]), fitted(tasks), fitted(tasks)] == [1, 1, 0]
-    before = read_json(study.receipt)
-    (study.results / tasks[1].file).with_name("model.safetensors").unlink()
-    assert (fitted(tasks), read_json(study.receipt)) == (1, before)
-    assert fitted(tasks, training={"epochs": 2}) == 2
-    Study(study.config, qc={"min_frames": 10}, sheet={"filters": ["subject != 003"]})
-    assert fitted(tasks[:1], training={"epochs": 2}) == 1
+    everything = 5  # the model and its twin in two folds, and the model in the half
+    cut_into(1)
+    assert [fitted(), fitted()] == [everything, 0]
+    before = (study.results / "predictions.tsv").read_bytes()
+    cut_into(3)
+    assert fitted(effects={"permutations": 200}, pass_jobs=2) == 0
+    model = study.results / "runs/seed0-fold2/gaussian/mvhoib/model.safetensors"
+    model.write_bytes(model.read_bytes()[:-1])
+    assert (fitted(), (study.results / "predictions.tsv").read_bytes()) == (2, before)
+    assert fitted(training={"epochs": 2}) == everything
+    cut_into(1)  # this job's own receipt is of the first settings, but the models beside it are not
+    assert fitted() == everything
+    assert fitted(sheet={"filters": ["subject != 003"]}) == everything
 
 
-def test_the_sweep_in_pieces_chooses_as_one_loop_would(study, trained):
-    def swept(most):
-        receipts = []
-        for step in SWEEP_STEPS:
-            earlier, shares = list(receipts), min(most, len(study.plan.sweep.tasks(step)))
-            for share in range(1, shares + 1):
-                receipts.append(f"{study.receipt}-{step}{share}")
-                own = (
-                    step,
-                    study.plan.sweep.tasks(step, share, shares),
-                    "mvhoib",
-                    "cpu",
-                    study.settings,
-                )
-                searches.sweep(study.path, study.lists, [], earlier, receipts[-1], *own, 3)
-        return read_receipts(receipts)
-
-    records = swept(3)
+def test_the_sweep_in_pieces_chooses_as_one_loop_would(study, trained, cut_into):
+    cut_into(3)
+    records = records_of(run_here(study.config, "sweep"), "sweep_split")
     trained.clear()
-    assert (swept(1), trained) == (records, [])
+    cut_into(1)
+    assert (records_of(run_here(study.config, "sweep"), "sweep_split"), trained) == (records, [])
+    last = [record for record in records if record["swept"] == "chosen"][-1]
 
     def loss(fitted):
         return fitted.stacking.validation.loss
 
-    split = study.split("seed0-fold2")
+    split = study.split(SplitKey(0, "fold", 2))
     grid = [study.fit("mvhoib", split, training={"betas": b}) for b in product([0, 10], repeat=3)]
     betas = (best := min(grid, key=loss)).settings.training.betas
     rivals = [
         study.fit("mvhoib", split, training={"betas": betas, "sigma": s}) for s in (1, "median")
     ]
-    assert records[-1]["probability"] == min([best, *rivals], key=loss).predict(split.test).tolist()
+    assert last["probability"] == min([best, *rivals], key=loss).predict(split.test).tolist()
 
 
 def test_a_permutation_is_the_same_in_pieces(study, trained):
-    models, tasks = (
-        {"mvhoib": study.settings, "tangent": study.settings},
-        study.plan.permutations.tasks(),
-    )
-    for own in (tasks[1:3], tasks):
-        trained.clear()
-        searches.permute(study.path, [], study.receipt, own, "cpu", 0, models)
-        assert len(trained) == 4
-    folds = [r["models"][0] for r in read_receipts([study.receipt]) if r["permutation"] == 1]
+    (receipt,) = study.plan.permutations.receipts()
+    run_here(study.config, receipt)
+    (study.results / "runs/permutations/1/seed0-fold2.json").unlink()
+    trained.clear()
+    records = records_of(run_here(study.config, receipt), "permute")
+    assert len(trained) == 2
+    folds = [record["models"][0] for record in records if record["permutation"] == 1]
     whole = study.held_out("mvhoib", study.cohort.shuffled(0, 1))["probability"].tolist()
     assert [p for fold in folds for p in fold["probability"]] == whole
 
 
-def test_a_permutation_is_scored_against_its_own_labels(study, tmp_path):
+def test_a_permutation_is_scored_against_its_own_labels(study):
     def perfect(cohort):
         people = cohort.participants
         guesses = {"subjects": [p.id for p in people], "probability": [p.level for p in people]}
-        return {"model": "tangent", "estimator": "pairwise", "split": "seed0-fold1"} | guesses
+        return {"model": "tangent", "estimator": "pairwise", "split": plain(FIRST_FOLD)} | guesses
 
     permuted = [
         {"permutation": n, "models": [perfect(study.cohort.shuffled(3, n))]} for n in (1, 2)
     ]
-    write_json(real := tmp_path / "real.json", {"records": [perfect(study.cohort)]})
-    write_json(null := tmp_path / "null.json", {"records": permuted})
-    tabulate_permutations(study.path, [real], [null], tmp_path / "p.tsv", 3)
-    assert table(tmp_path / "p.tsv")[["null_mean", "p"]].iloc[0].tolist() == [1, 1]
+    tested = permutation_table(study.cohort, [perfect(study.cohort)], permuted, 3)
+    assert tested[["null_mean", "p"]].iloc[0].tolist() == [1, 1]

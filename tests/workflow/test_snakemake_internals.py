@@ -6,6 +6,7 @@ If a test here fails after an upgrade of Snakemake, adapt workflow/snakemake_int
 import asyncio
 import json
 import logging
+import os
 import re
 import sys
 
@@ -20,40 +21,39 @@ from mvhoib.workflow.snakemake_internals import SnakemakeRun
 run = SnakemakeRun(workflow)
 seen = {"main": run.is_main_process, "events": []}
 
-def current():
-    return [name for name in ("kept.txt", "stale.txt", "named.txt") if run.is_up_to_date(name)]
-
-def listener(event, **details):
-    seen["events"].append(event)
-    if event == "planned":
-        seen["modes"] = [run.runs_no_jobs, run.submits_jobs, run.on_slurm()]
-        seen["jobs"] = {j.output: [j.wildcards, j.log, j.forced] for j in run.planned_jobs()}
-        seen["ids"] = {j.output: j.id for j in run.planned_jobs()}
-        seen["site"] = run.site().resources
-        seen["files"] = [sorted(run.outputs()), run.targets()]
-        seen["current before"] = current()
-    elif event == "failed":
-        seen["failed"] = [details["job"], details["logs"]]
-        seen["current after"] = current()
+def save():
     with open("seen.json", "w") as stream:
         json.dump(seen, stream)
 
-def force_stale(wildcards):
-    if wildcards.name == "stale":
-        run.force("stale.txt")
-    return []
+def begin():
+    seen["events"].append("planned")
+    seen["modes"] = [run.runs_no_jobs, run.submits_jobs, run.site().on_slurm]
+    seen["jobs"] = {j.log: [j.wildcards, j.outputs, j.forced] for j in run.planned_jobs()}
+    seen["ids"] = {j.log: j.id for j in run.planned_jobs()}
+    seen["site"] = run.site().resources
+    seen["files"] = [sorted(run.outputs()), run.targets()]
 
-run.listen(listener)
+def publish(event, **details):
+    seen["events"].append(event)
+    if event == "failed":
+        seen["failed"] = [details["job"], details["logs"]]
+    save()
+
+def order(job):
+    seen.setdefault("ordered", []).append([job.log, job.attempt, job.inputs])
+
+run.listen(begin, publish)
+run.take_part(lambda job: job.log != "stale.log", order)
 
 rule last:
-    input: "kept.txt", "stale.txt", "named.txt"
+    input: made=["kept.txt", "stale.txt", "named.txt"]
     output: "last.out"
     log: "last.log"
     shell: "false"
 
 rule make:
-    input: force_stale
-    output: "{name}.txt"
+    input: "newer.in"
+    output: text="{name}.txt"
     log: "{name}.log"
     shell: "touch {output}"
 """
@@ -63,7 +63,20 @@ def test_snakemake_still_answers_as_expected(tmp_path):
     (tmp_path / "Snakefile").write_text(SNAKEFILE)
     for name in ("kept", "stale", "named"):
         (tmp_path / f"{name}.txt").touch()
-    arguments = ["last.out", "--cores", "1", "--scheduler", "greedy", "--forcerun", "named.txt"]
+    os.utime(tmp_path / "kept.txt", (1e9, 1e9))
+    for name in ("newer.in", "last.out"):
+        (tmp_path / name).touch()
+    arguments = [
+        "last.out",
+        "--retries",
+        "1",
+        "--cores",
+        "1",
+        "--scheduler",
+        "greedy",
+        "--forcerun",
+        "named.txt",
+    ]
     arguments += ["--default-resources", "slurm_account=my-lab", "qos=7"]
     printed = execute([sys.executable, "-m", "snakemake", *arguments], tmp_path, succeeds=False)
     assert (tmp_path / "seen.json").exists(), f"Snakemake's log events have changed:\n{printed}"
@@ -74,15 +87,17 @@ def test_snakemake_still_answers_as_expected(tmp_path):
     assert seen["modes"] == [False, False, False], "dryrun, touch or the executor has changed"
     assert seen["site"] == {"slurm_account": "my-lab", "qos": "7"}, "default resources changed"
     assert seen["jobs"] == {
-        "stale.txt": [{"name": "stale"}, "stale.log", False],
-        "named.txt": [{"name": "named"}, "named.log", True],
-        "last.out": [{}, "last.log", False],
-    }, "dag.forcefiles, dag.needrun_jobs or dag_settings has changed"
+        "stale.log": [{"name": "stale"}, {"text": "stale.txt"}, False],
+        "named.log": [{"name": "named"}, {"text": "named.txt"}, True],
+        "last.log": [{}, {"0": "last.out"}, False],
+    }, "dag.update_needrun, dag.finished, dag.forcefiles or dag_settings has changed"
     outputs = ["kept.txt", "last.out", "named.txt", "stale.txt"]
     assert seen["files"] == [outputs, ["last.out", "named.txt"]], "dag.targetjobs has changed"
-    assert seen["failed"] == [seen["ids"]["last.out"], ["last.log"]], "job_error has changed"
-    assert seen["current before"] == ["kept.txt"], "dag.needrun has changed"
-    assert len(seen["current after"]) == 3, "dag.finished has changed"
+    assert seen["failed"] == [seen["ids"]["last.log"], ["last.log"]], "job_error has changed"
+    inputs = {"made": ["kept.txt", "stale.txt", "named.txt"]}
+    assert seen["ordered"][2:] == [["last.log", 1, inputs], ["last.log", 2, inputs]], (
+        "dag.register_running has changed"
+    )
 
 
 def test_the_plugin_is_told_of_cancelled_jobs():
@@ -105,7 +120,9 @@ def test_a_preempted_job_has_ended_unless_slurm_has_queued_it_again(monkeypatch,
 
 
 def test_no_other_module_reaches_into_snakemake():
-    private = re.compile(r"(?<![.\w])_?workflow\.\w|\._workflow\b|snakemake_executor_plugin")
+    private = re.compile(
+        r"(?<![.\w])_?workflow\.\w|\._workflow\b|(import|from) snakemake|snakemake_executor_plugin"
+    )
     files = [*ROOT.glob("workflow_scripts/**/*.py"), *ROOT.glob("rules/*.smk")]
     users = [path.name for path in files if private.search(path.read_text(encoding="utf-8"))]
     assert users == ["snakemake_internals.py"]
