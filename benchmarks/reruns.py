@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import chdir, suppress
 from pathlib import Path
 from typing import Any
@@ -210,7 +210,11 @@ def _outcome(config: Config, through_snakemake: bool = False) -> dict[str, bytes
 
 
 def trial(
-    seed: int, folder: Path, studies: tuple[str, ...] = tuple(STUDIES), snakemake: bool = False
+    seed: int,
+    folder: Path,
+    studies: Sequence[str] = tuple(STUDIES),
+    snakemake: bool = False,
+    among: Sequence[str] = ("setting", "setting", "sheet", "file", "place"),
 ) -> tuple[list[str], list[str] | None]:
     """Make one or two edits. Return them, and the files that differ, or None if both runs refuse.
 
@@ -218,7 +222,7 @@ def trial(
     """
     draw = random.Random(seed)
     keys = draw.sample([key for key, _ in settings()], len(list(settings())))
-    kinds = draw.choices(["setting", "sheet", "file", "place"], [4, 2, 2, 2], k=draw.choice([1, 2]))
+    kinds = draw.choices(among, k=draw.choice([1, 2]))
     name = draw.choice(["series", "series", "experiments", "images"])
     if "setting" in kinds:
         name = STUDY_OF_SECTION.get(keys[0].partition(".")[0], "series")

@@ -168,6 +168,14 @@ def stamps(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}
 
 
+def replace_in(path, old, new, count=-1):
+    """Edit a file so that neither its date nor its inode shows it."""
+    dates, text = os.stat(path), Path(path).read_text()
+    assert old in text
+    Path(path).write_text(text.replace(old, new, count))
+    os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
+
+
 def learned(model):
     """All that a model has learned, as plain values that can be compared."""
     if isinstance(model, np.ndarray):

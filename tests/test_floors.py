@@ -46,6 +46,11 @@ def test_every_folder_is_a_floor():
     assert {module.split(".")[0] for module in MODULES if "." in module} == set(FLOORS)
 
 
+def test_the_tests_mirror_the_floors():
+    folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
+    assert folders == {*FLOORS, "released"} - {"simulation"}  # whose cohorts the others run
+
+
 @pytest.mark.parametrize("floor", FLOORS)
 def test_no_floor_imports_one_above_it(floor):
     above = tuple(f"{name}." for name in FLOORS[FLOORS.index(floor) + 1 :])

@@ -13,15 +13,20 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import mvhoib
+from mvhoib.jobs.runner import run_here
 from mvhoib.simulation.signals import simulate_series
-from studies import QUICK, Study, write_cohort
+from studies import QUICK, Study, table, write_cohort
 
 
 @pytest.mark.parametrize(
     ("model", "estimator"), [("mvhoib", "gaussian"), ("mvhoib", "renyi"), ("tangent", "gaussian")]
 )
 def test_the_classifier_gives_the_workflows_predictions(tmp_path, model, estimator):
-    study = Study(write_cohort(tmp_path, count=32) | QUICK, estimator=estimator)
+    """The workflow's come from stored views and a pass in shares, and are read from its table."""
+    config = write_cohort(tmp_path, count=32) | QUICK | {"models": [model], "pass_jobs": 2}
+    study = Study(config, estimator=estimator)
+    run_here(study.config, "evaluate")
+    written = table(study.results / "predictions.tsv").query("model == @model and fold == 1")
     split = study.split()
     seen, unseen = (
         [np.load(tmp_path / f"{p.id}.npy") for p in own] for own in (split.training, split.test)
@@ -29,7 +34,7 @@ def test_the_classifier_gives_the_workflows_predictions(tmp_path, model, estimat
     labels = ["ASD" if p.level else "control" for p in split.training]
     ours = mvhoib.Classifier(model, estimator, positive_label="ASD", settings=QUICK)
     ours.fit(seen, labels, sites=[p.site for p in split.training])
-    expected = study.fit(model, split).predict(split.test)
+    expected = written.set_index("subject")["probability"][[p.id for p in split.test]]
     np.testing.assert_allclose(
         pickle.loads(pickle.dumps(ours)).predict_proba(unseen)[:, 0], expected, atol=1e-7
     )

@@ -18,6 +18,7 @@ import json
 import shutil
 import sys
 import tarfile
+from contextlib import chdir
 from functools import cache
 from operator import attrgetter
 from pathlib import Path
@@ -33,6 +34,7 @@ from mvhoib.base.files import checksum
 from mvhoib.cli import _parser, main
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import make_split
+from mvhoib.jobs.runner import run_here
 from mvhoib.settings.reading import read_config
 from mvhoib.settings.schema import config_schema
 from mvhoib.settings.split_key import SplitKey
@@ -102,7 +104,7 @@ def build_subjects(folder, **changes):
 
 @pytest.fixture(scope="module")
 def carried_on(tmp_path_factory):
-    """Runs a study once with its own Snakefile, and gives its results and what was there before."""
+    """Runs a study once, and gives its results and what was there before."""
 
     @cache
     def run(study):
@@ -113,7 +115,11 @@ def carried_on(tmp_path_factory):
             all_stamps=stamps(results),
             predictions=table(results / "predictions.tsv") if study in WITH_A_MODEL else None,
         )
-        execute([sys.executable, "-m", "snakemake", "--cores", "2"], folder)
+        if study in ("study1", "blocks"):  # the oldest Snakefile, and the study with its metadata
+            execute([sys.executable, "-m", "snakemake", "--cores", "2"], folder)
+        else:
+            with chdir(folder):
+                run_here(read_config("config.yaml"))
         return results, before
 
     return run
@@ -135,18 +141,15 @@ def test_an_upgrade_redoes_the_statistical_tests(carried_on, name):
 
 
 @pytest.mark.slow
-def test_redoing_the_statistical_tests_trains_no_model(carried_on):
-    """This holds until a stage that the models depend on gets a new version."""
+def test_an_upgrade_trains_again_what_no_fingerprint_vouches_for_and_only_once(carried_on):
+    """That release could leave a model of other settings, and its files do not show it."""
     results, before = carried_on("blocks")
-    fits = stamps(results / "runs") | stamps(results / "work/fits")
-    assert fits and fits.items() <= before.all_stamps.items()
-
-
-@pytest.mark.slow
-def test_a_setting_that_changes_with_the_upgrade_reaches_the_models(tmp_path):
-    """The passes run again, which must not hide that the fits downstream of them are outdated."""
-    dry_run = [sys.executable, "-m", "snakemake", "--dry-run", "--config", "training={epochs: 5}"]
-    assert "rule train:" in execute(dry_run, copy_of("blocks", tmp_path))
+    model = results / "runs/seed0-fold1/gaussian/mvhoib/model.safetensors"
+    assert model.stat().st_mtime_ns != before.all_stamps[model]
+    assert not (results / "superseded").exists()
+    assert "Nothing to be done" in execute(
+        [sys.executable, "-m", "snakemake", "-n"], results.parent
+    )
 
 
 @pytest.mark.parametrize("study", SUBJECT_FILES)

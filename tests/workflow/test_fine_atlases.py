@@ -8,10 +8,11 @@ import mvhoib
 from mvhoib.cli import main
 from mvhoib.information.backend import Backend
 from mvhoib.information.packing import Chosen
+from mvhoib.jobs.runner import run_here
 from mvhoib.workflow import storage
 from mvhoib.workflow.estimate import describe_cost
 from mvhoib.workflow.plan import Plan
-from studies import QUICK, Study, snakemake, table, write_cohort
+from studies import QUICK, Study, table, write_cohort
 
 
 def test_predictions_do_not_depend_on_stored_tensors(tmp_path):
@@ -84,9 +85,9 @@ def test_a_pass_is_cut_by_its_cost_and_screens_all_experiments():
 def test_the_full_report_from_pairs_and_triplets_in_three_shares(tmp_path):
     config = write_cohort(tmp_path, 40) | QUICK | {"information": {"max_tuples": 30}}
     chosen = {"models": ["mvhoib_pairs_triplets"], "experiments": ["final_model"], "pass_jobs": 3}
-    snakemake(tmp_path, config | chosen)
+    run_here(config | chosen)
     out = tmp_path / "out"
-    assert len(list(out.glob("logs/screen/*"))) == 3
+    assert len(list(out.glob("work/passes/*/*/*"))) == 3
     assert not list(out.glob("subjects/*/gaussian"))
     assert set(table(out / "interactions.tsv")["order"]) == {3}
     page = (out / "report.html").read_text()

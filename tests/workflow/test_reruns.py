@@ -13,15 +13,15 @@ import pytest
 import reruns
 
 from mvhoib.base import checksums
-from mvhoib.base.checksums import Checksums
 from mvhoib.base.files import checksum, read_json
 from mvhoib.cli import main
 from mvhoib.errors import InputError
 from mvhoib.jobs import runner
 from mvhoib.jobs.runner import run_here
 from mvhoib.simulation import volumes
+from mvhoib.workflow.fingerprints import Fingerprints
 from mvhoib.workflow.steps import STEPS
-from studies import ROOT, stamps, table, write_cohort
+from studies import ROOT, replace_in, stamps, table, write_cohort
 
 pytestmark = pytest.mark.xdist_group("reruns")
 CONFIG = reruns.STUDIES["series"]
@@ -49,26 +49,22 @@ def steps(config, *targets, **options):
     return {job.step for job in run_here(config, *targets, **options)}
 
 
-def replace_in(path, old, new, count=-1):
-    """Edit a file so that neither its date nor its inode shows it."""
-    dates, text = os.stat(path), Path(path).read_text()
-    assert old in text
-    Path(path).write_text(text.replace(old, new, count))
-    os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_after_random_edits_a_rerun_equals_a_run_from_nothing(finished, seed):
     edits, differing = reruns.trial(seed, finished, ("series",))
     assert differing == [], edits
 
 
-def test_the_comparison_sees_a_setting_that_a_step_ignores(finished, monkeypatch):
-    monkeypatch.setattr("mvhoib.workflow.job._WHERE_AND_HOW", ("settings", "tasks", "screening"))
+@pytest.mark.slow
+def test_the_comparison_sees_a_stale_model(finished, monkeypatch):
+    change = Fingerprints.change
+
+    def blind(self, job, last):
+        return None if job.step == "train" else change(self, job, last)
+
+    monkeypatch.setattr(Fingerprints, "change", blind)
     monkeypatch.setattr(reruns, "settings", lambda: [("training.epochs", {"type": "integer"})])
-    monkeypatch.setattr(reruns.random.Random, "choices", lambda *_, **__: ["setting"])
-    (folder := finished / "blind").mkdir()
-    assert "predictions.tsv" in reruns.trial(0, folder, ("series",))[1]
+    assert "predictions.tsv" in reruns.trial(1, finished, ["series"], among=["setting"])[1]
 
 
 def test_a_copy_is_up_to_date_and_is_left_untouched(study):
@@ -170,21 +166,6 @@ def test_swapped_series_rebuild_those_two_subjects_alone(study, monkeypatch):
     assert checksum("results/subjects/s21/series.tsv") == first
     now = stamps("results/subjects")
     assert {path.parts[2] for path in before if now.get(path) != before[path]} == {"s20", "s21"}
-
-
-def test_a_stamp_spares_a_checksum_but_never_overrules_one(monkeypatch):
-    Path("a").write_text("one")
-    first = Checksums()
-    assert (first.of("a"), first.of("gone")) == (checksum("a"), None)
-    assert first.trusted() == {}  # a second write in the same instant would go unseen
-    monkeypatch.setattr(checksums, "_CLOCK_STEP_NS", 0)
-    (second := Checksums()).of("a")
-    stamp, _ = second.trusted()["a"]
-    assert Checksums().of("a", (stamp, "spared")) == "spared"
-    while Checksums().of("a", (stamp, "spared")) == "spared":  # until the clock has moved on
-        replace_in("a", "o", "o")
-    replace_in("a", "one", "two")
-    assert second.of("a") == checksum("a")
 
 
 def test_a_result_that_was_deleted_or_edited_is_made_again(study, caplog):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 import yaml
 
@@ -16,10 +17,11 @@ from mvhoib.settings.sections import Cluster
 from mvhoib.workflow.cluster import Site, probe_slurm
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
-from studies import QUICK, ROOT, environment, execute, table, write_cohort
+from studies import QUICK, ROOT, environment, execute, stamps, table, write_cohort
 
 GPU_RULES = {"tensors", "screen", "train"}
-CPU_RULES = {"series", "graph", "effects", "reliability", "evaluate", "interactions", "report"}
+CPU_RULES = {"series", "graph", "effects", "reliability", "evaluate", "interactions"}
+CPU_RULES |= {"values", "report"}
 
 
 def test_profiles_ship_no_resources_and_no_placeholder():
@@ -201,7 +203,6 @@ def test_a_study_under_a_sites_profile_with_a_preempted_job(site, tmp_path):
         assert int(re.search(r" -t (\d+)", job["SubmitLine"])[1]) <= 20
     assert [job["State"] for job in jobs if job["rule"] == "effects"] == ["PREEMPTED", "COMPLETED"]
     assert "SLURM pre-empted the job" in (tmp_path / "printed.txt").read_text()
-    assert not list(tmp_path.glob("out/work/plans/*"))
 
     execute([sys.executable, "-m", "mvhoib", "run", "--config", "results=local"], tmp_path)
     for name in ("predictions", "metrics", "effects", "interactions", "verdicts"):
@@ -231,3 +232,21 @@ def test_a_cluster_with_no_gpu_at_all(tmp_path):
     assert "no partition has GPUs, so all jobs use CPUs" in printed
     assert printed.endswith("report.html\n")
     assert printed.count("\n") <= 60
+
+
+@pytest.mark.slurm
+def test_a_rerun_submits_nothing_and_one_changed_subject_rebuilds_no_other(tmp_path, rng):
+    small_study(tmp_path)
+    config = yaml.safe_load((tmp_path / "config.yaml").read_text()) | {"batch_size": 8}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    program = ("snakemake", f"{config['results']}/work/batches/renyi_excess/order3/batch0003.json")
+    assert [job["rule"] for job in run_study(tmp_path, program)] == ["series", "tensors"]
+    assert run_study(tmp_path, program) == []
+    before, dates = stamps(tmp_path / "out/subjects"), (tmp_path / "020.npy").stat()
+    np.save(tmp_path / "020.npy", rng.standard_normal((60, 8)))
+    os.utime(tmp_path / "020.npy", ns=(dates.st_atime_ns, dates.st_mtime_ns))
+    assert [job["rule"] for job in run_study(tmp_path, program)] == ["series", "tensors"]
+    now = stamps(tmp_path / "out/subjects")
+    changed = {path for path in before | now if before.get(path) != now.get(path)}
+    assert {path.relative_to(tmp_path).parts[2] for path in changed} == {"020"}
+    assert tmp_path / "out/subjects/020/renyi_excess/triplets.safetensors" in changed & set(now)

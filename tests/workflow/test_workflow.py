@@ -1,14 +1,19 @@
 """One small study through Snakemake, then the changes that a user makes to it."""
 
 import json
-import os
 import re
 import shutil
 import sys
+from contextlib import chdir
+from functools import partial
 
 import numpy as np
 import pytest
 
+from mvhoib.design.cohort import Cohort
+from mvhoib.errors import InputError
+from mvhoib.jobs.runner import run_here
+from mvhoib.settings.estimator import Estimator
 from studies import QUICK, ROOT, command, execute, snakemake, stamps, table, write_cohort
 
 pytestmark = pytest.mark.xdist_group("workflow")
@@ -37,18 +42,18 @@ def study(finished, tmp_path):
     return tmp_path / "moved", finished[1]
 
 
-def planned(folder, config, *arguments):
-    lines = snakemake(folder, config, *arguments, "--dry-run").splitlines()
-    return {
-        line.split()[1].rstrip(":") for line in lines if line.startswith(("rule ", "localrule "))
-    }
+def planned(folder, config, *targets):
+    """The steps that Snakemake would run."""
+    with chdir(folder):
+        return {job.step for job in run_here(config, *targets, dry=True)}
 
 
-def rebuilt(folder, config, *arguments):
-    """The subjects that have a new or rewritten file."""
+def rebuilt(folder, run):
+    """The subjects that have a new or rewritten file after `run()`."""
     subjects = folder / "out dir/subjects"
     before = stamps(subjects)
-    snakemake(folder, config, *arguments)
+    with chdir(folder):
+        run()
     return {
         path.relative_to(subjects).parts[0]
         for path, stamp in stamps(subjects).items()
@@ -95,6 +100,7 @@ def test_outputs(finished):
         for d in ("logs", "benchmarks")
     )
     assert logs == benchmarks
+    assert not list(finished[0].glob(".snakemake/mvhoib/orders/*"))
     assert len(logs) == printed.count("Finished jobid") - 1  # all but the rule `all`
 
 
@@ -143,8 +149,8 @@ def test_moving_to_a_cluster_with_a_fresh_clone_rebuilds_nothing(study, tmp_path
 
 def test_a_training_setting_rebuilds_no_tensor(study):
     folder, config = study
-    rules = planned(folder, config, "--config", "training={learning_rate: 0.01}")
-    assert rules == {"train", "interactions", "evaluate", "report", "all"}
+    rules = planned(folder, config | {"training": {"learning_rate": 0.01}})
+    assert rules == {"train", "interactions", "evaluate", "values", "report"}
 
 
 def test_one_changed_added_or_deleted_subject_rebuilds_no_other(study, rng):
@@ -155,20 +161,7 @@ def test_one_changed_added_or_deleted_subject_rebuilds_no_other(study, rng):
     (folder / "out dir/subjects/021/gaussian/quadruplets.safetensors").unlink()
     header, *rows = (folder / "cohort.tsv").read_text().splitlines()
     (folder / "cohort.tsv").write_text("\n".join([header, "new\tASD\tA\t30\tnew.npy", *rows]))
-    assert rebuilt(folder, config, SCREENED, *STORED) == {"003", "new", "021"}
-
-
-def test_a_file_replaced_by_an_older_one_is_noticed(study, rng):
-    folder, config = study
-    np.save(folder / "022.npy", rng.standard_normal((60, 8)))
-    os.utime(folder / "022.npy", (1e9, 1e9))
-    assert "series" in planned(folder, config)
-
-
-def test_a_deleted_tensor_is_noticed(study):
-    folder, config = study
-    (folder / "out dir/subjects/021/gaussian/triplets.safetensors").unlink()
-    assert "tensors" in planned(folder, config)
+    assert rebuilt(folder, partial(run_here, config, SCREENED, *STORED)) == {"003", "new", "021"}
 
 
 def test_requests_follow_the_new_cohort_in_a_reused_results_folder(study):
@@ -186,7 +179,7 @@ def test_a_dry_run_changes_no_file(study):
     folder, config = study
     (folder / "out dir/subjects").rename(folder / "away")
     before = stamps(folder / "out dir")
-    assert "series" in planned(folder, config)
+    assert "rule series:" in snakemake(folder, config, "--dry-run")
     assert stamps(folder / "out dir") == before
     (folder / "away").rename(folder / "out dir/subjects")
     assert planned(folder, config) == set()
@@ -195,8 +188,9 @@ def test_a_dry_run_changes_no_file(study):
 def test_only_rebuilds_the_named_subjects_and_nothing_else(study):
     folder, config = study
     report = (folder / "out dir/report.html").stat().st_mtime_ns
-    for _ in range(2):
-        assert rebuilt(folder, config, "--config", "only=[007,011]") == {"007", "011"}
+    named = partial(snakemake, folder, config | {"models": []}, "--config", "only=[007,011]")
+    for run in (named, partial(run_here, config | {"only": ["007", "011"]})):
+        assert rebuilt(folder, run) == {"007", "011"}
     assert (folder / "out dir/report.html").stat().st_mtime_ns == report
     assert planned(folder, config) == set()
     assert "Did you mean '007'" in snakemake(folder, config, "--config", "only=007", succeeds=False)
@@ -205,18 +199,21 @@ def test_only_rebuilds_the_named_subjects_and_nothing_else(study):
 def test_a_forced_rule_really_runs(study):
     folder, config = study
     receipt = "out dir/work/batches/gaussian/order3/batch0001.json"
-    assert rebuilt(folder, config, receipt, "--forcerun", "tensors") == {
+    assert rebuilt(folder, partial(run_here, config, receipt, force=["tensors"])) == {
         f"{n:03}" for n in range(10)
     }
 
 
-def test_a_corrupt_view_is_named_and_never_used(study):
+def test_a_corrupt_view_is_built_again_and_never_used(study):
     folder, config = study
-    for tensor in folder.glob("out dir/work/summaries/*/gaussian-quadruplets.safetensors"):
-        tensor.write_bytes(tensor.read_bytes()[:-1] + b"\x55")
-    printed = snakemake(folder, config, SCREENED, "--force", succeeds=False)
-    assert "quadruplets.safetensors is damaged" in printed.split("mvhoib stopped")[1]
-    assert not (folder / SCREENED).exists()
+    screened = (folder / SCREENED).read_bytes()
+    (view,) = folder.glob("out dir/work/summaries/012/gaussian-quadruplets.safetensors")
+    view.write_bytes(view.read_bytes()[:-1] + b"\x55")
+    with chdir(folder):
+        with pytest.raises(InputError, match="quadruplets.safetensors is damaged"):
+            Cohort.read("out dir/work/cohort.json").participants[12].view(4, Estimator())
+        assert [job.step for job in run_here(config, SCREENED)] == ["summaries", "screen"]
+    assert (folder / SCREENED).read_bytes() == screened
 
 
 def test_too_many_exclusions_stop_the_run(study):
@@ -236,13 +233,13 @@ def test_bad_settings_get_one_message_and_start_no_job(tmp_path):
 def test_pairwise_methods_plan_no_higher_order_rule(tmp_path):
     rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn", "hl"]})
     before = {"atlas", "series", "graph", "cohort", "reliability"}
-    assert rules == before | {"train", "tangent", "evaluate", "report", "all"}
+    assert rules == before | {"train", "tangent", "evaluate", "report"}
 
 
 @pytest.mark.slow
 def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
     chosen = {"models": ["hl", "ccsi"], "sheet": {"filters": ["age < 99"]}}
-    snakemake(tmp_path, write_cohort(tmp_path) | QUICK | chosen)
+    run_here(write_cohort(tmp_path) | QUICK | chosen)
     out = tmp_path / "out"
     assert not list(out.glob("subjects/*/*/*.safetensors"))
     assert table(out / "metrics.tsv")["model"].tolist() == ["hl", "ccsi", "tangent"]
@@ -263,16 +260,26 @@ def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
 
 def test_the_target_effects_trains_nothing(tmp_path):
     rules = planned(tmp_path, write_cohort(tmp_path) | {"models": ["gcn"]}, "effects")
-    assert rules == {"atlas", "series", "cohort", "summaries", "screen", "reliability", "effects"}
+    assert rules == {
+        "atlas",
+        "series",
+        "cohort",
+        "summaries",
+        "screen",
+        "reliability",
+        "effects",
+        "values",
+    }
 
 
-def test_another_contrast_moves_the_first_ones_results_aside(study):
+def test_another_contrast_moves_the_first_ones_results_aside(study, caplog):
     folder, config = study
     out = folder / "out dir"
     (out / "my notes.tsv").write_text("mine")
     first = {path.name: path.read_bytes() for path in out.glob("*.*")}
-    printed = snakemake(folder, config | {"positive_label": "control"}, "out dir/subjects.tsv")
-    assert "share_subjects" in printed
+    with chdir(folder):
+        run_here(config | {"positive_label": "control"}, "out dir/subjects.tsv")
+    assert "share_subjects" in caplog.text
     assert {path.name for path in out.glob("*.*")} == {
         "subjects.tsv",
         "regions.tsv",
@@ -291,11 +298,10 @@ def test_experiments_reuse_the_tensors(study):
 def test_listing_an_experiment_or_storing_nothing_trains_no_fold_again(study):
     folder, config = study
     assert planned(folder, config | {"store_tensors": False, "pass_jobs": 1}) == set()
-    assert "group=folds" not in "".join(
-        line
-        for line in snakemake(folder, config | {"experiments": ["loso"]}, "-n").splitlines()
-        if "wildcards:" in line and "model=" in line
-    )
+    before = stamps(folder / "out dir/runs")
+    with chdir(folder):
+        run_here(config | {"experiments": ["loso"]}, "evaluate")
+    assert before.items() < stamps(folder / "out dir/runs").items()
 
 
 def test_as_a_module_with_renamed_rules_a_forced_rule_really_runs(study):
@@ -316,7 +322,8 @@ def test_a_forced_fit_is_done_again_and_a_deleted_one_noticed(study):
     folder, config = study
     model = folder / "out dir/runs/seed0-fold2/gaussian/mvhoib/model.safetensors"
     before, content = model.stat().st_mtime_ns, model.read_bytes()
-    snakemake(folder, config, "out dir/metrics.tsv", "--forcerun", "train")
+    with chdir(folder):
+        run_here(config, "out dir/metrics.tsv", force=["train"])
     assert (model.stat().st_mtime_ns > before, model.read_bytes()) == (True, content)
     model.unlink()
     assert "train" in planned(folder, config)

@@ -23,9 +23,9 @@ _NEED_LABELS = {"screen", "train", "tangent", "screened", "sweep_split", "permut
 _WORTH_AN_ESTIMATE = 600  # seconds of a rerun's work
 
 
-def _refuse_unwritable(results: str) -> None:
+def _refuse_closed(results: str, access: int) -> None:
     nearest = next(p for p in Path(results, "_").absolute().parents if os.path.lexists(p))
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+    if not (nearest.is_dir() and os.access(nearest, access | os.X_OK)):
         raise InputError(
             f"The results cannot be written to {results}, since {nearest} is no folder that you "
             "may write to. Set `results` to another folder, or change this one's permissions."
@@ -39,6 +39,7 @@ class Conductor:
         self.run = run
         self.plan = plan
         self._changes: list[Change] = []
+        _refuse_closed(plan.study.results, os.F_OK)  # a study that is only read may be read-only
 
     def step_of(self, planned: PlannedJob) -> str | None:
         """Return a job's step from the place of its log, since a module's rules may be renamed.
@@ -88,7 +89,7 @@ class Conductor:
             return
         seconds = [STEPS[step].needs(plan, job.wildcards).seconds for job, step in jobs]
         if jobs and not plan.study.awaits_download:
-            _refuse_unwritable(plan.study.results)
+            _refuse_closed(plan.study.results, os.W_OK)
             self._state_cost([step for _, step in jobs], seconds, is_rerun=bool(then))
             if gpus := plan.sizing.submit_options.site.local_gpus:
                 run.limit_resource("gpu", gpus)

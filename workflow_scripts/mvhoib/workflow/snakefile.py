@@ -69,10 +69,10 @@ class Wiring:
         try:
             with plain_errors():
                 self.plan = Plan(config, checked=run.is_main_process, site=run.site)
+                self.conductor = conductor = Conductor(run, self.plan)
         finally:
             gc.freeze()
             gc.enable()
-        self.conductor = conductor = Conductor(run, self.plan)
         if not run.is_main_process:
             os.environ.pop(events.VARIABLE, None)
             return

@@ -9,8 +9,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from mvhoib.base import files, tables
-from mvhoib.errors import InputError, describe
+from mvhoib.errors import InputError
 from mvhoib.jobs import runner, subjects
 from mvhoib.series import formats
 from studies import QUICK, Study, command, environment, snakemake, stamps, table, write_cohort
@@ -34,15 +33,6 @@ def test_a_passing_fault_is_retried_and_excludes_nobody(tmp_path, monkeypatch, f
     Study(config)
     assert not faults
     assert set(table(tmp_path / "out/subjects.tsv")["status"]) == {"included"}
-
-
-def test_a_full_disk_is_named_and_the_old_file_kept(tmp_path):
-    (target := tmp_path / "result.tsv").write_text("old")
-    with pytest.raises(OSError, match="space") as error, files.atomic(target) as scratch:
-        scratch.write_text("half")
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    assert f"{target} could not be written: the disk or quota is full" in describe(error.value)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_forced_job_discards_its_files_once_so_that_a_retry_resumes(tmp_path, monkeypatch):
@@ -87,13 +77,6 @@ def test_the_same_scan_under_two_names_is_refused(tmp_path):
     (tmp_path / "001.npy").write_bytes((tmp_path / "000.npy").read_bytes())
     with pytest.raises(InputError, match="'000' and '001' have the very same series"):
         Study(config)
-
-
-def test_text_in_tables_stays_text(tmp_path):
-    tables.write_table(
-        tmp_path / "a.tsv", [{"a": "=1+1", "b": "-1", "c": 'x\t"y"', "d": -0.5}], list("abcde")
-    )
-    assert tables.read_rows(tmp_path / "a.tsv")[1][1] == ["'=1+1", "-1", 'x "y"', "-0.5", "n/a"]
 
 
 def kill_tree(process):

@@ -9,7 +9,8 @@ import pytest
 
 from mvhoib.cli import main
 from mvhoib.inputs.regions import Regions
-from studies import QUICK, snakemake, table, write_cohort, write_design
+from mvhoib.jobs.runner import run_here
+from studies import QUICK, table, write_cohort, write_design
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("experiments")]
 LABEL, NAME = "<img src=x onerror=alert(1)>$\\b$", "<script>alert(2)</script>"
@@ -48,7 +49,7 @@ def out(tmp_path_factory):
             "sigma_views": 2,
         },
     }
-    snakemake(folder, config)
+    run_here(config)
     return folder / "out"
 
 
@@ -146,7 +147,7 @@ def test_predict(out, tmp_path, capsys):
 
 @pytest.mark.parametrize("models", [["mvhoib_paper", "screened"], ["screened"]])
 def test_the_papers_model_and_the_screened_baseline_reach_the_report(tmp_path, models):
-    snakemake(tmp_path, write_cohort(tmp_path) | QUICK | {"models": models})
+    run_here(write_cohort(tmp_path) | QUICK | {"models": models})
     assert table(tmp_path / "out/metrics.tsv")["model"].tolist() == [*models, "tangent"]
     assert "a ridge on the best screened triplets" in (tmp_path / "out/report.html").read_text()
 
@@ -158,7 +159,7 @@ def test_the_other_designs_reach_the_report(tmp_path, form, words):
     protocol = {"permutations": 2, "repeats": 1, "betas": [0.01], "sigmas": [5]}
     config = write_design(tmp_path, form, 12 if form == "paired" else 24) | QUICK
     experiments = ["permutation", "repeated", "sweep", "final_model"]
-    snakemake(tmp_path, config | {"protocol": protocol, "experiments": experiments})
+    run_here(config | {"protocol": protocol, "experiments": experiments})
     assert words in (tmp_path / "out/report.html").read_text()
     score = "balanced_accuracy" if form == "paired" else "r"
     for name in ("permutation", "repeated", "sweep_chosen"):
