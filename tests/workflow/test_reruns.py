@@ -88,7 +88,7 @@ def test_an_edit_of_the_sheet_is_seen_after_a_move(study, caplog):
     replace_in("samples.tsv", "patient", "control", 1)
     assert steps(CONFIG | {"results": "moved"}, "moved/subjects.tsv") == {"cohort"}
     assert table("moved/subjects.tsv")["label"][0] == "control"
-    assert "Changed since the last run: samples.tsv.\n1 job(s) will run (series)" in caplog.text
+    assert "Changed since the last run: samples.tsv.\n1 job will run (series)" in caplog.text
 
 
 def test_new_people_are_said_to_deal_the_folds_anew(study, caplog):

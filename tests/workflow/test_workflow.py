@@ -210,7 +210,7 @@ def test_a_corrupt_view_is_built_again_and_never_used(study):
     (view,) = folder.glob("out dir/work/summaries/012/gaussian-quadruplets.safetensors")
     view.write_bytes(view.read_bytes()[:-1] + b"\x55")
     with chdir(folder):
-        with pytest.raises(InputError, match="quadruplets.safetensors is damaged"):
+        with pytest.raises(InputError, match=r"quadruplets\.safetensors is damaged"):
             Cohort.read("out dir/work/cohort.json").participants[12].view(4, Estimator())
         assert [job.step for job in run_here(config, SCREENED)] == ["summaries", "screen"]
     assert (folder / SCREENED).read_bytes() == screened

@@ -92,7 +92,8 @@ def describe_rerun(
     if lost := [file for change in changes for file in change.written]:
         lines.append(f"Missing or altered: {listing(lost, 2)}.")
     stages = ", ".join(dict.fromkeys(labels)).lower()
-    work = f"{len(labels)} job(s) will run ({stages}), and keep any subject or fit that is current."
+    jobs = f"{len(labels)} jobs" if len(labels) > 1 else "1 job"
+    work = f"{jobs} will run ({stages}), and keep any subject or fit that is current."
     if then.dealt and now.dealt and then.dealt != now.dealt:
         work += " The people or their labels differ, so the folds are dealt anew."
     return "\n".join(filter(None, [" ".join(lines), work]))
