@@ -14,6 +14,16 @@ def series_of_batch(rule):
     return files(lambda **job: plan.batches.sources(Stage.of_job(rule, job), job["batch"]))
 
 
+def outputs_of_experiment(name):
+    if name in ("loso", "repeated", "ablation", "estimators"):
+        return [out(f"experiments/{name}.tsv"), out(f"experiments/{name}_predictions.tsv")]
+    return getattr(rules, name).output
+
+
+def tables_of_the_tests():
+    return [*rules.effects.output, out("values.tsv")] if plan.views.tests_every_tuple else []
+
+
 wildcard_constraints:
     batch=r"batch\d+|only-[0-9a-f]+",
     estimator="|".join([*OPTIONS, "pairwise"]),

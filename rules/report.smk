@@ -1,13 +1,3 @@
-def outputs_of_experiment(name):
-    if name in ("loso", "repeated", "ablation", "estimators"):
-        return [out(f"experiments/{name}.tsv"), out(f"experiments/{name}_predictions.tsv")]
-    return getattr(rules, name).output
-
-
-def tables_of_the_tests():
-    return [*rules.effects.output, out("values.tsv")] if plan.views.tests_every_tuple else []
-
-
 rule report:
     """The page, its figures, and their provenance. With coordinates, also relevance.nii.gz."""
     input:

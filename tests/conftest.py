@@ -1,9 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests themselves run in parallel
+gc.set_threshold(50_000)  # or the collector keeps searching the libraries' millions of objects
 
 SHARED = Path(os.environ.get("MVHOIB_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

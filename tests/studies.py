@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 from targets import build_cohort, find_effects
 
@@ -25,6 +26,12 @@ from mvhoib.workflow.split_groups import splits_of
 FIRST_FOLD = SplitKey(0, "fold", 1)
 ROOT = Path(__file__).parents[1]
 QUICK = {"folds": {"count": 2, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
+
+
+def slow(*cases):
+    """Further cases of a test, for `make test-slow`. Those before them run in `make test`."""
+    values = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*case, marks=pytest.mark.slow) for case in values]
 
 
 def write_cohort(folder, count=24, regions=8, frames=60, planted=(0, 1), seed=0, patients=2):

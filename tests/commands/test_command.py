@@ -146,7 +146,12 @@ def test_the_demo_runs_from_an_installation(tmp_path, source):
     assert "env/lib" in execute(
         [python, "-c", "import mvhoib.home as h; print(h.HOME)"], work, env=clean
     )
-    execute([tmp_path / "env/bin/mvhoib", "demo", "--cores", "2"], work, env=clean)
+    demo = [tmp_path / "env/bin/mvhoib", "demo", "--cores", "2"]
+    if source == "git":  # pip has built the same wheel, so the first jobs suffice
+        first_jobs = ["results/demo/subjects.tsv", "--config", "simulation.subjects=20"]
+        assert "All 20 subjects are included" in execute([*demo, *first_jobs], work, env=clean)
+        return
+    execute(demo, work, env=clean)
     assert "Simulated data" in (work / "results/demo/report.html").read_text()
     assert table(work / "results/demo/interactions.tsv")["regions"][0] == "4,12,23"
     assert table(work / "results/demo/metrics.tsv")["accuracy"][0] >= 0.9

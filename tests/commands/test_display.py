@@ -46,6 +46,7 @@ def test_a_terminal_gets_bars_then_exclusions_verdicts_and_the_path(watched):
     assert "localrule" not in watched[1]
 
 
+@pytest.mark.slow
 def test_piped_it_is_brief_and_verbose_is_snakemakes_own(watched):
     folder, again = watched[0], ["--forcerun", "tangent"]
     printed = execute([*RUN, *again], folder)

@@ -1,7 +1,6 @@
 """`design: describe`, on smooth series whose answers are known."""
 
 import re
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ import mvhoib
 from mvhoib.description.surrogates import Differences, phase_randomised
 from mvhoib.errors import InputError
 from mvhoib.report import one_group
-from mvhoib.report.page import write_report
 from mvhoib.workflow.plan import Plan
 from studies import table
 from written import smooth
@@ -41,7 +39,9 @@ def correlated(rng, count):
 
 
 def described(config):
-    findings = findings_of(Plan(config), "all")
+    findings = findings_of(
+        Plan(config), "describe", "reliability", *["surrogates"] * ("estimator" in config)
+    )
     return findings, {verdict.question: verdict for verdict in one_group.verdicts(findings)}
 
 
@@ -72,12 +72,7 @@ def test_repeated_scans_count_once_and_the_report_is_written(tmp_path, rng):
     assert table(out / "values.tsv")["visit"].value_counts().to_dict() == {1: 16, 2: 6}
     assert findings.table("reliability")["people"].tolist() == [6, 6, 6]
 
-    class Inputs(list):
-        runs = ()
-
-    names = {"page": "report.html", "verdicts": "verdicts.tsv", "provenance": "provenance.json"}
-    outputs = SimpleNamespace(figures=out / "figures", **{k: out / v for k, v in names.items()})
-    write_report(Inputs(findings.files), outputs, findings.settings, ["series"])
+    findings_of(Plan(config), "all")
     page = (out / "report.html").read_text()
     for words in ("22 scans of 16 people", "Mostly noise", "Shrout PE", "figures/quality.svg"):
         assert words in page

@@ -32,10 +32,10 @@ from mvhoib.settings.stages import InferenceSettings
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.training.screening import Contrasts
 from mvhoib.workflow.plan import Plan
-from studies import Study, learned, stamps, table, write_design
+from studies import Study, learned, slow, stamps, table, write_design
 
 
-@pytest.mark.parametrize(("form", "people"), [("paired", 20), ("continuous", 70)])
+@pytest.mark.parametrize(("form", "people"), [("paired", 20), *slow(("continuous", 70))])
 def test_a_planted_triplet_comes_first(tmp_path, form, people):
     plan = Plan(write_design(tmp_path, form, people) | {"estimator": "renyi_excess"})
     found = find_all(plan)

@@ -19,7 +19,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import network_settings
 from mvhoib.simulation.controls import ControlCohort
-from studies import Study, table, write_cohort, write_design
+from studies import Study, slow, table, write_cohort, write_design
 
 pytestmark = pytest.mark.xdist_group("networks")
 NO_VIEWS = {"models": []}
@@ -104,6 +104,7 @@ def test_the_search_never_sees_the_people_who_test_it(planted):
     assert first["t"][0] != second["t"][0]
 
 
+@pytest.mark.slow
 def test_shuffled_labels_hold_the_error_rate(planted):
     settings = settings_of(planted, orders=(5,), permutations=200)
     shuffled = [planted.cohort.shuffled(0, n) for n in range(40)]
@@ -117,7 +118,7 @@ def test_shuffled_labels_hold_the_error_rate(planted):
     assert np.sum(wrong, 0).max() <= 5
 
 
-@pytest.mark.parametrize("kind", ["length", "band", "motion", "twins"])
+@pytest.mark.parametrize("kind", ["length", *slow("band", "motion", "twins")])
 def test_confounded_cohorts_show_nothing(tmp_path, kind):
     config = ControlCohort(np.random.default_rng(0)).write(kind, tmp_path)
     study = Study(config | {"models": ["mvhoib_pairs_triplets"]})

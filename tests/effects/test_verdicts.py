@@ -17,9 +17,9 @@ from mvhoib.report.verdict import verdicts
 from mvhoib.settings.sections import Listing
 from mvhoib.simulation.controls import ANSWERS, QUESTIONS, WITH_PARITY, ControlCohort, is_right
 from mvhoib.workflow.plan import Plan
+from studies import slow
 
 SMALL = {"folds": {"count": 5, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
-QUICK_KINDS = ("null", "edge", "global", "nested")
 
 
 def plan_of(folder, kind, estimator, **options):
@@ -37,11 +37,10 @@ def plan_of(folder, kind, estimator, **options):
 @pytest.mark.parametrize(
     ("kind", "estimator", "patients"),
     [
-        *(
-            pytest.param(kind, "renyi", 40, marks=[] if kind in QUICK_KINDS else [pytest.mark.slow])
-            for kind in ANSWERS
-        ),
-        *((kind, "renyi_excess", 24) for kind in ("length", "curved", "parity")),
+        ("null", "renyi", 40),
+        ("parity", "renyi_excess", 24),
+        *slow(*((kind, "renyi", 40) for kind in ANSWERS if kind != "null")),
+        *slow(*((kind, "renyi_excess", 24) for kind in ("length", "curved"))),
     ],
 )
 def test_the_verdicts_are_the_right_ones(tmp_path, kind, estimator, patients):

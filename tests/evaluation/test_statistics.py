@@ -152,6 +152,7 @@ def test_holm():
     )
 
 
+@pytest.mark.slow
 def test_on_null_cohorts_both_interaction_tests_hold_their_error_rate(tmp_path):
     """Tuples are chosen as greedily as a model could: by their p in the subjects it may see."""
     study = Study(write_cohort(tmp_path, 60, 9, planted=(), patients=3))

@@ -15,7 +15,7 @@ from mvhoib.explanation.neutralising import holders
 from mvhoib.information import packing
 from mvhoib.report import prediction_text
 from mvhoib.workflow.plan import Plan
-from studies import QUICK, Study, page_of, write_cohort, write_design
+from studies import QUICK, Study, page_of, slow, write_cohort, write_design
 
 MODELS = ["mvhoib", "mvhoib_whole"]
 SMALL = {
@@ -33,12 +33,16 @@ def explained(config, model):
     )
 
 
-@pytest.mark.parametrize("model", MODELS)
+EDGE = (2, 9), "gaussian", "edges", "pairs"
+TRIPLET = (2, 5, 9), "renyi_excess", "interactions", "triplets"
+
+
 @pytest.mark.parametrize(
-    ("planted", "estimator", "listing", "view"),
+    ("model", "planted", "estimator", "listing", "view"),
     [
-        ((2, 9), "gaussian", "edges", "pairs"),
-        ((2, 5, 9), "renyi_excess", "interactions", "triplets"),
+        ("mvhoib", *TRIPLET),
+        ("mvhoib_whole", *EDGE),
+        *slow(("mvhoib", *EDGE), ("mvhoib_whole", *TRIPLET)),
     ],
 )
 def test_what_is_planted_comes_first_and_is_needed(
@@ -81,6 +85,7 @@ def test_a_screen_is_folded_unless_one_of_its_tuples_differs(tmp_path, planted, 
 @pytest.mark.parametrize(
     ("form", "people", "score"), [("paired", 24, "auc"), ("continuous", 70, "r")]
 )
+@pytest.mark.slow
 def test_the_whole_model_takes_other_designs(tmp_path, form, people, score):
     config = write_design(tmp_path, form, people) | {"estimator": "renyi_excess"}
     findings = explained(config, "mvhoib_whole")

@@ -34,6 +34,7 @@ def test_thoi(series, order):
 @pytest.mark.parametrize(
     ("method", "options"), [("gauss", {}), ("gc", {"estimator": "copula", "bias_correction": True})]
 )
+@pytest.mark.slow
 def test_hoi(series, method, options):
     import jax
     from hoi.metrics import Oinfo
@@ -68,6 +69,7 @@ def test_thoi_at_high_orders(request, rng, real, order):
 
 
 @pytest.mark.parametrize("atom", ["sts", "rtr"])
+@pytest.mark.slow
 def test_hois_atoms(rng, atom):
     from hoi.metrics import AtomsPhiID
 

@@ -4,6 +4,7 @@ import pytest
 import mvhoib
 from equations import gaussian_entropy, measure, renyi_entropy
 from mvhoib.information import packing, views
+from studies import slow
 
 
 def sample(rng, found, count):
@@ -24,7 +25,7 @@ def test_gaussian_equals_log_determinants(real_data, rng, name, order):
     np.testing.assert_allclose(found.values[picked], expected, atol=1e-5, rtol=0)
 
 
-@pytest.mark.parametrize("sigma", [1, 5])
+@pytest.mark.parametrize("sigma", [1, *slow(5)])
 @pytest.mark.parametrize("order", [3, 4])
 def test_renyi_equals_eigendecomposition_even_when_stored(real_series, rng, tmp_path, order, sigma):
     found = mvhoib.oinfo(real_series, order, "renyi", alpha=2, sigma=sigma)

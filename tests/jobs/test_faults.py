@@ -24,7 +24,7 @@ def test_a_passing_fault_is_retried_and_excludes_nobody(tmp_path, monkeypatch, f
     )
 
     def flaky(path, *limit):
-        if str(path).endswith("020.npy") and faults:
+        if str(path).endswith("021.npy") and faults:
             raise faults.pop()
         return read(path, *limit)
 

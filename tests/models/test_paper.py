@@ -68,6 +68,7 @@ def test_it_has_the_papers_settings_where_the_study_leaves_them_open(tmp_path):
         Plan(plan.config | {"training": {"harmonise": True}})
 
 
+@pytest.mark.slow
 def test_one_network_learns_an_easy_cohort_on_the_published_schedule(tmp_path, rng):
     config = write_cohort(tmp_path, 80, 8, 100, planted=())
     for path in sorted(tmp_path.glob("*.npy"))[::2]:

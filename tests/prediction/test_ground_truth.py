@@ -10,9 +10,10 @@ from mvhoib.explanation.gradcam import explain
 from mvhoib.explanation.ranking import randomisation_check
 from mvhoib.information import packing, views
 from mvhoib.information.interactions import load
+from mvhoib.jobs.runner import run_here
 from mvhoib.models.registry import METHODS
 from mvhoib.training.stacking import LEAST_WEIGHT
-from studies import QUICK, Study, snakemake, table, write_cohort
+from studies import QUICK, Study, slow, table, write_cohort
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +23,7 @@ def study(tmp_path_factory):
 
 
 @pytest.mark.xdist_group("shuffled")
-@pytest.mark.parametrize("model", ["tangent", *METHODS])
+@pytest.mark.parametrize("model", ["tangent", "mvhoib", *slow(*list(METHODS)[1:])])
 def test_with_shuffled_labels_every_model_is_at_chance(study, model):
     found = rates(study.held_out(model, study.cohort.shuffled(0, 0)))
     assert abs(found["accuracy"] - 0.5) < 0.09  # three standard errors
@@ -93,7 +94,7 @@ def test_the_whole_workflow_finds_a_parity(tmp_path, planted):
         "estimator": "renyi",
         "folds": {"count": 5},
     }
-    snakemake(tmp_path, config)
+    run_here(config)
     accuracy = table(tmp_path / "out/metrics.tsv").set_index("model")["accuracy"]
     assert accuracy["mvhoib"] >= 0.9
     assert abs(accuracy["tangent"] - 0.5) < 0.14

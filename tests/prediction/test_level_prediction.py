@@ -131,6 +131,7 @@ def test_planted_levels_are_told_apart_and_explained(tmp_path, design, model):
     assert faithfulness["auc_top"].iloc[-1] < faithfulness["auc_random"].iloc[-1]
 
 
+@pytest.mark.slow
 def test_null_levels_are_at_chance(tmp_path):
     findings = find_all(Plan(write_levels(tmp_path, "paired", coupling=0)))
     assert "yes" not in {verdict.answer for verdict in verdicts(findings)}

@@ -20,7 +20,7 @@ from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.tangent import Baseline
-from studies import QUICK, Study, learned, write_cohort
+from studies import QUICK, Study, learned, slow, write_cohort
 
 ADJUSTED = {"harmonise": True, "remove_confounds": ["age"]}
 
@@ -34,7 +34,7 @@ def same(first, second):
     return learned(first) == learned(second)
 
 
-@pytest.mark.parametrize("model", ["mvhoib", "tangent", "screened", "hl", "hybrid", "mhnet"])
+@pytest.mark.parametrize("model", ["mvhoib", "tangent", "screened", *slow("hl", "hybrid", "mhnet")])
 def test_a_test_subjects_data_and_label_change_nothing_that_was_fitted(tmp_path, rng, model):
     config = write_cohort(tmp_path, 40) | QUICK
     header, *rows = (tmp_path / "cohort.tsv").read_text().splitlines()
@@ -61,7 +61,9 @@ def test_the_seed_fixes_everything_and_a_saved_model_is_the_same(study, tmp_path
     split = study.split()
     first, again = study.fit("mvhoib", split), study.fit("mvhoib", split)
     assert same(first, again)
-    reseeded = first.with_settings(first.settings).fit(replace(split, seed=1))
+    reseeded = first.with_settings(first.settings).fit(
+        replace(split, key=replace(split.key, seed=1))
+    )
     assert not same(first, reseeded)
     save_model(tmp_path / "model", first)
     assert np.array_equal(

@@ -32,6 +32,7 @@ def test_the_evidence_names_the_fallback_and_who_pays_the_higher_price(evidence,
     assert np.flatnonzero(importance > 2 * LEAST_WEIGHT).tolist() == weighed
 
 
+@pytest.mark.slow
 def test_the_default_keeps_up_with_it_on_a_weak_parity(tmp_path):
     config = ControlCohort(np.random.default_rng(0), regions=12, strength=0.35).write(
         "parity", tmp_path

@@ -206,7 +206,7 @@ rule on_the_gpu:
 def test_a_studys_added_rules_run_and_take_turns_on_a_local_gpu(tmp_path):
     execute([sys.executable, "-m", "mvhoib", "init"], tmp_path)
     (tmp_path / "other.yaml").write_text(json.dumps(write_cohort(tmp_path)))
-    (tmp_path / "config.yaml").write_text("not_read: true")
+    (tmp_path / "config.yaml").write_text("samples: overridden.tsv")
     with open(tmp_path / "Snakefile", "a") as snakefile:
         snakefile.write(ADDED_RULES)
     (tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho 'GPU 0: Stand-in (UUID: GPU-0)'")

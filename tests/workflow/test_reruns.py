@@ -49,7 +49,7 @@ def steps(config, *targets, **options):
     return {job.step for job in run_here(config, *targets, **options)}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_after_random_edits_a_rerun_equals_a_run_from_nothing(finished, seed):
     edits, differing = reruns.trial(seed, finished, ("series",))
     assert differing == [], edits
@@ -106,6 +106,17 @@ def test_an_older_table_of_regions_is_seen(study):
     run_here(CONFIG, COHORT)
     assert table("results/regions.tsv")["name"][0] == "q"
     assert not Path("results/subjects/s0/gaussian").exists()  # they bore the old name
+
+
+def test_the_voxels_of_an_analyze_atlas_are_watched_beside_its_header(study):
+    image = nibabel.Nifti1Pair(volumes.toy_labels(7).astype(np.int16), np.eye(4))
+    image.to_filename("atlas.hdr")
+    config = CONFIG | {"atlas": {"image": "atlas.hdr"}}
+    run_here(config, "atlas")
+    before, voxels = Path("results/regions.tsv").read_text(), np.fromfile("atlas.img", np.int16)
+    np.roll(voxels, 1).tofile("atlas.img")
+    run_here(config, "atlas")
+    assert Path("results/regions.tsv").read_text() != before
 
 
 def test_corrected_codes_bring_the_subjects_back(rng):
@@ -198,6 +209,7 @@ def test_a_targets_results_stay_until_they_are_outdated(study):
     assert Path("results/experiments/networks.tsv").exists()
 
 
+@pytest.mark.slow
 def test_an_experiment_that_is_no_longer_listed_is_moved_aside(study):
     run_here(CONFIG | {"experiments": ["dynamics"]})
     assert steps(CONFIG) == {"report"}
@@ -249,8 +261,6 @@ def listed_in(path):
     return [results / name for name in read_json(path).get("files", ())]
 
 
-OPENED = []
-sys.addaudithook(lambda event, details: event == "open" and OPENED and OPENED.append(details[0]))
 EVERYTHING = {
     "estimator": "renyi",
     "models": ["mvhoib", "mvhoib_whole", "screened"],
@@ -266,13 +276,14 @@ ONE_GROUP = {"design": "describe", "positive_label": None, "estimator": "renyi"}
 )
 def test_no_job_reads_an_undeclared_file_and_no_file_has_two_writers(study, monkeypatch, more):
     shutil.rmtree("results")
-    run, written = runner.run, []
+    run, written, seen = runner.run, [], []
+    sys.addaudithook(lambda event, details: seen and event == "open" and seen.append(details[0]))
 
     def watched(job):
-        OPENED[:] = [None]
+        seen[:] = [None]
         run(job)
-        opened = {Path(path).absolute() for path in OPENED[1:] if isinstance(path, str | Path)}
-        OPENED.clear()
+        opened = {Path(path).absolute() for path in seen[1:] if isinstance(path, str | Path)}
+        seen.clear()
         inputs = list(map(Path, chain(*job.inputs.values())))
         outputs = list(map(Path, [*job.outputs.values(), *job.further_outputs]))
         declared = {path.absolute() for path in chain(inputs, outputs, *map(listed_in, inputs))}

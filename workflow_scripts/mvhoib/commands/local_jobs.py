@@ -15,7 +15,8 @@ from mvhoib.workflow.steps import job_of
 
 def build_atlas(plan: Plan, source: AtlasSource) -> None:
     outputs = {"atlas": plan.path("work/atlas.json"), "table": plan.path("regions.tsv")}
-    run(replace(job_of(plan, "atlas", {}, {}, outputs), settings={"source": plain(source)}))
+    job = job_of(plan, "atlas", {}, {"sources": plan.study.atlas_files(source)}, outputs)
+    run(replace(job, settings={"source": plain(source)}))
 
 
 def build_subjects(plan: Plan, stages: Sequence[Stage]) -> dict[str, Any]:

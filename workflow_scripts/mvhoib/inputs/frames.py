@@ -10,7 +10,7 @@ from mvhoib.inputs.bids import by_number
 _IMAGE = re.compile(r"(?s)(.*)\.(img|hdr|nii|nii\.gz)", re.IGNORECASE)
 
 
-def _with_companions(path: str) -> list[str]:
+def with_companions(path: str) -> list[str]:
     """List an image's files: Analyze has an .img, an .hdr, and perhaps SPM's affine in a .mat."""
     parts = _IMAGE.fullmatch(path)
     if not parts or parts[2].lower().startswith("nii"):
@@ -29,7 +29,7 @@ def _images_at(path: str) -> list[str]:
     """List the images in a folder or under a pattern. Analyze's are listed by their .img."""
     pattern = os.path.join(escape(path), "*") if os.path.isdir(path) else path
     images = [file for file in glob(pattern) if _IMAGE.fullmatch(file)]
-    return list(dict.fromkeys(_with_companions(file)[0] for file in sorted(images)))
+    return list(dict.fromkeys(with_companions(file)[0] for file in sorted(images)))
 
 
 def resolved(path: str) -> str:
@@ -46,7 +46,7 @@ def resolved(path: str) -> str:
 def parts_of(path: str) -> list[str]:
     """List the files of the run at this file, folder or pattern. A single file gives no list."""
     if os.path.isfile(path):
-        files = _with_companions(path)
+        files = with_companions(path)
         return files if len(files) > 1 else []
     if not (frames := _images_at(path)):
         raise InputError(f"{path} holds no .img or .nii files. Give the scan's own file or folder.")
@@ -56,4 +56,4 @@ def parts_of(path: str) -> list[str]:
             f"{path} holds several series of images: {', '.join(kinds[:5])}. Choose one with a "
             f"pattern, such as {os.path.join(os.path.dirname(frames[0]), kinds[0])}."
         )
-    return [file for frame in ordered for file in _with_companions(frame)]
+    return [file for frame in ordered for file in with_companions(frame)]

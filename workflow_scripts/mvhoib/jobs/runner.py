@@ -1,5 +1,6 @@
 """Running any job: its log, its fingerprint, retries, and one clear message on bad input."""
 
+import atexit
 import errno
 import gc
 import logging
@@ -67,6 +68,8 @@ def run(job: Job) -> None:
 def run_ordered(log_file: str) -> None:
     """Run the job that has this log, as the script of its rule."""
     _start_logging(log_file)
+    gc.set_threshold(10_000)  # imports make millions of objects, which take a second to search
+    atexit.register(gc.freeze)
     try:
         job = Job(**read_json(order_path(log_file)))
         log.info("Rule %s started.", job.step)

@@ -47,11 +47,11 @@ def build_views(
         for subject in subjects
         if not records[subject]["reason"]
     }
-    wanted = [
-        (folder, source)
+    missing = {
+        folder: [part for part in parts if not _is_current(part, folder, estimator, source)]
         for folder, source in sources.items()
-        if not all(_is_current(part, folder, estimator, source) for part in parts)
-    ]
+    }
+    wanted = [(folder, source) for folder, source in sources.items() if missing[folder]]
 
     def scans() -> Iterator[np.ndarray]:
         for folder, source in wanted:
@@ -72,7 +72,7 @@ def build_views(
             views.save_view(stage.file(folder), tensor, source)
     else:
         for (folder, source), series in zip(wanted, scans()):
-            for part in parts:
+            for part in missing[folder]:
                 view = measures.of_order(series, names, part.order, estimator, device, limits)
                 if view.error:
                     log.info("Error against exact values: %s", view.error)

@@ -11,6 +11,7 @@ from mvhoib.errors import raise_together
 from mvhoib.inputs import xcpd
 from mvhoib.inputs.catalogue import CC200, CC200_TABLES
 from mvhoib.inputs.checks import cohort_problems, column_problems
+from mvhoib.inputs.frames import with_companions
 from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.sheet import read_sheet
 from mvhoib.inputs.subject import Subject
@@ -160,14 +161,16 @@ class Study:
             selection=self.settings.series,
         )
 
+    def atlas_files(self, source: AtlasSource | None = None) -> list[str]:
+        """Return all files that the regions are read from."""
+        source = source or self.atlas_source()
+        files = (file for path in source.files for file in with_companions(path))
+        return list(dict.fromkeys([*files, *source.peeked]))
+
     def label_tables(self) -> list[str]:
         """Return the atlas's label table, if it has one. It may name networks."""
         labels = self.atlas_source().labels
         return [labels] if labels else []
-
-    def atlas_files(self) -> list[str]:
-        source = self.atlas_source()
-        return list(dict.fromkeys([*source.files, *source.peeked]))
 
     def series_settings(self) -> SeriesSettings:
         """Return the settings that shape a subject's series. Some count only for images."""
