@@ -21,7 +21,6 @@ from mvhoib.settings.stages import ModelSettings
 from mvhoib.simulation.controls import ControlCohort
 from mvhoib.simulation.signals import simulate_series
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.split_groups import splits_of
 
 FIRST_FOLD = SplitKey(0, "fold", 1)
 ROOT = Path(__file__).parents[1]
@@ -102,7 +101,7 @@ class Study:
         self.plan = plan = Plan(self.config)
         self.results = Path(plan.study.results)
         self.cohort = build_cohort(plan)
-        self.folds = splits_of(plan.study, "folds")
+        self.folds = plan.study.splits("folds")
 
     def split(self, key=FIRST_FOLD, cohort=None):
         return make_split(cohort or self.cohort, key, self.plan.settings.folds)

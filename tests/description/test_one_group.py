@@ -11,6 +11,7 @@ from targets import findings_of
 import mvhoib
 from mvhoib.description.surrogates import Differences, phase_randomised
 from mvhoib.errors import InputError
+from mvhoib.jobs.runner import run_here
 from mvhoib.report import one_group
 from mvhoib.workflow.plan import Plan
 from studies import table
@@ -72,7 +73,7 @@ def test_repeated_scans_count_once_and_the_report_is_written(tmp_path, rng):
     assert table(out / "values.tsv")["visit"].value_counts().to_dict() == {1: 16, 2: 6}
     assert findings.table("reliability")["people"].tolist() == [6, 6, 6]
 
-    findings_of(Plan(config), "all")
+    run_here(config | {"within": "visit"})
     page = (out / "report.html").read_text()
     for words in ("22 scans of 16 people", "Mostly noise", "Shrout PE", "figures/quality.svg"):
         assert words in page

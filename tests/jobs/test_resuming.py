@@ -64,6 +64,25 @@ def test_only_missing_or_outdated_folds_are_fitted(study, trained, cut_into):
     assert fitted(sheet={"filters": ["subject != 003"]}) == everything
 
 
+def test_a_killed_fit_resumes_from_its_checkpoint_but_no_other_fit_does(study, monkeypatch, caplog):
+    save = trainer.store.save
+
+    def save_then_die(path, kind, *rest, **named):
+        save(path, kind, *rest, **named)
+        if kind == "checkpoint":
+            raise KeyboardInterrupt
+
+    def resumes(**training):
+        caplog.clear()
+        with caplog.at_level("INFO"), pytest.raises(KeyboardInterrupt):
+            run_here(merged(study.config, {"training": training}), "evaluate")
+        return "Resuming from" in caplog.text
+
+    monkeypatch.setattr(trainer.store, "save", save_then_die)
+    monkeypatch.setattr(trainer, "_SECONDS_BETWEEN_SAVES", 0)
+    assert [resumes(), resumes(learning_rate=0.1), resumes()] == [False, False, True]
+
+
 def test_the_sweep_in_pieces_chooses_as_one_loop_would(study, trained, cut_into):
     cut_into(3)
     records = records_of(run_here(study.config, "sweep"), "sweep_split")

@@ -91,11 +91,6 @@ def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, capl
     assert len(saves) == 6  # two networks of three epochs: none was trained twice
     assert "after epoch 2" in caplog.text
     assert same(resumed, undisturbed)
-    faster = {"training": {"learning_rate": 0.1}}  # other settings ignore the checkpoints
-    assert same(
-        study.fit(model, split, tmp_path / "checkpoints", **faster),
-        study.fit(model, split, **faster),
-    )
 
 
 def test_the_baseline_and_the_twin_inside_a_run_are_those_fitted_alone(study, tmp_path):

@@ -28,7 +28,7 @@ def save():
 def begin():
     seen["events"].append("planned")
     seen["modes"] = [run.runs_no_jobs, run.submits_jobs, run.site().on_slurm]
-    seen["jobs"] = {j.log: [j.wildcards, j.outputs, j.forced] for j in run.planned_jobs()}
+    seen["jobs"] = {j.log: [j.wildcards, j.outputs, j.is_forced()] for j in run.planned_jobs()}
     seen["ids"] = {j.log: j.id for j in run.planned_jobs()}
     seen["site"] = run.site().resources
     seen["files"] = [sorted(run.outputs()), run.targets()]

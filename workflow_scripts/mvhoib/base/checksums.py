@@ -9,11 +9,14 @@ from mvhoib.base.files import AnyPath, checksum, fingerprint
 _CLOCK_STEP_NS = 2e9  # within one step of a file system's clock, a second write leaves no trace
 
 
-class Checksums:
-    """Sums files and folders. A file's stamp is its inode, size, mtime and ctime.
+def stamp_of(path: AnyPath) -> str:
+    """Return a file's inode, size, mtime and ctime. No copy or edit keeps all four."""
+    status = os.stat(path)
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
-    No copy, move or edit keeps all four, since nobody can set a ctime. So an equal stamp spares a
-    checksum, and any other stamp leaves the decision to the content.
+
+class Checksums:
+    """Sums files and folders. An equal stamp spares a checksum, and any other lets it decide.
 
     Attributes:
         known: The stamp and the checksum of each file, by its path.
@@ -28,10 +31,9 @@ class Checksums:
         """Return a file's checksum, or None if it is missing. `hint` is an earlier `known`."""
         path = os.fspath(file)
         try:
-            status = os.stat(path)
+            stamp = stamp_of(path)
         except (FileNotFoundError, NotADirectoryError):
             return None
-        stamp = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
         if hint and hint[0] == stamp:
             return hint[1]
         if path in self.known and self.known[path][0] == stamp:
@@ -40,7 +42,7 @@ class Checksums:
             files = sorted(Path(path).glob("[!.]*"))
             return fingerprint([(inner.name, self.of(inner)) for inner in files])
         self.settled.discard(path)
-        if time.time_ns() - status.st_ctime_ns > _CLOCK_STEP_NS:
+        if time.time_ns() - os.stat(path).st_ctime_ns > _CLOCK_STEP_NS:
             self.settled.add(path)
         self.known[path] = stamp, checksum(path)
         return self.known[path][1]

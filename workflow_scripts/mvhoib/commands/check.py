@@ -11,14 +11,13 @@ from mvhoib.design.participant import Participant
 from mvhoib.design.splits import make_split
 from mvhoib.design.study import Design
 from mvhoib.errors import UnusableScan, listing
-from mvhoib.information import connectivity
+from mvhoib.information import connectivity, cost
 from mvhoib.inputs.catalogue import caution
 from mvhoib.inputs.outcomes import rows_for, visits_of
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Subject
 from mvhoib.inputs.subset import subset_of
 from mvhoib.jobs.parcels import refuse_few
-from mvhoib.jobs.subjects import refuse_long
 from mvhoib.series import notes, qc, typicality
 from mvhoib.series.runs import read_runs
 from mvhoib.series.survey import regions_without_image, shared_regions
@@ -26,7 +25,6 @@ from mvhoib.settings.plain import Config
 from mvhoib.settings.stages import SeriesSettings
 from mvhoib.workflow.estimate import describe_cost
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.split_groups import splits_of
 
 _SHOWN = 20
 _IMAGE_BYTES = 500e6  # of preprocessed images that are read in full
@@ -116,8 +114,8 @@ def _refuse_splits(plan: Plan, included: list[Subject], regions: Regions) -> Non
     question = plan.study.question
     design = Design.of(question, rows_for(question).levels(included), visits_of(included))
     people = [Participant(**sheet_fields(subject, design)) for subject in included]
-    cohort = Cohort(people, regions, design, list(plan.study.cohort.sites))
-    keys = splits_of(plan.study, "folds")
+    cohort = Cohort(people, regions, design, list(plan.study.sites))
+    keys = plan.study.splits("folds")
     if plan.analysis.explained:
         keys = list(plan.passes.screening_settings("folds").splits)
     for key in keys:
@@ -148,7 +146,7 @@ def check(config: Config) -> int:
     labels = ", ".join(f"{count} {label}" for label, count in counts.items())
     scans, people = len(plan.study.used), len({s.person or s.id for s in plan.study.used})
     used = f"{scans} subjects" if scans == people else f"{scans} scans of {people} people"
-    print(f"{plan.study.sheet}: {used} in use ({labels}), {len(plan.study.cohort.sites)} site(s).")
+    print(f"{plan.study.sheet}: {used} in use ({labels}), {len(plan.study.sites)} site(s).")
     for reason, count in Counter(s.left_out for s in plan.study.subjects if s.left_out).items():
         print(f"  {count} {reason}")
     if warning := caution(source):
@@ -180,8 +178,9 @@ def check(config: Config) -> int:
     for name, reason in list(reasons.items())[:_SHOWN]:
         print(f"  {name}: {reason}")
     included = [subject for subject in plan.study.used if subject.id not in reasons]
+    limited = plan.views.limited_in_frames()
     for subject in included:
-        refuse_long(plan.views.limited_in_frames(), subject.scans, records[subject.id]["frames"])
+        cost.refuse_long(limited, records[subject.id]["frames"], f"{subject.scans[0].path}: ")
     limit = settings.qc.max_excluded_share
     refuse_unfit(included, records, plan.study.question, plan.study.folds, limit)
     if plan.study.folds:

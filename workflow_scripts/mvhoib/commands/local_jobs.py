@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mvhoib.base.files import read_json
 from mvhoib.jobs.runner import run
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import AtlasSource
+from mvhoib.workflow.job import subject_records
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.stages import SERIES, Stage
 from mvhoib.workflow.steps import job_of
@@ -30,5 +30,4 @@ def build_subjects(plan: Plan, stages: Sequence[Stage]) -> dict[str, Any]:
                 inputs["series"] = batches.sources(stage, batch)
             outputs = {"receipt": batches.receipt(stage, batch)}
             run(job_of(plan, stage.rule, wildcards, inputs, outputs))
-    receipts = (read_json(path)["subjects"] for path in batches.receipts([SERIES]))
-    return {subject: record for receipt in receipts for subject, record in receipt.items()}
+    return subject_records(batches.receipts([SERIES]))

@@ -11,7 +11,6 @@ from mvhoib.base.files import AnyPath, read_json
 from mvhoib.design.outcome import Outcome
 from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
-from mvhoib.errors import InputError
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Subject
 from mvhoib.settings.plain import typed
@@ -30,8 +29,6 @@ class Cohort:
     def read(cls, path: AnyPath) -> "Cohort":
         """Read a study's `work/cohort.json`."""
         stored = read_json(path)
-        if "design" not in stored:
-            raise InputError(f"{path} is of an earlier release. Delete it and run again.")
         subjects = Path(path).parents[1] / "subjects"
         people = [Participant(**row, folder=subjects / row["id"]) for row in stored["participants"]]
         regions = Regions.from_json(stored["regions"])

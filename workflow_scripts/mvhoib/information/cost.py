@@ -59,14 +59,14 @@ def holds_grams(options: Estimator) -> bool:
     return options.estimator == "renyi_randomized" or options.alpha != 2
 
 
-def refuse_long(options: Estimator, frames: int) -> None:
-    """Raise if a scan has more frames than its Renyi estimator can take."""
+def refuse_long(options: Estimator, frames: int, where: str = "") -> None:
+    """Raise if a scan has too many frames for its Renyi estimator. `where` starts the message."""
     most = MOST_FRAMES_FOR_GRAMS if holds_grams(options) else MOST_FRAMES
     if frames > most and not options.from_correlations:
         alternative = "renyi at alpha = 2, " if frames <= MOST_FRAMES else ""
         raise InputError(
-            f"{frames:,} frames are past the limit of {most:,} for this Renyi estimator. Use "
-            f"{alternative}gaussian or copula, or fewer frames."
+            f"{where}{frames:,} frames are past the limit of {most:,} for this Renyi estimator. "
+            f"Use {alternative}gaussian or copula, or fewer frames."
         )
 
 

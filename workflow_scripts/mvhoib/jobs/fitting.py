@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from mvhoib.base.devices import start_torch
@@ -37,27 +38,25 @@ def _shortlists(recipe: Recipe, task: Task) -> list[Any]:
     return [best.tolist() for best in shortlists_of(recipe.shares, task.split).values()]
 
 
-def fit_models(job: Job, settings: ModelSettings, tasks: list[Fit], device: str) -> None:
+def fit_models(job: Job, settings: ModelSettings, tasks: list[Fit], device: str = "cpu") -> None:
     """Fit and save a model in each task's split. The receipt has the held-out predictions.
 
-    If a task asks for it, its record holds that of the same model without higher orders, as `twin`.
+    The record of an explained fold also holds that of its `twin`.
     """
     recipe = _recipe(job, job.wildcards["model"], settings, device)
     family = family_of(recipe.name)
     done = Tasks(job, family.files)
 
-    def fit(task: Fit) -> Record:
-        fitted = fit_split(recipe, task.split, done.checkpoints(task))
+    def fit(task: Fit, checkpoints: Path) -> Record:
+        fitted = fit_split(recipe, task.split, checkpoints)
         log.info("Inner validation of %s: %s", task.split, fitted.model.stacking.validation)
         record = family.record(fitted)
-        if task.with_twin and fitted.split.test:
+        if task.explained and task.split.kind == "fold" and fitted.split.test:
             twin = replace(recipe, name=variant_of(recipe.name, WITHOUT_HIGHER_ORDERS))
-            record["twin"] = family.record(
-                fit_split(twin, task.split, done.checkpoints(task), fitted)
-            )
+            record["twin"] = family.record(fit_split(twin, task.split, checkpoints, fitted))
         return record | family.save(fitted, done.path(task).parent, task.explained)
 
-    records = [done.load_or_compute(t, partial(fit, t), _shortlists(recipe, t)) for t in tasks]
+    records = [done.run(t, partial(fit, t), _shortlists(recipe, t)) for t in tasks]
     done.write_receipt(tasks, [r for r in records if r["split"]["kind"] in ("fold", "site")])
 
 
@@ -73,8 +72,8 @@ def sweep(job: Job, model: str, settings: ModelSettings, tasks: list[Trial], dev
         trials = Trials(recipe, earlier)
         for task in of_split:
             candidates = trials.candidates(step, task)
-            run = partial(trials.run, step, candidates, done.checkpoints(task))
-            records.append(done.load_or_compute(task, run, [candidates, _shortlists(recipe, task)]))
+            run = partial(trials.run, step, candidates)
+            records.append(done.run(task, run, [candidates, _shortlists(recipe, task)]))
     done.write_receipt(tasks, records)
 
 
@@ -84,23 +83,22 @@ def permute(
     """Repeat folds of the cross-validation, screening included, with the outcome permuted."""
     done = Tasks(job)
     unshuffled = [_recipe(job, model, settings, device) for model, settings in models.items()]
-    records = {task: done.load(task) for task in tasks}
-    unfinished = [task for task in tasks if not records[task]]
-    for permutation, group in groupby(unfinished, lambda task: task.permutation):
-        pending = list(group)
-        keys = [task.split for task in pending]
+
+    def fit(recipes: list[Recipe], task: Permuted, checkpoints: Path) -> Record:
+        held = (family_of(r.name).record(fit_split(r, task.split, checkpoints)) for r in recipes)
+        pooled = [{key: record[key] for key in _POOLED} for record in held]
+        return {"permutation": task.permutation, "models": pooled}
+
+    records = []
+    for permutation, group in groupby(tasks, lambda task: task.permutation):
+        folds = list(group)
+        keys = [task.split for task in folds if not done.load(task)]  # one pass screens these
         cohort = unshuffled[0].cohort.shuffled(seed, permutation)
         recipes = [
             prepare(r.name, cohort, keys, r.settings, device, {}, r.grams) for r in unshuffled
         ]
-        for task in pending:
-            checkpoints = done.checkpoints(task)
-            held = (
-                family_of(r.name).record(fit_split(r, task.split, checkpoints)) for r in recipes
-            )
-            pooled = [{key: record[key] for key in _POOLED} for record in held]
-            records[task] = done.save(task, {"permutation": permutation, "models": pooled})
-    done.write_receipt(tasks, list(filter(None, records.values())))
+        records += [done.run(task, partial(fit, recipes, task)) for task in folds]
+    done.write_receipt(tasks, records)
 
 
 def explain_model(

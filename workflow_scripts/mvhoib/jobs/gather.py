@@ -16,7 +16,7 @@ from mvhoib.series import notes, stored, typicality
 from mvhoib.settings.plain import plain
 from mvhoib.settings.sections import Folds
 from mvhoib.settings.stages import Question
-from mvhoib.workflow.job import Job
+from mvhoib.workflow.job import Job, subject_records
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def gather(
 
     That file has a checksum of all subjects' files, and so stands for them as an input.
     """
-    records = job.subjects()
+    records = subject_records(job.inputs["series"])
     judged = inclusion.completed(subjects, records, question)
     listed, included = inclusion.statuses(subjects, judged)
     inclusion.announce(listed, included, records)

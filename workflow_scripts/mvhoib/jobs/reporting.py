@@ -10,14 +10,11 @@ from mvhoib.settings.sections import Settings
 from mvhoib.workflow.job import Job
 
 
-def findings_of(job: Job, settings: Settings, kinds: list[str]) -> Findings:
-    """Gather what the report shows, which is its inputs and no other file in the folder."""
+def write_report(job: Job, settings: Settings, kinds: list[str]) -> None:
+    """The report shows the job's inputs, and no other file that lies in the folder."""
     files = set(map(Path, chain(*job.inputs.values())))
     fits, labels = job.records("fits"), job.optional("labels")
-    return Findings(Path(job.results), files, fits, settings, kinds, label_table=labels)
-
-
-def write_report(job: Job, settings: Settings, kinds: list[str]) -> None:
-    page.write_report(findings_of(job, settings, kinds), job.outputs)
+    findings = Findings(Path(job.results), files, fits, settings, kinds, label_table=labels)
+    page.write_report(findings, job.outputs)
     if job.path(RELEVANCE_IMAGE).exists():
         job.further_outputs.append(str(job.path(RELEVANCE_IMAGE)))

@@ -16,7 +16,7 @@ from mvhoib.information.backend import Backend
 from mvhoib.series import stored
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
-from mvhoib.workflow.job import Job
+from mvhoib.workflow.job import Job, subject_records
 from mvhoib.workflow.stages import GRAPH, Stage
 
 log = logging.getLogger(__name__)
@@ -35,13 +35,13 @@ def _is_current(stage: Stage, folder: Path, estimator: Estimator, source: str) -
 
 
 def build_views(
-    job: Job, subjects: list[str], estimator: Estimator, device: str, limits: WorkLimits
+    job: Job, subjects: list[str], estimator: Estimator, limits: WorkLimits, device: str = "cpu"
 ) -> None:
     """Build one stage's missing or outdated files for these subjects, and write the receipt."""
     stage = Stage.of_job(job.step, job.wildcards)
     parts = [stage, replace(stage, order=1)] if stage == GRAPH else [stage]  # edges and nodes
     names = read_json(job.input("atlas"))["regions"]["names"]
-    records = job.subjects()
+    records = subject_records(job.inputs["series"])
     sources = {
         job.path(f"subjects/{subject}"): records[subject]["files"][stored.NAME]
         for subject in subjects

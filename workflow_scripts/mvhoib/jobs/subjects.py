@@ -12,7 +12,7 @@ from typing import Any
 
 from mvhoib.base import store
 from mvhoib.base.files import atomic, checksum, fingerprint, read_json, write_json
-from mvhoib.errors import InputError, UnusableScan
+from mvhoib.errors import UnusableScan
 from mvhoib.information import connectivity, cost
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Scan
@@ -33,7 +33,7 @@ def build_series(
     job: Job,
     subjects: dict[str, list[Scan]],
     settings: SeriesSettings,
-    limited: Estimator | None,
+    limited: Estimator,
     shared: str | None,
 ) -> None:
     """Build a batch's subjects, and write a receipt with their QC records and files.
@@ -54,21 +54,12 @@ def build_series(
             level = logging.WARNING if earlier < _EXCLUSIONS_SHOWN else logging.INFO
             log.log(level, "%s is excluded: %s", subject, record["reason"])
         else:
-            refuse_long(limited, scans, record["frames"])
+            cost.refuse_long(limited, record["frames"], f"{scans[0].path}: ")
             series = stored.load_series(folder, record["files"][stored.NAME])
             record |= qc.texture(series) | {"likeness": qc.likeness(series)}
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
         files += [folder / name for name in (stored.QC, *record["files"])]
     job.write_receipt(files, subjects=records)
-
-
-def refuse_long(estimator: Estimator | None, scans: list[Scan], frames: int) -> None:
-    """Raise if a subject has more frames than the estimator takes, and name its file."""
-    try:
-        if estimator:
-            cost.refuse_long(estimator, frames)
-    except InputError as error:
-        raise InputError(f"{scans[0].path}: {error}") from error
 
 
 def _link_subject(source: Path, results: Path, subject: str) -> None:
@@ -164,16 +155,19 @@ def _build_subject(
     return record
 
 
+def _image_of(atlas: Path) -> Any:
+    from mvhoib.imaging.atlas import prepared
+
+    return prepared(atlas)
+
+
 def _read(
     scans: list[Scan], described: dict[str, Any], atlas: Path, settings: SeriesSettings
 ) -> Runs:
     regions = Regions.from_json(described["regions"])
     all_regions = Regions.from_json(described.get("all_regions", described["regions"]))
-    if not any(scan.is_image for scan in scans):
-        return read_runs(scans, regions, None, settings, all_regions)
-    from mvhoib.imaging.atlas import prepared
-
-    return read_runs(scans, regions, prepared(atlas), settings, all_regions)
+    image = _image_of(atlas) if any(scan.is_image for scan in scans) else None
+    return read_runs(scans, regions, image, settings, all_regions)
 
 
 def _unusable_record(
@@ -182,7 +176,6 @@ def _unusable_record(
     """Return the record of an unusable scan. An image gets a picture of what could be read."""
     if not of_image:
         return {"files": {}, "unusable": f"unusable file: {error}"}
-    from mvhoib.imaging.atlas import prepared
     from mvhoib.imaging.overlay import UnusableImage
     from mvhoib.series.image_qc import registration_panel
 
@@ -190,7 +183,7 @@ def _unusable_record(
     panels = []
     if isinstance(error, UnusableImage):
         record = {"unusable": f"{error.kind}: {error}", "alignment": error.alignment}
-        panels.append(registration_panel(error.overlay, error.alignment, prepared(atlas)))
+        panels.append(registration_panel(error.overlay, error.alignment, _image_of(atlas)))
     picture.save(folder / picture.NAME, [("Excluded", picture.note(record["unusable"])), *panels])
     return record | {"files": {picture.NAME: checksum(folder / picture.NAME)}}
 
@@ -205,11 +198,10 @@ def _save(
         ("Region series: regions down, frames across; dead regions in red", picture.carpet(series))
     ]
     if runs.extractions:
-        from mvhoib.imaging.atlas import prepared
         from mvhoib.series import image_qc
 
         panels = (
-            image_qc.panels(runs.extractions, prepared(atlas), settings.qc.min_coverage) + panels
+            image_qc.panels(runs.extractions, _image_of(atlas), settings.qc.min_coverage) + panels
         )
         image_qc.write_confounds(folder, runs.extractions)
         names.append(image_qc.CONFOUNDS)

@@ -30,10 +30,6 @@ class Tasks:
     def path(self, task: Task) -> Path:
         return self._job.path(task.file)
 
-    def checkpoints(self, task: Task) -> Path:
-        """Return the folder in which an unfinished task saves its networks' epochs."""
-        return self.path(task).with_suffix(".checkpoints")
-
     def _files(self, task: Task) -> list[Path]:
         return [self.path(task), *map(self.path(task).with_name, self._companions)]
 
@@ -48,15 +44,19 @@ class Tasks:
             return record if record.get("identity") == self._identity(task, reads) else None
         return None
 
-    def save(self, task: Task, record: Record, reads: Any = None) -> Record:
-        """Store a task's record, remove its checkpoints, and return the record as stored."""
-        record = record | {"identity": self._identity(task, reads)}
-        write_json(self.path(task), record)
-        shutil.rmtree(self.checkpoints(task), ignore_errors=True)
-        return record
+    def run(self, task: Task, compute: Callable[[Path], Record], reads: Any = None) -> Record:
+        """Return a task's record, and compute it first unless it is current.
 
-    def load_or_compute(self, task: Task, compute: Callable[[], Record], reads: Any) -> Record:
-        return self.load(task, reads) or self.save(task, compute(), reads)
+        `compute` gets a folder for checkpoints. Its name is a fingerprint, so no other fit resumes.
+        """
+        if record := self.load(task, reads):
+            return record
+        checkpoints = self.path(task).with_suffix(".checkpoints")
+        record = compute(checkpoints / fingerprint(self._origin, plain(task), plain(reads)))
+        record["identity"] = self._identity(task, reads)
+        write_json(self.path(task), record)
+        shutil.rmtree(checkpoints, ignore_errors=True)
+        return record
 
     def write_receipt(self, tasks: Iterable[Task], records: list[Record]) -> None:
         files = (file for task in tasks for file in self._files(task))

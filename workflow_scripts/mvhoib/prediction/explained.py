@@ -14,16 +14,10 @@ from mvhoib.evaluation.multiclass import normalised
 from mvhoib.explanation import listing, ranking
 from mvhoib.explanation.faithfulness import faithfulness, removals
 from mvhoib.explanation.relevance import Explanation, over_levels
-from mvhoib.prediction.families import FittedSplit, Networks, Recipe, Record, family_of
+from mvhoib.prediction.families import FittedSplit, Recipe, Record, network_family_of
 from mvhoib.settings.sections import Listing
 from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import InferenceSettings
-
-
-def _networks(name: str) -> Networks:
-    family = family_of(name)
-    assert isinstance(family, Networks)  # no other family is ever chosen to be explained
-    return family
 
 
 def faithfulness_of(
@@ -37,7 +31,7 @@ def faithfulness_of(
     removed = [removals(fold, options, len(cohort.regions), generator) for fold in by_fold]
     per_fold = len(fits) // len(by_fold)
     removed = [of_fold for of_fold in removed for _ in range(per_fold)]
-    variants = _networks(fits[0].model.name).neutralised(cohort, fits, removed)
+    variants = network_family_of(fits[0].model.name).neutralised(cohort, fits, removed)
     predicted = [
         [fit.model.stacking.predict(scores) for scores in fit.model.scores_on_each(inputs)]
         for fit, inputs in zip(fits, variants)
@@ -62,7 +56,7 @@ def explanation_tables(
     whose views get their shares.
     """
     cohort, folds, tensors = recipe.cohort, recipe.settings.folds, recipe.settings.tensors
-    family = _networks(recipe.name)
+    family = network_family_of(recipe.name)
     fits = [
         FittedSplit(family.load(recipe, folder), make_split(cohort, key, folds))
         for key, folder in folders.items()
@@ -74,17 +68,16 @@ def explanation_tables(
 
     tests, settings = inference
     tuples, values = listing.top_interactions(by_fold, cohort, tensors, options, tests)
-    edges = listing.top_edges(by_fold, cohort, tensors, options, tests)
     unseen = cohort.only(make_split(cohort, replace(fits[-1].split.key, level=0), folds).test)
     confirmation = listing.confirmation(half, unseen, tensors, options, settings)
     tables = {
         name: table.reindex(columns=listing.columns_for(cohort.design, columns))
         for name, table, columns in (
             ("interactions", tuples, listing.COLUMNS),
-            ("edges", edges, listing.EDGE_COLUMNS),
             ("confirmation", confirmation, listing.CONFIRMATION_COLUMNS),
         )
     }
+    tables["edges"] = listing.top_edges(by_fold, cohort, tensors, options, tests)
 
     shares = tables["contributions"] = ranking.contributions(records)
     of_views = shares[shares["model"] == recipe.name].set_index("view")["share"]

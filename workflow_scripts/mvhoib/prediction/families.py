@@ -100,7 +100,7 @@ class Family:
 
     def screened_orders(self, name: str, settings: ModelSettings) -> tuple[int, ...]:
         """Return the orders whose tuples a pass must screen first."""
-        return ()
+        return METHODS[name].screened_orders(settings.network.encoder) if name in METHODS else ()
 
     def gram_orders(self, name: str) -> tuple[int, ...]:
         """Return the orders whose Gram matrices the model reads."""
@@ -127,9 +127,6 @@ class Family:
 class ScreenedRidges(Family):
     """The ridge on screened triplets and quadruplets."""
 
-    def screened_orders(self, name: str, settings: ModelSettings) -> tuple[int, ...]:
-        return METHODS[name].higher_orders
-
     def fit(
         self, recipe: Recipe, split: Split, checkpoints: Path | None, like: FittedSplit | None
     ) -> FittedSplit:
@@ -149,19 +146,14 @@ class Networks(Family):
 
     files = (MODEL, EXPLANATION)
 
-    def screened_orders(self, name: str, settings: ModelSettings) -> tuple[int, ...]:
-        return METHODS[name].screened_orders(settings.network.encoder)
-
     def features(self, recipe: Recipe, split: Split) -> Features:
         """Return the unfitted features, with their tuples chosen on the training subjects."""
         method, settings = METHODS[recipe.name], recipe.settings
         regions = len(recipe.cohort.regions)
         for order in method.higher_orders:
             refuse_dense(regions, order, settings)
-        shares = {
-            order: recipe.shares[order] for order in self.screened_orders(recipe.name, settings)
-        }
-        shortlists = shortlists_of(shares, split.key)
+        screened = self.screened_orders(recipe.name, settings)
+        shortlists = shortlists_of({order: recipe.shares[order] for order in screened}, split.key)
         for order in method.lower_orders(settings.network):
             shortlists[order] = np.arange(comb(regions, order))
         return Features(method, settings, regions, _screenings(recipe, split, shortlists))
@@ -278,10 +270,9 @@ class WholeNetworks(Networks):
         return neutralised_inputs([Fold(fit.model, fit.split, cohort) for fit in fits], removed)
 
 
-def family_of(name: str) -> Family:
-    """Return the family of a model."""
-    if name == BASELINE:
-        return Family()
-    if name == SCREENED:
-        return ScreenedRidges()
+def network_family_of(name: str) -> Networks:
     return WholeNetworks() if METHODS[name].whole else Networks()
+
+
+def family_of(name: str) -> Family:
+    return {BASELINE: Family(), SCREENED: ScreenedRidges()}.get(name) or network_family_of(name)

@@ -54,8 +54,9 @@ def fit_split(
 ) -> FittedSplit:
     """Fit a model on a split's training subjects. It never sees the split's test subjects.
 
-    A network saves its epochs under `checkpoints`, and resumes from them. It takes its features and
-    linear paths from `like`, which is a fit of the same split with at least its orders.
+    A network saves its epochs under `checkpoints`, and resumes from them, so that folder must be of
+    this fit alone. It takes its features and linear paths from `like`, which is a fit of the same
+    split with at least its orders.
     """
     split = like.split if like else make_split(recipe.cohort, key, recipe.settings.folds)
     return family_of(recipe.name).fit(recipe, split, checkpoints, like)

@@ -48,7 +48,7 @@ class Trials:
 
     def run(self, step: str, candidates: list[Trial], checkpoints: Path) -> Record:
         """Return the inner validation of the best candidate. Only the last step sees the test."""
-        fits = (self._fit(trial, checkpoints) for trial in candidates)
+        fits = (self._fit(trial, checkpoints / str(trial.sigma)) for trial in candidates)
         best = min(fits, key=lambda fitted: fitted.model.stacking.validation.loss)
         options, inner = best.model.settings.training, best.model.stacking.validation
         point = {"swept": step, "betas": options.betas, "sigma": options.sigma}

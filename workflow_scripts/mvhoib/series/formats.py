@@ -1,6 +1,5 @@
 """Telling a series file's format by its content, and taking one scan from it."""
 
-import os
 from collections.abc import Callable
 from copy import deepcopy
 from functools import lru_cache
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mvhoib.base import tables
+from mvhoib.base.checksums import stamp_of
 from mvhoib.base.files import AnyPath
 from mvhoib.base.limits import COHORT_FILE_SCALE
 from mvhoib.errors import InputError
@@ -49,8 +49,7 @@ def read_grids(
     Bad content raises InputError, and a bad disk OSError.
     """
     if part and part.of_many:
-        status = os.stat(path)
-        contents = _cohort_contents(str(path), variable, (status.st_mtime_ns, status.st_size))
+        contents = _cohort_contents(str(path), variable, stamp_of(path))
     else:
         contents = _contents(path, variable, of_many=False)
     if isinstance(contents, InputError):
@@ -74,9 +73,7 @@ def read_grids(
 
 
 @lru_cache(maxsize=64)
-def _cohort_contents(
-    path: str, variable: str | None, cache_key: tuple[int, int]
-) -> _Contents | InputError:
+def _cohort_contents(path: str, variable: str | None, stamp: str) -> _Contents | InputError:
     """Parse a file of many scans once for all of them, even if that fails."""
     try:
         return _contents(path, variable, of_many=True)

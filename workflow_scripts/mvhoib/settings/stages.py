@@ -208,10 +208,9 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Fit(Task):
-    """`with_twin` also fits the model without higher orders, on the same features."""
+    """An `explained` fit in a fold also fits its twin, the model without higher orders."""
 
     explained: bool = False
-    with_twin: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,9 +13,7 @@ from typing import Self
 import numpy as np
 import torch
 
-from mvhoib.base.files import fingerprint
 from mvhoib.base.learner import Learner
-from mvhoib.base.versions import VERSIONS
 from mvhoib.design.participant import Participant
 from mvhoib.design.splits import Split
 from mvhoib.information import connectivity
@@ -23,7 +21,6 @@ from mvhoib.models.batch import Batch, TupleBatch
 from mvhoib.models.multiview import view_name
 from mvhoib.models.network import Network, network_class
 from mvhoib.models.registry import METHODS, Method
-from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
 from mvhoib.training.features import Features, Inputs
@@ -108,9 +105,9 @@ class Ensemble(Learner):
         }
         return model
 
-    def fit(self, split: Split, checkpoints: Path | None = None) -> Self:
+    def fit(self, split: Split) -> Self:
         """Fit the features and the model to the split's training subjects."""
-        return self.fit_on(self.features.fit_transform(split.training), split, checkpoints)
+        return self.fit_on(self.features.fit_transform(split.training), split)
 
     def fit_on(
         self,
@@ -128,7 +125,6 @@ class Ensemble(Learner):
         weights = outcome.weights(split.training, options.balance_classes)
         target_tensor = torch.tensor(outcome.targets(split.training), dtype=torch.float32)
         weight_tensor = torch.tensor(weights, dtype=torch.float32)
-        identity = self._identity(split)
         self.linear = fit_linear_paths(
             self.method, self.settings, self.features, inputs, split, shared or LinearPaths()
         )
@@ -138,10 +134,6 @@ class Ensemble(Learner):
             held_out = np.zeros(len(weights), bool) if self.single else split.inner == part
             trainer.seed_torch(split.key.seed, part, 1 << 20)
             network = self._network(batch.take(trainer.rows_of(~held_out)))
-            checkpoint = None
-            if checkpoints is not None:
-                path = checkpoints / f"{self.name}{part}.safetensors"
-                checkpoint = trainer.Checkpoint(path, identity)
             curve = trainer.train(
                 network,
                 batch,
@@ -151,7 +143,7 @@ class Ensemble(Learner):
                 options,
                 (split.key.seed, part),
                 self.device,
-                checkpoint,
+                checkpoints and checkpoints / f"{self.name}{part}.safetensors",
                 outcome.loss,
             )
             members.append(Member(trainer.state_of(network.state_dict()), curve))
@@ -242,15 +234,6 @@ class Ensemble(Learner):
 
     def _network(self, examples: Batch) -> Network:
         return network_class(self.method)(examples, self.settings, self.method).to(self.device)
-
-    def _identity(self, split: Split) -> str:
-        """Fingerprint the data and settings, so that no other fit's checkpoint is resumed."""
-        people = [
-            (p.id, p.level, p.value, p.family, p.site, p.covariates, p.source)
-            for p in split.training
-        ]
-        model = self.name, VERSIONS.training, plain(self.settings), list(self.regions)
-        return fingerprint(model, str(split.key), split.inner.tolist(), people)
 
     def _score(self, network: Network, batch: Batch, chosen: np.ndarray) -> np.ndarray:
         size = self.settings.training.batch_size

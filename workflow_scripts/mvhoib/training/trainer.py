@@ -36,23 +36,12 @@ class Epoch:
     validation: float | None
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """A file to resume from, which counts only if it has this `identity` of data and settings."""
-
-    path: Path
-    identity: str
-
-    def load(self) -> tuple[store.Arrays, dict[str, Any]] | None:
-        """Read the arrays and details, or None if the file is missing, damaged or another fit's."""
-        try:
-            arrays, details = store.load(self.path, "checkpoint")
-        except FileNotFoundError:
-            return None
-        except store.DamagedFile:
-            log.warning("%s is damaged; this network trains afresh.", self.path)
-            return None
-        return (arrays, details) if details["identity"] == self.identity else None
+def _load_checkpoint(path: Path) -> tuple[store.Arrays, dict[str, Any]] | None:
+    try:
+        return store.load(path, "checkpoint")
+    except store.DamagedFile:
+        log.warning("%s is damaged; this network trains afresh.", path)
+        return None
 
 
 def seed_torch(*seed: int) -> None:
@@ -103,7 +92,7 @@ def train(
     options: Training,
     seed: tuple[int, ...],
     device: str,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: Path | None = None,
     kind: Loss = "logistic",
 ) -> list[Epoch]:
     """Train on the rows not `held_out`, and return the curve.
@@ -117,11 +106,11 @@ def train(
     optimiser = Adam(network.parameters(), options.weight_decay)
     curve: list[Epoch] = []
     best = state_of(network.state_dict())
-    if checkpoint and (saved := checkpoint.load()):
+    if checkpoint and checkpoint.exists() and (saved := _load_checkpoint(checkpoint)):
         arrays, details = saved
         curve = typed(list[Epoch], details["curve"])
         best = _resume(network, optimiser, arrays)
-        log.info("Resuming from %s after epoch %d.", checkpoint.path, len(curve))
+        log.info("Resuming from %s after epoch %d.", checkpoint, len(curve))
 
     def validations() -> list[float]:
         return [point.validation for point in curve if point.validation is not None]
@@ -170,12 +159,7 @@ def train(
         if checkpoint and time.monotonic() - saved_at >= _SECONDS_BETWEEN_SAVES:
             saved_at = time.monotonic()
             arrays = _snapshot(network, optimiser, best)
-            store.save(
-                checkpoint.path,
-                "checkpoint",
-                arrays,
-                {"identity": checkpoint.identity, "curve": plain(curve)},
-            )
+            store.save(checkpoint, "checkpoint", arrays, {"curve": plain(curve)})
     restore(network, best)
     return curve
 

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from functools import cache, cached_property
 from math import ceil
 
-from mvhoib.base.files import fingerprint, read_json
+from mvhoib.base.files import fingerprint
 from mvhoib.information.cost import holds_grams
 from mvhoib.inputs.subject import Scan, Subject
 from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.cutting import Needs, count_jobs, most_in_a_job
-from mvhoib.workflow.shape import Shape, spread_over
-from mvhoib.workflow.sizing import Sizing
+from mvhoib.workflow.job import subject_records
+from mvhoib.workflow.sizing import Shape, Sizing, spread_over
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 from mvhoib.workflow.study import Study
 
@@ -39,10 +39,11 @@ class Batches:
     @cached_property
     def _series_size(self) -> int:
         study = self._study
-        kinds = ["series"] if study.simulated else study.cohort.kinds
+        kinds = ["series"] if study.simulated else study.kinds
         usual = min((_SERIES_BATCH_SIZES[kind] for kind in kinds), default=1)
-        usual = max(usual, study.cohort.most_in_a_file)  # each job parses such a file whole
-        subjects = max(study.cohort.subjects, 1)
+        in_a_file = (scan.part.row[1] for scan in study.scans if scan.part)
+        usual = max([usual, *in_a_file])  # each job parses such a file whole
+        subjects = max(study.size, 1)
         evened = ceil(subjects / ceil(subjects / usual))
         sampled = (needs.of_scans(subject.scans) for subject in spread_over(study.used))
         slowest = max(sampled, key=lambda each: each.worst_seconds, default=Needs())
@@ -54,7 +55,7 @@ class Batches:
         if stage == SERIES:
             return self._series_size
         each = self.view_needs(stage)
-        subjects = max(self._study.cohort.subjects, 1)
+        subjects = max(self._study.size, 1)
         limit = self._sizing.max_minutes
         by_cost = ceil(subjects / count_jobs(each, subjects, limit, _ONE_JOB_SECONDS))
         return min(self._study.settings.batch_size or by_cost, max(most_in_a_job(each, limit), 1))
@@ -80,7 +81,7 @@ class Batches:
         receipts = self.sources(stage, batch)
         if not (self._sizing.has_started and all(map(os.path.exists, receipts))):
             return self.view_needs(stage) * len(members)
-        records = {k: v for path in receipts for k, v in read_json(path)["subjects"].items()}
+        records = subject_records(receipts)
         own = (records.get(subject.id, {"reason": "unknown"}) for subject in members)
         total = Needs(memory=6e8)
         for frames, count in Counter(r["frames"] for r in own if not r["reason"]).items():
@@ -88,13 +89,13 @@ class Batches:
         return total
 
     def names(self, stage: Stage = SERIES) -> list[str]:
-        count = ceil(self._study.cohort.subjects / self.size(stage))
+        count = ceil(self._study.size / self.size(stage))
         return [f"batch{number:04}" for number in range(1, count + 1)]
 
     def _positions(self, stage: Stage, batch: str) -> range:
         size = self.size(stage)
         number = int(batch.removeprefix("batch"))
-        return range((number - 1) * size, min(number * size, self._study.cohort.subjects))
+        return range((number - 1) * size, min(number * size, self._study.size))
 
     def members(self, batch: str, stage: Stage = SERIES) -> list[Subject]:
         used = self._study.used
@@ -121,7 +122,7 @@ class Batches:
 
     def declared_files(self, batch: str) -> list[str]:
         """Return those that Snakemake is told of. A large cohort's are in the fingerprint alone."""
-        is_large = self._study.cohort.subjects > _MOST_DECLARED and not self._study.simulated
+        is_large = self._study.size > _MOST_DECLARED and not self._study.simulated
         return [] if is_large else self.files(batch)
 
     def receipt(self, stage: Stage, batch: str) -> str:

@@ -122,8 +122,8 @@ class Conductor:
 
         Its later attempts do not, so that they resume.
         """
-        job = replace(self._job(planned), declined_gpu=planned.declines_gpu)
-        is_forced = planned.forced or self._is_named(planned)
+        job = replace(self._job(planned), declined_gpu=planned.declines_gpu())
+        is_forced = planned.is_forced() or self._is_named(planned)
         if is_forced and planned.attempt == 1 and not self.run.runs_no_jobs:
             for file in STEPS[job.step].kept(job):
                 file.unlink(missing_ok=True)

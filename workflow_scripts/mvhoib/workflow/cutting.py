@@ -53,10 +53,6 @@ class Needs:
     def __mul__(self, times: float) -> "Needs":
         return Needs(self.memory, times * self.cpu, times * self.portable, times * self.spare)
 
-    def shared_by(self, jobs: int) -> "Needs":
-        """Return the needs of one share of a pass. Every share opens all subjects."""
-        return Needs(self.memory, self.cpu, self.portable / jobs, self.spare)
-
 
 def _start_minutes(limit: int) -> float:
     return min(10, limit / _RETRIED / 2)

@@ -8,11 +8,11 @@ from mvhoib.errors import InputError
 from mvhoib.information import cost
 from mvhoib.models.registry import METHODS, UP_TO_TRIPLETS, ablation_of, gram_orders
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.workflow import shape, storage
+from mvhoib.workflow import storage
 from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.searches import SWEEP_STEPS
-from mvhoib.workflow.shape import Shape
+from mvhoib.workflow.sizing import Shape, measure
 from mvhoib.workflow.stages import GRAPH, Stage
 from mvhoib.workflow.steps import STEPS
 
@@ -67,7 +67,7 @@ def _experiment_needs(plan: Plan, name: str, size: Shape) -> Needs:
             total += _training_needs(plan, [main], "folds")
             for stage in plan.views.of_model(main, estimator):
                 if stage != GRAPH:
-                    total += plan.batches.view_needs(stage, size) * plan.subjects
+                    total += plan.batches.view_needs(stage, size) * plan.study.size
         return total
     if name == "ablation":
         rows = [row for row in ablation_of(plan.analysis.models) if row != main]
@@ -84,9 +84,9 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     """
     study = plan.study
     if not study.simulated:  # the atlas may now be fetched, and so give its true size
-        plan.sizing.shape = shape.measure(study.atlas_source(), [], fetch=True)
+        plan.sizing.shape = measure(study.atlas_source(), [], fetch=True)
     size = Shape(plan.regions, plan.sizing.measured_shape.frames)
-    regions, subjects = plan.regions, plan.subjects
+    regions, subjects = plan.regions, plan.study.size
     optional = plan.views.optional()
     stages = [stage for stage in plan.stages if stage.order > 2]
     _refuse_past_limits(plan, stages, regions, size.frames)
@@ -124,7 +124,7 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     elif plan.views.draws_surrogates:
         parts["surrogates"] = plan.surrogate_needs()
     elif not study.describes:
-        lines.append(f"  No model is trained, and the report has the tests. {study.cohort.too_few}")
+        lines.append(f"  No model is trained, and the report has the tests. {study.too_few}")
     parts |= {name: _experiment_needs(plan, name, size) for name in plan.settings.experiments}
     for name, work in parts.items():
         total += work

@@ -11,7 +11,6 @@ from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.cutting import Needs, count_jobs, share_of
 from mvhoib.workflow.sizing import Sizing
-from mvhoib.workflow.split_groups import splits_of
 from mvhoib.workflow.study import Study
 
 _ONE_JOB_SECONDS = 4  # about what starting torch takes
@@ -34,19 +33,14 @@ class Fits:
         confirms = explained and estimator == self.study.settings.estimator
         folder = f"{self.analysis.estimator_of(model, estimator)}/{model}"
         fits = [
-            Fit(
-                split=split,
-                file=f"runs/{split}/{folder}/predictions.json",
-                explained=explained,
-                with_twin=explained and split.kind != "half",
-            )
-            for split in splits_of(self.study, *([group, "half"] if confirms else [group]))
+            Fit(split=split, file=f"runs/{split}/{folder}/predictions.json", explained=explained)
+            for split in self.study.splits(*([group, "half"] if confirms else [group]))
         ]
         return share_of(fits, int(share), int(shares))
 
     def needs(self, model: str, estimator: str, group: str = "") -> Needs:
         """Return the needs of one fit. In the group `folds`, the explained model has a twin."""
-        subjects, regions = self.study.cohort.subjects, self.sizing.shape.regions
+        subjects, regions = self.study.size, self.sizing.shape.regions
         if model == BASELINE:
             return needs.of_ridge(regions, subjects)
         options = self.analysis.model_settings(estimator, model).tensors
@@ -70,16 +64,16 @@ class Fits:
         """Return the needs of the job that writes the final model."""
         networks = self.study.settings.folds.inner
         weights = needs.weight_bytes(self.analysis.main, self.sizing.shape.regions, networks)
-        copying = needs.of_tables(self.study.cohort.subjects)
+        copying = needs.of_tables(self.study.size)
         return replace(copying, memory=copying.memory + 3 * weights)
 
     def explanation_needs(self) -> Needs:
         """Return the needs of the job that lists what predicts. It runs on a CPU."""
         settings = self.study.settings
-        subjects, regions = self.study.cohort.subjects, self.sizing.shape.regions
+        subjects, regions = self.study.size, self.sizing.shape.regions
         model = self.analysis.main
         options = self.analysis.estimator(settings.estimator)
-        fits = len(splits_of(self.study, "folds"))
+        fits = len(self.study.splits("folds"))
         passes = needs.of_weights(model, options, regions, subjects, 5 * fits) * 2
         one_fit = self.needs(model, settings.estimator)  # about all that the folds predict
         listing = needs.of_listing(self.analysis.tested, regions, subjects)
@@ -98,8 +92,8 @@ class Fits:
 
         The baseline needs no job beside a model that has it as its linear path.
         """
-        if self.study.cohort.too_few:
-            raise InputError(self.study.cohort.too_few)
+        if self.study.too_few:
+            raise InputError(self.study.too_few)
         has_ridge = (
             self.study.settings.network.weigh_views and not METHODS[self.analysis.main].whole
         )

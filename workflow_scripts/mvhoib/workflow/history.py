@@ -1,5 +1,4 @@
-"""What a results folder was last run for: so that a rerun can say what changed, and leave no
-result of the earlier study beside the new ones."""
+"""A folder's last run: what has changed since, and which of its results are now outdated."""
 
 import logging
 import os
@@ -23,6 +22,10 @@ log = logging.getLogger(__name__)
 
 _FILE = "work/question.json"
 _OF_ANY_QUESTION = {"work", "simulated", "regions.tsv"}
+_OTHER_QUESTION = (
+    " They are of another question. To keep both studies whole, give each its own `results`, and "
+    "name the first in share_subjects."
+)
 
 
 @dataclass(frozen=True)
@@ -99,11 +102,6 @@ def describe_rerun(
     return "\n".join(filter(None, [" ".join(lines), work]))
 
 
-def outdated(plan: Plan, paths: Iterable[str]) -> dict[str, bool]:
-    """Judge results that this run does not make. Those without a fingerprint are left out."""
-    return plan.fingerprints.outdated(paths, partial(job_of, plan))
-
-
 def _superseded(plan: Plan, then: History, now: History, is_edited: bool) -> list[str]:
     """List the results of another question, and those that the study has outdated or dropped."""
     if then.question != now.question:
@@ -111,30 +109,23 @@ def _superseded(plan: Plan, then: History, now: History, is_edited: bool) -> lis
     unplanned = [plan.path(file) for file in then.files if file not in now.files]
     report = plan.fingerprints.last("report", {}) if "report.html" in now.files else None
     dropped = set(map(plan.fingerprints.path, report.read if report else ()))
-    verdicts = outdated(plan, unplanned)
+    verdicts = plan.fingerprints.outdated(unplanned, partial(job_of, plan))
     return [path for path in unplanned if path in dropped or verdicts.get(path, is_edited)]
 
 
 def begin_run(plan: Plan, then: History | None, now: History, is_edited: bool) -> None:
     """Move the results that no longer belong to the study aside, and note this run's."""
     results = Path(plan.study.results)
-    paths = list(filter(os.path.exists, _superseded(plan, then, now, is_edited) if then else ()))
-    paths += [plan.path("relevance.nii.gz")] * (plan.path("report.html") in paths)
-    if paths:
+    paths = _superseded(plan, then, now, is_edited) if then else []
+    if plan.path("report.html") in paths:
+        paths.append(plan.path("relevance.nii.gz"))
+    if names := [os.path.relpath(path, results) for path in paths if os.path.exists(path)]:
         folders = (results / "superseded" / str(number) for number in count(1))
         folder = next(folder for folder in folders if not folder.exists())
-        names = [os.path.relpath(path, results) for path in paths if os.path.exists(path)]
         for name in names:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (results / name).rename(folder / name)
-        if then and then.question != now.question:
-            log.warning(
-                "%s held the results of another question, which are now in %s. To keep both "
-                "studies whole, give each its own `results`, and name the first in share_subjects.",
-                results,
-                folder,
-            )
-        else:
-            log.warning("These results are outdated, and now in %s: %s.", folder, listing(names, 3))
+        advice = _OTHER_QUESTION if then and then.question != now.question else ""
+        log.warning("Outdated results were moved to %s: %s.%s", folder, listing(names, 3), advice)
     left = [file for file in (then.files if then else ()) if (results / file).exists()]
     write_json(plan.path(_FILE), plain(replace(now, files=sorted({*now.files, *left}))))

@@ -20,6 +20,11 @@ def order_path(log: str) -> Path:
     return PRIVATE / "orders" / f"{fingerprint(log)}.json"
 
 
+def subject_records(receipts: Iterable[str]) -> dict[str, Any]:
+    """Return each subject's QC record from receipts of the step `series`."""
+    return {key: record for path in receipts for key, record in read_json(path)["subjects"].items()}
+
+
 @dataclass
 class Job:
     """`inputs` and `outputs` have the names that the rule gives them. `settings` are plain values.
@@ -77,8 +82,3 @@ class Job:
     def records(self, name: str) -> list[dict[str, Any]]:
         """Return the records of all tasks in the receipts of this input."""
         return [record for path in self.inputs[name] for record in read_json(path)["records"]]
-
-    def subjects(self, name: str = "series") -> dict[str, Any]:
-        """Return each subject's QC record from the receipts of this input."""
-        receipts = (read_json(path)["subjects"] for path in self.inputs[name])
-        return {subject: record for receipt in receipts for subject, record in receipt.items()}

@@ -63,18 +63,20 @@ def of_checking(estimator: Estimator, regions: int, order: int) -> float:
     return 2e-4 + stored / _DISK_BYTES_A_SECOND
 
 
-def of_pass(estimator: Estimator, regions: int, order: int, subjects: int, rows: int) -> Needs:
-    """Estimate a pass with so many rows of weights. It holds all correlations, and one block."""
+def of_pass(
+    estimator: Estimator, regions: int, order: int, subjects: int, rows: int, shares: int = 1
+) -> Needs:
+    """Estimate one share of a pass with so many rows of weights. Each opens all subjects."""
     return Needs(
         8e8 + subjects * (12 * regions**2 + 2e4),
         subjects * of_checking(estimator, regions, order),
-        cost.of_pass(subjects, comb(regions, order), rows),
+        cost.of_pass(subjects, comb(regions, order), rows) / shares,
     )
 
 
-def of_gram(estimator: Estimator, regions: int, order: int, subjects: int) -> Needs:
+def of_gram(estimator: Estimator, regions: int, order: int, subjects: int, shares: int) -> Needs:
     """Estimate the pass that sums the subjects' inner products. Symmetry halves its work."""
-    products = of_pass(estimator, regions, order, subjects, subjects // 3)
+    products = of_pass(estimator, regions, order, subjects, subjects // 3, shares)
     return replace(products, memory=products.memory + 24 * subjects**2)
 
 

@@ -10,7 +10,6 @@ from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.cutting import Needs, count_jobs, most_in_a_job
 from mvhoib.workflow.sizing import Sizing
-from mvhoib.workflow.split_groups import splits_of
 from mvhoib.workflow.study import Study
 
 _ONE_JOB_SECONDS = 20
@@ -40,7 +39,7 @@ class Passes:
         if name == "folds":
             screened.insert(1, "half")
         return ScreeningSettings(
-            splits=tuple(splits_of(self.study, *screened)),
+            splits=tuple(self.study.splits(*screened)),
             folds=settings.folds,
             adjustment=self.analysis.adjustment,
             keep=settings.network.tuples,
@@ -73,24 +72,26 @@ class Passes:
         adjustment = self.analysis.adjustment
         columns = 3 + len(adjustment.remove_confounds)
         if adjustment.harmonise:
-            columns += len(self.study.cohort.sites)
+            columns += len(self.study.sites)
         return self.study.settings.folds.inner * columns
 
-    def needs(self, name: str, estimator: str, order: int) -> Needs:
-        """Return the needs of a whole pass."""
-        cohort, regions = self.study.cohort, self.sizing.shape.regions
+    def needs(self, name: str, estimator: str, order: int, shares: str = "1") -> Needs:
+        """Return the needs of one of a pass's `shares`."""
+        study, regions = self.study, self.sizing.shape.regions
         rows = 0
         if screening := self.screening(name, estimator):
             rows += len(screening.splits) * self.weight_rows_per_split()
         if effects := self.effects(name, estimator, order):
-            rows += effects.affordable(cohort.subjects, regions) + len(cohort.sites) + 15
+            rows += effects.affordable(study.size, regions) + len(study.sites) + 15
         options = self.analysis.estimator(estimator)
-        return needs.of_pass(options, regions, order, cohort.subjects, rows)
+        return needs.of_pass(options, regions, order, study.size, rows, int(shares))
 
-    def gram_needs(self, estimator: str, order: int) -> Needs:
-        """Return the needs of a whole pass that sums the subjects' inner products."""
+    def gram_needs(self, estimator: str, order: int, shares: str = "1") -> Needs:
+        """Return the needs of one share of the pass that sums the subjects' inner products."""
         options = self.analysis.estimator(estimator)
-        return needs.of_gram(options, self.sizing.shape.regions, order, self.study.cohort.subjects)
+        return needs.of_gram(
+            options, self.sizing.shape.regions, order, self.study.size, int(shares)
+        )
 
     def _cut(self, stem: str, whole: Needs, estimator: str, order: int) -> list[str]:
         """Divide a pass among jobs, and return each job's output."""

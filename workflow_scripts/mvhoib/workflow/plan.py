@@ -57,10 +57,6 @@ class Plan:
         self.path = self.study.path
 
     @property
-    def subjects(self) -> int:
-        return self.study.cohort.subjects
-
-    @property
     def regions(self) -> int:
         return self.sizing.shape.regions
 
@@ -102,15 +98,15 @@ class Plan:
         """Estimate the job that computes a surrogate's tensors for a sample of the people."""
         stages = self.views.of_orders(self.analysis.tested)
         each = sum((self.batches.view_needs(stage) for stage in stages), Needs())
-        sampled = each * min(self.subjects, SAMPLED_PEOPLE)
+        sampled = each * min(self.study.size, SAMPLED_PEOPLE)
         sums = 80 * comb(self.regions, stages[-1].order)
-        most_scans = min(self.subjects, 3 * SAMPLED_PEOPLE)  # a family may have several
+        most_scans = min(self.study.size, 3 * SAMPLED_PEOPLE)  # a family may have several
         return replace(sampled, memory=sampled.memory + sums, spare=each.seconds * most_scans)
 
     def experiment_inputs(self, name: str) -> list[str]:
         """Return the receipts of the fits that an experiment's table is made of."""
         if name == "loso":
-            if len(self.study.cohort.sites) < 2:
+            if len(self.study.sites) < 2:
                 raise InputError(f"{self.study.sheet} has one site. loso needs a `site` column.")
             return self.fits.receipts(self.analysis.reported, ["loso"])
         if name == "repeated":

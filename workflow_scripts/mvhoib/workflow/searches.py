@@ -12,7 +12,6 @@ from mvhoib.workflow import needs
 from mvhoib.workflow.cutting import Needs, most_in_a_job, share_of
 from mvhoib.workflow.fits import Fits
 from mvhoib.workflow.passes import Passes
-from mvhoib.workflow.split_groups import splits_of
 
 SWEEP_STEPS = ("betas", "sigma", "chosen")
 
@@ -32,7 +31,7 @@ class Sweep:
         """Return the trials of one job. The arguments are its wildcards."""
         settings = self.fits.study.settings
         trials = []
-        for split in splits_of(self.fits.study, "folds"):
+        for split in self.fits.study.splits("folds"):
             stem = f"runs/{split}/{settings.estimator}/sweep/{step}"
             if step == "betas":
                 trials += [
@@ -52,7 +51,7 @@ class Sweep:
         """Return the needs of one trial. The trials of a split share the cost of its features."""
         settings = self.fits.study.settings
         fit = self.fits.needs(self.fits.analysis.main, settings.estimator)
-        trials_per_split = len(self.tasks(step)) / len(splits_of(self.fits.study, "folds"))
+        trials_per_split = len(self.tasks(step)) / len(self.fits.study.splits("folds"))
         networks = 2 if step == "chosen" else 1
         return Needs(cpu=fit.cpu / trials_per_split) + replace(fit, cpu=0) * networks
 
@@ -76,7 +75,7 @@ class Permutations:
     def needs(self, folds: int) -> Needs:
         """Return the needs of so many folds of one permutation. They share a pass."""
         analysis = self.fits.analysis
-        subjects, regions = self.fits.study.cohort.subjects, self.fits.sizing.shape.regions
+        subjects, regions = self.fits.study.size, self.fits.sizing.shape.regions
         rows = folds * self.passes.weight_rows_per_split()
         total = Needs()
         for model in analysis.reported:
@@ -92,7 +91,7 @@ class Permutations:
     @cached_property
     def _folds_together(self) -> int:
         """How many folds stay in one job: a whole permutation if it fits the runtime, else one."""
-        folds = len(splits_of(self.fits.study, "folds"))
+        folds = len(self.fits.study.splits("folds"))
         whole = self.needs(folds)
         return folds if most_in_a_job(whole, self.fits.sizing.max_minutes) else 1
 
@@ -101,7 +100,7 @@ class Permutations:
         permutations = range(self.fits.study.settings.protocol.permutations)
         tasks = [
             Permuted(split=split, file=f"runs/permutations/{n}/{split}.json", permutation=n)
-            for n, split in product(permutations, splits_of(self.fits.study, "folds"))
+            for n, split in product(permutations, self.fits.study.splits("folds"))
         ]
         size = self._folds_together
         starts = share_of(range(0, len(tasks), size), int(share), int(shares))

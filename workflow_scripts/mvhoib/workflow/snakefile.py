@@ -7,18 +7,19 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from mvhoib.errors import InputError, describe, raise_together
 from mvhoib.home import HOME, PACKAGE, WHOLE_CONFIG
 from mvhoib.settings.plain import Config
 from mvhoib.settings.reading import merged, read_config
-from mvhoib.workflow import events, history
+from mvhoib.workflow import events
 from mvhoib.workflow.conductor import Conductor
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
 from mvhoib.workflow.snakemake_internals import SnakemakeRun, recognise_ended_jobs
-from mvhoib.workflow.steps import STEPS
+from mvhoib.workflow.steps import STEPS, job_of
 
 STARTED = time.time()
 log = logging.getLogger("mvhoib")
@@ -111,7 +112,9 @@ class Wiring:
         tables = [plan.path("edges.tsv"), plan.path("interactions.tsv")]
         is_planned = self._run.asks_for(plan.path("report.html"), *tables)
         if plan.explains and not is_planned and all(map(os.path.exists, tables)):
-            is_planned = not history.outdated(plan, tables).get(tables[0], True)
+            is_planned = not plan.fingerprints.outdated(tables, partial(job_of, plan)).get(
+                tables[0], True
+            )
         return tables if plan.explains and is_planned else []
 
     def on_error(self) -> None:

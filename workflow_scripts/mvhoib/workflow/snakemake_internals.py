@@ -23,42 +23,29 @@ log = logging.getLogger(__name__)
 class PlannedJob:
     """A job of Snakemake's."""
 
+    id: int
+    log: str
+    wildcards: dict[str, str]
+    inputs: dict[str, list[str]]
+    outputs: dict[str, str]
+    attempt: int
     _job: Any
 
-    @property
-    def id(self) -> int:
-        return self._job.jobid
+    @classmethod
+    def of(cls, job: Any) -> "PlannedJob":
+        """Outputs that share a name, or have none, go by their numbers."""
+        named = job.input.items()
+        inputs = {k: list(map(str, [v] if isinstance(v, str) else v)) for k, v in named}
+        names = {str(v): k for k, v in job.output.items() if isinstance(v, str)}
+        outputs = {names.get(str(v), str(k)): str(v) for k, v in enumerate(job.output)}
+        log, wildcards = str(next(iter(job.log), "")), dict(job.wildcards_dict or {})
+        return cls(job.dag._jobid.get(job), log, wildcards, inputs, outputs, job.attempt, job)
 
-    @property
-    def log(self) -> str:
-        return str(self._job.log[0]) if self._job.log else ""
-
-    @property
-    def wildcards(self) -> dict[str, str]:
-        return dict(self._job.wildcards_dict or {})
-
-    @property
-    def inputs(self) -> dict[str, list[str]]:
-        named = self._job.input.items()
-        return {k: list(map(str, [v] if isinstance(v, str) else v)) for k, v in named}
-
-    @property
-    def outputs(self) -> dict[str, str]:
-        """The outputs by name. Those of a list get their numbers too."""
-        names = {str(v): k for k, v in self._job.output.items() if isinstance(v, str)}
-        return {names.get(str(v), str(k)): str(v) for k, v in enumerate(self._job.output)}
-
-    @property
-    def attempt(self) -> int:
-        return self._job.attempt
-
-    @property
     def declines_gpu(self) -> bool:
         return self._job.resources.get("gpu") == 0
 
-    @property
-    def forced(self) -> bool:
-        """Whether the command line forces its rule or an output."""
+    def is_forced(self) -> bool:
+        """Return whether the command line forces its rule or an output."""
         dag = self._job.dag
         options = dag.workflow.dag_settings
         named = [*options.forcerun, *(options.targets if options.forcetargets else ())]
@@ -105,7 +92,7 @@ def _judge_jobs_by(dag: Any, is_current: Callable[[PlannedJob], bool | None]) ->
     async def update(create_inventory: bool = False) -> None:
         for job in set(dag.jobs) - judged:
             judged.add(job)
-            verdict = is_current(PlannedJob(job))
+            verdict = is_current(PlannedJob.of(job))
             if verdict is False:
                 dag.forcefiles.update(job.output)
             elif (
@@ -210,7 +197,7 @@ class SnakemakeRun:
             def order_and_register(jobs: Any) -> None:
                 for job in jobs:
                     for member in job if job.is_group() else [job]:
-                        order(PlannedJob(member))
+                        order(PlannedJob.of(member))
                 register_running(jobs)
 
             dag.register_running = order_and_register
@@ -235,7 +222,9 @@ class SnakemakeRun:
     def planned_jobs(self) -> list[PlannedJob]:
         """Return the jobs that will run, each after those that it depends on."""
         dag = self._workflow.dag
-        return [PlannedJob(job) for level in dag.toposorted() for job in level if dag.needrun(job)]
+        return [
+            PlannedJob.of(job) for level in dag.toposorted() for job in level if dag.needrun(job)
+        ]
 
     def outputs(self) -> set[str]:
         """Return every file that the targets depend on, whether or not it is up to date."""

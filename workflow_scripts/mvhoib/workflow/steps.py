@@ -32,7 +32,7 @@ class Step:
         settings: All that its results depend on, apart from its input files. One whose name
             starts with `_` only tells which files those are, and is not passed on.
         needs: A job's memory and time.
-        gpu: Whether a job may ask for a GPU.
+        gpu: Whether a job may ask for a GPU. If so, its function also gets the `device`.
         kept: The files by which a job knows that a subject or a fit is done. A forced job starts
             without them.
         reads: Inputs that are too many for Snakemake to list, by name.
@@ -42,7 +42,7 @@ class Step:
     label: str
     version: Sequence[int]
     settings: Callable[[Plan, Wildcards], Values]
-    needs: Callable[[Plan, Wildcards], Needs] = lambda plan, _: needs.of_tables(plan.subjects)
+    needs: Callable[[Plan, Wildcards], Needs] = lambda plan, _: needs.of_tables(plan.study.size)
     gpu: bool = False
     kept: Callable[[Job], Iterable[Path]] = lambda job: ()
     reads: Callable[[Plan, Wildcards], dict[str, list[str]]] = lambda plan, _: {}
@@ -57,6 +57,7 @@ def job_of(
 ) -> Job:
     """Return the job of a step, with its settings as they are now."""
     step = STEPS[name]
+    device = {"device": plan.settings.device} if step.gpu else {}
     return Job(
         step=name,
         function=step.function,
@@ -64,7 +65,7 @@ def job_of(
         results=plan.study.results,
         inputs={**(inputs or {}), **step.reads(plan, wildcards)},
         outputs=dict(outputs or {}),
-        settings=plain(step.settings(plan, wildcards)),
+        settings=plain(step.settings(plan, wildcards)) | device,
         version=list(step.version),
     )
 
@@ -84,7 +85,6 @@ def _views(name: str, gpu: bool) -> Step:
         return {
             "subjects": [subject.id for subject in plan.batches.members(wildcards["batch"], stage)],
             "estimator": plan.analysis.estimator_of_stage(stage),
-            "device": plan.settings.device if gpu else "cpu",
             "limits": plan.analysis.limits,
         }
 
@@ -104,7 +104,6 @@ def _fits(gpu: bool) -> Step:
         return {
             "settings": plan.analysis.model_settings(wildcards["estimator"], wildcards["model"]),
             "tasks": plan.fits.tasks(**wildcards),
-            "device": plan.settings.device if gpu else "cpu",
         }
 
     return Step(
@@ -118,8 +117,8 @@ def _fits(gpu: bool) -> Step:
     )
 
 
-def _scoring(plan: Plan) -> Values:
-    return {"models": plan.analysis.models, "balance": plan.settings.training.balance_classes}
+def _tests(plan: Plan, wildcards: Wildcards) -> Values:
+    return {"settings": network_settings(plan.settings)}
 
 
 def _description(plan: Plan) -> Values:
@@ -182,29 +181,23 @@ STEPS = {
             "estimator": plan.analysis.estimator(w["estimator"]),
             "screening": plan.passes.screening(w["name"], w["estimator"]),
             "effects": plan.passes.effects(w["name"], w["estimator"], int(w["order"])),
-            "device": plan.settings.device,
         },
-        lambda plan, w: plan.passes.needs(w["name"], w["estimator"], int(w["order"])).shared_by(
-            int(w["shares"])
-        ),
+        lambda plan, w: plan.passes.needs(w["name"], w["estimator"], int(w["order"]), w["shares"]),
         gpu=True,
     ),
     "effects": Step(
         "differences.tabulate_effects",
         _TESTS,
         _OF_TESTS,
-        lambda plan, _: {
-            "tested": plan.analysis.tested,
-            "settings": network_settings(plan.settings),
-        },
-        lambda plan, _: needs.of_listing(plan.analysis.tested, plan.regions, plan.subjects),
+        lambda plan, w: _tests(plan, w) | {"tested": plan.analysis.tested},
+        lambda plan, _: needs.of_listing(plan.analysis.tested, plan.regions, plan.study.size),
     ),
     "reliability": Step(
         "description.tabulate_reliability",
         _TESTS,
         [VERSIONS.explanation],
         lambda plan, _: _description(plan) | {"tested": plan.analysis.tested},
-        lambda plan, _: needs.of_reliability(plan.analysis.tested, plan.regions, plan.subjects),
+        lambda plan, _: needs.of_reliability(plan.analysis.tested, plan.regions, plan.study.size),
     ),
     "describe": Step(
         "description.describe_group",
@@ -212,16 +205,14 @@ STEPS = {
         _OF_TESTS,
         lambda plan, _: _description(plan) | {"estimator": plan.analysis.linear},
         lambda plan, _: needs.of_description(
-            plan.analysis.linear, plan.regions, plan.subjects, plan.views.higher_orders()
+            plan.analysis.linear, plan.regions, plan.study.size, plan.views.higher_orders()
         ),
     ),
     "surrogates": Step(
         "description.compare_with_surrogates",
         _TESTS,
         _OF_TESTS,
-        lambda plan, _: (
-            _description(plan) | {"tested": plan.analysis.tested, "device": plan.settings.device}
-        ),
+        lambda plan, _: _description(plan) | {"tested": plan.analysis.tested},
         lambda plan, _: plan.surrogate_needs(),
         gpu=True,
     ),
@@ -229,13 +220,8 @@ STEPS = {
         "passes.sum_inner_products",
         _TRAINING,
         [VERSIONS.views],
-        lambda plan, w: {
-            "estimator": plan.analysis.estimator(w["estimator"]),
-            "device": plan.settings.device,
-        },
-        lambda plan, w: plan.passes.gram_needs(w["estimator"], int(w["order"])).shared_by(
-            int(w["shares"])
-        ),
+        lambda plan, w: {"estimator": plan.analysis.estimator(w["estimator"])},
+        lambda plan, w: plan.passes.gram_needs(w["estimator"], int(w["order"]), w["shares"]),
         gpu=True,
     ),
     "train": _fits(gpu=True),
@@ -249,7 +235,6 @@ STEPS = {
             "model": plan.sweep.model(w["step"]),
             "settings": plan.analysis.model_settings(plan.settings.estimator),
             "tasks": plan.sweep.tasks(**w),
-            "device": plan.settings.device,
         },
         lambda plan, w: plan.sweep.needs(w["step"]) * len(plan.sweep.tasks(**w)),
         gpu=True,
@@ -266,7 +251,6 @@ STEPS = {
             },
             "seed": plan.settings.seed,
             "tasks": plan.permutations.tasks(**w),
-            "device": plan.settings.device,
         },
         lambda plan, w: plan.permutations.job_needs(**w),
         gpu=True,
@@ -297,17 +281,17 @@ STEPS = {
         "differences.tabulate_networks",
         _EXPERIMENTS,
         _OF_TESTS,
-        lambda plan, _: {"settings": network_settings(plan.settings)},
+        _tests,
         lambda plan, _: needs.of_networks(
-            plan.regions, plan.subjects, plan.settings.protocol.orders
+            plan.regions, plan.study.size, plan.settings.protocol.orders
         ),
     ),
     "dynamics": Step(
         "differences.tabulate_dynamics",
         _EXPERIMENTS,
         _OF_TESTS,
-        lambda plan, _: {"settings": network_settings(plan.settings)},
-        lambda plan, _: needs.of_dynamics(plan.regions, plan.subjects),
+        _tests,
+        lambda plan, _: needs.of_dynamics(plan.regions, plan.study.size),
     ),
     "final_model": Step(
         "fitting.export_model",
@@ -320,7 +304,12 @@ STEPS = {
         "scoring.evaluate",
         _REPORT,
         [VERSIONS.report],
-        lambda plan, _: _scoring(plan) | {"folds": plan.settings.folds, "seed": plan.settings.seed},
+        lambda plan, _: {
+            "models": plan.analysis.models,
+            "balance": plan.settings.training.balance_classes,
+            "folds": plan.settings.folds,
+            "seed": plan.settings.seed,
+        },
     ),
     "interactions": Step(
         "fitting.explain_model",
@@ -339,13 +328,13 @@ STEPS = {
         _REPORT,
         _OF_TESTS,
         lambda plan, _: {"tested": plan.analysis.tested},
-        lambda plan, _: needs.of_listing(plan.analysis.tested, plan.regions, plan.subjects),
+        lambda plan, _: needs.of_listing(plan.analysis.tested, plan.regions, plan.study.size),
     ),
     "report": Step(
         "reporting.write_report",
         _REPORT,
         [VERSIONS.report],
-        lambda plan, _: {"settings": plan.recorded_settings(), "kinds": plan.study.cohort.kinds},
-        lambda plan, _: needs.of_tables(plan.subjects) + Needs(cpu=5),
+        lambda plan, _: {"settings": plan.recorded_settings(), "kinds": plan.study.kinds},
+        lambda plan, _: needs.of_tables(plan.study.size) + Needs(cpu=5),
     ),
 }

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,34 +14,16 @@ from mvhoib.inputs.checks import cohort_problems, column_problems
 from mvhoib.inputs.frames import with_companions
 from mvhoib.inputs.outcomes import rows_for
 from mvhoib.inputs.sheet import read_sheet
-from mvhoib.inputs.subject import Subject
+from mvhoib.inputs.subject import Scan, Subject
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import resolve
 from mvhoib.settings.sections import Folds, ScanLimits
-from mvhoib.settings.stages import AtlasSource, Question, ScanSlice, SeriesSettings
+from mvhoib.settings.split_key import SplitKey, fold_keys, for_each_level
+from mvhoib.settings.stages import AtlasSource, Question, SeriesSettings
 from mvhoib.simulation.roster import simulated_subjects
 from mvhoib.workflow.validation import setting_problems
 
 _PEEKED_FILES = 15  # series files that vote on the regions, where no atlas names them
-
-
-@dataclass(frozen=True)
-class CohortSummary:
-    """All that planning needs to know of the subjects in use.
-
-    `kinds` are the kinds of scan. `first_files` show the regions where no atlas names them,
-    and `first_parts` pick their scans. `most_in_a_file` counts the scans that one file holds.
-    `too_few` says why the cohort cannot be cross-validated, if it cannot.
-    """
-
-    subjects: int
-    kinds: tuple[str, ...]
-    has_images: bool
-    sites: tuple[str, ...]
-    first_files: tuple[str, ...]
-    first_parts: tuple[ScanSlice | None, ...]
-    most_in_a_file: int
-    too_few: str
 
 
 class Study:
@@ -75,10 +57,10 @@ class Study:
             problems += column_problems(self.used, settings, self.sheet)
             if (
                 not problems
-                and self.cohort.too_few
+                and self.too_few
                 and set(settings.experiments) - {"networks", "dynamics"}
             ):
-                problems.append(f"{self.cohort.too_few} Or drop the experiments, which train.")
+                problems.append(f"{self.too_few} Or drop the experiments, which train.")
         return problems
 
     @cached_property
@@ -98,26 +80,53 @@ class Study:
         """The subjects whom no filter or label leaves out."""
         return [subject for subject in self.subjects if not subject.left_out]
 
+    @property
+    def size(self) -> int:
+        return len(self.used)
+
     @cached_property
-    def cohort(self) -> CohortSummary:
-        scans = [scan for subject in self.used for scan in subject.scans]
-        first = [subject.scans[0] for subject in self.used[:_PEEKED_FILES] if subject.scans]
-        too_few = rows_for(self.question).too_few_for(self.settings.folds, self.used, self.sheet)
-        return CohortSummary(
-            subjects=len(self.used),
-            kinds=tuple(sorted({scan.kind for scan in scans})),
-            has_images=any(scan.is_image for scan in scans),
-            sites=tuple(sorted({subject.site for subject in self.used})),
-            first_files=tuple(scan.path for scan in first),
-            first_parts=tuple(scan.part for scan in first),
-            most_in_a_file=max((scan.part.row[1] for scan in scans if scan.part), default=1),
-            too_few=too_few if self.labelled else "",
-        )
+    def scans(self) -> list[Scan]:
+        return [scan for subject in self.used for scan in subject.scans]
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        """The kinds of scan: series, preprocessed or raw."""
+        return sorted({scan.kind for scan in self.scans})
+
+    @cached_property
+    def has_images(self) -> bool:
+        return any(scan.is_image for scan in self.scans)
+
+    @cached_property
+    def sites(self) -> list[str]:
+        return sorted({subject.site for subject in self.used})
+
+    @cached_property
+    def too_few(self) -> str:
+        """Why the cohort cannot be cross-validated, if it cannot."""
+        rows = rows_for(self.question)
+        return rows.too_few_for(self.settings.folds, self.used, self.sheet) if self.labelled else ""
 
     @property
     def folds(self) -> Folds | None:
         """The folds, or None if the cohort is so small that it gets the tests alone."""
-        return None if self.cohort.too_few else self.settings.folds
+        return None if self.too_few else self.settings.folds
+
+    def splits(self, *groups: str) -> list[SplitKey]:
+        """List the split of each model in `folds`, `half`, `final`, `loso` or `repeated`."""
+        settings = self.settings
+        seed, count = settings.seed, settings.folds.count
+        repeats = range(seed + 1, seed + settings.protocol.repeats)
+        keys = {
+            "folds": fold_keys(seed, count),
+            "half": [SplitKey(seed, "half")],
+            "final": [SplitKey(seed, "all")],
+            "loso": [SplitKey(seed, "site", n + 1) for n in range(len(self.sites))],
+            "repeated": [key for repeat in repeats for key in fold_keys(repeat, count)],
+        }
+        return for_each_level(
+            (key for group in groups for key in keys[group]), len(settings.levels)
+        )
 
     def path(self, name: str) -> str:
         """Return the path of a file under `results`."""
@@ -147,15 +156,15 @@ class Study:
         if atlas.name == CC200 and not atlas.files:
             beside = (os.path.join(os.path.dirname(self.sheet), name) for name in CC200_TABLES)
             atlas = replace(atlas, labels=next(filter(os.path.isfile, beside), None))
-        dataset = self.settings.images.xcpd
-        if dataset and self.cohort.first_files and not (atlas.name or atlas.labels):
-            atlas = replace(atlas, labels=xcpd.atlas_table(dataset, self.cohort.first_files[0]))
-        has_atlas = atlas.name or atlas.files or self.cohort.has_images
+        first = [subject.scans[0] for subject in self.used[:_PEEKED_FILES] if subject.scans]
+        if (dataset := self.settings.images.xcpd) and first and not (atlas.name or atlas.labels):
+            atlas = replace(atlas, labels=xcpd.atlas_table(dataset, first[0].path))
+        peeked = [] if atlas.name or atlas.files or self.has_images else first
         return AtlasSource(
             **vars(atlas),
-            for_images=self.cohort.has_images,
-            peeked=() if has_atlas else self.cohort.first_files,
-            peeked_parts=() if has_atlas else self.cohort.first_parts,
+            for_images=self.has_images,
+            peeked=tuple(scan.path for scan in peeked),
+            peeked_parts=tuple(scan.part for scan in peeked),
             subset=self.settings.regions,
             layout=self.settings.layout,
             selection=self.settings.series,
@@ -178,7 +187,7 @@ class Study:
         for_series = SeriesSettings(
             layout=settings.layout, selection=settings.series, qc=part_of(settings.qc, ScanLimits)
         )
-        if not self.cohort.has_images:
+        if not self.has_images:
             return replace(for_series, tr=settings.images.tr) if settings.events else for_series
         return replace(
             for_series,

@@ -68,7 +68,7 @@ class Views:
         computed = [stage for stage in self.read_by_models() if stage.rule == "summaries"]
         return [replace(stage, rule="tensors") for stage in computed]
 
-    def limited_in_frames(self) -> Estimator | None:
-        """Return an estimator of the study's that takes fewer frames than can be read, if any."""
+    def limited_in_frames(self) -> Estimator:
+        """Return the study's estimator that limits a scan's frames, or else one with no limit."""
         estimators = (self.analysis.estimator_of_stage(stage) for stage in self.needed()[1:])
-        return next(filter(holds_grams, estimators), None)
+        return next(filter(holds_grams, estimators), Estimator())
