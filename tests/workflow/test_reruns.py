@@ -237,10 +237,11 @@ def test_a_results_folder_that_cannot_be_written_is_named(study):
         run_here(CONFIG | {"results": "locked/out"})
 
 
-def test_a_scan_that_is_too_long_is_refused_before_any_view(tmp_path, rng, capsys):
-    config = write_cohort(tmp_path, regions=5) | {"estimator": "renyi_randomized"}
-    np.save(tmp_path / "017.npy", rng.standard_normal((10_001, 5)).cumsum(0))
-    refusal = "017.npy: 10,001 frames are past the limit of 10,000"
+@pytest.mark.parametrize("count", [6, 24])  # the first is too small to train
+def test_a_scan_that_is_too_long_is_refused_before_any_view(tmp_path, rng, capsys, count):
+    config = write_cohort(tmp_path, count, regions=5) | {"estimator": "renyi_randomized"}
+    np.save(tmp_path / "005.npy", rng.standard_normal((10_001, 5)).cumsum(0))
+    refusal = "005.npy: 10,001 frames are past the limit of 10,000"
     assert main(["check", "--config", *(f"{key}={value}" for key, value in config.items())]) == 1
     assert refusal in capsys.readouterr().err
     with pytest.raises(InputError, match=refusal):

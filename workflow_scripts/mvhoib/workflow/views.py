@@ -70,5 +70,6 @@ class Views:
 
     def limited_in_frames(self) -> Estimator:
         """Return the study's estimator that limits a scan's frames, or else one with no limit."""
-        estimators = (self.analysis.estimator_of_stage(stage) for stage in self.needed()[1:])
+        chosen = self.analysis.estimator(self.study.settings.estimator)
+        estimators = chosen, self.analysis.graph_estimator
         return next(filter(holds_grams, estimators), Estimator())
