@@ -91,6 +91,7 @@ def test_every_lazy_name_is_public():
     assert sorted(mvhoib._MODULE_OF) == mvhoib.__all__
 
 
+@pytest.mark.slow
 def test_mypy_checks_a_script_against_the_installed_wheel(tmp_path):
     """The environment holds the wheel alone, and borrows NumPy from this one."""
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]

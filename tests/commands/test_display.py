@@ -59,6 +59,7 @@ def test_piped_it_is_brief_and_verbose_is_snakemakes_own(watched):
     assert "The report is" not in printed
 
 
+@pytest.mark.slow
 def test_a_failure_names_its_cause_and_its_log(watched):
     strict = ["--config", "qc={max_excluded_share: 0}"]
     printed = execute([*RUN, *strict], watched[0], succeeds=False)

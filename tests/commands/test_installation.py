@@ -72,6 +72,7 @@ def test_every_job_has_the_pinned_conda_environment():
     assert "good condition" in execute([sys.executable, "-m", "snakemake", "--lint"], ROOT)
 
 
+@pytest.mark.slow
 def test_a_read_only_install_and_home(tmp_path):
     """A file stands where each cache would go, which stops even root."""
     ignored = shutil.ignore_patterns("__pycache__")

@@ -55,6 +55,7 @@ def test_a_planted_triplet_comes_first(tmp_path, form, people):
 
 
 @pytest.mark.parametrize(("form", "people"), [("paired", 12), ("continuous", 40)])
+@pytest.mark.slow
 def test_differences_between_people_are_no_effect(tmp_path, form, people):
     found = find_all(Plan(write_design(tmp_path, form, people, effect=False)))
     assert "yes" not in {verdict.answer for verdict in verdicts(found)}
@@ -119,6 +120,7 @@ def test_t_is_the_textbooks(rng, form, device):
 
 @pytest.mark.parametrize("permutations", [0, 200])
 @pytest.mark.parametrize(("form", "count"), [("paired", 12), ("continuous", 60)])
+@pytest.mark.slow
 def test_the_tests_hold_their_error_rate(rng, form, count, permutations):
     rejected = []
     for _ in range(200):

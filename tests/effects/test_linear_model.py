@@ -16,6 +16,7 @@ from mvhoib.effects import correction, tuple_pass
 from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.tuple_pass import PassResult, SquaredCorrelations, TuplePass, pass_in_memory
 from mvhoib.information.backend import Backend
+from studies import slow
 
 
 def test_it_agrees_with_nilearns_permuted_ols(rng):
@@ -128,7 +129,7 @@ def null_cohort(rng, kind, statistic):
 
 
 @pytest.mark.parametrize(("statistic", "permutations"), [("conservative", 0), ("student", 200)])
-@pytest.mark.parametrize("kind", ["variances", "skew", "families", "confounds"])
+@pytest.mark.parametrize("kind", ["variances", *slow("skew", "families", "confounds")])
 def test_the_error_rates_hold_in_unequal_groups(rng, kind, statistic, permutations):
     cohorts = [null_cohort(rng, kind, statistic) for _ in range(200)]
     smallest = [edge_tests(*cohort, permutations)[["p_order", "q"]].min() for cohort in cohorts]

@@ -104,6 +104,7 @@ def test_the_null_of_a_study_with_a_site_of_one_person_passes_its_check(lone_sit
     ],
     ids=["degenerate", "collapsed", "narrow"],
 )
+@pytest.mark.slow
 def test_a_faulty_null_makes_the_verdict_unknown(lone_site, monkeypatch, caplog, spoil, cause):
     def spoilt_labels(*arguments):
         labels = bootstrap.drawn_labels(*arguments)
@@ -118,6 +119,7 @@ def test_a_faulty_null_makes_the_verdict_unknown(lone_site, monkeypatch, caplog,
 
 
 @pytest.mark.parametrize("spread", [1, 4])
+@pytest.mark.slow
 def test_the_report_warns_of_two_conditions_that_vary_unequally(tmp_path, spread):
     maker, rows = ControlCohort(np.random.default_rng(0), regions=8), []
     for person, label in product(range(16), "ab"):

@@ -205,6 +205,7 @@ def studies_with_a_finding(cohort, draw, monkeypatch, count=300, **settings):
     ("form", "sizes", "visits"),
     [("groups", [8, 8, 8], 1), ("paired", [17], 2), ("paired", [17], 4)],
 )
+@pytest.mark.slow
 def test_a_level_of_skewed_values_that_varies_more_is_no_finding(
     rng, monkeypatch, form, sizes, visits
 ):

@@ -93,6 +93,7 @@ def test_a_gaussian_tuple_names_the_edge_that_moves_it(tmp_path):
     assert effects.set_index("regions")["t"]["2,3,9,10"] == pytest.approx(row.t, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_spikes_move_plain_renyi_values_but_neither_their_test_nor_their_kind(tmp_path):
     plan = plan_of(tmp_path, "spikes", "renyi")
     row, _ = listed(plan, (2, 5, 9))

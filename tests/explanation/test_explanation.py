@@ -66,6 +66,7 @@ def test_what_is_planted_comes_first_and_is_needed(
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_with_no_effect_the_list_is_no_better_than_random(tmp_path, model):
     findings = explained(write_cohort(tmp_path, 48, 10, planted=()), model)
     faithful, sentences = prediction_text.faithfulness(findings)

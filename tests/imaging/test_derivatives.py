@@ -101,6 +101,7 @@ def test_a_denoised_image_is_warned_of_and_loses_its_outliers(rng, capsys):
 
 
 @pytest.mark.parametrize("radius", [1, 5, 7.5])
+@pytest.mark.slow
 def test_spheres_give_nilearns_means(rng, radius):
     from nilearn.maskers import NiftiSpheresMasker
 

@@ -62,6 +62,7 @@ def test_what_was_not_scanned_is_not_invented():
     assert np.isnan(registered.overlay.at(np.array([[20.0, -65, -50]]))).all()
 
 
+@pytest.mark.slow
 def test_a_small_head_is_not_fitted_by_its_scalp():
     small = PLACED @ np.diag([1.2, 1.2, 1.2, 1])
     assert (
@@ -97,6 +98,7 @@ def test_poor_but_good_images_pass():
 
 
 @pytest.mark.parametrize("power", [2, 8])
+@pytest.mark.slow
 def test_a_made_up_image_is_not_taken_for_a_misplaced_brain(rng, power):
     points = apply_affine(GRID, np.moveaxis(np.indices((57, 66, 52)), 0, -1))
     inside = (np.abs((points - [0, -18, 12]) / [72, 90, 68]) ** power).sum(-1) < 1

@@ -244,7 +244,7 @@ def test_abide(real_data):
     made = Plan(
         {"preset": "abide", "samples": str(real_data / "abide1/Phenotypic_V1_0b_preprocessed1.csv")}
     )
-    assert (len(made.study.subjects), len(made.study.used), len(made.study.cohort.sites)) == (
+    assert (len(made.study.subjects), len(made.study.used), len(made.study.sites)) == (
         1112,
         884,
         20,

@@ -83,6 +83,7 @@ def test_a_killed_fit_resumes_from_its_checkpoint_but_no_other_fit_does(study, m
     assert [resumes(), resumes(learning_rate=0.1), resumes()] == [False, False, True]
 
 
+@pytest.mark.slow
 def test_the_sweep_in_pieces_chooses_as_one_loop_would(study, trained, cut_into):
     cut_into(3)
     records = records_of(run_here(study.config, "sweep"), "sweep_split")

@@ -16,7 +16,7 @@ from mvhoib.models.registry import METHODS
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.sections import Architecture
 from mvhoib.settings.stages import ModelSettings
-from studies import Study, write_cohort
+from studies import Study, slow, write_cohort
 
 ELEVEN = [
     "gcn",
@@ -81,7 +81,7 @@ def study(tmp_path_factory):
 
 
 @pytest.mark.xdist_group("baselines")
-@pytest.mark.parametrize("name", [*ELEVEN, "mvhoib", "tangent"])
+@pytest.mark.parametrize("name", ["mvhoib", "tangent", *slow(*ELEVEN)])
 def test_it_finds_a_pairwise_effect_one_subject_at_a_time(study, name):
     if name == "mvhoib":
         study = Study(study.config, models=[name])

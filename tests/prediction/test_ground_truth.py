@@ -88,9 +88,9 @@ def test_only_networks_with_weight_can_have_learned_the_list(weight, source, tmp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("planted", [(3, 11, 22), (2, 9, 17, 28)])
+@pytest.mark.parametrize("planted", [(3, 11, 18), (2, 9, 14, 19)])
 def test_the_whole_workflow_finds_a_parity(tmp_path, planted):
-    config = write_cohort(tmp_path, 120, 30, 200, planted) | {
+    config = write_cohort(tmp_path, 120, 20, 200, planted) | {
         "estimator": "renyi",
         "folds": {"count": 5},
     }

@@ -12,7 +12,7 @@ from mvhoib.jobs.runner import run_here
 from mvhoib.report.verdict import verdicts
 from mvhoib.settings.split_key import SplitKey, for_each_level
 from mvhoib.workflow.plan import Plan
-from studies import Study, table
+from studies import Study, slow, table
 
 LEVELS = ["rest", "task", "sleep"]  # in no alphabetical order
 COUPLED = {"rest": (0, 1), "task": (2, 3), "sleep": (4, 5)}
@@ -101,7 +101,7 @@ def test_the_levels_share_their_folds(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("design", "model"), [("independent", "mvhoib"), ("paired", "mvhoib_whole")]
+    ("design", "model"), [("independent", "mvhoib"), *slow(("paired", "mvhoib_whole"))]
 )
 def test_planted_levels_are_told_apart_and_explained(tmp_path, design, model):
     findings = findings_of(

@@ -78,6 +78,7 @@ def test_a_label_that_the_site_gives_away_leaves_no_evidence(rng):
 
 
 @pytest.mark.parametrize(("form", "people"), [("paired", 24), ("continuous", 60)])
+@pytest.mark.slow
 def test_a_parity_is_evidence_for_tuples_alone(tmp_path, form, people):
     study = Study(
         write_design(tmp_path, form, people), estimator="renyi_excess", training={"epochs": 1}

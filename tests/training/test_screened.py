@@ -47,6 +47,7 @@ def test_the_default_keeps_up_with_it_on_a_weak_parity(tmp_path):
 
 
 @pytest.mark.parametrize(("form", "people"), [("paired", 24), ("continuous", 60)])
+@pytest.mark.slow
 def test_it_finds_the_triplet_in_the_other_designs(tmp_path, form, people):
     study = Study(write_design(tmp_path, form, people), estimator="renyi_excess")
     fitted = study.fit("screened", study.split())

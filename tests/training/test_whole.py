@@ -205,6 +205,7 @@ def test_a_test_subject_changes_nothing_that_was_fitted(tmp_path, rng):
 @pytest.mark.parametrize(
     "estimator", ["gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"]
 )
+@pytest.mark.slow
 def test_the_classifier_takes_every_estimator_and_keeps_no_scan(estimator, rng):
     labels = np.arange(60) % 2
     scans = [simulate_series(rng, 120, 5, (0, 1), bool(label)) for label in labels]
