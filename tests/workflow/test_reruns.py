@@ -91,6 +91,15 @@ def test_an_edit_of_the_sheet_is_seen_after_a_move(study, caplog):
     assert "Changed since the last run: samples.tsv.\n1 job will run (series)" in caplog.text
 
 
+def test_the_results_may_lie_among_the_inputs(study, caplog):
+    config = CONFIG | {"results": "."}
+    assert steps(config, "cohort") == {"atlas", "series", "cohort"}
+    assert steps(config, "cohort") == set()
+    replace_in("atlas.tsv", "\ta\t", "\tq\t")
+    assert steps(config, "cohort") == {"atlas", "series", "cohort"}
+    assert "Changed since the last run: atlas.tsv.\n" in caplog.text
+
+
 def test_new_people_are_said_to_deal_the_folds_anew(study, caplog):
     with open("samples.tsv", "a") as sheet:
         sheet.write(Path("newcomers.tsv").read_text().partition("\n")[2])
@@ -259,7 +268,8 @@ def listed_in(path):
         return [file for file in subjects if file.is_file() and file.stem != "pairs"]
     if path.name == "atlas.json":
         return path.parent.glob("atlas*")
-    return [results / name for name in read_json(path).get("files", ())]
+    is_receipt = path.parent.name != "work"
+    return [results / name for name in read_json(path)["files"]] if is_receipt else []
 
 
 EVERYTHING = {

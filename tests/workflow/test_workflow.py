@@ -14,7 +14,17 @@ from mvhoib.design.cohort import Cohort
 from mvhoib.errors import InputError
 from mvhoib.jobs.runner import run_here
 from mvhoib.settings.estimator import Estimator
-from studies import QUICK, ROOT, command, execute, snakemake, stamps, table, write_cohort
+from studies import (
+    QUICK,
+    ROOT,
+    command,
+    execute,
+    replace_in,
+    snakemake,
+    stamps,
+    table,
+    write_cohort,
+)
 
 pytestmark = pytest.mark.xdist_group("workflow")
 ODD_ID = "a b.{c}'<d>$(e)"
@@ -312,10 +322,29 @@ def test_as_a_module_with_renamed_rules_a_forced_rule_really_runs(study):
     )
     arguments = command(folder, config, STORED[0], "--forcerun", "fmri_tensors", "--quiet", "all")
     arguments[arguments.index("--snakefile") + 1] = "Outer.smk"
+    whole = [*arguments[:3], "fmri_all", *arguments[arguments.index("--snakefile") :], "--dry-run"]
+    assert "Nothing to be done" in execute(whole, folder)
     tensor = folder / "out dir/subjects/004/gaussian/quadruplets.safetensors"
     before = tensor.stat().st_mtime_ns
     execute([*arguments, "--rerun-triggers", "mtime"], folder)
     assert tensor.stat().st_mtime_ns > before
+
+
+@pytest.mark.slow
+def test_a_users_rule_follows_ours_whatever_its_log_is_called(study):
+    folder, config = study
+    (folder / "Own.smk").write_text(
+        f"include: {str(ROOT / 'Snakefile')!r}\n"
+        "rule mine:\n    input: 'out dir/subjects.tsv'\n    output: 'mine.tsv'\n"
+        "    log: 'out dir/logs/report/mine.log'\n    shell: 'cp {input:q} {output}'\n"
+    )
+    arguments = command(folder, config, "mine.tsv")
+    arguments[arguments.index("--snakefile") + 1] = "Own.smk"
+    shutil.copy(folder / "out dir/subjects.tsv", folder / "mine.tsv")
+    assert "Nothing to be done" in execute(arguments, folder)
+    replace_in(folder / "cohort.tsv", "\tA\t", "\tB\t", 1)
+    execute(arguments, folder)
+    assert table(folder / "mine.tsv")["site"][0] == "B"
 
 
 def test_a_forced_fit_is_done_again_and_a_deleted_one_noticed(study):

@@ -44,11 +44,14 @@ class Conductor:
     def step_of(self, planned: PlannedJob) -> str | None:
         """Return a job's step from the place of its log, since a module's rules may be renamed.
 
-        It is None for a job of the user's own rules.
+        It is None for a job of the user's own rules, or of another study.
         """
-        inner = planned.log.removeprefix(self.plan.path("logs/"))
-        name = inner.partition("/")[0].removesuffix(".log")
-        return name if inner != planned.log and name in STEPS else None
+        logs = os.path.join(self.plan.path("logs"), "")
+        if not (
+            planned.script.endswith("workflow_scripts/step.py") and planned.log.startswith(logs)
+        ):
+            return None
+        return Path(planned.log.removeprefix(logs)).parts[0].removesuffix(".log")
 
     def _job(self, planned: PlannedJob) -> Job:
         step = str(self.step_of(planned))

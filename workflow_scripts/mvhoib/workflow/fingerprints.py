@@ -146,6 +146,10 @@ class Fingerprints:
                 writers.setdefault(self.path(name), []).append(last)
         return writers
 
+    def is_result(self, path: str) -> bool:
+        """Return whether a job wrote this file, and not the user."""
+        return path in self._writers
+
     def outdated(
         self, paths: Iterable[str], job_of: Callable[[str, dict[str, str]], Job]
     ) -> dict[str, bool]:
@@ -157,7 +161,7 @@ class Fingerprints:
         verdicts: dict[int, bool] = {}
 
         def is_outdated(path: str) -> bool:
-            return path in self._writers and all(map(has_changed, self._writers[path]))
+            return self.is_result(path) and all(map(has_changed, self._writers[path]))
 
         def has_changed(last: Fingerprint) -> bool:
             if id(last) not in verdicts:
@@ -167,4 +171,4 @@ class Fingerprints:
                 verdicts[id(last)] = bool(changed) or any(map(is_outdated, read))
             return verdicts[id(last)]
 
-        return {path: is_outdated(path) for path in paths if path in self._writers}
+        return {path: is_outdated(path) for path in paths if self.is_result(path)}

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from mvhoib.base.files import fingerprint, read_json, write_json
+from mvhoib.base.files import checksum, fingerprint, read_json, write_json
 from mvhoib.errors import listing
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.stages import Question
@@ -32,7 +32,7 @@ _OTHER_QUESTION = (
 class History:
     """`files` are all results that were planned for the `question`, under the results folder.
 
-    `sheet` is a checksum of the sheet's rows, and `dealt` of what the folds are dealt by. Releases
+    `sheet` is the checksum of the sheet, and `dealt` of what the folds are dealt by. Releases
     up to 1.4.0 stored neither these nor the `settings`.
     """
 
@@ -53,7 +53,7 @@ class History:
             question=plan.study.question,
             files=sorted(file.as_posix() for file in own if file.parts[0] not in _OF_ANY_QUESTION),
             settings=plain(plan.recorded_settings()),
-            sheet=fingerprint(plain(plan.study.sheet_rows())),
+            sheet="" if plan.study.simulated else checksum(plan.study.sheet),
             dealt=fingerprint(dealt) if dealt and plan.study.folds else "",
         )
 
@@ -78,10 +78,10 @@ def edits(plan: Plan, then: History, now: History, changes: Sequence[Change]) ->
     if then.settings is None or now.settings is None:
         return []
     named = [f"the setting {key}" for key in _changed_keys(then.settings, now.settings)]
-    if then.sheet != now.sheet and not named:  # many settings change how the sheet is read
+    if then.sheet != now.sheet:
         named.append(plan.study.sheet)
-    read = (file for change in changes for file in change.read)
-    return named + [file for file in dict.fromkeys(read) if not file.startswith(plan.path(""))]
+    read = dict.fromkeys(file for change in changes for file in change.read)
+    return named + [file for file in read if not plan.fingerprints.is_result(file)]
 
 
 def describe_rerun(

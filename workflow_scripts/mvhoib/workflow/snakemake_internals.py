@@ -24,6 +24,7 @@ class PlannedJob:
     """A job of Snakemake's."""
 
     id: int
+    script: str
     log: str
     wildcards: dict[str, str]
     inputs: dict[str, list[str]]
@@ -39,7 +40,8 @@ class PlannedJob:
         names = {str(v): k for k, v in job.output.items() if isinstance(v, str)}
         outputs = {names.get(str(v), str(k)): str(v) for k, v in enumerate(job.output)}
         log, wildcards = str(next(iter(job.log), "")), dict(job.wildcards_dict or {})
-        return cls(job.dag._jobid.get(job), log, wildcards, inputs, outputs, job.attempt, job)
+        number, script = job.dag._jobid.get(job), str(job.rule.script)
+        return cls(number, script, log, wildcards, inputs, outputs, job.attempt, job)
 
     def declines_gpu(self) -> bool:
         return self._job.resources.get("gpu") == 0

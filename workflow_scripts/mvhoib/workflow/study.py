@@ -130,7 +130,7 @@ class Study:
 
     def path(self, name: str) -> str:
         """Return the path of a file under `results`."""
-        return os.path.join(self.results, name)
+        return os.path.normpath(os.path.join(self.results, name))
 
     def folder_of(self, subject: Subject) -> Path:
         return Path(self.results, "subjects", subject.id)
