@@ -39,6 +39,7 @@ def test_the_public_surface():
     assert all(callable(getattr(mvhoib, name)) for name in mvhoib.__all__)
 
 
+@pytest.mark.slow
 def test_init_check_and_plain_snakemake(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["init"]) == 0

@@ -191,6 +191,7 @@ def test_regional_means_read_like_their_definition(planted, monkeypatch):
     np.testing.assert_allclose(sampled.mean(0), found.mean(0), rtol=0.3)
 
 
+@pytest.mark.slow
 def test_the_report_has_its_section(planted):
     config = planted.config | {"experiments": ["networks"], "estimator": "renyi"} | NO_VIEWS
     results = planted.results.parent / "reported"

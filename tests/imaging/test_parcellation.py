@@ -16,7 +16,6 @@ from mvhoib.inputs.catalogue import ATLASES, nilearn_call
 from mvhoib.inputs.regions import Regions
 from mvhoib.settings.stages import AtlasSource
 from mvhoib.workflow.plan import Plan
-from studies import slow
 
 CODES = {7: "seven", 30: "thirty", 2001: "large"}
 
@@ -25,7 +24,8 @@ def image(voxels, size=1.0):
     return nibabel.Nifti1Image(voxels, from_matvec(np.eye(3) * size, [0, 0, 0]))
 
 
-@pytest.mark.parametrize("size", [2.7, *slow(1.0, 2.0)])
+@pytest.mark.parametrize("size", [1.0, 2.0, 2.7])
+@pytest.mark.slow
 def test_means_equal_nilearns(rng, size, tmp_path):
     from nilearn.maskers import NiftiLabelsMasker
 

@@ -18,7 +18,6 @@ from mvhoib.imaging.overlay import UnusableImage
 from mvhoib.imaging.registration import inspect, refuse_misplaced, register
 from mvhoib.imaging.template import mni
 from mvhoib.settings.sections import ScanLimits
-from studies import slow
 
 pytestmark = [
     pytest.mark.xdist_group("registration"),
@@ -77,7 +76,8 @@ def test_a_slab_is_refused_as_one():
         raw(slab)
 
 
-@pytest.mark.parametrize(("axis", "how"), [(1, "back to front"), *slow((2, "upside down"))])
+@pytest.mark.parametrize(("axis", "how"), [(1, "back to front"), (2, "upside down")])
+@pytest.mark.slow
 def test_a_flipped_head_is_named(axis, how):
     for work, image in ((raw, head()), (preprocessed, head(np.eye(4)))):
         with pytest.raises(UnusableImage, match=how):

@@ -13,7 +13,7 @@ from mvhoib.information.interactions import load
 from mvhoib.jobs.runner import run_here
 from mvhoib.models.registry import METHODS
 from mvhoib.training.stacking import LEAST_WEIGHT
-from studies import QUICK, Study, slow, table, write_cohort
+from studies import QUICK, Study, table, write_cohort
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,8 @@ def study(tmp_path_factory):
 
 
 @pytest.mark.xdist_group("shuffled")
-@pytest.mark.parametrize("model", ["tangent", "mvhoib", *slow(*list(METHODS)[1:])])
+@pytest.mark.parametrize("model", ["tangent", *METHODS])
+@pytest.mark.slow
 def test_with_shuffled_labels_every_model_is_at_chance(study, model):
     found = rates(study.held_out(model, study.cohort.shuffled(0, 0)))
     assert abs(found["accuracy"] - 0.5) < 0.09  # three standard errors
@@ -31,6 +32,7 @@ def test_with_shuffled_labels_every_model_is_at_chance(study, model):
 
 
 @pytest.mark.xdist_group("shuffled")
+@pytest.mark.slow
 def test_with_true_labels_that_cohort_is_easy(study):
     assert rates(study.held_out("mvhoib"))["accuracy"] > 0.85
 

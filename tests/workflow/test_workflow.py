@@ -347,6 +347,11 @@ def test_a_users_rule_follows_ours_whatever_its_log_is_called(study):
     assert table(folder / "mine.tsv")["site"][0] == "B"
 
 
+def test_a_cluster_job_runs_nothing_upstream_of_itself(study):
+    remote = ["-n", "--mode", "remote", "--allowed-rules", "values", "--target-jobs", "values:"]
+    assert re.findall(r"(?m)^rule (\w+):", snakemake(*study, *remote)) == ["values"]
+
+
 def test_a_forced_fit_is_done_again_and_a_deleted_one_noticed(study):
     folder, config = study
     model = folder / "out dir/runs/seed0-fold2/gaussian/mvhoib/model.safetensors"

@@ -71,6 +71,10 @@ class Conductor:
             self._changes.append(change)
         return change is None
 
+    def is_done(self, planned: PlannedJob) -> bool | None:
+        """Inside a cluster job, keep Snakemake from judging earlier jobs by their metadata."""
+        return all(map(os.path.exists, planned.outputs.values())) if self.step_of(planned) else None
+
     def begin(self) -> None:
         """Once the jobs are chosen, say what they will do, and make room for their results."""
         plan, run = self.plan, self.run

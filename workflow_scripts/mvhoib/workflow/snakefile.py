@@ -76,6 +76,7 @@ class Wiring:
             gc.enable()
         if not run.is_main_process:
             os.environ.pop(events.VARIABLE, None)
+            run.take_part(conductor.is_done, lambda job: None)
             return
         recognise_ended_jobs()
         guarded = plain_errors()
