@@ -4,6 +4,7 @@ rule report:
         atlas=ATLAS,
         cohort=COHORT,
         labels=files(plan.study.label_tables),
+        views=files(plan.tested_views),
         fits=files(lambda: plan.fits.evaluated() if plan.study.folds else []),
         accuracy=files(lambda: rules.evaluate.output if plan.study.folds else []),
         explanation=files(lambda: rules.interactions.output if plan.explains else []),

@@ -89,6 +89,9 @@ class Plan:
         """Return the receipts of an estimator's views of the orders that are tested."""
         return self.batches.receipts(self.views.of_orders(estimator))
 
+    def tested_views(self) -> list[str]:
+        return self.views_of_orders(self.analysis.tested) if self.views.tests_every_tuple else []
+
     def views_of_pass(self, estimator: str, order: str, name: str = "", **share: str) -> list[str]:
         """Return the receipts of the views that a pass opens."""
         orders = self.passes.orders_read(name, estimator, int(order))
