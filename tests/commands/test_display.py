@@ -88,7 +88,7 @@ def test_warnings_come_from_the_logs_once_each_and_few(tmp_path):
 
 
 def test_the_time_left_follows_the_measured_pace():
-    waiting = [Job("Training", 100, "") for _ in range(4)]
+    waiting = [Job("Training", 100) for _ in range(4)]
     assert [time_left(waiting, 0, at_once) for at_once in (1, 2, 8)] == [400, 200, 100]
-    slow = Job("Series", 2000, "", started=1, ended=6001)
+    slow = Job("Series", 2000, started=1, ended=6001)
     assert time_left([slow, *waiting], 6001, 2) == pytest.approx(600, rel=0.01)

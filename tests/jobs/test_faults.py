@@ -97,7 +97,7 @@ def test_twenty_kills_change_no_prediction(tmp_path):
         | QUICK
         | {"training": {"epochs": 60, "patience": 60}, "batch_size": 14}
     )
-    snakemake(tmp_path, config | {"results": "calm"})
+    runner.run_here(config | {"results": str(tmp_path / "calm")})
     moments, kills, attempt = random.Random(0), 0, 0
     while kills < 20:  # a run that gets to its end is compared, and another begins
         attempt += 1

@@ -9,7 +9,6 @@ from mvhoib.cli import main
 from mvhoib.information.backend import Backend
 from mvhoib.information.packing import Chosen
 from mvhoib.jobs.runner import run_here
-from mvhoib.workflow import storage
 from mvhoib.workflow.estimate import describe_cost
 from mvhoib.workflow.plan import Plan
 from studies import QUICK, Study, table, write_cohort
@@ -53,7 +52,7 @@ def test_auto_stores_only_what_fits(tmp_path, monkeypatch):
     assert "not stored" in describe_cost(Plan(few))
     with pytest.raises(mvhoib.InputError, match=r"Up to 7 regions.*store_tensors: false"):
         describe_cost(Plan(few | {"store_tensors": "yes"}))
-    monkeypatch.setattr(storage, "free_bytes", lambda folder: 1000)
+    monkeypatch.setattr("mvhoib.workflow.plan.free_bytes", lambda folder: 1000)
     assert "not stored" in describe_cost(Plan(config))
 
 

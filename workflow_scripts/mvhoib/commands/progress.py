@@ -22,7 +22,6 @@ class Job:
 
     stage: str
     expected: float
-    log: str
     started: float | None = None
     ended: float | None = None
 
@@ -84,7 +83,7 @@ class Display:
         kind = event["event"]
         now = event["time"]
         if kind == "planned" and event["jobs"]:
-            self.jobs = {n: Job(label, _START + s, log) for n, label, s, log in event["jobs"]}
+            self.jobs = {n: Job(label, _START + s) for n, label, s, _ in event["jobs"]}
             names = [name for name in LABELS if self._jobs_of(name)]
             self.rows = {name: self.bars.add_task(name, status="") for name in [*names, "All"]}
             if self.live:

@@ -8,11 +8,10 @@ from mvhoib.errors import InputError
 from mvhoib.information import cost
 from mvhoib.models.registry import METHODS, UP_TO_TRIPLETS, ablation_of, gram_orders
 from mvhoib.models.sizes import refuse_dense
-from mvhoib.workflow import storage
 from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.searches import SWEEP_STEPS
-from mvhoib.workflow.sizing import Shape, measure
+from mvhoib.workflow.sizing import Shape, free_bytes, measure, other_bytes
 from mvhoib.workflow.stages import GRAPH, Stage
 from mvhoib.workflow.steps import STEPS
 
@@ -95,7 +94,7 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
         f"{subjects:,} scans, {regions} regions, about {size.frames} frames. From "
         "nothing, on one core:"
     ]
-    disk = storage.other_bytes(subjects, regions, size.frames)
+    disk = other_bytes(subjects, regions, size.frames)
     total = plan.batches.view_needs(GRAPH, size) * subjects
     for stage in stages:
         work = plan.batches.view_needs(stage, size) * subjects
@@ -129,7 +128,7 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     for name, work in parts.items():
         total += work
         lines.append(f"  {name}: {_time_and_memory(work)}")
-    free = storage.free_bytes(Path(study.results))
+    free = free_bytes(Path(study.results))
     warning = " IT MAY NOT FIT." if disk > free else ""
     lines.append(f"  disk: about {cost.size(disk)}, with {cost.size(free)} free.{warning}")
     weeks = (total.seconds if remaining is None else remaining) / _WEEK_SECONDS

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from math import comb
+from pathlib import Path
 from typing import Any
 
 from mvhoib.base.limits import SAMPLED_PEOPLE
@@ -13,7 +14,6 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.sections import WHERE_AND_HOW, Settings
 from mvhoib.settings.stages import Preparation
-from mvhoib.workflow import storage
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.batches import Batches
 from mvhoib.workflow.cluster import Site
@@ -22,7 +22,7 @@ from mvhoib.workflow.fingerprints import Fingerprints
 from mvhoib.workflow.fits import Fits
 from mvhoib.workflow.passes import Passes
 from mvhoib.workflow.searches import Permutations, Sweep
-from mvhoib.workflow.sizing import Sizing
+from mvhoib.workflow.sizing import Sizing, free_bytes, other_bytes
 from mvhoib.workflow.stages import Stage
 from mvhoib.workflow.study import Study
 from mvhoib.workflow.views import Views
@@ -69,10 +69,18 @@ class Plan:
     def stages(self) -> list[Stage]:
         """All per-subject stages: those that are read, and the optional tensors that are stored."""
         optional = self.views.optional()
-        folders = list(map(self.study.folder_of, self.study.used))
-        choice, most = self.settings.store_tensors, self.analysis.limits.max_tuples
-        stored = storage.stores_tensors(choice, optional, folders, self.regions, most)
+        stored = self.settings.store_tensors is True or self._would_fit(optional)
         return self.views.needed() + (optional if stored else [])
+
+    def _would_fit(self, stages: list[Stage]) -> bool:
+        """Return whether these tensors fit `max_tuples`, and the missing ones the disk."""
+        needed = other_bytes(self.study.size, self.regions)
+        for stage in stages:
+            if (tuples := comb(self.regions, stage.order)) > self.analysis.limits.max_tuples:
+                return False
+            files = (stage.file(self.study.folder_of(subject)) for subject in self.study.used)
+            needed += 2 * tuples * sum(not file.exists() for file in files)
+        return needed < free_bytes(Path(self.study.results))
 
     def targets(self) -> list[str]:
         """Return the inputs of the rule `all`."""

@@ -1,9 +1,11 @@
 """What jobs are cut by: the size of the data, and the longest runtime that the cluster allows."""
 
+import shutil
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from mvhoib.errors import InputError
 from mvhoib.inputs.catalogue import CC200, known_size
@@ -78,6 +80,16 @@ def measure(atlas: AtlasSource, subjects: Sequence[Subject], fetch: bool) -> Sha
     else:
         count = len(subset_of(regions, atlas))
     return Shape(count, round(sum(frames) / len(frames)) if frames else USUAL_FRAMES)
+
+
+def free_bytes(folder: Path) -> int:
+    """Return the free space on the disk that holds this folder, or will hold it."""
+    return shutil.disk_usage(next(p for p in (folder.resolve() / "_").parents if p.exists())).free
+
+
+def other_bytes(subjects: int, regions: int, frames: int = 200) -> float:
+    """Estimate the size of all but the tensors: series, pairs and summaries."""
+    return subjects * regions * (14.0 * frames + 18 * regions)
 
 
 @dataclass
