@@ -36,6 +36,7 @@ def watched(tmp_path_factory):
     return folder, re.sub(r"\x1b\[[\d;?]*\w", "", drawn.decode())
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_bars_then_exclusions_verdicts_and_the_path(watched):
     order = (
         r"26 scans.*Series .* 0 of 3 jobs.*All .* about \d+ s left.*Report .* 2 of 2 jobs.*"

@@ -83,6 +83,7 @@ def test_groups_that_vary_alike_get_students_t(tmp_path, patients):
     ("states", "least", "answer"),
     [(("awake", "deep"), (9, 88), "yes"), (("awake", "recovery"), (0, 0), "no")],
 )
+@pytest.mark.slow
 def test_propofol(real_data, tmp_path, states, least, answer):
     config = {"samples": str(real_data / "propofol/samples.tsv"), "results": str(tmp_path)}
     config |= {"design": "paired", "negative_label": states[0], "positive_label": states[1]}

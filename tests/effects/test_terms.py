@@ -302,6 +302,7 @@ def write_sheet(folder, frame, coupled, **config):
 
 
 @pytest.mark.parametrize("permutations", [1000, 0])
+@pytest.mark.slow
 def test_a_planted_interaction_is_found_and_reported(tmp_path, permutations):
     frame = layout([10, 12], 2, missing=[3])
     coupled = frame["group"] == frame["visit"].astype(int)

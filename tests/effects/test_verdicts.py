@@ -85,6 +85,7 @@ def listed(plan, members):
     return rows.iloc[0], effects
 
 
+@pytest.mark.slow
 def test_a_gaussian_tuple_names_the_edge_that_moves_it(tmp_path):
     row, effects = listed(plan_of(tmp_path, "edge", "gaussian", frames=300), (1, 2, 8, 9))
     assert (row.p_corrected < 0.05, row.explained_by) == (True, "3,10")

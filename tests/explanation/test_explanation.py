@@ -40,9 +40,8 @@ TRIPLET = (2, 5, 9), "renyi_excess", "interactions", "triplets"
 @pytest.mark.parametrize(
     ("model", "planted", "estimator", "listing", "view"),
     [
-        ("mvhoib", *TRIPLET),
-        ("mvhoib_whole", *EDGE),
-        *slow(("mvhoib", *EDGE), ("mvhoib_whole", *TRIPLET)),
+        ("mvhoib", *EDGE),
+        *slow(("mvhoib", *TRIPLET), ("mvhoib_whole", *EDGE), ("mvhoib_whole", *TRIPLET)),
     ],
 )
 def test_what_is_planted_comes_first_and_is_needed(

@@ -26,7 +26,7 @@ def test_gaussian_equals_log_determinants(real_data, rng, name, order):
 
 
 @pytest.mark.parametrize("sigma", [1, *slow(5)])
-@pytest.mark.parametrize("order", [3, 4])
+@pytest.mark.parametrize("order", [3, *slow(4)])
 def test_renyi_equals_eigendecomposition_even_when_stored(real_series, rng, tmp_path, order, sigma):
     found = mvhoib.oinfo(real_series, order, "renyi", alpha=2, sigma=sigma)
     views.save_view(tmp_path / "view", found, "")

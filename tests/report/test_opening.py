@@ -185,6 +185,7 @@ def test_tuples_are_drawn_in_the_given_figure():
     assert {"3", "6", "10"} <= {text.get_text() for view in axes.figure.axes for text in view.texts}
 
 
+@pytest.mark.slow
 def test_the_opening_says_when_only_the_model_finds_a_difference(tmp_path):
     brief = {"folds": {"count": 4, "inner": 2}, "training": {"epochs": 1}}
     findings = find_all(Plan(write_cohort(tmp_path, 40, frames=120) | brief))

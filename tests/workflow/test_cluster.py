@@ -203,6 +203,7 @@ rule on_the_gpu:
 """
 
 
+@pytest.mark.slow
 def test_a_studys_added_rules_run_and_take_turns_on_a_local_gpu(tmp_path):
     execute([sys.executable, "-m", "mvhoib", "init"], tmp_path)
     (tmp_path / "other.yaml").write_text(json.dumps(write_cohort(tmp_path)))

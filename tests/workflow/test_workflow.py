@@ -363,6 +363,7 @@ def test_a_forced_fit_is_done_again_and_a_deleted_one_noticed(study):
     assert "train" in planned(folder, config)
 
 
+@pytest.mark.slow
 def test_snakemakes_own_report(study):
     snakemake(*study, "--report", "run.html")
     assert "interactions.tsv" in (study[0] / "run.html").read_text()
