@@ -54,7 +54,8 @@ def kinds(values: np.ndarray, cohort: Cohort, tests: int) -> list[str | None]:
     """
     positive = cohort.outcome.positive(cohort.participants)
     groups = [positive, ~positive]
-    if (count := len(cohort.design.levels)) > 2:
+    if cohort.design.is_multiclass:
+        count = len(cohort.design.levels)
         groups = [levels_of(cohort.participants) == level for level in range(count)]
     families = families_of(cohort.participants)
     means, significant = [], []

@@ -40,7 +40,8 @@ def _held_out(splits: list[Split], names: tuple[str, ...]) -> pd.DataFrame | Non
         predicted: np.ndarray = np.full(
             len(split.test), np.average(values, weights=outcome.weights(split.training, True))
         )
-        if (levels := len(design.levels)) > 2:
+        if design.is_multiclass:
+            levels = len(design.levels)
             predicted = np.full((len(split.test), levels), 1 / levels)
         if training.size and np.ptp(training, axis=0).any():
             predicted = _predicted(training, values, test, outcome.loss)

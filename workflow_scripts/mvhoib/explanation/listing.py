@@ -74,7 +74,8 @@ def _add_groups(table: pd.DataFrame, values: np.ndarray, cohort: Cohort) -> None
 
     With three or more levels, the difference is the largest mean less the smallest.
     """
-    if len(labels := cohort.design.levels) > 2:
+    if cohort.design.is_multiclass:
+        labels = cohort.design.levels
         levels = levels_of(cohort.participants)
         for level, label in enumerate(labels):
             table[f"mean_{label}"] = values[levels == level].mean(0)

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from mvhoib.base.files import fingerprint, read_json, write_json
+from mvhoib.prediction.families import Record
 from mvhoib.settings.plain import plain
 from mvhoib.settings.stages import Task
 from mvhoib.workflow.job import Job
-
-Record = dict[str, Any]
 
 
 class Tasks:

@@ -71,8 +71,8 @@ class Findings:
             table = table[table["term"] == self.term].reset_index(drop=True)
         if "probability" in table:
             table["positive"] = table["label"] == self.cohort.design.labels[1]
-        elif name == "predictions" and len(labels := self.cohort.design.levels) > 2:
-            table["level"] = table["label"].map(labels.index)
+        elif name == "predictions" and self.cohort.design.is_multiclass:
+            table["level"] = table["label"].map(self.cohort.design.levels.index)
         return table
 
     @cached_property

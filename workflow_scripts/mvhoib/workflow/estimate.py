@@ -11,7 +11,7 @@ from mvhoib.models.sizes import refuse_dense
 from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.searches import SWEEP_STEPS
-from mvhoib.workflow.sizing import Shape, free_bytes, measure, other_bytes
+from mvhoib.workflow.sizing import Shape, free_bytes, other_bytes
 from mvhoib.workflow.stages import GRAPH, Stage
 from mvhoib.workflow.steps import STEPS
 
@@ -82,9 +82,7 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     `remaining` is the seconds of the jobs that are about to run, if a run has planned them.
     """
     study = plan.study
-    if not study.simulated:  # the atlas may now be fetched, and so give its true size
-        plan.sizing.shape = measure(study.atlas_source(), [], fetch=True)
-    size = Shape(plan.regions, plan.sizing.measured_shape.frames)
+    size = plan.sizing.measure_with_download()
     regions, subjects = plan.regions, plan.study.size
     optional = plan.views.optional()
     stages = [stage for stage in plan.stages if stage.order > 2]

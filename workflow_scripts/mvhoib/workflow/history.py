@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.stages import Question
 from mvhoib.workflow.fingerprints import Change
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.steps import job_of
+from mvhoib.workflow.steps import outdated_among
 
 log = logging.getLogger(__name__)
 
@@ -109,7 +108,7 @@ def _superseded(plan: Plan, then: History, now: History, is_edited: bool) -> lis
     unplanned = [plan.path(file) for file in then.files if file not in now.files]
     report = plan.fingerprints.last("report", {}) if "report.html" in now.files else None
     dropped = set(map(plan.fingerprints.path, report.read if report else ()))
-    verdicts = plan.fingerprints.outdated(unplanned, partial(job_of, plan))
+    verdicts = outdated_among(plan, unplanned)
     return [path for path in unplanned if path in dropped or verdicts.get(path, is_edited)]
 
 

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -139,3 +139,10 @@ class Sizing:
         with suppress(InputError, OSError):
             return measure(study.atlas_source(), study.used, fetch=False)
         return self.shape
+
+    def measure_with_download(self) -> Shape:
+        """Measure the study as a run may: it fetches the atlas, and raises if that is faulty."""
+        if not self.study.simulated:
+            self.measured_shape = measure(self.study.atlas_source(), self.study.used, fetch=True)
+            self.shape = replace(self.shape, regions=self.measured_shape.regions)
+        return self.measured_shape

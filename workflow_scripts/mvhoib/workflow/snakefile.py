@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from mvhoib.errors import InputError, describe, raise_together
@@ -19,7 +18,7 @@ from mvhoib.workflow.conductor import Conductor
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
 from mvhoib.workflow.snakemake_internals import SnakemakeRun, recognise_ended_jobs
-from mvhoib.workflow.steps import STEPS, job_of
+from mvhoib.workflow.steps import STEPS, outdated_among
 
 STARTED = time.time()
 log = logging.getLogger("mvhoib")
@@ -110,13 +109,13 @@ class Wiring:
     def explanation(self) -> list[str]:
         """Return the model's edges and tuples, unless they would be made for values.tsv alone."""
         plan = self.plan
+        if not plan.explains:
+            return []
         tables = [plan.path("edges.tsv"), plan.path("interactions.tsv")]
-        is_planned = self._run.asks_for(plan.path("report.html"), *tables)
-        if plan.explains and not is_planned and all(map(os.path.exists, tables)):
-            is_planned = not plan.fingerprints.outdated(tables, partial(job_of, plan)).get(
-                tables[0], True
-            )
-        return tables if plan.explains and is_planned else []
+        if self._run.asks_for(plan.path("report.html"), *tables):
+            return tables
+        exist = all(map(os.path.exists, tables))
+        return tables if exist and not outdated_among(plan, tables).get(tables[0], True) else []
 
     def on_error(self) -> None:
         """Repeat the causes of this run's failures last, where the user sees them."""

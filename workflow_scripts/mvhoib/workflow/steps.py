@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +69,11 @@ def job_of(
         settings=plain(step.settings(plan, wildcards)) | device,
         version=list(step.version),
     )
+
+
+def outdated_among(plan: Plan, paths: Iterable[str]) -> dict[str, bool]:
+    """Judge results that this run does not make. Those without a fingerprint are left out."""
+    return plan.fingerprints.outdated(paths, partial(job_of, plan))
 
 
 def _subject_files(job: Job) -> list[Path]:
