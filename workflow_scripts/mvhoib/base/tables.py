@@ -10,7 +10,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -221,14 +221,6 @@ def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
     if sheet.max_row * sheet.max_column > MOST_VALUES // 4:
         raise too_large(path, MOST_VALUES // 4, "cells of a workbook")
     return [(line, [text(cell) for cell in row]) for line, row in enumerate(sheet.iter_rows(), 1)]
-
-
-def header_position(
-    rows: Sequence[Row], fit: Callable[[list[str]], int], last: bool = False
-) -> int | None:
-    """Find the row whose cells `fit` a header best, if any fits. The first or `last` wins a tie."""
-    fits = {position: score for position, row in enumerate(rows) if (score := fit(row[1]))}
-    return max(reversed(fits) if last else fits, key=fits.__getitem__, default=None)
 
 
 def usual_width(rows: Sequence[Row]) -> int:

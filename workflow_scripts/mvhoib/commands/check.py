@@ -127,7 +127,7 @@ def _print_reading(records: dict[str, dict[str, Any]]) -> None:
     orientations = Counter(o for record in records.values() for o in record.get("orientations", ()))
     for orientation, count in orientations.most_common():
         print(f"{count} file(s) have their {orientation}.")
-    for note in notes.left_out(records):
+    for note in notes.readings(records) + notes.left_out(records):
         print(note)
     usable = {name: record for name, record in records.items() if not record["reason"]}
     edges = {name: record["edges"] for name, record in usable.items() if "edges" in record}

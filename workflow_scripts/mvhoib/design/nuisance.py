@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from mvhoib.base.learner import Learner
+from mvhoib.base.titles import column_key
 from mvhoib.design.participant import Participant
 from mvhoib.errors import InputError
-from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import MEASURED
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mvhoib.base.titles import column_key
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import PersonCentring, members_of, persons_of
 from mvhoib.design.nuisance import NuisanceCoding, covariate_names
 from mvhoib.design.participant import Participant
 from mvhoib.design.projection import orthonormal, unit_residual
 from mvhoib.design.terms import Term
-from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import DEAD_REGIONS
 from mvhoib.settings.stages import InferenceSettings
 

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from mvhoib.base import tables
+from mvhoib.base.titles import header_position
 from mvhoib.errors import InputError, UnusableScan, suggestion
 from mvhoib.imaging.compcor import acompcor_columns, is_compcor_term
 from mvhoib.imaging.strategies import Strategy
@@ -47,7 +48,7 @@ def read_confounds(
     if unnamed:
         header = [f"column {position + 1}" for position in range(tables.filled_width(rows[0][1]))]
     else:
-        start = tables.header_position(rows, lambda cells: sum(map(bool, cells)) > 1) or 0
+        start = header_position(rows, lambda cells: sum(map(bool, cells)) > 1) or 0
         header = _current_names(rows[start][1] if rows else [])
         rows = rows[start + 1 :]
     if len(rows) != frames:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mvhoib.base import tables
+from mvhoib.base.titles import header_position, key
 from mvhoib.errors import InputError, UnusableScan
 from mvhoib.imaging.confounds import FD
-from mvhoib.inputs.label_tables import key
 
 _TITLES = {key(FD), "coverage"}
 # Other columns, such as `exact_300`, mark a random sample for correlations of equal length.
@@ -20,7 +20,7 @@ def _columns(path: str) -> dict[str, list[str]]:
         raise UnusableScan(str(error)) from error
     # The one name of a single column may have been split at a space.
     rows = [(line, [FD] if key("".join(cells)) == key(FD) else cells) for line, cells in rows]
-    top = tables.header_position(rows, lambda cells: bool(_TITLES & {*map(key, cells)}), last=True)
+    top = header_position(rows, lambda cells: bool(_TITLES & {*map(key, cells)}), last=True)
     header, *body = (cells for _, cells in rows[top:])
     if top is None and _number(header[0]) is not None:  # early versions wrote no header
         header, body = [FD], [header, *body]

@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from mvhoib.base import tables
+from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.codes import code_key
-from mvhoib.inputs.scans import column_key
 
 log = logging.getLogger(__name__)
 

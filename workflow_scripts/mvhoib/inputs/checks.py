@@ -1,8 +1,8 @@
 """Whether a cohort can answer the question that the settings ask."""
 
+from mvhoib.base.titles import column_key
 from mvhoib.errors import suggestion
 from mvhoib.inputs.outcomes import rows_for
-from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import DEAD_REGIONS, MEASURED, Subject
 from mvhoib.settings.sections import Folds, Settings
 from mvhoib.settings.stages import Question

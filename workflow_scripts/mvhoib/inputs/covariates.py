@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from mvhoib.base.titles import column_key
 from mvhoib.errors import suggestion
 from mvhoib.inputs.cells import bounds, is_missing, numbers_of
 from mvhoib.inputs.codes import tidy, unified
-from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import MEASURED
 
 Covariates = dict[str, float | str]

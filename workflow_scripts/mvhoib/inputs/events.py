@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mvhoib.base import tables
+from mvhoib.base.titles import header_position
 from mvhoib.errors import InputError, listing, suggestion
 from mvhoib.inputs.codes import whole
 
@@ -67,7 +68,7 @@ def _titles(cells: list[str]) -> list[str]:
 def _rows(path: str) -> list[tuple[int, list[str]]]:
     """Return each row's line number, with its onset, duration and trial type as text."""
     rows = tables.read_rows(path)
-    top = tables.header_position(rows, lambda cells: len({*_COLUMNS} & {*_titles(cells)})) or 0
+    top = header_position(rows, lambda cells: len({*_COLUMNS} & {*_titles(cells)})) or 0
     header = _titles(rows[top][1])
     for column in _COLUMNS:
         if column not in header:

@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 from mvhoib.base import tables
 from mvhoib.base.files import AnyPath
+from mvhoib.base.titles import header_position, key
 from mvhoib.errors import InputError
 
 _CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber", "roilabel")
@@ -30,13 +30,6 @@ _COORDINATE_COLUMNS = (
     ("x", "y", "z"),
     ("r", "a", "s"),
 )
-
-
-@lru_cache(maxsize=1 << 14)
-def key(label: str) -> str:
-    """Return a label without case, punctuation or leading zeros, for comparing it with others."""
-    plain = re.sub(r"[\W_]", "", label.casefold()) or label
-    return str(int(plain)) if plain.isdecimal() else plain
 
 
 @dataclass(frozen=True)
@@ -81,9 +74,7 @@ def read_label_table(path: AnyPath) -> LabelTable:
     if start is None or (is_spaced and _are_names(rows)):
         return LabelTable(_listed_names(lines, path))
     titles = {*_CODE_COLUMNS, *_NAME_COLUMNS}
-    top = tables.header_position(
-        rows[:start], lambda cells: bool(titles & {*map(key, cells)}), last=True
-    )
+    top = header_position(rows[:start], lambda cells: bool(titles & {*map(key, cells)}), last=True)
     header = [] if top is None else list(map(key, rows[top][1]))
     body = _with_whole_names(rows[start:]) if is_spaced and not header else rows[start:]
     return _coded_table(body, header, path)

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mvhoib.base import tables
+from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.cells import Cells, is_missing, numbers_of
 from mvhoib.inputs.codes import tidy, unified, whole
-from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import Subject
 from mvhoib.settings.sections import UNSET, Folds
 from mvhoib.settings.stages import Question

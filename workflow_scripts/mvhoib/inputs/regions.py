@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mvhoib.base.files import AnyPath
+from mvhoib.base.titles import key
 from mvhoib.errors import InputError
 from mvhoib.inputs import aal
-from mvhoib.inputs.label_tables import LabelTable, key, read_label_table
+from mvhoib.inputs.label_tables import LabelTable, read_label_table
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ from glob import glob
 from typing import Any
 
 from mvhoib.base import tables
+from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs import bids, xcpd
 from mvhoib.inputs.folders import Folders
@@ -21,11 +22,6 @@ def _is_cohort_file(scan: Scan) -> bool:
     """Tell whether rows share a file on purpose. That of just two people is likelier a slip."""
     part = scan.part
     return bool(part and part.shared and (part.named or (part.row[1], part.person[1]) != (2, 2)))
-
-
-def column_key(name: str) -> str:
-    """Return a column's name in lower case, with underscores for spaces."""
-    return "_".join(name.casefold().split())
 
 
 class ScanFinder:

@@ -12,6 +12,7 @@ import yaml
 from jsonschema import Draft202012Validator
 
 from mvhoib.base import tables
+from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
 from mvhoib.inputs.bids import unfetched
@@ -19,7 +20,7 @@ from mvhoib.inputs.cells import Cells, parse_filter
 from mvhoib.inputs.codes import code_key, spelt_as, tidy, unified, whole
 from mvhoib.inputs.covariates import Covariates, read_covariates
 from mvhoib.inputs.outcomes import Row, rows_for
-from mvhoib.inputs.scans import ScanFinder, column_key
+from mvhoib.inputs.scans import ScanFinder
 from mvhoib.inputs.sharing import placed
 from mvhoib.inputs.sheet_rows import read_sheet_rows
 from mvhoib.inputs.subject import Subject, own_family

@@ -5,9 +5,9 @@ import re
 from collections import Counter
 
 from mvhoib.base import tables
+from mvhoib.base.titles import column_key, header_position
 from mvhoib.errors import InputError
 from mvhoib.inputs.cells import Cells
-from mvhoib.inputs.scans import column_key
 from mvhoib.settings.sections import Sheet
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ def _header_position(rows: list[tables.Row], options: Sheet) -> int:
         names_subject = subject_columns & set(map(column_key, cells))
         return 2 if names_subject else sum(map(bool, cells)) >= width - 1
 
-    return tables.header_position(rows, fit) or 0
+    return header_position(rows, fit) or 0
 
 
 def _is_summary(cells: Cells) -> bool:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mvhoib.base.files import AnyPath
+from mvhoib.base.titles import key
 from mvhoib.errors import InputError, SheetMismatch, listing
 from mvhoib.inputs.bids import natural, near_match
-from mvhoib.inputs.label_tables import key
 from mvhoib.series.containers import Cells, Variables, flattened, is_numeric
 from mvhoib.series.stacked import plain_id
 from mvhoib.settings.stages import ScanSlice

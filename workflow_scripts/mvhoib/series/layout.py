@@ -7,8 +7,9 @@ import numpy as np
 
 from mvhoib.base.files import AnyPath
 from mvhoib.base.tables import number
+from mvhoib.base.titles import key
 from mvhoib.errors import InputError
-from mvhoib.inputs.regions import Regions, key
+from mvhoib.inputs.regions import Regions
 from mvhoib.series.grid import Grid
 from mvhoib.series.scores import dead_regions, z_scores
 

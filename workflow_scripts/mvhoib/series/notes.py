@@ -23,6 +23,14 @@ def _whose(subjects: list[str], records: Records) -> str:
     return f"{len(subjects)} subject(s) ({listing(subjects, 5)})"
 
 
+def readings(records: Records) -> list[str]:
+    """Write a sentence for each way in which some files were understood."""
+    return [
+        f"In the files of {_whose(subjects, records)}, {note}."
+        for note, subjects in _subjects_by_note(records, "read_as").items()
+    ]
+
+
 def left_out(records: Records) -> list[str]:
     """Write a sentence for each kind of thing that was left out of some files."""
     return [

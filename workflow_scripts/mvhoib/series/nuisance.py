@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mvhoib.inputs.label_tables import key
+from mvhoib.base.titles import key
 
 _TISSUES = "global|gs|(whole)?brain|csf|cerebrospinalfluid|(lateral)?ventricles|whitematter|wm"
 _SIGNALS = (

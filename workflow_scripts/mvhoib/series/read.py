@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mvhoib.base.files import AnyPath
+from mvhoib.base.titles import key
 from mvhoib.errors import InputError, SheetMismatch, UnusableScan, listing, suggestion
-from mvhoib.inputs.regions import Regions, key, labelled, read_labels
+from mvhoib.inputs.regions import Regions, labelled, read_labels
 from mvhoib.series.formats import read_grids
 from mvhoib.series.grid import Grid
 from mvhoib.series.layout import counted_prefix, evidence_of, frames_are_rows

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mvhoib.base.titles import key
 from mvhoib.imaging import xcpd
-from mvhoib.inputs.regions import Regions, aliases_in, key
+from mvhoib.inputs.regions import Regions, aliases_in
 from mvhoib.inputs.subject import Scan
 from mvhoib.series import blocks, qc
 from mvhoib.series.read import Series, mixed_atlases, read_values

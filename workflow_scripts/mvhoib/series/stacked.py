@@ -10,9 +10,9 @@ import numpy as np
 
 from mvhoib.base import tables
 from mvhoib.base.files import AnyPath
+from mvhoib.base.titles import key
 from mvhoib.errors import InputError, SheetMismatch, listing
 from mvhoib.inputs.bids import natural, near_match
-from mvhoib.inputs.label_tables import key
 from mvhoib.series.grid import Grid
 from mvhoib.series.text import is_comment, numbers_in, text_grid
 from mvhoib.settings.stages import ScanSlice

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from mvhoib.base.titles import key
 from mvhoib.errors import InputError, SheetMismatch
 from mvhoib.inputs.catalogue import CC200
-from mvhoib.inputs.regions import Regions, key, read_labels
+from mvhoib.inputs.regions import Regions, read_labels
 from mvhoib.series.formats import read_grids
 from mvhoib.series.layout import Evidence, evidence_of, frames_are_rows
 from mvhoib.series.read import numbers_them, oriented

@@ -4,11 +4,11 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 
+from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.inputs import bids
 from mvhoib.inputs.catalogue import ATLASES, CC200
-from mvhoib.inputs.scans import column_key
 from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.models.registry import BASELINE, METHODS, adjustment_problems
 from mvhoib.settings.estimator import Estimator
