@@ -1,7 +1,7 @@
 """`mvhoib check`: all that can be known about a study before it runs. It writes nothing."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 from mvhoib.base.files import checksum
@@ -12,13 +12,14 @@ from mvhoib.design.splits import make_split
 from mvhoib.design.study import Design
 from mvhoib.errors import UnusableScan, listing
 from mvhoib.information import connectivity, cost
-from mvhoib.inputs.catalogue import caution
+from mvhoib.inputs.atlas_notes import atlas_notes
 from mvhoib.inputs.outcomes import rows_for, visits_of
-from mvhoib.inputs.regions import Regions
+from mvhoib.inputs.regions import Regions, networks_of
 from mvhoib.inputs.subject import Subject
 from mvhoib.inputs.subset import subset_of
 from mvhoib.jobs.parcels import refuse_few
-from mvhoib.series import notes, qc, typicality
+from mvhoib.series import notes, qc
+from mvhoib.series.oddities import CohortCorrelations
 from mvhoib.series.runs import read_runs
 from mvhoib.series.survey import regions_without_image, shared_regions
 from mvhoib.settings.plain import Config
@@ -48,9 +49,7 @@ def _record(
             runs = read_runs(subject.scans, regions, atlas, settings, all_regions)
             record = runs.quality | {"likeness": qc.likeness(runs.series)}
             if len(runs.series) > 1:
-                record["edges"] = typicality.sampled_edges(
-                    connectivity.correlations(runs.series)[0]
-                )
+                record["correlations"] = connectivity.correlations(runs.series)[0]
         else:
             from mvhoib.commands.preview import preview
 
@@ -77,9 +76,12 @@ def _checksum_look_alikes(subjects: list[Subject]) -> dict[str, str]:
 
 
 def _records(
-    plan: Plan, regions: Regions, all_regions: Regions, atlas: Any
+    plan: Plan, collected: CohortCorrelations, all_regions: Regions, atlas: Any
 ) -> dict[str, dict[str, Any]]:
-    """Return each subject's QC record. Series are read in full, and some preprocessed images."""
+    """Return each subject's QC record. Series are read in full, and some preprocessed images.
+
+    The correlations of the usable ones go to `collected`.
+    """
     settings = plan.study.series_settings()
     budget = _IMAGE_BYTES
     records = {}
@@ -90,7 +92,10 @@ def _records(
         if image_kinds and "raw" not in image_kinds:
             budget -= _size(subject)
             whole = budget >= 0
-        records[subject.id] = _record(subject, regions, all_regions, atlas, settings, whole)
+        record = _record(subject, collected.regions, all_regions, atlas, settings, whole)
+        if (correlations := record.pop("correlations", None)) is not None and not record["reason"]:
+            collected.add(subject.id, correlations, from_file=not image_kinds)
+        records[subject.id] = record
         if not whole:
             unread.append(subject)
     if unread:
@@ -122,17 +127,32 @@ def _refuse_splits(plan: Plan, included: list[Subject], regions: Regions) -> Non
         make_split(cohort, key, plan.settings.folds)
 
 
-def _print_reading(records: dict[str, dict[str, Any]]) -> None:
+def _print_reading(records: dict[str, dict[str, Any]], collected: CohortCorrelations) -> None:
     """Print how the files were read, what was left out of them, and what looks wrong."""
     orientations = Counter(o for record in records.values() for o in record.get("orientations", ()))
     for orientation, count in orientations.most_common():
         print(f"{count} file(s) have their {orientation}.")
     for note in notes.readings(records) + notes.left_out(records):
         print(note)
-    usable = {name: record for name, record in records.items() if not record["reason"]}
-    edges = {name: record["edges"] for name, record in usable.items() if "edges" in record}
-    for warning in notes.warnings(records) + typicality.warnings(typicality.typicality(edges)):
+    for warning in notes.warnings(records) + collected.oddities().warnings:
         print(f"Warning: {warning}")
+
+
+def _print_exclusions(subjects: list[Subject], records: dict[str, dict[str, Any]]) -> None:
+    """Print who would be excluded. A reason that differs only by its files stands once."""
+    by_reason = defaultdict(list)
+    for subject in subjects:
+        if reason := records[subject.id]["reason"]:
+            files = {file for scan in subject.scans for file in scan.files()}
+            for file in sorted(files, key=len, reverse=True):
+                reason = reason.replace(file, "")
+            by_reason[reason].append(subject.id)
+    count = sum(map(len, by_reason.values()))
+    print(f"{count} subject(s) would be excluded" + (":" if count else "."))
+    for first, *others in list(by_reason.values())[:_SHOWN]:
+        print(f"  {first}: {records[first]['reason']}")
+        if others:
+            print(f"    The same holds for {len(others)} more: {listing(others, _SHOWN)}.")
 
 
 def check(config: Config) -> int:
@@ -149,8 +169,6 @@ def check(config: Config) -> int:
     print(f"{plan.study.sheet}: {used} in use ({labels}), {len(plan.study.sites)} site(s).")
     for reason, count in Counter(s.left_out for s in plan.study.subjects if s.left_out).items():
         print(f"  {count} {reason}")
-    if warning := caution(source):
-        print(f"Warning: {warning}")
     all_regions = regions_without_image(source)
     atlas = None
     if all_regions is None:
@@ -168,16 +186,14 @@ def check(config: Config) -> int:
     if source.peeked:
         why = shared_regions(source.peeked, source.layout, source.selection, source.peeked_parts)[1]
         print(f"The first files have {len(all_regions)} regions. Their frames were found {why}.")
-    if dropped := [name for name in all_regions.names if name not in regions.names]:
-        print(f"Left out by `regions`: {len(dropped)} of {len(all_regions)} ({listing(dropped)}).")
-    records = _records(plan, regions, all_regions, atlas)
-    _print_reading(records)
+    reading = atlas_notes(source, all_regions, regions)
+    print("\n".join(reading.notes + [f"Warning: {warning}" for warning in reading.warnings]))
+    collected = CohortCorrelations(regions, networks_of(regions, source.labels))
+    records = _records(plan, collected, all_regions, atlas)
+    _print_reading(records, collected)
     judged = completed(plan.study.used, records, plan.study.question)
-    reasons = {name: record["reason"] for name, record in judged.items() if record["reason"]}
-    print(f"{len(reasons)} subject(s) would be excluded" + (":" if reasons else "."))
-    for name, reason in list(reasons.items())[:_SHOWN]:
-        print(f"  {name}: {reason}")
-    included = [subject for subject in plan.study.used if subject.id not in reasons]
+    _print_exclusions(plan.study.used, judged)
+    included = [subject for subject in plan.study.used if not judged[subject.id]["reason"]]
     limited = plan.views.limited_in_frames()
     for subject in included:
         cost.refuse_long(limited, records[subject.id]["frames"], f"{subject.scans[0].path}: ")

@@ -24,8 +24,11 @@ from mvhoib.evaluation.multiclass import normalised
 from mvhoib.evaluation.scoring import SCORINGS, scoring_for
 from mvhoib.imaging.strategies import strategy_of
 from mvhoib.inputs.codes import spelt_as
+from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Subject
-from mvhoib.series import stored
+from mvhoib.jobs.gather import stored_correlations
+from mvhoib.series import notes, stored
+from mvhoib.series.oddities import Oddities
 from mvhoib.settings.plain import Config, plain
 from mvhoib.settings.reading import merged
 from mvhoib.training.ensemble import Ensemble
@@ -112,6 +115,19 @@ def _predicted(models: list[Ensemble], people: list[Participant]) -> np.ndarray:
     return normalised(np.column_stack(columns)) if len(models) > 1 else columns[0]
 
 
+def _oddities(plan: Plan, study: Origin, included: list[Subject]) -> Oddities:
+    """Judge the scans by the model's own. If it keeps nothing of those, judge them as a cohort."""
+    regions, labels = Regions.from_json(study.atlas["regions"]), plan.settings.atlas.labels
+    collected = stored_correlations(Path(plan.path("subjects")), included, regions, labels)
+    if study.usual:
+        return collected.oddities_against(study.usual)
+    print(
+        "The model keeps no mean of its training scans, so these cannot be compared with them. "
+        "Make sure that their regions are in the same order."
+    )
+    return collected.oddities()
+
+
 def predict(path: str, config: Config) -> int:
     """Write the predictions of the model in `path`, and metrics if the sheet has outcomes."""
     models, study = load_models(path)
@@ -130,6 +146,11 @@ def predict(path: str, config: Config) -> int:
         plan, plan.stages if plan.settings.store_tensors is True else plan.views.needed()
     )
     listed, included = inclusion.statuses(plan.study.subjects, records)
+    oddities = _oddities(plan, study, included)
+    for row in listed:
+        row["typicality"] = oddities.typicality.get(row["id"])
+    for warning in notes.warnings(records) + oddities.warnings:
+        log.warning("%s", warning)
     tables.write_table(plan.path("subjects.tsv"), listed, inclusion.COLUMNS)
     if not included:
         raise InputError(
@@ -153,9 +174,10 @@ def predict(path: str, config: Config) -> int:
     table = pd.DataFrame(
         scoring.cells(p, value, study.labels)
         | {"subject": s.name, "label": s.label or None, "in_training": p.source in seen}
+        | {"atypical": s.id in oddities.flagged if oddities.usual else None}
         for s, p, value in zip(included, people, predicted)
     ).assign(family=families_of(people), fold=1)
-    columns = ["subject", *scoring.written, "in_training"]
+    columns = ["subject", *scoring.written, "in_training", "atypical"]
     tables.write_table(plan.path("predictions.tsv"), table.to_dict("records"), columns)
     print(f"Predicted {len(people)} of {len(listed)} subjects: {plan.path('predictions.tsv')}")
 

@@ -110,22 +110,34 @@ def from_maps(path: str, table: str | None) -> Atlas:
         maps = np.nan_to_num(np.asarray(image.dataobj, np.float32))
     count = maps.shape[3]
     inside = maps.any(-1)
-    regions = (
-        read_labels(table) if table else Regions(tuple(f"Network {n + 1}" for n in range(count)))
-    )
-    if len(regions) != count:
-        raise InputError(
-            f"{path} has {count} maps, but {table} names {len(regions)}. Give its own table."
-        )
+    names = _names_of_maps(count, path, table)
     if not (spread := maps[inside].std(0)).all():
         raise InputError(f"{path}: map {np.argmin(spread) + 1} is empty. Remove it.")
     scores = maps[inside] / spread
     labels = np.zeros(inside.shape, np.int16)
     labels[inside] = np.where(scores.max(1) > 2, scores.argmax(1) + 1, 0)
     peaks = _world_points(np.argwhere(inside)[scores.argmax(0)], image.affine)
-    return Atlas(
-        Regions(regions.names, tuple(range(1, count + 1)), peaks), labels, image.affine, maps
-    )
+    return Atlas(Regions(names, tuple(range(1, count + 1)), peaks), labels, image.affine, maps)
+
+
+def _names_of_maps(count: int, path: str, table: str | None) -> tuple[str, ...]:
+    """Name each map by its number in the table. One that the table skips is called by its number.
+
+    Codes that cannot number the maps, such as those of a larger decomposition, go by their rows.
+    """
+    if table is None:
+        return tuple(f"Network {number}" for number in range(1, count + 1))
+    rows = [code for code, _ in read_label_table(table).entries]
+    regions = read_labels(table, range(1, count + 1) if rows and min(rows) == 0 else None)
+    name_of = dict(zip(regions.codes or (), regions.names))
+    if len(name_of) == count < max(name_of):
+        return tuple(name_of[code] for code in rows if code)
+    is_cut_short = max(name_of) == len(name_of) < count
+    if max(name_of) > count or is_cut_short:
+        raise InputError(
+            f"{path} has {count} maps, but {table} names {len(regions)}. Give its own table."
+        )
+    return tuple(name_of.get(number, str(number)) for number in range(1, count + 1))
 
 
 def from_spheres(table: str, radius: float) -> Atlas:
@@ -137,8 +149,6 @@ def from_spheres(table: str, radius: float) -> Atlas:
             f"{table} has no columns x, y and z. For images, atlas.labels needs them to place "
             "spheres, or else atlas.image or atlas.maps."
         )
-    if 0 in listed:
-        raise InputError(f"{table} gives a point the code 0, which is no region. Count from 1.")
     centres = np.array(regions.coordinates)
     if np.abs(centres).max() > 150:
         raise InputError(f"{table} has points far outside the brain. Give them in MNI mm.")

@@ -1,5 +1,17 @@
 """The 116 regions of AAL (Tzourio-Mazoyer et al. 2002): code, name, and centroid in MNI mm."""
 
+# A code's thousands give its lobe. The insula's two regions are too few to stand alone.
+LOBES = {
+    2: "Frontal lobe",
+    3: "Limbic lobe and insula",
+    4: "Limbic lobe and insula",
+    5: "Occipital lobe",
+    6: "Parietal lobe",
+    7: "Subcortical nuclei",
+    8: "Temporal lobe",
+    9: "Cerebellum",
+}
+
 TABLE = """\
 2001 Precentral_L -40 -6 51
 2002 Precentral_R 40 -8 52

@@ -1,50 +1,24 @@
 """Parsing an atlas's table of labels, in the forms in which atlases are published."""
 
 import re
-from dataclasses import dataclass, field
 
 from mvhoib.base import tables
 from mvhoib.base.files import AnyPath
-from mvhoib.base.titles import header_position, key
+from mvhoib.base.titles import columns_titled, header_position, key
 from mvhoib.errors import InputError
-
-_CODE_COLUMNS = ("index", "value", "id", "code", "label", "roi", "number", "roinumber", "roilabel")
-_NAME_COLUMNS = (
-    "name",
-    "labelname",
-    "roiname",
-    "region",
-    "label",
-    "roi",
-    "regionname",
-    "parcelname",
-)
-_NETWORK_COLUMNS = (
-    "network", "networks", "networkname", "networklabel", "community", "communityyeo", "system",
-)  # fmt: skip
-_COLOUR_COLUMNS = ({"r", "g", "b"}, {"red", "green", "blue"}, {"color"}, {"colour"})
-_COORDINATE_COLUMNS = (
-    ("mnix", "mniy", "mniz"),
-    ("xmni", "ymni", "zmni"),
-    ("xmm", "ymm", "zmm"),
-    ("x", "y", "z"),
-    ("r", "a", "s"),
+from mvhoib.inputs.hemispheres import left_and_right, side_of
+from mvhoib.inputs.label_columns import (
+    CODE_TITLES,
+    NAME_TITLES,
+    LabelTable,
+    axes_in,
+    coded_table,
+    speaks_of_networks,
 )
 
-
-@dataclass(frozen=True)
-class LabelTable:
-    """A table's (code, name) entries, and any networks and MNI coordinates by code.
-
-    `aliases` are the codes of the regions' other names. A table that `is_lookup` gives colours or
-    names to many images' codes, and so may list more than one image has.
-    """
-
-    entries: list[tuple[int, str]]
-    networks: dict[int, str] = field(default_factory=dict)
-    coordinates: dict[int, tuple[float, ...]] = field(default_factory=dict)
-    aliases: dict[str, int] = field(default_factory=dict)
-    is_lookup: bool = False
+_CODE_OF_A_SIDE = re.compile(r"(\w+ )?(ids?|index|idx|labels?|codes?|values?|numbers?|no|rois?)?")
+_BOTH_SIDES = re.compile(r"(?<![a-z])(lh?|left) ?[(/] ?(rh?|right)(?![a-z])\)?", re.IGNORECASE)
+_POINT = re.compile(r"[(\[]? ?(-?[\d.]+)[,; ]+(-?[\d.]+)[,; ]+(-?[\d.]+) ?[)\]]?")
 
 
 def read_label_table(path: AnyPath) -> LabelTable:
@@ -64,20 +38,100 @@ def read_label_table(path: AnyPath) -> LabelTable:
         for line, cells in tables.rows_of(content, path)
         if not cells[0].startswith("#") or re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])  # Excel's error
     ]
-    if rows and "centerofmass" in map(key, rows[0][1]):
+    if rows and columns_titled(rows[0][1], ["center of mass"]):
         rows = _craddock_rows(rows)
     if entries := _neuromark_entries(rows):
         return LabelTable(entries, {code: name.rpartition(" ")[0] for code, name in entries})
-    rows = _numbered_points(rows)
+    rows = _numbered_points(_with_split_points(_one_side_a_row(rows)))
     start = _first_coded_row(rows)
     is_spaced = bool(text) and tables.delimiter_of(text) is None
     if start is None or (is_spaced and _are_names(rows)):
         return LabelTable(_listed_names(lines, path))
-    titles = {*_CODE_COLUMNS, *_NAME_COLUMNS}
-    top = header_position(rows[:start], lambda cells: bool(titles & {*map(key, cells)}), last=True)
-    header = [] if top is None else list(map(key, rows[top][1]))
+    top = header_position(rows[:start], _has_known_title, last=True)
+    if top is None and start and _titles_every_column(rows[start - 1 :], is_spaced):
+        top = start - 1
+    header = [] if top is None else rows[top][1]
     body = _with_whole_names(rows[start:]) if is_spaced and not header else rows[start:]
-    return _coded_table(body, header, path)
+    return coded_table(body, header, path)
+
+
+def _has_known_title(cells: list[str]) -> bool:
+    return bool(columns_titled(cells, CODE_TITLES + NAME_TITLES))
+
+
+def _titles_every_column(rows: list[tables.Row], is_spaced: bool) -> bool:
+    """Tell whether the first row is a header of unknown titles. Spaced words may be a caption."""
+    cells, width = rows[0][1], tables.usual_width(rows[1:])
+    is_whole = tables.filled_width(cells) == width > 1 and all(cells[1:width])
+    return is_whole and (not is_spaced or any(map(speaks_of_networks, cells[1:])))
+
+
+def _sided_codes(rows: list[tables.Row], top: int) -> tuple[int, int] | None:
+    """Find the columns of left and right codes, if the row `top` titles two such."""
+    for others, (left, right) in left_and_right(rows[top][1]).items():
+        cells = ["".join(row[n : n + 1]) for _, row in rows[top + 1 :] for n in (left, right)]
+        are_codes = 2 * sum(map(str.isdecimal, cells)) > len(cells)
+        if are_codes and _CODE_OF_A_SIDE.fullmatch(others):
+            return left, right
+    return None
+
+
+def _one_side_a_row(rows: list[tables.Row]) -> list[tables.Row]:
+    """Split each row that has a left and a right code in two, as in Brainnetome's workbook."""
+    found = ((top, _sided_codes(rows, top)) for top in range(min(5, len(rows))))
+    top, codes = next(((top, codes) for top, codes in found if codes), (0, None))
+    if codes is None:
+        return rows
+    line, header = rows[top]
+    pairs = {title: pair for title, pair in left_and_right(header).items() if pair != codes}
+    paired = {*codes, *(column for pair in pairs.values() for column in pair)}
+    shared = [column for column in range(len(header)) if column not in paired]
+    split = []
+    above = [""] * len(header)
+    for number, cells in rows[top + 1 :]:
+        cells = cells + [""] * len(header)
+        above = [cell or merged for cell, merged in zip(cells, above)]  # a merged cell spans rows
+        is_midline = cells[codes[0]] == cells[codes[1]]
+        for at, side in enumerate([""] if is_midline else ["L", "R"]):
+            if cells[codes[at]].casefold() not in (*tables.MISSING, "-"):
+                own = [cells[pair[at]] for pair in pairs.values()]
+                split.append((number, cells[codes[at]], side, own + [above[n] for n in shared]))
+    titles = [*pairs, *(header[column] for column in shared)]
+    columns = [list(column) for column in zip(*(cells for *_, cells in split))]
+    texts = [n for n, cells in enumerate(columns) if all(map(_is_name, cells))]
+    if not texts:
+        return rows
+    name = max(texts, key=lambda n: (len(set(columns[n])), titles[n] in NAME_TITLES))
+    return [(line, ["index", "name", *titles[:name], *titles[name + 1 :]])] + [
+        (number, [code, _name_on(side, cells[name]), *cells[:name], *cells[name + 1 :]])
+        for number, code, side, cells in split
+    ]
+
+
+def _is_name(cell: str) -> bool:
+    return tables.is_text(cell) and not _POINT.fullmatch(cell)
+
+
+def _name_on(side: str, name: str) -> str:
+    """Turn `SFG_L(R)_7_1` into the name of one side. A name that states no side gets it added."""
+    name = _BOTH_SIDES.sub(side, name)
+    return f"{name}_{side}" if side and side_of(name)[0] != side else name
+
+
+def _with_split_points(rows: list[tables.Row]) -> list[tables.Row]:
+    """Turn a column of MNI points, such as `-6, 18, 54`, into the columns x, y and z."""
+    top = header_position(rows[:5], lambda cells: any("mni" in key(cell) for cell in cells))
+    if top is None or axes_in(rows[top][1]):
+        return rows
+    for column, title in enumerate(rows[top][1]):
+        points = [_POINT.fullmatch("".join(row[column : column + 1])) for _, row in rows[top + 1 :]]
+        if "mni" in key(title) and all(points):
+            axes = [("x", "y", "z"), *(point.groups() for point in points if point)]
+            return [
+                (line, [*cells[:column], *three, *cells[column + 1 :]])
+                for (line, cells), three in zip(rows[top:], axes)
+            ]
+    return rows
 
 
 def _plain_cell(cell: str) -> str:
@@ -115,10 +169,10 @@ def _with_whole_names(rows: list[tables.Row]) -> list[tables.Row]:
 def _numbered_points(rows: list[tables.Row]) -> list[tables.Row]:
     """Give a table of coordinates that has no codes a column `index`. Others stay as they are."""
     for position, (line, cells) in enumerate(rows[: min(5, len(rows) - 1)]):
-        header = list(map(key, cells))
-        if _axes_in(header):
-            below = zip(header, rows[position + 1][1])
-            if any(title in (*_CODE_COLUMNS, "") and cell.isdecimal() for title, cell in below):
+        if axes_in(cells):
+            below = rows[position + 1][1]
+            coded = columns_titled(cells[: len(below)], (*CODE_TITLES, ""))
+            if any(below[column].isdecimal() for column in coded):
                 return rows
             return [(line, ["index", *cells]), *_counted(rows[position + 1 :])]
     points = [[tables.number(cell) for cell in cells[:3]] for _, cells in rows]
@@ -144,7 +198,7 @@ def _workbench_entries(lines: list[str]) -> list[tuple[int, str]]:
 def _first_coded_row(rows: list[tables.Row]) -> int | None:
     """Find the first row with a code in its first three cells, or anywhere under a header."""
     width = 3
-    if rows and set(map(key, rows[0][1])) & set(_CODE_COLUMNS):
+    if rows and columns_titled(rows[0][1], CODE_TITLES):
         width = max(width, len(rows[0][1]))
     for position, (_, cells) in enumerate(rows):
         if any(cell.isdecimal() for cell in cells[:width]):
@@ -156,80 +210,15 @@ def _listed_names(names: list[str], path: AnyPath) -> list[tuple[int, str]]:
     """Number the names of a file that has one a line, after any header or background."""
     if len(names) < 2 or any("\t" in name for name in names):
         raise InputError(f"{path} has no region codes. Give the columns index and name.")
-    if key(names[0]) in (*_NAME_COLUMNS, "background"):
+    if columns_titled(names[:1], (*NAME_TITLES, "background")):
         names = names[1:]
     return list(enumerate(names, 1))
-
-
-def _coded_table(rows: list[tables.Row], header: list[str], path: AnyPath) -> LabelTable:
-    """Parse rows that each hold a code. The header is given as keys, and may be empty."""
-
-    def choose_column(titles: tuple[str, ...], candidates: list[int], default: int) -> int:
-        for title in titles:
-            if title in header and header.index(title) in candidates:
-                return header.index(title)
-        return candidates[0] if candidates else default
-
-    first_row = rows[0][1]
-    integers = [column for column, cell in enumerate(first_row) if cell.isdecimal()]
-    code = choose_column(_CODE_COLUMNS, integers, default=0)
-    rows = [row for row in rows if row[1][code : code + 1] != ["0"] or _has_point(row, header)]
-    columns = [
-        ["".join(cells[column : column + 1]) for _, cells in rows]
-        for column in range(max(len(first_row), len(header)))
-    ]
-    texts = [
-        n for n, cells in enumerate(columns) if 2 * sum(map(tables.is_text, cells)) > len(cells)
-    ]
-    texts = [column for column in texts if len(set(columns[column])) > 1 or len(rows) == 1]
-    texts.sort(key=lambda column: -len(set(columns[column])))  # names differ, and networks repeat
-    name = choose_column(_NAME_COLUMNS, texts, default=code)
-    for line, cells in rows:
-        if len(cells) <= max(code, name) or not cells[code].isdecimal() or not cells[name]:
-            raise InputError(f"{path}, line {line}: give each region a whole number and a name.")
-
-    network = next((title for title in _NETWORK_COLUMNS if title in header), None)
-    axes = _axes_in(header)
-    codes = [int(cells[code]) for _, cells in rows]
-    aliases = {
-        alias: region
-        for column in texts
-        if "label" in "".join(header[column : column + 1])
-        for alias, region in zip(columns[column], codes)
-        if columns[column].count(alias) == 1
-    }
-    bytes_columns = [all(c.isdecimal() and int(c) < 256 for c in cells) for cells in columns]
-    has_colours = any(titles <= set(header) for titles in _COLOUR_COLUMNS) or (
-        not header and sum(bytes_columns[code + 1 :]) >= 3
-    )
-    table = LabelTable(list(zip(codes, columns[name])), aliases=aliases, is_lookup=has_colours)
-    for line, cells in rows:
-        region = int(cells[code])
-        padded = cells + [""] * len(header)
-        if network:
-            table.networks[region] = padded[header.index(network)]
-        if axes:
-            point = [tables.number(padded[header.index(axis)]) for axis in axes]
-            if region != 0 and any(value is None or value != value for value in point):
-                raise InputError(f"{path}, line {line}: x, y and z must be numbers (MNI mm).")
-            table.coordinates[region] = tuple(value or 0.0 for value in point)
-    return table
-
-
-def _axes_in(header: list[str]) -> tuple[str, ...] | None:
-    return next((titles for titles in _COORDINATE_COLUMNS if set(titles) <= set(header)), None)
-
-
-def _has_point(row: tables.Row, header: list[str]) -> bool:
-    """Tell whether a row has coordinates other than the origin, which a background has not."""
-    cells = dict(zip(header, row[1]))
-    return any(abs(tables.number(cells.get(axis, "")) or 0) > 0 for axis in _axes_in(header) or ())
 
 
 def _craddock_rows(rows: list[tables.Row]) -> list[tables.Row]:
     """Turn Craddock's rows (number, volume, `(x;y;z)`, overlaps) into index, x, y and z."""
     (header_line, header), *body = rows
-    centre = list(map(key, header)).index("centerofmass")
+    centre = columns_titled(header, ["center of mass"])[0]
     converted = [(header_line, ["index", "x", "y", "z"])]
     for line, cells in body:
         point = cells[centre] if centre < len(cells) else ""
@@ -243,8 +232,10 @@ def _neuromark_entries(rows: list[tables.Row]) -> list[tuple[int, str]]:
     if not all(not name.isdecimal() and all(map(str.isdecimal, codes)) for name, codes in domains):
         return []
     entries = [(int(code), f"{name} {code}") for name, codes in domains for code in codes]
-    complete = sorted(code for code, _ in entries) == list(range(1, len(entries) + 1))
-    return entries if complete and len(entries) > len(rows) else []
+    codes = sorted(code for code, _ in entries)
+    is_complete = codes == list(range(1, len(entries) + 1))
+    is_ragged = len({len(own) for _, own in domains if own}) > 1 and len(set(codes)) == len(codes)
+    return entries if (is_complete or is_ragged) and len(entries) > len(rows) else []
 
 
 def _xml_table(content: bytes, path: AnyPath) -> LabelTable:

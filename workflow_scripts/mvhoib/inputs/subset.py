@@ -1,10 +1,11 @@
 """The part of an atlas that `regions.keep` and `regions.drop` choose."""
 
 import re
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from mvhoib.errors import InputError, suggestion
-from mvhoib.inputs.regions import Regions, networks_of
+from mvhoib.inputs.regions import Regions, networks_of, read_labels
 from mvhoib.settings.sections import RANGES
 from mvhoib.settings.stages import AtlasSource
 
@@ -12,7 +13,8 @@ from mvhoib.settings.stages import AtlasSource
 def subset_of(regions: Regions, source: AtlasSource) -> Regions:
     """Return the regions that the study uses, in the atlas's order."""
     subset = source.subset
-    if not (subset.keep or subset.drop):
+    unlisted = unlisted_maps(regions, source)
+    if not (subset.keep or subset.drop or unlisted):
         return regions
     networks = networks_of(regions, source.labels)
     chosen: dict[str, set[int]] = {"keep": set(), "drop": set()}
@@ -26,7 +28,18 @@ def subset_of(regions: Regions, source: AtlasSource) -> Regions:
                     f"patterns with *, networks, or ranges within 1-{len(regions)}."
                 )
             positions.update(matches)
-    return regions.at(sorted((chosen["keep"] or set(range(len(regions)))) - chosen["drop"]))
+    kept = (chosen["keep"] or set(range(len(regions)))) - chosen["drop"] - set(unlisted)
+    if regions.codes is None and not all(map(str.isdecimal, regions.names)):
+        regions = replace(regions, codes=regions.atlas_numbers)  # or the subset would lose them
+    return regions.at(sorted(kept))
+
+
+def unlisted_maps(regions: Regions, source: AtlasSource) -> list[int]:
+    """Return the positions of the maps that their table leaves out, as NeuroMark 3's lists do."""
+    if not (source.maps and source.labels):
+        return []
+    listed = read_labels(source.labels).names
+    return [position for position, name in enumerate(regions.names) if name not in listed]
 
 
 def _matches(item: str, regions: Regions, networks: dict[str, list[int]]) -> list[int]:

@@ -18,7 +18,8 @@ def tabulate_reliability(job: Job, orders: list[int], seed: int, tested: Estimat
 def describe_group(job: Job, orders: list[int], seed: int, estimator: Estimator) -> None:
     """Write the group's redundancy and synergy, and each scan's values."""
     cohort, labels = Cohort.read(job.input("cohort")), job.optional("labels")
-    job.write_tables(one_group.group_tables(cohort, labels, orders, estimator, seed))
+    tables = one_group.group_tables(cohort, labels, orders, estimator, seed)
+    job.write_tables(tables, cohort.regions)
 
 
 def compare_with_surrogates(
@@ -27,4 +28,4 @@ def compare_with_surrogates(
     """Write the tests of the excess: of each order's brain-wide level, and of every tuple."""
     cohort, backend = Cohort.read(job.input("cohort")), Backend.on(choose_device(device))
     levels, tuples = surrogates.excess_tables(cohort, orders, tested, backend, seed)
-    job.write_tables({"levels": levels, "tuples": tuples})
+    job.write_tables({"levels": levels, "tuples": tuples}, cohort.regions)

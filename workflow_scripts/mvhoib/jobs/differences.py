@@ -25,7 +25,7 @@ def tabulate_effects(job: Job, tested: Estimator, settings: NetworkSettings) -> 
     """Write the tables of the tests, and what later jobs need to know of them."""
     cohort, shares = Cohort.read(job.input("cohort")), read_shares(job.inputs["shares"])
     analysis, tables = effect_tables(cohort, shares, job.optional("labels"), tested, settings)
-    job.write_tables(tables)
+    job.write_tables(tables, cohort.regions)
     analysis.inference.save(job.outputs["inference"], settings.tests)
     write_json(job.outputs["summary"], plain(analysis.summary))
 
@@ -56,15 +56,14 @@ def tabulate_networks(job: Job, settings: NetworkSettings) -> None:
     table, scans = compare_networks(cohort, model, job.optional("labels"), settings)
     if len(table) == 1:
         log.warning("Only the whole brain is measured. Give atlas.labels a column `network`.")
-    job.write_tables(
-        {"table": table, "scans": scans, "search": search_and_confirm(cohort, settings)}
-    )
+    search = search_and_confirm(cohort, settings)
+    job.write_tables({"table": table, "scans": scans, "search": search}, cohort.regions)
 
 
 def tabulate_dynamics(job: Job, settings: NetworkSettings) -> None:
     cohort = Cohort.read(job.input("cohort"))
     tables, matrices = dynamics_tables(cohort, job.optional("labels"), settings)
-    job.write_tables(tables)
+    job.write_tables(tables, cohort.regions)
     with atomic(job.outputs["scans"]) as scratch, open(scratch, "wb") as file:
         ids = np.array([scan.id for scan in cohort.participants])
         np.savez(file, scans=ids, synergy=matrices["synergy"], redundancy=matrices["redundancy"])

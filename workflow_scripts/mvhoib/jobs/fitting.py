@@ -16,6 +16,7 @@ from mvhoib.models.registry import WITHOUT_HIGHER_ORDERS, variant_of
 from mvhoib.prediction.families import MODEL, Recipe, Record, family_of
 from mvhoib.prediction.fitting import fit_split, prepare
 from mvhoib.prediction.passes import shortlists_of
+from mvhoib.series.typicality import UsualScan
 from mvhoib.settings.sections import Listing
 from mvhoib.settings.stages import Fit, ModelSettings, Permuted, Preparation, Task, Trial
 from mvhoib.workflow.job import Job
@@ -112,7 +113,7 @@ def explain_model(
     folders = {fit.split: job.path(fit.file).parent for fit in fits}
     inference = Inference.load(job.input("inference"), recipe.cohort)
     tables, values = explanation_tables(recipe, folders, job.records("fits"), inference, options)
-    job.write_tables(tables)
+    job.write_tables(tables, recipe.cohort.regions)
     write_json(job.outputs["distributions"], values.T.round(8).tolist())
 
 
@@ -124,5 +125,8 @@ def export_model(job: Job, settings: Preparation) -> None:
     files = (job.path(file) for path in job.inputs["fits"] for file in read_json(path)["files"])
     models = [load_model(file)[0] for file in files if file.name == MODEL]
     sources = [participant.source for participant in cohort.participants]
-    origin = Origin(settings, read_json(job.input("atlas")), list(cohort.design.labels), sources)
+    stored = read_json(job.input("cohort")).get("usual")
+    usual = UsualScan(**stored) if stored else None
+    atlas = read_json(job.input("atlas"))
+    origin = Origin(settings, atlas, list(cohort.design.labels), sources, usual)
     save_models(job.outputs["model"], models, origin)

@@ -11,8 +11,10 @@ from mvhoib.design.cohort import sheet_fields
 from mvhoib.design.study import Design
 from mvhoib.information import connectivity
 from mvhoib.inputs.outcomes import rows_for, visits_of
+from mvhoib.inputs.regions import Regions, networks_of
 from mvhoib.inputs.subject import Subject
-from mvhoib.series import notes, stored, typicality
+from mvhoib.series import notes, stored
+from mvhoib.series.oddities import CohortCorrelations
 from mvhoib.settings.plain import plain
 from mvhoib.settings.sections import Folds
 from mvhoib.settings.stages import Question
@@ -21,13 +23,16 @@ from mvhoib.workflow.job import Job, subject_records
 log = logging.getLogger(__name__)
 
 
-def _typicality(folder: Path, included: list[Subject]) -> dict[str, float]:
-    """Score the included subjects by the correlations that each has stored under `folder`."""
-    edges = {}
-    for subject in included:
+def stored_correlations(
+    folder: Path, subjects: list[Subject], regions: Regions, labels: str | None
+) -> CohortCorrelations:
+    """Collect the correlations that each subject has stored under `folder`."""
+    collected = CohortCorrelations(regions, networks_of(regions, labels))
+    for subject in subjects:
         arrays, _ = store.load(folder / subject.id / connectivity.NAME, connectivity.KIND)
-        edges[subject.id] = typicality.sampled_edges(arrays["correlations"][0])
-    return typicality.typicality(edges)
+        from_file = not any(scan.is_image for scan in subject.scans)
+        collected.add(subject.id, arrays["correlations"][0], from_file)
+    return collected
 
 
 def _measured_fields(record: dict[str, Any], names: list[str]) -> dict[str, Any]:
@@ -54,12 +59,18 @@ def gather(
     judged = inclusion.completed(subjects, records, question)
     listed, included = inclusion.statuses(subjects, judged)
     inclusion.announce(listed, included, records)
-    scores = _typicality(job.path("subjects"), included)
-    flagged = typicality.atypical(scores)
+    regions = read_json(job.input("atlas"))["regions"]
+    oddities = stored_correlations(
+        job.path("subjects"), included, Regions.from_json(regions), job.optional("labels")
+    ).oddities()
     for row in listed:
-        row |= {"typicality": scores.get(row["id"]), "atypical": row["id"] in flagged}
-    reading = {"warnings": notes.warnings(records), "left_out": notes.left_out(records)}
-    for warning in reading["warnings"] + typicality.warnings(scores):
+        row["typicality"] = oddities.typicality.get(row["id"])
+        row["atypical"] = row["id"] in oddities.flagged
+    reading = {
+        "warnings": notes.warnings(records) + oddities.warnings,
+        "left_out": notes.left_out(records),
+    }
+    for warning in reading["warnings"]:
         log.warning("%s", warning)
     for note in reading["left_out"]:
         log.info("%s", note)
@@ -67,7 +78,6 @@ def gather(
     columns = [*inclusion.COLUMNS, "visit"] if question.within else inclusion.COLUMNS
     tables.write_table(job.outputs["table"], listed, columns)
     design = Design.of(question, rows_for(question).levels(included), visits_of(included))
-    regions = read_json(job.input("atlas"))["regions"]
     people = [
         sheet_fields(subject, design) | _measured_fields(records[subject.id], regions["names"])
         for subject in sorted(included, key=lambda subject: subject.id)
@@ -82,6 +92,7 @@ def gather(
             "subjects": listed,
             "skipped": inclusion.skipped_steps(included, records),
             "reading": reading,
+            "usual": plain(oddities.usual),
             "inputs": {name: record["inputs"] for name, record in records.items()},
             "files": fingerprint([records[s.id] | {"identity": None} for s in included]),
         },

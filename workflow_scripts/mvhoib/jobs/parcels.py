@@ -7,7 +7,7 @@ from pathlib import Path
 from mvhoib.base import tables
 from mvhoib.base.files import write_json
 from mvhoib.errors import InputError
-from mvhoib.inputs.catalogue import caution
+from mvhoib.inputs.atlas_notes import atlas_notes
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subset import subset_of
 from mvhoib.series.survey import regions_without_image
@@ -40,14 +40,19 @@ def build_atlas(job: Job, source: AtlasSource) -> None:
         job.further_outputs.extend(str(described.with_name(name)) for name in stored)
     regions = subset_of(all_regions, source)
     refuse_few(regions)
-    if warning := caution(source):
+    reading = atlas_notes(source, all_regions, regions)
+    for note in reading.notes:
+        log.info("%s", note)
+    for warning in reading.warnings:
         log.warning("%s", warning)
     rows = [
         {"region": index + 1, "name": name, "code": regions.codes and regions.codes[index]}
         | dict(zip("xyz", regions.coordinates[index] if regions.coordinates else ()))
-        for index, name in enumerate(regions.names)
+        | {"atlas_region": number}
+        for index, (name, number) in enumerate(zip(regions.names, regions.atlas_numbers))
     ]
-    tables.write_table(job.outputs["table"], rows, ["region", "name", "code", "x", "y", "z"])
+    columns = ["region", "name", "code", "x", "y", "z", "atlas_region"]
+    tables.write_table(job.outputs["table"], rows, columns)
     content = {"regions": asdict(regions), "image": image}
     if regions != all_regions:
         content["all_regions"] = asdict(all_regions)

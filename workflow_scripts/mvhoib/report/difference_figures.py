@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mvhoib.design.families import members_of, persons_of
 from mvhoib.effects.correction import LEVEL
@@ -81,7 +80,10 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
         _name_ticks(axes, np.arange(len(order)) + 1, [regions.names[region] for region in order])
     else:
         axes.set(xlabel="Regions, by network" if networks else "Region")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        shown_at = np.unique(np.linspace(0, len(order) - 1, 8).astype(int))
+        numbers = [str(regions.atlas_numbers[order[position]]) for position in shown_at]
+        axes.set_xticks(shown_at + 1, numbers)
+        axes.set_yticks(shown_at + 1, numbers)
     return figure
 
 

@@ -18,7 +18,7 @@ _NOTHING_LEFT = 0.005  # of the label's variance
 _KINDS_OF_TEST = {
     "brain": "the brain as a whole",
     "regions": "single regions",
-    "networks": "the O-information of networks",
+    "networks": "the O-information of {grouping}s",
     "tuples": "single pairs or tuples",
 }
 
@@ -175,8 +175,9 @@ def term_differs(findings: Findings) -> Verdict:
     )
     where = "Without the bootstrap, only single pairs and tuples count, by Bonferroni."
     if smallest_p:
-        kinds = [_KINDS_OF_TEST[kind] for kind, p in smallest_p.items() if p < LEVEL]
-        where = "No test of the brain, its regions, its networks or its tuples passes"
+        passed = (_KINDS_OF_TEST[kind] for kind, p in smallest_p.items() if p < LEVEL)
+        kinds = [kind.format(grouping=findings.grouping) for kind in passed]
+        where = f"No test of the brain, its regions, its {findings.grouping}s or its tuples passes"
         if kinds:
             where = f"It shows in {listed(kinds)}"
         where += f" ({stated_p(min(smallest_p.values()))}, corrected for all tests together)."

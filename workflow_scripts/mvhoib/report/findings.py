@@ -13,6 +13,7 @@ from mvhoib.design.families import families_of
 from mvhoib.design.terms import LABEL, Term, terms_of
 from mvhoib.effects.analysis import Summary
 from mvhoib.information.packing import NAMES
+from mvhoib.inputs.regions import are_lobes, networks_of
 from mvhoib.models.registry import BASELINE, MAIN, METHODS, explained_among
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import typed
@@ -26,6 +27,7 @@ _TEXT_COLUMNS = (
     "site",
     "fold",
     "regions",
+    "atlas_regions",
     "names",
     "explained_by",
     "name",
@@ -78,6 +80,12 @@ class Findings:
     @cached_property
     def cohort(self) -> Cohort:
         return Cohort.read(self.results / "work" / "cohort.json")
+
+    @cached_property
+    def grouping(self) -> str:
+        """What the groups of regions are called: `network`, or `lobe` where AAL's stand in."""
+        is_lobe = are_lobes(networks_of(self.cohort.regions, self.label_table))
+        return "lobe" if is_lobe else "network"
 
     @cached_property
     def cohort_record(self) -> dict[str, Any]:

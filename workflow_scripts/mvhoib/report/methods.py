@@ -142,7 +142,7 @@ def _corrections(findings: Findings) -> list[str]:
     return [
         *sentences,
         "Omnibus tests summed the squared partial correlations over the brain and around each "
-        "region, and were corrected together with the networks and the strongest tuple.",
+        f"region, and were corrected together with the {findings.grouping}s and the strongest tuple.",
     ]
 
 
@@ -195,7 +195,7 @@ def _tests(findings: Findings) -> list[str]:
 def _networks(findings: Findings) -> list[str]:
     settings = findings.settings
     table = findings.table(findings.networks_table)
-    measured = "the whole brain and of each network" if len(table) > 1 else "the whole brain"
+    measured = "the whole brain" + (f" and of each {findings.grouping}" if len(table) > 1 else "")
     sentences = [
         f"The O-information of {measured} was obtained with "
         f"{estimator_phrase(table['estimator'][0], settings.information)}, and "

@@ -213,10 +213,11 @@ def paragraphs(findings: Findings) -> tuple[list[str], list[str]]:
     linear = network_settings(settings).estimator.estimator
     description = [
         f"The O-information (Rosas et al. 2019) of all {findings.higher_orders} of regions, of "
-        "each network and of the whole brain was obtained with "
+        f"each {findings.grouping} and of the whole brain was obtained with "
         f"{methods.estimator_phrase(linear, settings.information)}.",
         "A region's redundancy and synergy were the means of the positive and negative parts of "
-        "its triplets' values (Gatica et al. 2021), and a network's the means of its regions'.",
+        f"its triplets' values (Gatica et al. 2021), and a {findings.grouping}'s the means of its "
+        "regions'.",
         "Repeated scans and relatives were averaged first, and no confound was adjusted for.",
         "A tuple's mean was tested against zero by Student's t, with Bonferroni's correction for "
         "all tuples, after a transformation for skewness (Hall 1992), and confirmed by "

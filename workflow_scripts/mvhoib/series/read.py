@@ -137,17 +137,19 @@ def read_values(
     selection: Selection,
     part: ScanSlice | None = None,
     aliases: Mapping[str, str] | None = None,
+    subset: Regions | None = None,
 ) -> Series:
     """Read a series as `read_series` does, without pandas. A fault of the file is an UnusableScan.
 
     `part` picks the scan from a file of several. `aliases` translate the file's names of regions.
+    A file without names may hold just the `subset` of the regions that the study keeps.
     """
     try:
         runs = []
         for grid in read_grids(path, selection.variable, part):
             if aliases and grid.columns:
                 grid.columns = [aliases.get(label, label) for label in grid.columns]
-            runs.append(_read_run(grid, regions, layout, selection, path))
+            runs.append(_read_run(grid, regions, subset, layout, selection, path))
         if any(run.names != runs[0].names for run in runs):
             raise InputError(f"{path} has runs with other regions. Give each the same ones.")
     except SheetMismatch:
@@ -162,7 +164,12 @@ def read_values(
 
 
 def _read_run(
-    grid: Grid, regions: Regions | None, layout: str, selection: Selection, path: AnyPath
+    grid: Grid,
+    regions: Regions | None,
+    subset: Regions | None,
+    layout: str,
+    selection: Selection,
+    path: AnyPath,
 ) -> Series:
     evidence = evidence_of(grid, None if selection.columns else regions, layout)
     upright = frames_are_rows(evidence, grid.values.shape, path)
@@ -180,7 +187,7 @@ def _read_run(
     if regions is None or (regions == Regions.numbered(values.shape[1]) and not _are_ids(labels)):
         names = tuple(labels) if labels else Regions.numbered(values.shape[1]).names
     else:
-        values = _matched(values, labels, regions, path)
+        values = _matched(values, labels, regions, subset, path)
         names = regions.names
     return Series(
         np.ascontiguousarray(values),
@@ -216,7 +223,7 @@ def oriented(
     grid = grid if upright else grid.transposed()
     counts = grid.columns is None or counted_prefix([c.lstrip("# ") for c in grid.columns]) == ""
     if selection.columns:
-        grid = grid.with_columns(_positions(selection.columns, grid.values.shape[1], path))
+        grid = grid.with_columns(selected_positions(selection.columns, grid.values.shape[1], path))
     if counts or grid.columns is None:
         return replace(grid, columns=None)
     labels = [label.lstrip("#").strip() for label in grid.columns]
@@ -254,7 +261,7 @@ def _told_apart(labels: list[str], regions: Regions | None) -> list[str]:
     return list(labelled(list(enumerate(labels, 1)), "The header").names)
 
 
-def _positions(ranges: str, count: int, path: AnyPath) -> np.ndarray:
+def selected_positions(ranges: str, count: int, path: AnyPath) -> np.ndarray:
     """Turn ranges such as `1-90, 95` into sorted positions from 0."""
     valid = isinstance(ranges, str) and re.fullmatch(RANGES, ranges)
     spans = [list(map(int, span.split("-"))) for span in ranges.split(",")] if valid else []
@@ -279,17 +286,23 @@ def _are_ids(labels: Sequence[str] | None) -> bool:
 
 
 def _matched(
-    values: np.ndarray, labels: list[str] | None, regions: Regions, path: AnyPath
+    values: np.ndarray,
+    labels: list[str] | None,
+    regions: Regions,
+    subset: Regions | None,
+    path: AnyPath,
 ) -> np.ndarray:
     """Put the columns in the order of `regions`, with NaN for a region that the file lacks."""
     positions = regions.positions()
     matches = [positions.get(key(label)) for label in labels or ()]
-    if labels is None or (set(matches) == {None} and counted_prefix(labels) is not None):
+    only_count = labels is None or counted_prefix(labels) is not None
+    if only_count and subset and values.shape[1] == len(subset) < len(regions):
+        return _placed(values, [regions.names.index(name) for name in subset.names], len(regions))
+    if labels is None or (set(matches) == {None} and only_count):
         if values.shape[1] != len(regions):
             raise InputError(
                 f"{path} has {values.shape[1]} regions, not {len(regions)}, and no names that show "
-                "which they are. "
-                "Extract it with the study's atlas, add a header, or set series.columns."
+                f"which they are. {_remedy(values.shape[1], regions)}"
             )
         return values
     if None in matches:
@@ -298,14 +311,31 @@ def _matched(
             f"{path} has the region '{unknown}', which is not among the study's {len(regions)}."
             f"{suggestion(unknown, regions.names)} Extract it with the study's atlas."
         )
-    if len(labels) < len(regions) and counted_prefix(labels) is not None:
+    if len(labels) < len(regions) and only_count:
         raise InputError(
             f"{path} has {len(labels)} regions, not {len(regions)}, and its header ({labels[0]} to "
             f"{labels[-1]}) only counts them, so it cannot show which are missing. Keep a missing "
-            "region as a column of n/a."
+            f"region as a column of n/a. {_remedy(len(labels), regions)}"
         )
     if len(set(matches)) < len(matches):
         raise InputError(f"{path} names one region twice, in two spellings. Name each once.")
-    matched = np.full((len(values), len(regions)), np.nan)
-    matched[:, np.array(matches)] = values
-    return matched
+    return _placed(values, matches, len(regions))
+
+
+def _placed(values: np.ndarray, positions: Sequence[int | None], count: int) -> np.ndarray:
+    """Spread the columns over these positions among `count`. The others are NaN."""
+    placed = np.full((len(values), count), np.nan)
+    placed[:, np.array(positions)] = values
+    return placed
+
+
+def _remedy(count: int, regions: Regions) -> str:
+    """Name the setting that reads a file of `count` unnamed columns."""
+    if count > len(regions):
+        return "Extract it with the study's atlas, or choose its columns with series.columns."
+    if count == 90 and regions.names == Regions.aal().names:
+        return "If they are AAL's 90 cerebral regions, set `regions: {keep: [1-90]}`."
+    return (
+        "Extract it with the study's atlas, or add a header. If all files hold the same part of "
+        "the atlas, name that part under regions.keep."
+    )

@@ -3,16 +3,16 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
-from mvhoib.base.titles import key
+from mvhoib.base.limits import MOST_VALUES
 from mvhoib.errors import InputError, SheetMismatch
 from mvhoib.inputs.catalogue import CC200
-from mvhoib.inputs.regions import Regions, read_labels
+from mvhoib.inputs.regions import Regions, as_in_aal, read_labels
 from mvhoib.series.formats import read_grids
 from mvhoib.series.layout import Evidence, evidence_of, frames_are_rows
-from mvhoib.series.read import numbers_them, oriented
+from mvhoib.series.read import numbers_them, oriented, selected_positions
 from mvhoib.settings.sections import Selection
 from mvhoib.settings.stages import AtlasSource, ScanSlice
 
@@ -133,17 +133,19 @@ def _elected(votes: Counter[tuple[str, ...]], numbered: int) -> Regions:
     outvoted = all(map(str.isdecimal, best)) and votes_in_any_order[frozenset(best)] < numbered
     if numbers_them(best) or outvoted:
         return Regions.numbered(count)
-    aal = Regions.aal()
-    is_aal = count == len(aal) and set(map(key, best)) <= aal.positions().keys()
-    return aal if is_aal else Regions(best)
+    return as_in_aal(best) or Regions(best)
 
 
 def regions_without_image(source: AtlasSource) -> Regions | None:
     """Return all of the atlas's regions, or None if an image has to be opened to know them."""
     if source.peeked:
-        return shared_regions(source.peeked, source.layout, source.selection, source.peeked_parts)[
-            0
-        ]
+        regions, _ = shared_regions(
+            source.peeked, source.layout, source.selection, source.peeked_parts
+        )
+        if source.selection.columns and numbers_them(regions.names):
+            columns = selected_positions(source.selection.columns, MOST_VALUES, "A file") + 1
+            return replace(regions, codes=tuple(columns.tolist()))
+        return regions
     if source.image or source.maps or source.for_images:
         return None
     if source.labels:

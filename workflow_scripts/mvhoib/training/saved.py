@@ -9,6 +9,7 @@ from mvhoib.base.files import AnyPath
 from mvhoib.base.store import Arrays, nested, section
 from mvhoib.design.nuisance import Column
 from mvhoib.models.registry import METHODS
+from mvhoib.series.typicality import UsualScan
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.stages import ModelSettings, Preparation
 from mvhoib.training.ensemble import Ensemble, Member
@@ -34,12 +35,16 @@ _STORED: dict[type, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Origin:
-    """What a final model knows of its study. `atlas` is the content of `work/atlas.json`."""
+    """What a final model knows of its study. `atlas` is the content of `work/atlas.json`.
+
+    `usual` describes its scans' correlations, if they share a pattern and its release kept that.
+    """
 
     settings: Preparation
     atlas: dict[str, Any]
     labels: list[str]
     sources: list[str]
+    usual: UsualScan | None = None
 
 
 def _arrays(prefix: str, part: object) -> Arrays:

@@ -10,6 +10,7 @@ from typing import Any
 from mvhoib.base.checksums import Checksums
 from mvhoib.base.files import AnyPath, fingerprint, read_json, write_json
 from mvhoib.base.tables import write_frame
+from mvhoib.inputs.regions import Regions
 
 PRIVATE = Path(".snakemake/mvhoib")  # what a run keeps outside its results, and can do without
 _WHERE_AND_HOW = ("device", "limits", "shared")  # these settings of a step change no result
@@ -67,9 +68,23 @@ class Job:
         ignored += _WHERE_AND_HOW
         return fingerprint({key: item for key, item in self.settings.items() if key not in ignored})
 
-    def write_tables(self, tables: Mapping[str, Any]) -> None:
-        """Write each DataFrame to the output of its name."""
+    def write_tables(self, tables: Mapping[str, Any], regions: Regions | None = None) -> None:
+        """Write each DataFrame to the output of its name.
+
+        One that numbers the study's `regions` gets a last column with the atlas's own numbers.
+        """
+        own = (
+            {str(n): str(own) for n, own in enumerate(regions.atlas_numbers, 1)} if regions else {}
+        )
+
+        def in_atlas(cell: object) -> str | None:
+            numbers = str(cell).split(",")
+            return ",".join(map(own.__getitem__, numbers)) if numbers[0] in own else None
+
         for name, table in tables.items():
+            for column in ("region", "regions"):
+                if regions and column in table:
+                    table = table.assign(**{f"atlas_{column}": list(map(in_atlas, table[column]))})
             write_frame(self.outputs[name], table)
 
     def write_receipt(self, files: Iterable[AnyPath], **content: Any) -> None:

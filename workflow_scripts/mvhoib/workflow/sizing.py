@@ -10,7 +10,7 @@ from pathlib import Path
 from mvhoib.errors import InputError
 from mvhoib.inputs.catalogue import CC200, known_size
 from mvhoib.inputs.label_tables import read_label_table
-from mvhoib.inputs.regions import Regions, read_labels
+from mvhoib.inputs.regions import Regions, read_labels, region_at_zero
 from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.inputs.subset import subset_of
 from mvhoib.settings.stages import AtlasSource
@@ -32,10 +32,15 @@ def spread_over(subjects: Sequence[Subject]) -> Sequence[Subject]:
 
 
 def _table_lists_regions(atlas: AtlasSource) -> bool:
-    """Tell whether the table alone gives the regions. A lookup table needs the image."""
+    """Tell whether the table alone gives the regions. A lookup table needs the image, as do a
+    list of some maps and a region with the code 0.
+    """
     if not atlas.labels or is_cifti(atlas.image):
         return False
-    return not (atlas.image and read_label_table(atlas.labels).is_lookup)
+    table = read_label_table(atlas.labels)
+    if atlas.maps:
+        return sorted(dict(table.entries)) == list(range(1, len(table.entries) + 1))
+    return not (atlas.image and (table.is_lookup or region_at_zero(table)))
 
 
 def _all_regions(atlas: AtlasSource, fetch: bool) -> Regions | None:
