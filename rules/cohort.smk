@@ -62,6 +62,7 @@ rule cohort:
     """Who is included, and why the others are not."""
     input:
         atlas=ATLAS,
+        labels=files(plan.study.label_tables),
         series=files(plan.batches.receipts, [SERIES]),
     output:
         table=report(out("subjects.tsv"), category="Cohort"),

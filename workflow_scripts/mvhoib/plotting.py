@@ -12,21 +12,23 @@ from mvhoib.base.files import AnyPath
 from mvhoib.errors import InputError
 from mvhoib.inputs.regions import Regions, read_labels
 from mvhoib.report import brain
-from mvhoib.report.style import BLUE, RED, members_in
+from mvhoib.report.placing import by_name, only_count, placed_members
+from mvhoib.report.style import BLUE, RED
 
 _MOST_TUPLES = 200
 
 
-def _points(coordinates: ArrayLike | AnyPath) -> np.ndarray:
+def _atlas(coordinates: ArrayLike | AnyPath) -> tuple[np.ndarray, Regions | None]:
+    """Return the points, and their regions unless they are given as a bare array."""
     if isinstance(coordinates, str | os.PathLike):
         regions = Regions.aal() if coordinates == "aal" else read_labels(coordinates)
         if not regions.coordinates:
             raise InputError(f"{coordinates} has no coordinates. Give it the columns x, y and z.")
-        return np.array(regions.coordinates)
+        return np.array(regions.coordinates), regions
     points = _numbers(coordinates, "coordinates")
     if points.ndim != 2 or points.shape[1] != 3:
         raise InputError(f"Give coordinates as regions x 3, not with the shape {points.shape}.")
-    return points
+    return points, None
 
 
 def _numbers(given: object, name: str) -> np.ndarray:
@@ -57,8 +59,9 @@ def plot_tuples(
     Parameters
     ----------
     table : DataFrame
-        Up to 200 rows, as from `Interactions.top` or of `effects.tsv`. Its column `regions` counts
-        from 1, as in "3,6,10".
+        Up to 200 rows, as from `Interactions.top` or of `effects.tsv`. Regions are found by its
+        column `names`, and one that the atlas lacks is refused. Where the table or the coordinates
+        have no names, its column `regions` counts the coordinates from 1, as in "3,6,10".
     coordinates : array of shape (regions, 3), "aal", or path
         The regions' centres in MNI mm, or a label table with the columns x, y and z.
     column : str, default "value"
@@ -80,7 +83,7 @@ def plot_tuples(
     >>> axes = mvhoib.plot_tuples(mvhoib.oinfo(series).top(2), centres)
     >>> axes.figure.savefig("tuples.svg")
     """
-    points = _points(coordinates)
+    points, regions = _atlas(coordinates)
     for name in ("regions", column):
         if name not in table:
             raise InputError(f"The table has no column '{name}'. It has {list(table.columns)}.")
@@ -88,9 +91,7 @@ def plot_tuples(
         raise InputError(f"Give 1 to {_MOST_TUPLES} tuples to draw, not {len(table):,}.")
     if not table["regions"].astype(str).str.fullmatch(r" *\d+( *, *\d+)+ *").all():
         raise InputError("Each cell of 'regions' must list regions' numbers, as in '3,6,10'.")
-    tuples = members_in(table)
-    if min(map(min, tuples)) < 0 or max(map(max, tuples)) >= len(points):
-        raise InputError(f"The coordinates are of regions 1 to {len(points)}, but not the table.")
+    tuples = placed_members(table, len(points), regions)
     values = _numbers(table[column], f"values of '{column}'")
     colours = [RED if value > 0 else BLUE for value in values]
     axes = _or_new(axes)
@@ -105,8 +106,9 @@ def plot_regions(
 
     Parameters
     ----------
-    values : array of shape (regions,)
-        Positive values are red and negative ones blue.
+    values : array of shape (regions,), or Series
+        Positive values are red and negative ones blue. A Series whose index names regions is
+        matched to the atlas by those names, and may hold only some of them.
     coordinates : array of shape (regions, 3), "aal", or path
         The regions' centres in MNI mm, or a label table with the columns x, y and z.
     axes : matplotlib Axes, optional
@@ -124,7 +126,11 @@ def plot_regions(
     >>> axes = mvhoib.plot_regions(np.linspace(-1, 1, 116), "aal")
     >>> axes.figure.savefig("regions.svg")
     """
-    points, numbers = _points(coordinates), _numbers(values, "values")
+    (points, regions), numbers = _atlas(coordinates), _numbers(values, "values")
+    if regions is not None and isinstance(values, pd.Series):
+        names = [[name] for name in values.index if isinstance(name, str)]
+        if names and not only_count(names, [[place] for place in range(len(names))]):
+            points = points[np.ravel(by_name(names, regions))]
     if numbers.shape != (len(points),):
         raise InputError(f"Give one value for each of {len(points)} regions, not {numbers.shape}.")
     axes = _or_new(axes)

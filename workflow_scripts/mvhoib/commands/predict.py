@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -115,10 +116,10 @@ def _predicted(models: list[Ensemble], people: list[Participant]) -> np.ndarray:
     return normalised(np.column_stack(columns)) if len(models) > 1 else columns[0]
 
 
-def _oddities(plan: Plan, study: Origin, included: list[Subject]) -> Oddities:
+def _oddities(plan: Plan, study: Origin, records: dict[str, Any]) -> Oddities:
     """Judge the scans by the model's own. If it keeps nothing of those, judge them as a cohort."""
     regions, labels = Regions.from_json(study.atlas["regions"]), plan.settings.atlas.labels
-    collected = stored_correlations(Path(plan.path("subjects")), included, regions, labels)
+    collected = stored_correlations(Path(plan.path("subjects")), records, regions, labels)
     if study.usual:
         return collected.oddities_against(study.usual)
     print(
@@ -146,7 +147,7 @@ def predict(path: str, config: Config) -> int:
         plan, plan.stages if plan.settings.store_tensors is True else plan.views.needed()
     )
     listed, included = inclusion.statuses(plan.study.subjects, records)
-    oddities = _oddities(plan, study, included)
+    oddities = _oddities(plan, study, {s.id: records[s.id] for s in included})
     for row in listed:
         row["typicality"] = oddities.typicality.get(row["id"])
     for warning in notes.warnings(records) + oddities.warnings:

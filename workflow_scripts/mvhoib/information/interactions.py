@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 KIND = "interactions"
+REGION_COUNT = "region_count"  # in a table's `attrs`, by which a plot tells some regions from all
 _LARGEST_CODE = 32767
 _VALUES_AT_ONCE = 1 << 16
 
@@ -168,8 +169,6 @@ class Interactions:
         >>> mvhoib.oinfo(series).top(1, "synergy")["regions"][0]
         '1,2,3'
         """
-        import pandas as pd
-
         if kind not in ("synergy", "redundancy") or k < 1:
             raise InputError("top() needs k of 1 or more, and kind 'synergy' or 'redundancy'.")
         best = packing.largest(self.values if kind == "redundancy" else -self.values, k)
@@ -177,7 +176,7 @@ class Interactions:
             tuples = packing.unrank(best, self.order, len(self.regions))
         else:
             tuples = self.tuples[best]
-        return pd.DataFrame({**describe(tuples, self.regions), "value": self.values[best]})
+        return self._table(tuples, self.values[best])
 
     def to_frame(self) -> "pd.DataFrame":
         """List every tuple with its value. For millions of tuples, `top` takes far less memory.
@@ -195,12 +194,17 @@ class Interactions:
         >>> mvhoib.oinfo(series).to_frame()["regions"].tolist()
         ['1,2,3', '1,2,4', '1,3,4', '2,3,4']
         """
-        import pandas as pd
-
         tuples = self.tuples
         if tuples is None:
             tuples = packing.unrank(np.arange(len(self)), self.order, len(self.regions))
-        return pd.DataFrame({**describe(tuples, self.regions), "value": self.values})
+        return self._table(tuples, self.values)
+
+    def _table(self, tuples: np.ndarray, values: np.ndarray) -> "pd.DataFrame":
+        import pandas as pd
+
+        table = pd.DataFrame({**describe(tuples, self.regions), "value": values})
+        table.attrs[REGION_COUNT] = len(self.regions)
+        return table
 
     def save(self, path: AnyPath) -> None:
         """Write the exact values and their settings to a safetensors file, for `mvhoib.load`.

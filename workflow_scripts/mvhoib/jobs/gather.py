@@ -24,14 +24,13 @@ log = logging.getLogger(__name__)
 
 
 def stored_correlations(
-    folder: Path, subjects: list[Subject], regions: Regions, labels: str | None
+    folder: Path, records: dict[str, Any], regions: Regions, labels: str | None
 ) -> CohortCorrelations:
-    """Collect the correlations that each subject has stored under `folder`."""
+    """Collect the correlations that the subjects of these QC `records` have stored in `folder`."""
     collected = CohortCorrelations(regions, networks_of(regions, labels))
-    for subject in subjects:
-        arrays, _ = store.load(folder / subject.id / connectivity.NAME, connectivity.KIND)
-        from_file = not any(scan.is_image for scan in subject.scans)
-        collected.add(subject.id, arrays["correlations"][0], from_file)
+    for subject, record in records.items():
+        arrays, _ = store.load(folder / subject / connectivity.NAME, connectivity.KIND)
+        collected.add(subject, arrays["correlations"][0], bool(record.get("orientations")))
     return collected
 
 
@@ -60,17 +59,19 @@ def gather(
     listed, included = inclusion.statuses(subjects, judged)
     inclusion.announce(listed, included, records)
     regions = read_json(job.input("atlas"))["regions"]
+    usable = {subject.id: records[subject.id] for subject in included}
     oddities = stored_correlations(
-        job.path("subjects"), included, Regions.from_json(regions), job.optional("labels")
+        job.path("subjects"), usable, Regions.from_json(regions), job.optional("labels")
     ).oddities()
     for row in listed:
         row["typicality"] = oddities.typicality.get(row["id"])
         row["atypical"] = row["id"] in oddities.flagged
     reading = {
-        "warnings": notes.warnings(records) + oddities.warnings,
+        "warnings": notes.warnings(records),
+        "order": oddities.of_order,
         "left_out": notes.left_out(records),
     }
-    for warning in reading["warnings"]:
+    for warning in reading["warnings"] + oddities.warnings:
         log.warning("%s", warning)
     for note in reading["left_out"]:
         log.info("%s", note)

@@ -142,7 +142,8 @@ def _corrections(findings: Findings) -> list[str]:
     return [
         *sentences,
         "Omnibus tests summed the squared partial correlations over the brain and around each "
-        f"region, and were corrected together with the {findings.grouping}s and the strongest tuple.",
+        f"region, and were corrected together with the {findings.grouping}s and the strongest "
+        "tuple.",
     ]
 
 

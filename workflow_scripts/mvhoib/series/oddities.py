@@ -1,4 +1,4 @@
-"""What a cohort's correlations show to be wrong with its scans, or with the order of its regions."""
+"""What a cohort's correlations show to be wrong with its scans, or with their columns."""
 
 from dataclasses import dataclass
 
@@ -14,12 +14,17 @@ _ORDER_OR_ATLAS = "Check the order of their regions, their atlas and their prepr
 
 @dataclass(frozen=True)
 class Oddities:
-    """`typicality` is by subject, and `flagged` lists the scans that `warnings` name."""
+    """`typicality` is by subject. `of_scans` warn of the `flagged` ones, and `of_order` of all."""
 
     typicality: dict[str, float]
     flagged: list[str]
-    warnings: list[str]
+    of_scans: list[str]
+    of_order: list[str]
     usual: UsualScan | None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.of_order + self.of_scans
 
 
 class CohortCorrelations:
@@ -48,7 +53,7 @@ class CohortCorrelations:
         noisy = [s for s in atypical if usual and resemblances.get(s, 0) > usual.resemblance / 3]
         misplaced = typicality.out_of_order(resemblances, usual) if usual else []
         misplaced = [s for s in scores if s in misplaced or (s in atypical and s not in noisy)]
-        warnings = column_order.warnings(self._of_files, self.regions, self.networks)
+        warnings = []
         for subjects, advice in ((misplaced, _ORDER_OR_ATLAS), (noisy, "Check their denoising.")):
             if subjects:
                 named = listing((f"{subject} ({scores[subject]:.2f})" for subject in subjects), 10)
@@ -56,7 +61,8 @@ class CohortCorrelations:
                     f"The correlations of {named} are far less like the cohort's than is usual "
                     f"(typicality {np.median(list(scores.values())):.2f}). {advice}"
                 )
-        return Oddities(scores, misplaced + noisy, warnings, usual)
+        of_order = column_order.warnings(self._of_files, self.regions, self.networks)
+        return Oddities(scores, misplaced + noisy, warnings, of_order, usual)
 
     def oddities_against(self, usual: UsualScan) -> Oddities:
         """Judge each scan by the cohort on which a model was trained."""
@@ -72,4 +78,4 @@ class CohortCorrelations:
                 "are unlike those on which the model was trained, so their predictions cannot be "
                 f"trusted. {_ORDER_OR_ATLAS}"
             )
-        return Oddities(scores, flagged, warnings, usual)
+        return Oddities(scores, flagged, warnings, [], usual)

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# A file with more of the atlas than this share may have lost empty regions, and any of them.
+_PART = 0.9
+
 
 @dataclass(frozen=True)
 class Series:
@@ -296,7 +299,7 @@ def _matched(
     positions = regions.positions()
     matches = [positions.get(key(label)) for label in labels or ()]
     only_count = labels is None or counted_prefix(labels) is not None
-    if only_count and subset and values.shape[1] == len(subset) < len(regions):
+    if only_count and subset and values.shape[1] == len(subset) <= _PART * len(regions):
         return _placed(values, [regions.names.index(name) for name in subset.names], len(regions))
     if labels is None or (set(matches) == {None} and only_count):
         if values.shape[1] != len(regions):
@@ -335,7 +338,7 @@ def _remedy(count: int, regions: Regions) -> str:
         return "Extract it with the study's atlas, or choose its columns with series.columns."
     if count == 90 and regions.names == Regions.aal().names:
         return "If they are AAL's 90 cerebral regions, set `regions: {keep: [1-90]}`."
-    return (
-        "Extract it with the study's atlas, or add a header. If all files hold the same part of "
-        "the atlas, name that part under regions.keep."
-    )
+    remedy = "Extract it with the study's atlas, or add a header."
+    if count <= _PART * len(regions):
+        remedy += " If all files hold the same part of the atlas, name it under regions.keep."
+    return remedy
