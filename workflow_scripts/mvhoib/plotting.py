@@ -95,7 +95,8 @@ def plot_tuples(
     values = _numbers(table[column], f"values of '{column}'")
     colours = [RED if value > 0 else BLUE for value in values]
     axes = _or_new(axes)
-    brain.draw_tuples(axes, tuples, colours, np.abs(values), points)
+    numbers = regions.atlas_numbers if regions else range(1, len(points) + 1)
+    brain.draw_tuples(axes, tuples, colours, np.abs(values), points, numbers)
     return axes
 
 

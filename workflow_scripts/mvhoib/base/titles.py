@@ -1,6 +1,7 @@
 """Finding a table's header, and matching the titles of its columns however they are spelt."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 
@@ -10,7 +11,7 @@ from mvhoib.base.tables import Row
 @lru_cache(maxsize=1 << 14)
 def key(label: str) -> str:
     """Return a title or name without case, punctuation or leading zeros, for comparing it."""
-    plain = re.sub(r"[\W_]", "", label.casefold()) or label
+    plain = re.sub(r"[\W_]", "", unicodedata.normalize("NFC", label).casefold()) or label
     return str(int(plain)) if plain.isdecimal() else plain
 
 

@@ -173,12 +173,12 @@ def _explain(
     ]
     if groupings and not roles["networks"]:
         table.warnings.append(
-            f"{path}: {quoted(groupings)} sorts the regions into groups, but is not used. To test "
-            "such groups as networks, title their column `network`."
+            f"{path}: the regions' groups under {quoted(groupings)} are not used. To test such "
+            "groups as networks, title their column `network`."
         )
     positions = [n for n in unused if {"x", "y", "z", "xyz", "mni"} & set(words_of(titles[n]))]
     if positions and not roles["coordinates"]:
         table.warnings.append(
-            f"{path}: {quoted(positions)} may hold coordinates, but is not used. To use MNI "
-            "millimetres, give them the titles x, y and z."
+            f"{path}: what look like coordinates, under {quoted(positions)}, are not used. If they "
+            "are MNI millimetres, give them the titles x, y and z."
         )

@@ -25,9 +25,13 @@ def draw_tuples(
     colours: Sequence[str],
     sizes: np.ndarray,
     points: np.ndarray,
+    numbers: Sequence[int],
     views: str = "ortho",
 ) -> None:
-    """Draw tuples of the `points` (regions, 3) on a glass brain, thicker for larger `sizes`."""
+    """Draw tuples of the `points` (regions, 3) on a glass brain, thicker for larger `sizes`.
+
+    Each point is marked with its number in the atlas, from `numbers`.
+    """
     display = plotting.plot_glass_brain(
         None, display_mode=views, figure=axes.figure, axes=axes, colorbar=False
     )
@@ -57,7 +61,7 @@ def draw_tuples(
             disc = {"boxstyle": "circle,pad=0.18", "fc": "white", "ec": "#333", "lw": 0.7}
             view.ax.text(
                 *projected[region],
-                str(region + 1),
+                str(numbers[region]),
                 size=6.5,
                 ha="center",
                 va="center",
@@ -101,7 +105,8 @@ def interactions(table: pd.DataFrame, regions: Regions, views: str = "ortho") ->
     figure = pyplot.figure(figsize=(10.5, 3.2) if views == "ortho" else (5.6, 2.9))
     colours = [KINDS.get(kind, GREY) for kind in table["kind"]]
     axes, points = figure.add_axes((0, 0, 1, 1)), np.array(regions.coordinates)
-    draw_tuples(axes, members_in(table), colours, table["gradcam"].to_numpy(), points, views)
+    sizes = table["gradcam"].to_numpy()
+    draw_tuples(axes, members_in(table), colours, sizes, points, regions.atlas_numbers, views)
     pyplot.close(figure)
     return figure
 

@@ -81,7 +81,7 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
     else:
         axes.set(xlabel="Regions, by network" if networks else "Region")
         shown_at = np.unique(np.linspace(0, len(order) - 1, 8).astype(int))
-        numbers = [str(regions.atlas_numbers[order[position]]) for position in shown_at]
+        numbers = np.array(regions.atlas_numbers)[order][shown_at].astype(str)
         axes.set_xticks(shown_at + 1, numbers)
         axes.set_yticks(shown_at + 1, numbers)
     return figure
@@ -108,9 +108,9 @@ def strongest(term: Findings, least_order: int = 2) -> pd.DataFrame:
 
 def key(term: Findings, least_order: int = 2) -> str:
     """Name the regions whose numbers the brain figure of `strongest` shows."""
-    names = term.cohort.regions.names
+    names, numbers = term.cohort.regions.names, term.cohort.regions.atlas_numbers
     drawn = sorted({region for row in members_in(strongest(term, least_order)) for region in row})
-    return "; ".join(f"{region + 1}: {names[region]}" for region in drawn)
+    return "; ".join(f"{numbers[region]}: {names[region]}" for region in drawn)
 
 
 def _on_the_brain(term: Findings, rows: pd.DataFrame, figure: Figure, views: str) -> Figure:
@@ -118,9 +118,9 @@ def _on_the_brain(term: Findings, rows: pd.DataFrame, figure: Figure, views: str
 
     statistics = rows[term.statistic].to_numpy()
     colours = [RED if statistic > 0 else BLUE for statistic in statistics]
-    points = np.array(term.cohort.regions.coordinates)
+    points, numbers = np.array(term.cohort.regions.coordinates), term.cohort.regions.atlas_numbers
     axes = figure.add_axes((0, 0, 1, 1))
-    brain.draw_tuples(axes, members_in(rows), colours, np.abs(statistics), points, views)
+    brain.draw_tuples(axes, members_in(rows), colours, np.abs(statistics), points, numbers, views)
     return figure
 
 

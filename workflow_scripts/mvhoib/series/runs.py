@@ -62,7 +62,7 @@ def read_runs(
             if scan.cut:
                 task_runs.append(blocks.run_of_image(scan, extractions[-1], settings))
         else:
-            file, flagged = _read_file(scan, all_regions, settings)
+            file, flagged = _read_file(scan, all_regions, regions, settings)
             files.append(file)
             runs.append(file.values[:, kept])
             numbers.append(file.numbers)
@@ -107,10 +107,14 @@ def _image_numbers(scan: Scan, extraction: "Extraction") -> np.ndarray:
     return blocks.acquired(scan, stored)[0][extraction.dropped :][extraction.good]
 
 
-def _read_file(scan: Scan, regions: Regions, settings: SeriesSettings) -> tuple[Series, int]:
+def _read_file(
+    scan: Scan, regions: Regions, kept: Regions, settings: SeriesSettings
+) -> tuple[Series, int]:
     """Read a series file under any outliers and coverage of XCP-D's. Count the flagged frames."""
     aliases = aliases_in(scan.labels) if scan.labels else {}
-    file = read_values(scan.path, regions, settings.layout, settings.selection, scan.part, aliases)
+    file = read_values(
+        scan.path, regions, settings.layout, settings.selection, scan.part, aliases, kept
+    )
     values = file.values
     left_out = list(file.left_out)
     flagged, numbers = np.zeros(0, bool), file.numbers

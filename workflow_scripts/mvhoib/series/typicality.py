@@ -17,6 +17,7 @@ _LEAST_USUAL = 0.2  # a cohort with a lower median has no shared pattern to depa
 _SHARE_OF_USUAL = 0.5
 _ROBUST_SDS = 4.0
 _FEWEST_REGIONS = 15  # among fewer, chance alone can give a high resemblance or a low one
+_LEAST_RESEMBLANCE = 0.35  # real cohorts have a median of 0.5 to 0.7
 _RESEMBLANCE_OF_ONE = 1 / 6  # of the usual. A shuffled scan has about none.
 _RESEMBLANCE_OF_MOST = 0.5
 _FEWEST_TOGETHER = 3
@@ -108,9 +109,10 @@ def usual_scan(
     if regions < _FEWEST_REGIONS or not scores:
         return None
     total, count = _totals(edges)
-    median = float(np.median(list(scores.values())))
-    mean = (total / count.clip(1)).round(4).tolist()
-    return UsualScan(mean, median) if median >= _LEAST_USUAL else None
+    quartile, median = np.quantile(list(scores.values()), [0.25, 0.5]).tolist()
+    if median < _LEAST_RESEMBLANCE or quartile < _RESEMBLANCE_OF_MOST * median:
+        return None
+    return UsualScan((total / count.clip(1)).round(4).tolist(), median)
 
 
 def out_of_order(scores: Mapping[str, float], usual: UsualScan) -> list[str]:
