@@ -10,7 +10,7 @@ from mvhoib.errors import InputError, listing
 from mvhoib.series.containers import Variables, is_numeric
 from mvhoib.series.grid import Grid
 
-_TISSUE = re.compile(r"gr[ae]y matter|white matter|csf", re.IGNORECASE)
+_TISSUE = re.compile(r"gr[ae]y matter|white matter|csf|motionmask", re.IGNORECASE)
 _COVARIATE = re.compile(r"effect of .*|realignment|scrubbing|qc_.*", re.IGNORECASE)
 
 
@@ -27,7 +27,8 @@ def conn_grid(variables: Variables, path: AnyPath) -> Grid | None:
     cells = list(zip(names if isinstance(names, list) else names.flat, data))
     if not all(isinstance(name, str) and is_numeric(cell) for name, cell in cells):
         return None
-    regions = _regions_among([name for name, _ in cells])
+    listed = [name for name, _ in cells]
+    regions = _regions_among(listed) - _without_a_place(listed, variables.get("xyz"))
     kept = {name: cell for name, cell in cells if name in regions}
     frames = max(map(len, kept.values()))
     means = [  # any further columns are the region's principal components
@@ -43,6 +44,11 @@ def conn_grid(variables: Variables, path: AnyPath) -> Grid | None:
         if not in_condition.all():
             grid.values, grid.numbers = grid.values[in_condition], np.flatnonzero(in_condition)
             grid.left_out.append("frames outside the file's condition, by CONN's conditionweights")
+    elif "sampledata" in variables:  # CONN keeps these voxels to preview its denoising
+        grid.warnings.append(
+            "it is one of CONN's data/ROI_Subject*_Session*.mat, whose series are not denoised. "
+            "Give results/preprocessing/ROI_Subject*_Condition*.mat"
+        )
     return grid
 
 
@@ -57,6 +63,18 @@ def _regions_among(names: list[str]) -> set[str]:
         if not (among_covariates or _TISSUE.fullmatch(name)):
             regions.add(name)
     return regions
+
+
+def _without_a_place(names: list[str], xyz: Any) -> set[str]:
+    """Find the covariates by their NaN coordinates. An atlas's empty region is none of them."""
+    places = list(xyz) if isinstance(xyz, list | np.ndarray) else []
+    if len(places) != len(names) or not all(map(is_numeric, places)):
+        return set()
+    placed = {name for name, place in zip(names, places) if not np.isnan(place).all()}
+    atlases = tuple({name[: name.index(".") + 1] for name in placed if "." in name})
+    return {
+        name for name in names if placed and name not in placed and not name.startswith(atlases)
+    }
 
 
 def _condition_frames(weights: Any, frames: int, path: AnyPath) -> np.ndarray:
