@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from mvhoib.base import tables
-from mvhoib.base.titles import header_position
+from mvhoib.base.titles import header_position, key
 from mvhoib.errors import InputError, UnusableScan, suggestion
 from mvhoib.imaging.compcor import acompcor_columns, is_compcor_term
 from mvhoib.imaging.strategies import Strategy
@@ -16,11 +16,8 @@ FD = "framewise_displacement"
 OUTLIER = "outlier"  # 1 in the frames that another tool has interpolated
 _HEAD_RADIUS_MM = 50
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # Excel's errors are none
-_BEFORE_1_2 = dict(zip(("x", "y", "z", "rotx", "roty", "rotz"), MOTION)) | {  # fMRIPrep's names
-    "whitematter": "white_matter",
-    "globalsignal": "global_signal",
-    "framewisedisplacement": FD,
-}
+_NAMES = {key(name): name for name in (*MOTION, FD, "white_matter", "global_signal")}
+_NAMES |= zip("xyz", MOTION)  # before fMRIPrep 1.2
 Confounds = dict[str, np.ndarray]
 
 
@@ -76,7 +73,7 @@ def read_confounds(
 
 def _current_names(cells: list[str]) -> list[str]:
     return [
-        _BEFORE_1_2.get(name, name).replace("nonsteadystate", "non_steady_state")
+        _NAMES.get(key(name), name).replace("nonsteadystate", "non_steady_state")
         for name in map(str.casefold, cells)
     ]
 
