@@ -12,6 +12,7 @@ from mvhoib.base.checksums import stamp_of
 from mvhoib.base.files import AnyPath
 from mvhoib.base.limits import COHORT_FILE_SCALE
 from mvhoib.errors import InputError
+from mvhoib.imaging.xcpd import without_hash
 from mvhoib.series import containers
 from mvhoib.series.cohorts import ManyScans, scans_in
 from mvhoib.series.conn import conn_grid
@@ -66,6 +67,7 @@ def read_grids(
         grids = [_array_grid(np.asarray(scan), f"{path}, for '{part.subject}',")]
         grids[0].warnings += warnings
     for grid in grids:
+        grid.columns = grid.columns and list(map(without_hash, grid.columns))
         refuse_size(grid.values.shape, path)
         refuse_other_tables(grid, path)
         refuse_stacked(grid, path)
