@@ -115,3 +115,38 @@ def test_a_named_series_loses_its_interpolated_frames_once(rng, capsys):
     assert capsys.readouterr().out.count("no *_outliers.tsv") == 1
     with pytest.raises(UnusableScan, match=r"flags 4 of 56 frames, and the run beside it has 55"):
         read_all(sheet(12, path=[path, *(shutil.copy(path, f"{n}.tsv") for n in range(11))]))
+
+
+@pytest.mark.parametrize("label", ["1a2b3c4d", "strict+1a2b3c4d"])
+def test_the_multiverse_layout_reads_as_the_plain_one(rng, label):
+    config = write_folder(smooth(rng, 12, 56, 6))
+    plain = read_all(config)
+    for path in list(Path("xcp_d").glob("sub-*/*/func/*.tsv")):
+        hashed = table(path).add_suffix(f"_hash-{label}")
+        path.unlink()
+        save(str(path).replace("_task", f"_hash-{label}_task"), hashed)
+    for name, runs in read_all(config).items():
+        np.testing.assert_array_equal(runs.series, plain[name].series)
+        assert runs.quality == plain[name].quality
+    assert list(mvhoib.read_series(next(Path("xcp_d").rglob("*timeseries.tsv")))) == REGIONS
+
+
+@pytest.mark.parametrize(
+    ("counts", "frames", "warning"),
+    [
+        ((0, 56), 56, None),
+        (None, 56, None),
+        ((4, 52), 56, "any frames that XCP-D interpolated are used"),
+        ((4, 52), 52, "where XCP-D removed frames"),
+        (None, 52, "where XCP-D removed frames"),
+    ],
+)
+def test_outliers_are_missed_only_if_xcpd_censored(rng, counts, frames, warning):
+    path = write_run("sub-01_task-rest", smooth(rng, frames, 6))
+    Path("sub-01_task-rest_outliers.tsv").unlink()
+    if counts:
+        titles = ("num_censored_volumes", "num_retained_volumes")
+        save("sub-01_task-rest_space-MNI152NLin6Asym_desc-linc_qc.tsv", [dict(zip(titles, counts))])
+    assert len(scanned(path)) == frames
+    warnings = read_json("out/qc.json")["warnings"]
+    assert [warning in given for given in warnings] == ([True] if warning else [])

@@ -20,7 +20,7 @@ from mvhoib.inputs.events import read_events
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Cut, Scan
 from mvhoib.report.verdict import verdicts
-from mvhoib.series import blocks
+from mvhoib.series import blocks, frame_times
 from mvhoib.series.runs import read_runs
 from mvhoib.settings.stages import SeriesSettings
 from mvhoib.workflow.plan import Plan
@@ -74,7 +74,7 @@ def test_dropped_and_scrubbed_frames_of_an_image_keep_their_time(tmp_path):
             series, {FD: displacement}, np.ones(50, bool), np.ones(4), 1, [], 0, None
         )
         cleaned = denoised(whole, 4, Strategy(scrub_fd=0.5), 2.0)
-        return blocks.cut_condition([blocks.run_of_image(scan, cleaned, SeriesSettings())])
+        return blocks.cut_condition([frame_times.run_of_image(scan, cleaned, SeriesSettings())])
 
     used = frames_that_matter(lambda series: cut(series).series, 50)
     assert used == [*range(4, 12), 32, 33, 34, *range(36, 42)]
@@ -90,7 +90,7 @@ def test_an_activation_is_removed_from_a_filtered_run(tmp_path, rng):
     series = filtered(rng.standard_normal((120, 2)) + 20 * evoked[:, None], strategy, 2.0)
 
     def correlation(known):
-        run = blocks.TaskRun(scan, series, np.arange(120), np.zeros(120), 2.0, known)
+        run = frame_times.TaskRun(scan, series, np.arange(120), np.zeros(120), 2.0, known)
         return np.corrcoef(blocks.cut_condition([run]).series.T)[0, 1]
 
     assert abs(correlation(strategy)) < 0.3 < correlation(Strategy())
@@ -137,6 +137,22 @@ def test_trials_form_blocks_and_other_rows_need_no_times(tmp_path):
 def test_bad_events_exclude_the_scan_with_their_cause(tmp_path, rng, events, message):
     with pytest.raises(UnusableScan, match=rf"run\.tsv.*{message}"):
         read(scan_of(tmp_path, rng.standard_normal((50, 4)), events))
+
+
+@pytest.mark.parametrize(
+    ("tr", "warning"), [(2.0, None), (4.0, "end long before"), (1.0, "start after their run")]
+)
+def test_the_rows_of_all_trial_types_show_whether_the_tr_fits(tmp_path, rng, tr, warning):
+    types = ["rest", "task", "tools", "cars", "birds", "noise"]
+    events = HEADER + "".join(f"{32 * n}\t30\t{name}\n" for n, name in enumerate(types))
+    runs = read(scan_of(tmp_path, rng.standard_normal((100, 4)), events, tr=tr))
+    assert [warning in given for given in runs.quality["warnings"]] == ([True] if warning else [])
+
+
+def test_a_column_that_disagrees_with_the_trial_types_is_named(tmp_path, rng):
+    events = "onset\tduration\ttrial_type\tstate\n0\t40\trest\ttask\n40\t40\ttask\trest\n"
+    (warning,) = read(scan_of(tmp_path, rng.standard_normal((50, 4)), events)).quality["warnings"]
+    assert "'state' holds the compared conditions too, but disagrees with 'trial_type'" in warning
 
 
 def test_a_series_needs_a_tr(tmp_path, rng):

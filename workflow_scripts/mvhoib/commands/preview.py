@@ -11,7 +11,7 @@ from mvhoib.imaging.cifti import DenseRun
 from mvhoib.imaging.extract import Extraction, denoised, open_scan, strategy_for, warnings_about
 from mvhoib.imaging.images import open_image
 from mvhoib.inputs.subject import Scan
-from mvhoib.series import blocks
+from mvhoib.series import blocks, frame_times
 from mvhoib.series.runs import read_runs
 from mvhoib.settings.stages import SeriesSettings
 
@@ -53,11 +53,13 @@ def preview(scans: list[Scan], atlas: Any, settings: SeriesSettings) -> dict[str
         frames += len(cleaned.series)
         displacements.append(cleaned.confounds.get(confounds.FD))
         if scan.cut:
-            task_runs.append(blocks.run_of_image(scan, cleaned, settings))
+            task_runs.append(frame_times.run_of_image(scan, cleaned, settings))
+    of_blocks = {}
     if len(task_runs) == len(scans):
         condition = blocks.cut_condition(task_runs)
         frames = len(condition.series)
         warnings += condition.warnings
+        of_blocks = condition.quality | {"read_as": list(dict.fromkeys(condition.read_as))}
     moved = [values for values in displacements if values is not None]
     mean_fd = float(np.concatenate(moved).mean()) if 0 < len(moved) == len(displacements) else None
     return {
@@ -65,4 +67,4 @@ def preview(scans: list[Scan], atlas: Any, settings: SeriesSettings) -> dict[str
         "mean_fd": mean_fd,
         "dead_regions": [],
         "warnings": list(dict.fromkeys(warnings)),
-    }
+    } | of_blocks

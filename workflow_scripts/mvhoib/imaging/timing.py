@@ -1,4 +1,4 @@
-"""The repetition time and the slice times, and slice-timing correction."""
+"""The repetition time, the start time and the slice times, and slice-timing correction."""
 
 import logging
 
@@ -13,6 +13,7 @@ from mvhoib.inputs.subject import Scan
 log = logging.getLogger(__name__)
 
 _PLAUSIBLE = (0.1, 10.0)
+_LATEST_START = 60.0  # seconds
 _FIX = "Give it in seconds in a `tr` column, a JSON sidecar or images.tr."
 
 
@@ -45,6 +46,26 @@ def repetition_time(scan: Scan, run: Run | DenseRun | None, fallback: float | No
                 "%s: TR is %s in %s, but %g s from %s is used.", name, value, other, tr, source
             )
     return float(tr)
+
+
+def start_time(scan: Scan) -> float:
+    """Return the sidecar's StartTime: the seconds by which each frame follows its volume's start.
+
+    fMRIPrep writes it after slice timing, which moves all slices to the time of one.
+    """
+    start = sidecar(scan).get("StartTime")
+    if start in (None, "n/a"):
+        return 0.0
+    if not isinstance(start, int | float) or not abs(start) <= _LATEST_START:
+        raise UnusableScan(
+            f"{scan.path} has an implausible StartTime of {start!r} in its sidecar. Give seconds."
+        )
+    return float(start)
+
+
+def reference_time(times: np.ndarray) -> float:
+    """Return the middle of a volume's slice times, to which their correction shifts them."""
+    return float(times.min() + times.max()) / 2
 
 
 def slice_times(
@@ -89,7 +110,7 @@ def correct_slice_timing(volumes: np.ndarray, times: np.ndarray, axis: int, tr: 
     from scipy import fft
 
     frames = len(volumes)
-    middle = (times.min() + times.max()) / 2
+    middle = reference_time(times)
     for time, plane in zip(times, np.moveaxis(volumes, axis + 1, 0)):
         ramp = np.exp(2j * np.pi * fft.rfftfreq(2 * frames, tr) * (middle - time))
         spectrum = fft.rfft(np.concatenate([plane, plane[::-1]]), axis=0)

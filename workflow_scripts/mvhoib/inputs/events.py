@@ -1,37 +1,61 @@
 """BIDS events files: when each condition of a task run was on."""
 
 import math
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from mvhoib.base import tables
-from mvhoib.base.titles import header_position
+from mvhoib.base.titles import column_key, columns_titled, header_position, key
 from mvhoib.errors import InputError, listing, suggestion
 from mvhoib.inputs.codes import whole
+from mvhoib.inputs.trials import Block, blocks_of
 
-_COLUMNS = ("onset", "duration", "trial_type")
-_LONGEST_PAUSE = 3.0  # seconds between two trials of one block
-_JITTER = 1.0  # seconds by which logged times may overlap
-
-
-@dataclass(frozen=True)
-class Block:
-    """A stretch of one condition, in seconds from the first stored volume."""
-
-    condition: str
-    start: float
-    stop: float
-    line: int
+_TIMES = ("onset", "duration")
+_TRIAL_TYPE = "trial_type"
 
 
 @dataclass(frozen=True)
 class Events:
-    """The `blocks` of the compared conditions in order of time, and all the file's conditions."""
+    """The `blocks` of the compared conditions in order of time, and the rows of all `others`.
+
+    `trial_types` are the values of the `column` that holds the conditions. The columns that are
+    `at_odds` with it hold them too, but on other rows.
+    """
 
     blocks: list[Block]
+    others: list[Block]
+    column: str
     trial_types: list[str]
+    at_odds: list[str]
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column's renamed values, and the compared condition that each row names, if any.
+
+    It is `coded` if it names them by numbers, as a count of trials or a button may do by chance.
+    """
+
+    title: str
+    names: list[str]
+    conditions: list[str | None]
+    coded: bool
+
+    @property
+    def held(self) -> int:
+        return len(set(self.conditions) - {None})
+
+    @property
+    def trial_types(self) -> list[str]:
+        first = {_key(name): name for name in reversed(self.names)}
+        return list(dict.fromkeys(first[_key(name)] for name in self.names if name))
+
+    def contradicts(self, other: "_Column") -> bool:
+        return any(a and b and a != b for a, b in zip(self.conditions, other.conditions))
+
+    def includes(self, other: "_Column") -> bool:
+        return all(b in (None, a) for a, b in zip(self.conditions, other.conditions))
 
 
 def read_events(path: str, conditions: Sequence[str], label_names: Mapping[str, str]) -> Events:
@@ -39,21 +63,37 @@ def read_events(path: str, conditions: Sequence[str], label_names: Mapping[str, 
 
     Trial types are renamed by `label_names`, and matched whatever their case.
     """
-    wanted = {_key(condition): condition for condition in conditions}
-    trial_types: dict[str, str] = {}
-    trials = []
-    for line, (onset, duration, trial_type) in _rows(path):
-        name = " ".join(trial_type.split())
-        if name.casefold() in tables.MISSING and _key(name) not in wanted:
-            continue
-        code = whole(name)
-        name = label_names.get(name, label_names.get(code, code))
-        trial_types.setdefault(_key(name), name)
-        if condition := wanted.get(_key(name)):
-            start = _seconds(onset, "onset", path, line)
-            stop = start + _seconds(duration, "duration", path, line)
-            trials.append(Block(condition, start, stop, line))
-    return Events(_blocks(trials, path), list(trial_types.values()))
+    header, rows = _table(path)
+    column, at_odds = _column_of(conditions, label_names, header, rows, path)
+    places = [_place(header, title, path)[0] for title in _TIMES]
+    trials, others = [], []
+    for (line, cells), name, condition in zip(rows, column.names, column.conditions):
+        onset, duration = (cells[place] for place in places)
+        start, length = tables.number(onset), tables.number(duration)
+        if start is None or not math.isfinite(start):
+            if condition:
+                raise _no_seconds(onset, "onset", path, line)
+        elif not condition:
+            lasts = length if length and 0 < length < math.inf else 0
+            others.append(Block(_key(name), start, start + lasts, line))
+        elif length is None or length < 0 or math.isinf(length):
+            raise _no_seconds(duration, "duration", path, line)
+        else:
+            trials.append(Block(condition, start, start + length, line))
+    blocks = blocks_of(trials, others, path)
+    return Events(blocks, others, column.title, column.trial_types, at_odds)
+
+
+def trial_types_beside(condition: str, path: str, label_names: Mapping[str, str]) -> list[str]:
+    """List the values of the column that holds this condition. No row needs valid times."""
+    conditions = [condition] if condition else []
+    return _column_of(conditions, label_names, *_table(path), path)[0].trial_types
+
+
+def _no_seconds(cell: str, column: str, path: str, line: int) -> InputError:
+    return InputError(
+        f"{path}, line {line}: the {column} is '{cell}'. Give seconds, or remove the row."
+    )
 
 
 def _key(trial_type: str) -> str:
@@ -61,63 +101,97 @@ def _key(trial_type: str) -> str:
     return unicodedata.normalize("NFKC", trial_type).casefold().rstrip(".")
 
 
-def _titles(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s-]+", "_", cell.casefold()) for cell in cells]
+def _place(header: list[str], title: str, path: str) -> list[int]:
+    """Give the position of the column with this title, if there is one. BIDS's spelling wins."""
+    places = columns_titled(header, [title])
+    places = [place for place in places if column_key(header[place]) == title] or places
+    if len(places) > 1:
+        raise InputError(f"{path} has the column '{title}' twice. Keep one.")
+    return places
 
 
-def _rows(path: str) -> list[tuple[int, list[str]]]:
-    """Return each row's line number, with its onset, duration and trial type as text."""
+def _table(path: str) -> tuple[list[str], list[tables.Row]]:
+    """Return the header, and the rows below it with a cell for each of its columns."""
     rows = tables.read_rows(path)
-    top = header_position(rows, lambda cells: len({*_COLUMNS} & {*_titles(cells)})) or 0
-    header = _titles(rows[top][1])
-    for column in _COLUMNS:
-        if column not in header:
+    top = header_position(rows, (*_TIMES, _TRIAL_TYPE)) or 0
+    header = rows[top][1]
+    for title in _TIMES:
+        if not _place(header, title, path):
             raise InputError(
-                f"{path} has no column '{column}'.{suggestion(column, header)} "
-                "A BIDS events file needs onset and duration, in seconds, and trial_type."
+                f"{path} has no column '{title}'.{suggestion(title, header)} "
+                "A BIDS events file needs onset and duration, in seconds."
             )
-        if header.count(column) > 1:
-            raise InputError(f"{path} has the column '{column}' twice. Keep one.")
-    places = [header.index(column) for column in _COLUMNS]
-    events = []
     for line, cells in rows[top + 1 :]:
-        if _titles(cells) == header:
+        if list(map(key, cells)) == list(map(key, header)):
             raise InputError(f"{path}, line {line} repeats the header. Give each run its own file.")
         if tables.filled_width(cells) > len(header):
             raise InputError(
                 f"{path}, line {line} has more cells than the header. Separate them by tabs."
             )
-        events.append((line, [cells[place] if place < len(cells) else "" for place in places]))
-    return events
+    return header, [(line, cells + [""] * len(header)) for line, cells in rows[top + 1 :]]
 
 
-def _seconds(cell: str, column: str, path: str, line: int) -> float:
-    """Parse an onset, which may be negative, or a duration, which may not."""
-    value = tables.number(cell)
-    if value is None or not math.isfinite(value) or (column == "duration" and value < 0):
+def _read_column(
+    title: str, cells: list[str], conditions: Sequence[str], label_names: Mapping[str, str]
+) -> _Column:
+    wanted = {_key(condition): condition for condition in conditions}
+
+    def renamed(cell: str) -> str:
+        name = " ".join(cell.split())
+        if name.casefold() in tables.MISSING and _key(name) not in wanted:
+            return ""
+        return label_names.get(name, label_names.get(whole(name), whole(name)))
+
+    names = list(map(renamed, cells))
+    named = [wanted.get(_key(name)) for name in names]
+    coded = not any(tables.is_text(cell) for cell, condition in zip(cells, named) if condition)
+    return _Column(title, names, named, coded)
+
+
+def _column_of(
+    conditions: Sequence[str],
+    label_names: Mapping[str, str],
+    header: list[str],
+    rows: list[tables.Row],
+    path: str,
+) -> tuple[_Column, list[str]]:
+    """Choose the column that holds the conditions, and name the others that are at odds with it.
+
+    It is `trial_type`, unless another column agrees with that one and holds more of them.
+    """
+    times = columns_titled(header, _TIMES)
+    columns = {
+        place: _read_column(title, [cells[place] for _, cells in rows], conditions, label_names)
+        for place, title in enumerate(header)
+        if place not in times
+    }
+    standard = next((columns.pop(place) for place in _place(header, _TRIAL_TYPE, path)), None)
+    worded = [column for column in columns.values() if not column.coded]
+    holders = worded or [c for c in columns.values() if c.held == len(conditions) > 0]
+    if standard:
+        holders = [c for c in holders if c.held > standard.held and c.includes(standard)]
+    if not (chosen := _fullest(holders, path) if holders else standard):
+        values = {name for column in columns.values() for name in column.names}
+        hint = next(filter(None, (suggestion(name, values) for name in conditions)), "")
         raise InputError(
-            f"{path}, line {line}: the {column} is '{cell}'. Give seconds, or remove the row."
+            f"{path} has no column '{_TRIAL_TYPE}', and none of its others "
+            f"({listing(column.title for column in columns.values()) or 'it has none'}) holds the "
+            f"config's labels ({describe_types(conditions)}).{hint} Add one, or correct the labels."
         )
-    return value
+    rivals = [column for column in worded if column.held >= chosen.held]
+    return chosen, [column.title for column in rivals if column.contradicts(chosen)]
 
 
-def _blocks(trials: list[Block], path: str) -> list[Block]:
-    """Join the trials of a condition that follow closely, and refuse conditions that overlap."""
-    blocks: list[Block] = []
-    for trial in sorted(trials, key=lambda trial: (trial.start, trial.stop)):
-        last = blocks[-1] if blocks else None
-        if last and last.condition == trial.condition and trial.start <= last.stop + _LONGEST_PAUSE:
-            blocks[-1] = replace(last, stop=max(last.stop, trial.stop))
-        elif last and trial.start < last.stop - _JITTER:
+def _fullest(columns: list[_Column], path: str) -> _Column:
+    """Take the column that names most conditions, on most rows. Its equals must agree with it."""
+    best = max(columns, key=lambda column: (column.held, -column.conditions.count(None)))
+    for column in columns:
+        if column.held == best.held and column.contradicts(best):
             raise InputError(
-                f"{path}, line {trial.line}: '{trial.condition}' starts at {trial.start:g} s, and "
-                f"overlaps '{last.condition}' of line {last.line}, which lasts until "
-                f"{last.stop:g} s. Give durations in seconds, and compare conditions that take "
-                "turns."
+                f"{path} has the compared conditions in the columns '{best.title}' and "
+                f"'{column.title}', which disagree. Rename the right one to {_TRIAL_TYPE}."
             )
-        else:
-            blocks.append(trial)
-    return blocks
+    return best
 
 
 def describe_types(trial_types: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from mvhoib.settings.stages import ScanSlice
 
 MEASURED = ("frames", "smoothness", "spikiness")  # covariates that every series has
 DEAD_REGIONS = "dead_regions"  # their name as a confound
-_FURTHER_FILES = ("confounds_sidecar", "outliers", "motion", "coverage", "labels")
+_FURTHER_FILES = ("confounds_sidecar", "outliers", "motion", "coverage", "labels", "qc_table")
 
 
 def is_cifti(path: object) -> bool:
@@ -38,7 +38,7 @@ class Scan:
 
     `parts` are the files that hold the voxels, where `path` alone does not: a header with its
     image, or a file for each frame. `part` picks the scan from a series file that holds several.
-    `confounds_sidecar` describes the confounds' columns. The next four files are XCP-D's.
+    `confounds_sidecar` describes the confounds' columns. The next five files are XCP-D's.
     With a `cut`, only one condition of the run is used.
     """
 
@@ -56,6 +56,7 @@ class Scan:
     motion: str | None = None
     coverage: str | None = None
     labels: str | None = None
+    qc_table: str | None = None
     cut: Cut | None = None
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mvhoib.base import tables
 from mvhoib.errors import InputError
 from mvhoib.inputs.cells import Cells
-from mvhoib.inputs.events import describe_types, read_events
+from mvhoib.inputs.events import describe_types, trial_types_beside
 from mvhoib.inputs.outcomes import GroupRows, Row, as_file_name
 from mvhoib.inputs.subject import Cut, Subject, own_family
 
@@ -41,7 +41,7 @@ class TaskRunRows(GroupRows):
     def _with_the_other(self, cut: Cut) -> tuple[str, str]:
         """Find the trial type that `positive_label` is compared with. Only this opens a file."""
         positive = self.question.positive_label or ""
-        trial_types = read_events(cut.events, (), cut.label_names).trial_types
+        trial_types = trial_types_beside(positive, cut.events, cut.label_names)
         others = [name for name in trial_types if name.casefold() != positive.casefold()]
         if len(trial_types) != 2 or len(others) != 1 or tables.is_formula(others[0]):
             raise InputError(

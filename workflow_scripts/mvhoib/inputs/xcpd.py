@@ -10,6 +10,8 @@ from mvhoib.inputs.folders import File, Folders, parse
 from mvhoib.inputs.subject import Scan
 
 _FORMS = ("ptseries.nii", "tsv.gz", "tsv")  # the last is preferred
+_TABLES = ("tsv", "tsv.gz")
+_DENOISED = ("denoised", "interpol", "residual")
 _OF_DERIVATIVE = ("space", "cohort", "res", "den", "atlas", "stat", "desc")
 _ATLAS_FOLDERS = ("sourcedata/atlases/*", "sourcedata/atlases", "atlases/*", "atlases", "")
 
@@ -74,31 +76,65 @@ def _joins(whole: File, run: File) -> bool:
     return _run_and_atlas(whole) < _run_and_atlas(run) and further <= {"run", "dir"}
 
 
+def _is_denoised(entities: Mapping[str, str], suffix: str) -> bool:
+    return suffix == "bold" and entities.get("desc", "").startswith(_DENOISED)
+
+
+def _beside(scan: Scan, listing: Folders, forms: tuple[str, ...], *suffixes: str) -> list[File]:
+    """List the run's files beside a series or denoised image, those of its space first."""
+    entities, suffix, extension = parse(scan.path)
+    is_output = _is_series(entities, suffix, extension) or _is_denoised(entities, suffix)
+    if "sub" not in entities or not is_output:
+        return []
+    files = [
+        file
+        for file in listing.files(os.path.dirname(scan.path), entities["sub"], *suffixes)
+        if file.extension in forms and _acquired(file.entities) == _acquired(entities)
+    ]
+    return sorted(files, key=lambda file: file.entities.get("space") != entities.get("space"))
+
+
+def _qc_table(scan: Scan, listing: Folders) -> str | None:
+    """Find the run's *_desc-linc_qc.tsv, which was once a .csv, and before that *_desc-qc_bold."""
+    files = _beside(scan, listing, (*_TABLES, "csv", "csv.gz"), "qc", "bold")
+    return next((file.path for file in files if file.entities.get("desc") in ("linc", "qc")), None)
+
+
 def add_companions(scan: Scan, listing: Folders) -> None:
-    """Fill in the outliers, motion and coverage beside a series or denoised image of XCP-D's."""
-    folder, name = os.path.split(scan.path)
-    entities, suffix, extension = parse(name)
-    is_series = _is_series(entities, suffix, extension)
-    is_denoised = suffix == "bold" and entities.get("desc", "").startswith(("denoised", "interpol"))
-    if "sub" not in entities or not (is_series or is_denoised):
-        return
+    """Fill in the outliers, motion and coverage beside a series or denoised image of XCP-D's.
 
-    def beside(*suffixes: str) -> list[File]:
-        return [
-            file
-            for file in listing.files(folder, entities["sub"], *suffixes)
-            if file.extension in ("tsv", "tsv.gz")
-            and _acquired(file.entities) == _acquired(entities)
-        ]
-
-    scan.outliers = next((file.path for file in beside("outliers")), None)
-    scan.motion = next((file.path for file in beside("motion")), None)
-    if not is_series:
+    A series without outliers gets the QC table, which tells whether there were any.
+    """
+    scan.outliers = next((file.path for file in _beside(scan, listing, _TABLES, "outliers")), None)
+    scan.motion = next((file.path for file in _beside(scan, listing, _TABLES, "motion")), None)
+    entities, suffix, extension = parse(scan.path)
+    if not _is_series(entities, suffix, extension):
         return
-    for file in beside("bold", "coverage"):
+    for file in _beside(scan, listing, _TABLES, "bold", "coverage"):
         is_coverage = "coverage" in (file.entities.get("stat"), parse(file.path)[1])
         if is_coverage and _parcellation(file.entities) == _parcellation(entities):
             scan.coverage = file.path
+    if not scan.outliers and (table := _qc_table(scan, listing)) and os.path.isfile(table):
+        scan.qc_table = table
+
+
+def add_timing(scan: Scan, listing: Folders) -> None:
+    """Fill in the files that time a task run of XCP-D's.
+
+    The QC table counts the dummy volumes. Only the sidecar of the unsmoothed image repeats
+    fMRIPrep's RepetitionTime and StartTime.
+    """
+    scan.qc_table = _qc_table(scan, listing)
+    for file in _beside(scan, listing, ("json",), "bold"):
+        if file.entities.get("desc") in ("denoised", "residual"):
+            scan.sidecars = list(dict.fromkeys([file.path, *scan.sidecars]))
+            return
+
+
+def is_from_xcpd(scan: Scan) -> bool:
+    """Tell XCP-D's output by the files beside it, or by the name of a series."""
+    named = "_stat-mean_timeseries." in scan.path or "_desc-timeseries_bold." in scan.path
+    return bool(named or scan.outliers or scan.motion or scan.qc_table)
 
 
 def atlas_table(dataset: str, series: str) -> str | None:

@@ -4,42 +4,22 @@ All of a person's conditions get pieces of the same lengths, so that neither the
 nor the slow variance that centring removes can tell them apart.
 """
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mvhoib.errors import InputError, UnusableScan, suggestion
-from mvhoib.imaging import xcpd
 from mvhoib.imaging.denoise import filtered
-from mvhoib.imaging.strategies import Strategy
-from mvhoib.inputs.events import Block, describe_types, read_events
-from mvhoib.inputs.subject import Cut, Scan, is_cifti
-from mvhoib.series.qc import breaks_in, is_uncensored
+from mvhoib.inputs.events import Events, describe_types, read_events
+from mvhoib.inputs.subject import Cut
+from mvhoib.inputs.trials import Block
+from mvhoib.series.frame_times import TaskRun
+from mvhoib.series.qc import breaks_in
 from mvhoib.series.scores import dead_regions, z_scores
-from mvhoib.settings.stages import SeriesSettings
-
-if TYPE_CHECKING:
-    from mvhoib.imaging.extract import Extraction
 
 SHORTEST_PIECE = 5  # frames
 _LATENCIES = (-1.0, 1.0)  # seconds: two shifted responses span the response and its derivative
-
-
-@dataclass(frozen=True)
-class TaskRun:
-    """A denoised run (frames, regions), with each frame's number among the acquired ones.
-
-    `displacement` has a value in mm for every acquired frame, and NaN where it is unknown.
-    `strategy` is the denoising that was done here.
-    """
-
-    scan: Scan
-    series: np.ndarray
-    numbers: np.ndarray
-    displacement: np.ndarray
-    tr: float
-    strategy: Strategy = field(default_factory=Strategy)
 
 
 @dataclass(frozen=True)
@@ -58,57 +38,12 @@ class Condition:
     quality: dict[str, Any]
     left_out: list[str]
     warnings: list[str]
+    read_as: list[str]
 
 
-def acquired(scan: Scan, stored: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the numbers of a file's frames, and which acquired frames XCP-D flagged.
-
-    `stored` counts the frames of a file, which may lack the flagged ones.
-    """
-    flagged = xcpd.read_outliers(scan.outliers, stored) if scan.outliers else np.zeros(stored, bool)
-    return np.arange(stored) if len(flagged) == stored else np.flatnonzero(~flagged), flagged
-
-
-def run_of_series(scan: Scan, series: np.ndarray, runs: int, tr: float | None) -> TaskRun:
-    """Time the frames of a series file, which holds `runs` runs. `tr` is the config's."""
-    from mvhoib.imaging.timing import repetition_time
-
-    if runs > 1:
-        raise UnusableScan(
-            f"{scan.path} holds {runs} runs, and has one events file. Give each run a row."
-        )
-    numbers, flagged = acquired(scan, len(series))
-    displacement = xcpd.read_displacement(scan.motion) if scan.motion else np.zeros(0)
-    if len(displacement) != len(flagged):
-        displacement = np.full(len(flagged), np.nan)
-    usable = is_uncensored(series)
-    return TaskRun(
-        scan, series[usable], numbers[usable], displacement, repetition_time(scan, None, tr)
-    )
-
-
-def run_of_image(scan: Scan, extraction: "Extraction", settings: SeriesSettings) -> TaskRun:
-    """Time the frames that denoising has left of an image."""
-    from mvhoib.imaging.cifti import DenseRun
-    from mvhoib.imaging.confounds import FD
-    from mvhoib.imaging.extract import strategy_for
-    from mvhoib.imaging.images import run_of
-    from mvhoib.imaging.timing import repetition_time
-
-    image = DenseRun.open(scan.path) if is_cifti(scan.path) else run_of(scan)
-    numbers, flagged = acquired(scan, image.frames)
-    steady = numbers[extraction.dropped :]
-    displacement = np.full(len(flagged), np.nan)
-    displacement[steady] = extraction.confounds.get(FD, np.nan)
-    tr = repetition_time(scan, image, settings.tr)
-    strategy = strategy_for(scan, settings)
-    return TaskRun(scan, extraction.series, steady[extraction.good], displacement, tr, strategy)
-
-
-def _timetables(runs: list[TaskRun]) -> tuple[list[list[Block]], list[str]]:
-    """Read each run's blocks, with any warnings. Some run must have each condition."""
-    timetables = []
-    trial_types = []
+def _events_of(runs: list[TaskRun]) -> tuple[list[Events], list[str]]:
+    """Read each run's events, with any warnings. Some run must have each condition."""
+    read = []
     warnings = []
     for run in runs:
         cut = run.scan.cut
@@ -117,27 +52,41 @@ def _timetables(runs: list[TaskRun]) -> tuple[list[list[Block]], list[str]]:
             events = read_events(cut.events, cut.conditions, cut.label_names)
         except InputError as error:
             raise UnusableScan(str(error)) from error
-        warnings += _check_timing(events.blocks, run, cut)
-        timetables.append(events.blocks)
-        trial_types += events.trial_types
+        read.append(events)
+        warnings += _check_timing(events, run, cut)
+        warnings += [
+            f"the events' column '{title}' holds the compared conditions too, but disagrees with "
+            f"'{events.column}', which was used. To use it instead, give it the title trial_type"
+            for title in events.at_odds
+        ]
+        if run.dummy_volumes is None:
+            warnings.append(
+                "no *_desc-linc_qc.tsv beside it counts the dummy volumes that XCP-D removed, so "
+                "the blocks are cut late if there were any. Copy that file there"
+            )
     assert cut is not None
-    present = {block.condition for blocks in timetables for block in blocks}
+    present = {block.condition for events in read for block in events.blocks}
+    trial_types = [name for events in read for name in events.trial_types]
     for condition in cut.conditions:
         if condition not in present:
+            hint = suggestion(condition, set(trial_types) - present)
             raise UnusableScan(
-                f"{cut.events} has no trial_type '{condition}', but {describe_types(trial_types)}."
-                f"{suggestion(condition, set(trial_types) - present)} Add its rows, or correct "
-                "the config's labels."
+                f"{cut.events} has no {events.column} '{condition}', but "
+                f"{describe_types(trial_types)}.{hint} Add its rows, or correct the config's "
+                "labels."
             )
-    return timetables, warnings
+    return read, warnings
 
 
-def _check_timing(blocks: list[Block], run: TaskRun, cut: Cut) -> list[str]:
-    """Refuse blocks that start after the run, and warn of times that fit it badly."""
-    if not blocks:
+def _check_timing(events: Events, run: TaskRun, cut: Cut) -> list[str]:
+    """Refuse blocks that start after the run, and warn of times that fit it badly.
+
+    The rows of all trial types show how long the task went on.
+    """
+    if not (blocks := events.blocks):
         return []
-    frames = len(run.displacement)
-    length = frames * run.tr
+    frames = len(run.displacement) + (run.dummy_volumes or 0)
+    length = frames * run.tr + run.start_time
     end = max(block.stop for block in blocks)
     if late := next((block for block in blocks if block.start >= length), None):
         fix = "Check the TR. If the run was stopped early, remove the rows after its end."
@@ -145,7 +94,7 @@ def _check_timing(blocks: list[Block], run: TaskRun, cut: Cut) -> list[str]:
             fix = "The times look like milliseconds. Give seconds."
         raise UnusableScan(
             f"{cut.events}, line {late.line}: the onset {late.start:g} is past the end of the run, "
-            f"whose {frames} frames of {run.tr:g} s last {length:g} s. {fix}"
+            f"whose {frames} frames of {run.tr:g} s end at {length:g} s. {fix}"
         )
     if end > 20 * length:
         raise UnusableScan(
@@ -154,14 +103,16 @@ def _check_timing(blocks: list[Block], run: TaskRun, cut: Cut) -> list[str]:
         )
     if end > length + run.tr:
         return ["a block outlasts its run, and was cut short. Check the TR"]
-    if end < 0.6 * length:
+    if sum(row.start > length for row in events.others) > (len(blocks) + len(events.others)) / 4:
+        return ["many events start after their run has ended. Check the TR"]
+    if max(row.stop for row in blocks + events.others) < 0.6 * length:
         return ["the blocks end long before their run. Check the TR, and that onsets are seconds"]
     return []
 
 
 def _rows_of(blocks: list[Block], run: TaskRun, delay: float) -> list[np.ndarray]:
     """Return the rows of the series that each delayed block holds. None is in two blocks."""
-    times = run.numbers * run.tr - delay + 1e-6  # rounding must not move a frame across an edge
+    times = run.seconds(run.numbers) - delay + 1e-6  # rounding must not move a frame past an edge
     inside = np.array([(block.start <= times) & (times < block.stop) for block in blocks])
     return [np.flatnonzero(frames & (inside.sum(0) == 1)) for frames in inside]
 
@@ -209,7 +160,7 @@ def _regressors(blocks: list[Block], condition: str, run: TaskRun) -> np.ndarray
     They are filtered as the run was, since a high-pass bends a block's plateau.
     """
     first = run.numbers[0]
-    times = np.arange(first, len(run.displacement)) * run.tr
+    times = run.seconds(np.arange(first, len(run.displacement)))
     these = [block for block in blocks if block.condition == condition]
     others = [block for block in blocks if block.condition != condition]
     responses = np.column_stack(
@@ -229,6 +180,17 @@ def _scaled(run: TaskRun, block_rows: list[np.ndarray]) -> np.ndarray:
     return scores / within.std(0).clip(1e-12)
 
 
+def _timing(condition: str, timetables: list[list[Block]], runs: list[TaskRun]) -> dict[str, Any]:
+    """Record when the condition's blocks start and end, and what shifted each run's frames."""
+    own = [block for blocks in timetables for block in blocks if block.condition == condition]
+    return {
+        "condition": condition,
+        "block_seconds": [[round(block.start, 3), round(block.stop, 3)] for block in own],
+        "dummy_volumes": [run.dummy_volumes for run in runs],
+        "start_times": [round(run.start_time, 3) for run in runs],
+    }
+
+
 def cut_condition(runs: list[TaskRun]) -> Condition:
     """Cut the condition that the runs' scans name, and join its pieces.
 
@@ -237,7 +199,8 @@ def cut_condition(runs: list[TaskRun]) -> Condition:
     """
     cut = runs[0].scan.cut
     assert cut is not None
-    timetables, warnings = _timetables(runs)
+    events, warnings = _events_of(runs)
+    timetables = [of_run.blocks for of_run in events]
     block_rows = [_rows_of(blocks, run, cut.delay) for blocks, run in zip(timetables, runs)]
     whole: dict[str, list[Piece]] = {condition: [] for condition in cut.conditions}
     for position, blocks in enumerate(timetables):
@@ -270,7 +233,7 @@ def cut_condition(runs: list[TaskRun]) -> Condition:
     series[:, np.all(dead, axis=0) | np.any(dead_in_a_run, axis=0)] = np.nan
 
     available = sum(len(piece.rows) for piece in whole[cut.condition])
-    quality: dict[str, Any] = {
+    quality: dict[str, Any] = _timing(cut.condition, timetables, runs) | {
         "block_frames": [len(piece.rows) for piece in pieces],
         "breaks": breaks_in([runs[piece.run].numbers[piece.rows] for piece in pieces]),
         "unmatched_frames": available - len(series),
@@ -280,4 +243,5 @@ def cut_condition(runs: list[TaskRun]) -> Condition:
     left_out = ["frames outside the blocks of the condition"]
     if available > len(series):
         left_out.append("frames of a condition that the person's other conditions cannot match")
-    return Condition(series, quality, left_out, warnings)
+    read_as = [f"the conditions are in the events' column '{of_run.column}'" for of_run in events]
+    return Condition(series, quality, left_out, warnings, read_as)

@@ -1,7 +1,8 @@
 """Whether a subject that a release up to 1.4.0 built may be kept as it is.
 
-Its `identity` left out too much to be trusted alone. So series files are read again and compared.
-Images take long to read, and their identity was complete but for files of the same name.
+Its `identity` left out too much to be trusted alone. So series files are read again and compared,
+as are task runs, whose blocks were cut by other rules. Other images take long to read, and their
+identity was complete but for files of the same name.
 """
 
 from collections.abc import Callable
@@ -65,13 +66,16 @@ def still_holds(
         or record.get("identity") != _identity_then(scans, inputs, described, settings)
     ):
         return False
-    if checks >= _IMAGES_JUDGED_AS_NOW and all(scan.is_image for scan in scans):
+    if checks >= _IMAGES_JUDGED_AS_NOW and all(scan.is_image and not scan.cut for scan in scans):
         return True
     if any(scan.kind == "raw" for scan in scans):
         return False
     try:
-        now = read().series
+        runs = read()
     except UnusableScan:
         return False
+    if runs.quality["warnings"] != record.get("warnings", []):
+        return False
+    now = runs.series
     then = stored.load_series(folder, record["files"][stored.NAME]) if len(now) else now
     return now.shape == then.shape and np.allclose(now, then, 1e-5, 1e-5, equal_nan=True)

@@ -1,7 +1,7 @@
-"""What the readers left out of a cohort's files and warned of, each said once."""
+"""How a cohort's files were read, what was left out and what looks wrong, each said once."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mvhoib.errors import listing
@@ -23,12 +23,55 @@ def _whose(subjects: list[str], records: Records) -> str:
     return f"{len(subjects)} subject(s) ({listing(subjects, 5)})"
 
 
+def _span(values: Iterable[float]) -> str:
+    """Give the least and the greatest of some values, or the one that they share."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(f"{round(value, 2):g}" for value in (ordered[0], ordered[-1])))
+
+
+def _blocks(records: Records) -> list[str]:
+    """Describe each condition's blocks in the events, and the frames that were cut from them."""
+    by_condition = defaultdict(list)
+    for record in records.values():
+        if "block_seconds" in record:
+            by_condition[record["condition"]].append(record)
+    sentences = []
+    for condition, own in by_condition.items():
+        blocks = [record["block_seconds"] for record in own]
+        pieces = [record["block_frames"] for record in own]
+        lengths = (stop - start for listed in blocks for start, stop in listed)
+        sentences.append(
+            f"The condition '{condition}' has {_span(map(len, blocks))} block(s) of "
+            f"{_span(lengths)} s, the first at {_span(listed[0][0] for listed in blocks)} s. Each "
+            f"person keeps {_span(map(sum, pieces))} frames of it, in {_span(map(len, pieces))} "
+            "piece(s)."
+        )
+    return sentences
+
+
+def _shifts(records: Records) -> list[str]:
+    """Say by how much the events of some subjects were moved against their frames."""
+    causes = {
+        "dummy_volumes": "the {} dummy volume(s) that XCP-D removed",
+        "start_times": "a StartTime of {} s, from slice timing",
+    }
+    sentences = []
+    for field, cause in causes.items():
+        if subjects := [name for name, record in records.items() if any(record.get(field, ()))]:
+            span = _span(value for name in subjects for value in records[name][field] if value)
+            sentences.append(
+                f"The events of {_whose(subjects, records)} were shifted by {cause.format(span)}."
+            )
+    return sentences
+
+
 def readings(records: Records) -> list[str]:
     """Write a sentence for each way in which some files were understood."""
-    return [
+    noted = [
         f"In the files of {_whose(subjects, records)}, {note}."
         for note, subjects in _subjects_by_note(records, "read_as").items()
     ]
+    return noted + _blocks(records) + _shifts(records)
 
 
 def left_out(records: Records) -> list[str]:

@@ -9,7 +9,7 @@ from mvhoib.base.titles import key
 from mvhoib.imaging import xcpd
 from mvhoib.inputs.regions import Regions, aliases_in
 from mvhoib.inputs.subject import Scan
-from mvhoib.series import blocks, qc
+from mvhoib.series import blocks, frame_times, qc
 from mvhoib.series.read import Series, mixed_atlases, read_values
 from mvhoib.settings.stages import SeriesSettings
 
@@ -60,7 +60,7 @@ def read_runs(
             numbers.append(_image_numbers(scan, whole))
             warnings += warnings_about(scan, settings)
             if scan.cut:
-                task_runs.append(blocks.run_of_image(scan, extractions[-1], settings))
+                task_runs.append(frame_times.run_of_image(scan, extractions[-1], settings))
         else:
             file, flagged = _read_file(scan, all_regions, settings)
             files.append(file)
@@ -69,7 +69,7 @@ def read_runs(
             warnings += file.warnings + mixed_atlases(file.atlases, regions.names)
             censored += flagged
             if scan.cut:
-                task_runs.append(blocks.run_of_series(scan, runs[-1], file.runs, settings.tr))
+                task_runs.append(frame_times.run_of_series(scan, runs[-1], file.runs, settings.tr))
     condition = blocks.cut_condition(task_runs) if task_runs else None
     series = condition.series if condition else qc.joined(runs)
     quality = qc.measure(series, regions.names)
@@ -96,6 +96,7 @@ def read_runs(
         quality |= condition.quality
         left_out += condition.left_out
         warnings += condition.warnings
+        quality["read_as"] = list(dict.fromkeys(condition.read_as))
     quality["left_out"] = list(dict.fromkeys(left_out))
     quality["warnings"] = list(dict.fromkeys(warnings))
     return Runs(series, quality, extractions)
@@ -104,7 +105,7 @@ def read_runs(
 def _image_numbers(scan: Scan, extraction: "Extraction") -> np.ndarray:
     """Number the frames that denoising has left of an image, which XCP-D may have censored."""
     stored = extraction.dropped + len(extraction.good)
-    return blocks.acquired(scan, stored)[0][extraction.dropped :][extraction.good]
+    return frame_times.acquired(scan, stored)[0][extraction.dropped :][extraction.good]
 
 
 def _read_file(scan: Scan, regions: Regions, settings: SeriesSettings) -> tuple[Series, int]:
@@ -118,8 +119,7 @@ def _read_file(scan: Scan, regions: Regions, settings: SeriesSettings) -> tuple[
         flagged = xcpd.read_outliers(scan.outliers, len(values))
         numbers = np.flatnonzero(~flagged)
     elif "_stat-mean_timeseries." in scan.path:
-        warning = "no *_outliers.tsv lies beside it, so any frames that XCP-D interpolated are used"
-        file = replace(file, warnings=[*file.warnings, warning])
+        file = replace(file, warnings=file.warnings + _missing_outliers(scan, len(values)))
     if flagged.any() and len(flagged) == len(values):
         values = values[~flagged]
         left_out.append("frames that XCP-D flagged as outliers, and interpolated")
@@ -131,6 +131,25 @@ def _read_file(scan: Scan, regions: Regions, settings: SeriesSettings) -> tuple[
             values = np.where(dead, np.nan, values)
             left_out.append("regions whose coverage is under qc.min_coverage, which count as dead")
     return replace(file, values=values, numbers=numbers, left_out=left_out), int(flagged.sum())
+
+
+def _missing_outliers(scan: Scan, frames: int) -> list[str]:
+    """Warn that a series of XCP-D's lacks its outliers, unless it had none.
+
+    XCP-D writes no such file when it censors nothing. Its QC table then counts no censored volume,
+    and its motion file has a row for each frame.
+    """
+    volumes = xcpd.read_volumes(scan.qc_table)
+    if volumes.censored == 0:
+        return []
+    moved = len(xcpd.read_displacement(scan.motion)) if scan.motion else 0
+    if volumes.retained == frames or moved > frames:
+        return [
+            "no *_outliers.tsv lies beside it to show where XCP-D removed frames. Copy it there"
+        ]
+    if volumes.censored is None and moved == frames:
+        return []
+    return ["no *_outliers.tsv lies beside it, so any frames that XCP-D interpolated are used"]
 
 
 def _motion(scans: list[Scan]) -> dict[str, float]:
