@@ -167,6 +167,7 @@ class ScanFinder:
         sidecar = re.sub(r"(\.[pd]tseries)?\.\w+(\.gz)?$", "", scan.path) + ".json"
         if scan.kind == "series" and os.path.isfile(sidecar):
             scan.sidecars = [sidecar]
+        xcpd.add_timing(scan, self.listing)
 
     def _uses_acompcor(self) -> bool:
         denoise = self.settings.denoise
