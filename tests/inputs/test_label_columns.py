@@ -56,6 +56,8 @@ def said(path="labels", image=None):
         ("ROI,Suggested System,System colour", "{n},{net},c{k}", BY_NAME, ""),
         ("index,name,RSN,hemisphere", "{n},{name},{net},{name[0]}", BY_NAME, ""),
         ("index,name,yeo_17,network", "{n},{name},{k},{net}", BY_NAME, "yeo_17"),
+        ("Title,Size,Yeo,Component\n-,mm,-,-", "{name},0.5,{net},{n}", BY_NAME, ""),
+        ("name,network", "{name},{net}", BY_NAME, ""),
         ("index,name,Class", "{n},{name},{net}", {}, "Class"),
         ("index,name,hemisphere,network_size", "{n},{name},{name[0]},{n}0", {}, ""),
         ("index,name,centroid_x,centroid_y,centroid_z", "{n},{name},{n},2,3", {}, "centroid_x"),

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Versions:
-    atlas: int = 2
-    series: int = 2  # the tensors of a subject whose series come out the same are kept
-    cohort: int = 3
+    atlas: int = 3
+    series: int = 3  # the tensors of a subject whose series come out the same are kept
+    cohort: int = 4
     views: int = 1
-    tests: int = 1  # the statistical tests and their nulls: no model is trained again
+    tests: int = 2  # the statistical tests and their nulls: no model is trained again
     training: int = 4
-    explanation: int = 3
-    report: int = 7
+    explanation: int = 4
+    report: int = 8
 
 
 VERSIONS = Versions()

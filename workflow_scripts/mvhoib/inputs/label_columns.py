@@ -72,8 +72,8 @@ def coded_table(rows: list[tables.Row], header: list[str], path: AnyPath) -> Lab
         return (titled or candidates or [default])[0]
 
     columns = columns_of(rows)
-    integers = [column for column in range(width) if columns[column][0].isdecimal()]
-    integers.sort(key=lambda column: speaks_of_networks(titles[column]))
+    integers = [n for n in range(width) if 2 * sum(map(str.isdecimal, columns[n])) > len(rows)]
+    integers.sort(key=lambda column: 2 * len(set(columns[column])) <= len(rows))  # codes differ
     code = choose(CODE_TITLES, integers, default=0)
     at_zero = [cells for _, cells in rows if cells[code] == "0"]  # usually the background
     rows = [row for row in rows if row[1][code] != "0"]
@@ -129,7 +129,7 @@ def _groups_regions(cells: list[str]) -> bool:
 
 
 def _network_columns(titles: list[str], columns: list[list[str]], among: list[int]) -> list[int]:
-    """List the columns of networks: those of a usual title, then those of names, then numbers."""
+    """List the columns of networks: usual titles first, names before numbers, few before many."""
     usual = [column for column in columns_titled(titles, _NETWORK_TITLES) if column in among]
     others = [
         column
@@ -138,7 +138,7 @@ def _network_columns(titles: list[str], columns: list[list[str]], among: list[in
         and _groups_regions(columns[column])
         and not re.search("colou?r|rgb", key(titles[column]))
     ]
-    others.sort(key=lambda column: not any(map(tables.is_text, columns[column])))
+    others.sort(key=lambda n: (not any(map(tables.is_text, columns[n])), len(set(columns[n]))))
     return list(dict.fromkeys(usual + others))
 
 

@@ -18,6 +18,7 @@ from mvhoib.inputs.label_columns import (
 
 _CODE_OF_A_SIDE = re.compile(r"(\w+ )?(ids?|index|idx|labels?|codes?|values?|numbers?|no|rois?)?")
 _BOTH_SIDES = re.compile(r"(?<![a-z])(lh?|left) ?[(/] ?(rh?|right)(?![a-z])\)?", re.IGNORECASE)
+_EXCELS_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _POINT = re.compile(r"[(\[]? ?(-?[\d.]+)[,; ]+(-?[\d.]+)[,; ]+(-?[\d.]+) ?[)\]]?")
 
 
@@ -36,20 +37,23 @@ def read_label_table(path: AnyPath) -> LabelTable:
     rows = [
         (line, [_plain_cell(cell) for cell in cells])
         for line, cells in tables.rows_of(content, path)
-        if not cells[0].startswith("#") or re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])  # Excel's error
+        if not cells[0].startswith(("#", "```")) or _EXCELS_ERROR.fullmatch(cells[0])
     ]
     if rows and columns_titled(rows[0][1], ["center of mass"]):
         rows = _craddock_rows(rows)
     if entries := _neuromark_entries(rows):
         return LabelTable(entries, {code: name.rpartition(" ")[0] for code, name in entries})
     rows = _numbered_points(_with_split_points(_one_side_a_row(rows)))
-    start = _first_coded_row(rows)
     is_spaced = bool(text) and tables.delimiter_of(text) is None
+    start = _first_coded_row(rows, is_spaced)
+    if start is None and not is_spaced and len(rows) > 2 and _has_known_title(rows[0][1]):
+        rows, start = [(rows[0][0], ["index", *rows[0][1]]), *_counted(rows[1:])], 1
     if start is None or (is_spaced and _are_names(rows)):
         return LabelTable(_listed_names(lines, path))
     top = header_position(rows[:start], _has_known_title, last=True)
-    if top is None and start and _titles_every_column(rows[start - 1 :], is_spaced):
-        top = start - 1
+    if top is None:
+        width = tables.usual_width(rows[start:])
+        top = header_position(rows[:start], lambda cells: _unknown_titles(cells, width, is_spaced))
     header = [] if top is None else rows[top][1]
     body = _with_whole_names(rows[start:]) if is_spaced and not header else rows[start:]
     return coded_table(body, header, path)
@@ -59,11 +63,10 @@ def _has_known_title(cells: list[str]) -> bool:
     return bool(columns_titled(cells, CODE_TITLES + NAME_TITLES))
 
 
-def _titles_every_column(rows: list[tables.Row], is_spaced: bool) -> bool:
-    """Tell whether the first row is a header of unknown titles. Spaced words may be a caption."""
-    cells, width = rows[0][1], tables.usual_width(rows[1:])
+def _unknown_titles(cells: list[str], width: int, is_spaced: bool) -> int:
+    """Score a row as a header that has no known title. Spaced words may just be a caption."""
     is_whole = tables.filled_width(cells) == width > 1 and all(cells[1:width])
-    return is_whole and (not is_spaced or any(map(speaks_of_networks, cells[1:])))
+    return is_whole and any(map(speaks_of_networks, cells)) + (not is_spaced)
 
 
 def _sided_codes(rows: list[tables.Row], top: int) -> tuple[int, int] | None:
@@ -89,6 +92,8 @@ def _one_side_a_row(rows: list[tables.Row]) -> list[tables.Row]:
     split = []
     above = [""] * len(header)
     for number, cells in rows[top + 1 :]:
+        if columns_titled(cells, ["total"]):
+            continue
         cells = cells + [""] * len(header)
         above = [cell or merged for cell, merged in zip(cells, above)]  # a merged cell spans rows
         is_midline = cells[codes[0]] == cells[codes[1]]
@@ -101,7 +106,8 @@ def _one_side_a_row(rows: list[tables.Row]) -> list[tables.Row]:
     texts = [n for n, cells in enumerate(columns) if all(map(_is_name, cells))]
     if not texts:
         return rows
-    name = max(texts, key=lambda n: (len(set(columns[n])), titles[n] in NAME_TITLES))
+    sided = [n for n in texts if _BOTH_SIDES.search(columns[n][0])]
+    name = max(sided or texts, key=lambda n: (len(set(columns[n])), titles[n] in NAME_TITLES))
     return [(line, ["index", "name", *titles[:name], *titles[name + 1 :]])] + [
         (number, [code, _name_on(side, cells[name]), *cells[:name], *cells[name + 1 :]])
         for number, code, side, cells in split
@@ -195,10 +201,10 @@ def _workbench_entries(lines: list[str]) -> list[tuple[int, str]]:
     return entries if len(entries) == len(colours) else []
 
 
-def _first_coded_row(rows: list[tables.Row]) -> int | None:
-    """Find the first row with a code in its first three cells, or anywhere under a header."""
+def _first_coded_row(rows: list[tables.Row], is_spaced: bool) -> int | None:
+    """Find the first row with a code: in its first three words, or anywhere under a header."""
     width = 3
-    if rows and columns_titled(rows[0][1], CODE_TITLES):
+    if rows and (not is_spaced or columns_titled(rows[0][1], CODE_TITLES)):
         width = max(width, len(rows[0][1]))
     for position, (_, cells) in enumerate(rows):
         if any(cell.isdecimal() for cell in cells[:width]):

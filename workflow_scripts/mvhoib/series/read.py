@@ -36,8 +36,8 @@ _PART = 0.9
 class Series:
     """`values` are frames x regions. `orientation` says where the file had its frames, and why.
 
-    `named` says whether the file labels its regions, and `runs` how many it holds. The other
-    fields are those of `Grid`.
+    `named` says whether the file labels its regions, and `runs` how many it holds. It `is_subset`
+    if it holds only the regions that the study keeps. The other fields are those of `Grid`.
     """
 
     values: np.ndarray
@@ -49,6 +49,7 @@ class Series:
     warnings: list[str]
     numbers: np.ndarray
     runs: int = 1
+    is_subset: bool = False
 
 
 def read_series(
@@ -187,10 +188,15 @@ def _read_run(
     grid = oriented(grid, upright, selection, path, regions)
     values = grid.values
     labels = grid.columns
+    only_count = labels is None or counted_prefix(labels) is not None
+    is_subset = False
     if regions is None or (regions == Regions.numbered(values.shape[1]) and not _are_ids(labels)):
         names = tuple(labels) if labels else Regions.numbered(values.shape[1]).names
+    elif only_count and subset and values.shape[1] == len(subset) <= _PART * len(regions):
+        names, is_subset = regions.names, True
+        values = _placed(values, list(map(names.index, subset.names)), len(names))
     else:
-        values = _matched(values, labels, regions, subset, path)
+        values = _matched(values, labels, regions, path)
         names = regions.names
     return Series(
         np.ascontiguousarray(values),
@@ -201,6 +207,7 @@ def _read_run(
         left_out=grid.left_out,
         warnings=grid.warnings,
         numbers=np.arange(len(values)) if grid.numbers is None else grid.numbers,
+        is_subset=is_subset,
     )
 
 
@@ -289,18 +296,12 @@ def _are_ids(labels: Sequence[str] | None) -> bool:
 
 
 def _matched(
-    values: np.ndarray,
-    labels: list[str] | None,
-    regions: Regions,
-    subset: Regions | None,
-    path: AnyPath,
+    values: np.ndarray, labels: list[str] | None, regions: Regions, path: AnyPath
 ) -> np.ndarray:
     """Put the columns in the order of `regions`, with NaN for a region that the file lacks."""
     positions = regions.positions()
     matches = [positions.get(key(label)) for label in labels or ()]
     only_count = labels is None or counted_prefix(labels) is not None
-    if only_count and subset and values.shape[1] == len(subset) <= _PART * len(regions):
-        return _placed(values, [regions.names.index(name) for name in subset.names], len(regions))
     if labels is None or (set(matches) == {None} and only_count):
         if values.shape[1] != len(regions):
             raise InputError(

@@ -81,6 +81,9 @@ def read_runs(
     left_out = [note for file in files for note in file.left_out]
     if not all(qc.is_uncensored(run).all() for run in runs):
         left_out.append("censored frames, which are blank or zero in every region")
+    read_as = []
+    if any(file.is_subset for file in files):
+        read_as.append(f"the {len(regions)} columns are taken as the regions that `regions` keeps")
     if files:
         quality["named"] = all(file.named for file in files)
     if extractions:
@@ -96,7 +99,9 @@ def read_runs(
         quality |= condition.quality
         left_out += condition.left_out
         warnings += condition.warnings
-        quality["read_as"] = list(dict.fromkeys(condition.read_as))
+        read_as += condition.read_as
+    if read_as:
+        quality["read_as"] = list(dict.fromkeys(read_as))
     quality["left_out"] = list(dict.fromkeys(left_out))
     quality["warnings"] = list(dict.fromkeys(warnings))
     return Runs(series, quality, extractions)
