@@ -50,7 +50,7 @@ class CohortCorrelations:
         usual = typicality.usual_scan(self._edges, resemblances, count)
         atypical = typicality.atypical(scores)
         # Such a scan has the cohort's pattern, under something else such as a global signal.
-        noisy = [s for s in atypical if usual and resemblances.get(s, 0) > usual.resemblance / 3]
+        noisy = [s for s in atypical if usual and resemblances.get(s, 0) > usual.resemblance / 4]
         misplaced = typicality.out_of_order(resemblances, usual) if usual else []
         misplaced = [s for s in scores if s in misplaced or (s in atypical and s not in noisy)]
         warnings = []
