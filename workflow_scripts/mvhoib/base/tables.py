@@ -16,6 +16,7 @@ from typing import Any
 
 from mvhoib.base.files import AnyPath, write_text
 from mvhoib.base.limits import MOST_BYTES, MOST_LINES, MOST_VALUES, MOST_WORKBOOK_BYTES
+from mvhoib.base.signatures import binary_format, foreign_format, zipped_format
 from mvhoib.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,16 @@ def refuse_pointer(start: bytes, path: AnyPath) -> None:
             raise InputError(f"{path} is not fetched yet. Run `{command}` for it.")
 
 
+def _refuse_format(what: str | None, path: AnyPath) -> None:
+    """Raise InputError if `what` names a format, which is then one that is not read."""
+    if what is None:
+        return
+    if str(path).lower().endswith((".yaml", ".yml")):
+        raise InputError(f"{path} is {what}. Save it as plain text.")
+    unpack = "Unpack it, or export" if what.startswith(("compressed", "a ZIP")) else "Export"
+    raise InputError(f"{path} is {what}. {unpack} the table as CSV, TSV or .xlsx.")
+
+
 def read_bytes(path: AnyPath, scale: int = 1) -> bytes:
     """Read a file's content, and unzip it if it is gzipped. `scale` multiplies the limit."""
     with open(path, "rb") as stream:
@@ -72,6 +83,7 @@ def decode(content: bytes, path: AnyPath, encoding: str | None = None, scale: in
     A byte-order mark or the zeros of UTF-16 decide. Otherwise `encoding`, UTF-8 and Windows-1252
     are tried in turn. `scale` multiplies the limit on lines.
     """
+    _refuse_format(binary_format(content), path)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:400]
     if not marked and head.count(0) > len(head) // 4:
@@ -122,12 +134,11 @@ def iter_rows(
     content: bytes, path: AnyPath, encoding: str | None = None, scale: int = 1
 ) -> Iterator[Row]:
     """Yield the rows of `rows_of` one by one. `scale` multiplies the limits on text."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     rows: Iterable[Row]
     if content.startswith(b"PK\x03\x04"):
         rows = _workbook_rows(content, path)
     else:
+        _refuse_format(foreign_format(content), path)
         rows = _text_rows(decode(content, path, encoding, scale), path, scale * MOST_VALUES)
     is_empty = True
     for line, cells in rows:
@@ -205,6 +216,7 @@ def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
             return str(int(value)).zfill(len(padded[0]) if padded else 0)
         return "" if value is None else str(value)
 
+    members = []
     try:
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
         if sum(member.file_size for member in members) > MOST_WORKBOOK_BYTES:
@@ -213,6 +225,7 @@ def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
     except InputError:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
+        _refuse_format(zipped_format(member.filename for member in members), path)
         raise InputError(f"{path} is no readable .xlsx workbook. Save it again.") from error
     visible = [s for s in book.worksheets if s.sheet_state == "visible" and s.max_column > 1]
     if len(visible) > 1:

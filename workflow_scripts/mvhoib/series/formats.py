@@ -11,6 +11,7 @@ from mvhoib.base import tables
 from mvhoib.base.checksums import stamp_of
 from mvhoib.base.files import AnyPath
 from mvhoib.base.limits import COHORT_FILE_SCALE
+from mvhoib.base.signatures import foreign_format
 from mvhoib.errors import InputError
 from mvhoib.series import containers
 from mvhoib.series.cohorts import ManyScans, scans_in
@@ -32,13 +33,6 @@ _Contents = Grid | StackedTable | ManyScans
 _Reader = Callable[[bytes, AnyPath, int], Any]
 _HDF5 = b"\x89HDF"
 _CIFTI_EXTENSION = 32  # its code in a NIfTI-2 header
-_UNREAD = {
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is unsafe to open",
-    (b"RDX", b"X\n\x00\x00"): "an R data file",
-    (b"PAR1", b"ARROW1"): "a Parquet or Arrow file",
-    (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed otherwise than by gzip",
-    (b"<?xml",): "XML, such as a GIFTI surface",
-}
 
 
 def read_grids(
@@ -86,10 +80,9 @@ def _contents(path: AnyPath, variable: str | None, of_many: bool) -> _Contents:
         raise InputError(f"{path} is a dense CIFTI series. Give a .dlabel.nii in atlas.image.")
     scale = COHORT_FILE_SCALE if of_many else 1
     content = tables.read_bytes(path, scale)
-    for marks, what in _UNREAD.items():
-        if content.startswith(marks):
-            raise InputError(f"{path} is {what}. Save the regions' series as TSV or .npy.")
     if not (binary := _binary_format(content)):
+        if what := foreign_format(content):
+            raise InputError(f"{path} is {what}. Save the regions' series as TSV or .npy.")
         table = table_of(tables.iter_rows(content, path, scale=scale), path)
         return table if isinstance(table, StackedTable) else text_grid(table, path)
     name, reader = binary
