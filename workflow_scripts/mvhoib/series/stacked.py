@@ -223,6 +223,8 @@ def _long_columns(
 
     Where no title is that of a region, the only column of text holds the regions.
     """
+    if titles.count("") > 2:  # numbers as titles count the frames of a wide table
+        return None
     named = {column: title for column, title in enumerate(titles) if title and column not in keys}
     regions = [
         column
