@@ -14,8 +14,8 @@ from mvhoib.series.grid import Grid
 from mvhoib.series.scores import dead_regions, z_scores
 
 LAYOUTS = ("auto", "frames_by_regions", "regions_by_frames")
-_FRAME_PREFIXES = {"t", "tp", "tr", "time", "timepoint", "frame", "vol", "volume"}
-_NEUTRAL_PREFIXES = {"", "v", "x", "var", "col", "column", "row"}
+FRAME_PREFIXES = {"t", "tp", "tr", "time", "timepoint", "frame", "vol", "volume"}
+NEUTRAL_PREFIXES = {"", "v", "x", "var", "col", "column", "row"}
 
 
 def counted_prefix(labels: list[str]) -> str | None:
@@ -38,11 +38,11 @@ def _names_regions(labels: list[str] | None, regions: Regions | None) -> bool | 
     numbers = [number(label) for label in labels]
     if None not in numbers and any(value % 1 > 0 for value in numbers if value):
         return False  # seconds
-    if prefix in _NEUTRAL_PREFIXES:
+    if prefix in NEUTRAL_PREFIXES:
         return None
     if regions is not None and {key(label) for label in labels} <= regions.positions().keys():
         return True
-    if prefix in _FRAME_PREFIXES:
+    if prefix in FRAME_PREFIXES:
         return False
     evenly = (
         all(label.isdecimal() for label in labels)

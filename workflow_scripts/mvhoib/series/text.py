@@ -8,6 +8,7 @@ from mvhoib.base import tables
 from mvhoib.base.files import AnyPath
 from mvhoib.base.tables import Row, is_text
 from mvhoib.errors import InputError, listing
+from mvhoib.series import annotations
 from mvhoib.series.grid import Grid, refuse_size, refuse_stretches, with_numeric_labels
 
 Header = list[str] | None
@@ -34,12 +35,15 @@ def text_grid(rows: list[Row], path: AnyPath) -> Grid:
     above = [cells for line, cells in rows if line < data[0][0] and is_comment(cells)]
     header, data = _split_header(data, above, width)
     width = _checked_width(data, header, width, path)
+    texts = annotations.text_columns(data, header, width)
+    if frames := annotations.frame_columns(data, header, texts, width):
+        return _described_regions(data, header, frames, width, path)
     _refuse_stacked_labels(data, header or [""] * width, path)
     if header and header[:2] in (["File", "Sub-brick"], ["name", "Sub-brick"]):
         return _roistats(data, header, 2, path)
     if header and all(_STATISTIC.fullmatch(name.lstrip("#")) for name in header):
         return _roistats(data, [name.lstrip("#") for name in header], 0, path)
-    return _region_grid(data, header, width, path)
+    return _region_grid(data, header, texts, width, path)
 
 
 def _below_titles(rows: list[Row], path: AnyPath) -> tuple[list[Row], int]:
@@ -78,6 +82,9 @@ def _checked_width(data: list[Row], header: Header, usual_width: int, path: AnyP
     """Count the columns, and raise InputError if the header or a row has another number."""
     widths = (tables.filled_width(cells) for _, cells in data if len(cells) == len(data[0][1]))
     width = max(usual_width, len(header or ()), *widths)
+    is_ragged = any(len(cells) < width or any(cells[width:]) for _, cells in data)
+    if is_ragged or (header is not None and len(header) != width):
+        _refuse_ragged_text(data, path)
     if header is not None and len(header) != width:
         raise InputError(f"{path} has {len(header)} names for {width} columns. Name each once.")
     for line, cells in data:
@@ -89,7 +96,39 @@ def _checked_width(data: list[Row], header: Header, usual_width: int, path: AnyP
     return width
 
 
-def _region_grid(data: list[Row], header: Header, width: int, path: AnyPath) -> Grid:
+def _refuse_ragged_text(data: list[Row], path: AnyPath) -> None:
+    """Raise InputError if rows differ in length only by the text at their ends."""
+    spans = []
+    for _, cells in data:
+        start = next((n for n, cell in enumerate(cells) if not annotations.is_word(cell)), 0)
+        words = (n for n in range(start, len(cells)) if annotations.is_word(cells[n]))
+        spans.append(next(words, tables.filled_width(cells)) - start)
+    line, cells = max(data, key=lambda row: tables.filled_width(row[1]))
+    text = " ".join(filter(annotations.is_word, cells))
+    if text and len(set(spans)) == 1 and len({len(cells) for _, cells in data}) > 1:
+        raise InputError(
+            f"{path}, line {line}: the text '{text[:40]}' gives this line more cells than others. "
+            "Remove the column of text, or quote it and give it a cell in every line."
+        )
+
+
+def _described_regions(
+    data: list[Row], header: Header, frames: list[int], width: int, path: AnyPath
+) -> Grid:
+    """Read a table with a row for each region, whose other columns than `frames` describe it."""
+    described = sorted(set(range(width)) - set(frames))
+    names, naming = annotations.region_names(data, header, described, path)
+    times = header and [header[column] for column in frames]
+    grid = Grid(numbers_in(data, frames, path), times, names)
+    if unused := [column for column in described if column not in naming]:
+        titles = annotations.column_titles(header, unused)
+        grid.left_out.append(f"columns that only describe the regions ({titles})")
+    return with_numeric_labels(grid)
+
+
+def _region_grid(
+    data: list[Row], header: Header, texts: list[int], width: int, path: AnyPath
+) -> Grid:
     """Read the columns that hold regions, and set aside those that only label the rows."""
     first = [cells[0] for _, cells in data]
     labels = None
@@ -99,11 +138,17 @@ def _region_grid(data: list[Row], header: Header, width: int, path: AnyPath) -> 
         if len(set(first)) > 1:
             labels = first
     columns = [column for column in kept if not (header and _NO_REGION.fullmatch(header[column]))]
-    names = header and [header[column] for column in columns]
-    grid = Grid(numbers_in(data, columns, path), names, labels)
+    remarks = [column for column in columns if column in texts]
+    numeric = [column for column in columns if column not in remarks]
+    if remarks and len(numeric) <= len(remarks):
+        raise InputError(f"{path} holds mostly text. Give the regions' series, frames x regions.")
+    names = header and [header[column] for column in numeric]
+    grid = Grid(numbers_in(data, numeric, path), names, labels)
     if header and len(columns) < width:
         titles = [header[column] or "an index" for column in range(width) if column not in columns]
         grid.left_out.append(f"columns that only label the rows ({listing(titles)})")
+    if remarks:
+        grid.left_out.append(f"columns of text ({annotations.column_titles(header, remarks)})")
     return with_numeric_labels(grid)
 
 
@@ -127,10 +172,22 @@ def _is_header(cells: list[str], following: list[str]) -> bool:
     rest = [cell for cell in cells[1:] if cell]
     if 2 * sum(map(is_text, rest)) > len(rest):
         return True
-    if not _INDEX_NAMES.fullmatch(cells[0]) or not following[0] or any(map(is_text, rest)):
+    if any(map(is_text, rest)):  # titles of label columns, beside a count or codes
+        return _count_or_code([cell for cell in rest if not is_text(cell)], following)
+    if not _INDEX_NAMES.fullmatch(cells[0]) or not following[0]:
         return False
     values = np.array([tables.number(cell) for cell in rest])
     return bool((values == values.round()).all() or np.allclose(np.diff(values, 2), 0, atol=1e-3))
+
+
+def _count_or_code(cells: list[str], following: list[str]) -> bool:
+    """Tell whether numbers rise evenly, or are distinct and whole above a row that is not."""
+    values = np.array([tables.number(cell) for cell in cells], float)
+    if len(set(values)) < max(len(values), 4) or not np.isfinite(values).all():
+        return False
+    has_fractions = any((tables.number(cell) or 0.0) % 1 > 0 for cell in following)
+    is_even = values[1] > values[0] and np.allclose(np.diff(values, 2), 0, atol=1e-3)
+    return bool(is_even or (has_fractions and (values == values.round()).all()))
 
 
 def _are_row_names(cells: list[str]) -> bool:
