@@ -250,3 +250,4 @@ def test_abide(real_data):
         20,
     )
     assert sum(subject.label == "ASD" for subject in made.study.used) == 408
+    assert not made.study.sheet_notes

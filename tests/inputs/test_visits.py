@@ -65,6 +65,28 @@ def first_rows(config):
         "11.2020|03.2021",
         "ses-20201115|ses-20210203",
         "15112020|03022021|01032021",
+        "15NOV2020:10:30:00|03FEB2021:09:00:00",
+        "Sun, 15 Nov 2020|Wed, 3 Feb 2021",
+        "Nov-20|Feb-21",
+        "43800|44230.5",
+        "pre|post",
+        "Pre-op|Post-op|Follow-up",
+        "pretreatment|midtreatment|posttreatment",
+        "before|after",
+        "test|retest",
+        "baseline|followup",
+        "Baseline|FU1|FU2",
+        "ses-BAS1|ses-FLU1",
+        "sc|bl|m06|m12|m108",
+        "scmri|m03",
+        "init|y1|y2",
+        "4_sc|4_bl|4_m12",
+        "SC|BL|V04|V10",
+        "baseline_year_1_arm_1|6_month_follow_up_arm_1|2_year_follow_up_y_arm_1",
+        "ses-baselineYear1Arm1|ses-2YearFollowUpYArm1",
+        "screening_arm_2|week_2_arm_2|month_3_arm_2",
+        "baseline|2 weeks|1 month|6 months|1 year",
+        "first|second|third",
     ],
 )
 def test_names_that_tell_their_order(in_time):
@@ -75,8 +97,14 @@ def test_names_that_tell_their_order(in_time):
 @pytest.mark.parametrize(
     "listed",
     [
-        "pre|post",
-        "sc|bl|m06",
+        "placebo|drug",
+        "on|off",
+        "BL|V04|ST",
+        "BL|V04|U01",
+        "m06|y1|m24",
+        "visit 2 baseline|follow-up",
+        "day2_pre|day1_post",
+        "baseline|pre",
         "01/02/2021|02/01/2021",
         "02/01/2021|01/02/2021",
         "15/11|03/02",
@@ -99,19 +127,19 @@ def test_days_that_count_up_have_no_minus():
 
 
 def test_a_guess_gets_one_warning_and_the_setting_ends_it(caplog):
-    histories = [["post", "pre"]] * 8
-    assert visits_of(Study(visiting(histories)).used) == ["post", "pre"]
+    histories = [["on", "off"]] * 8
+    assert visits_of(Study(visiting(histories)).used) == ["on", "off"]
     (warning,) = caplog.messages
-    assert "samples.tsv" in warning and "'post', 'pre'" in warning and "visit_order" in warning
+    assert "samples.tsv" in warning and "'on', 'off'" in warning and "visit_order" in warning
     caplog.clear()
-    assert visits_of(Study(visiting(histories, visit_order="PRE,post")).used) == ["pre", "post"]
+    assert visits_of(Study(visiting(histories, visit_order="OFF,on")).used) == ["off", "on"]
     assert not caplog.messages
-    with pytest.raises(InputError, match="visit_order lacks the visit 'post'"):
-        Study(visiting(histories, visit_order=["pre", "psot"]))
+    with pytest.raises(InputError, match="visit_order lacks the visit 'on'"):
+        Study(visiting(histories, visit_order=["off", "no"]))
 
 
 def test_a_top_person_without_the_first_visit_changes_nothing():
-    assert visits_of(Study(visiting([["post"]] + [["pre", "post"]] * 8)).used) == ["pre", "post"]
+    assert visits_of(Study(visiting([["off"]] + [["on", "off"]] * 8)).used) == ["on", "off"]
 
 
 def test_a_filtered_row_still_tells_that_days_come_first(caplog):
@@ -135,11 +163,11 @@ def test_the_first_session_is_read_with_the_whole_column(caplog):
 
 
 def test_sessions_without_an_order_get_one_warning(caplog):
-    histories = [["bl", "m06"], ["m06", "bl"], ["m12", "m06"]] * 2
+    histories = [["a", "b"], ["b", "a"], ["c", "b"]] * 2
     assert first_rows(visiting(histories, "session")) == [0, 3, 5, 6, 9, 11]
     (warning,) = caplog.messages
-    assert "sessions of 's0'" in warning and "'bl', 'm06'" in warning
-    stated = visiting(histories, "session", visit_order=["m12", "m06", "bl"])
+    assert "sessions of 's0'" in warning and "'a', 'b'" in warning
+    stated = visiting(histories, "session", visit_order=["c", "b", "a"])
     assert first_rows(stated) == [1, 2, 4, 7, 8, 10]
     assert len(caplog.messages) == 1
 
@@ -154,6 +182,10 @@ def test_the_first_run_is_by_number():
         (["10", "2"], None, (), "2"),
         (["03Feb2021", "15Nov2020"], None, (), "15Nov2020"),
         (["post", "pre"], None, ("ses-pre", "ses-post"), "pre"),
+        (["post", "pre"], None, (), "pre"),
+        (["post", "pre"], {}, (), "pre"),
+        (["drug", "placebo"], None, (), None),
+        (["a", "b"], {"age": [71.5, 70.2]}, (), "b"),
         (["10", "2"], {}, (), "2"),
         (["2", "1"], {}, (), "2"),
         (["a", "b"], {"acq_time": ["03/02/2021", "15/11/2020"]}, (), "b"),

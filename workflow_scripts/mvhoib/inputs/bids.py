@@ -5,12 +5,13 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from mvhoib.base import tables
+from mvhoib.base.titles import key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs.codes import whole
 from mvhoib.inputs.folders import File, Folders, parse
+from mvhoib.inputs.sessions import first_session, session_of
 from mvhoib.inputs.subject import Scan, is_cifti
-from mvhoib.inputs.visits import VisitOrder
+from mvhoib.inputs.timeline import Choice
 
 _IMAGES = ("nii", "nii.gz")
 _DENSE = "dtseries.nii"
@@ -21,13 +22,23 @@ _SPATIAL = ("space", "cohort", "res", "den", "desc")
 _SPACES = ("MNI152NLin6Asym", "MNI152NLin2009cAsym")  # in order of preference
 
 
+class NoScan(InputError):
+    """A dataset has nothing for a row of the sheet. `lacking` says what, without the person."""
+
+    def __init__(self, message: str, lacking: str = "scan") -> None:
+        super().__init__(message)
+        self.lacking = lacking
+
+
+def plain_name(text: str) -> str:
+    """Return an id or file's name without case, `sub-`, leading zeros, punctuation or `.0`."""
+    bare = re.sub(r"sub[-_]|(?<=\d)\.0$", "", text.casefold())
+    return key(re.sub(r"(?<!\d)0+(?=\d)", "", bare))
+
+
 def near_match(name: str, choices: Collection[str]) -> str:
-    """Suggest the choice that differs only by case, leading zeros or `sub-`, else the closest."""
-
-    def plain(text: str) -> str:
-        return re.sub(r"(?<!\d)0+(?=\d)", "", text.casefold().replace("sub-", ""))
-
-    same = [choice for choice in choices if plain(choice) == plain(name)]
+    """Suggest the choice that has the same `plain_name`, or else the closest."""
+    same = [choice for choice in choices if plain_name(choice) == plain_name(name)]
     return f" Did you mean '{same[0]}'? Ids are text." if same else suggestion(name, choices)
 
 
@@ -75,12 +86,15 @@ def files_of(
     return [file for folder in directories for file in listing.files(folder, subject, *suffixes)]
 
 
+def folder_name(subject: str) -> str:
+    return "sub-" + subject.removeprefix("sub-")
+
+
 def subject_folder(dataset: str, row: dict[str, Any], listing: Folders) -> str:
     """Return the folder of a sheet row's subject."""
-    name = "sub-" + row["subject"].removeprefix("sub-")
+    name = folder_name(row["subject"])
     if name not in listing.names(dataset):
-        hint = near_match(name, listing.names(dataset)) or " Check the id, or use sheet.filters."
-        raise InputError(f"{dataset} has no folder {name}.{hint}")
+        raise NoScan(f"{dataset} has no folder {name}.", "folder for them")
     return os.path.normpath(os.path.join(dataset, name))
 
 
@@ -102,9 +116,10 @@ def is_wanted(named: Mapping[str, str], wanted: Mapping[str, str]) -> bool:
 def nothing_found(person: str, what: str, wanted: Mapping[str, str], hint: str = "") -> InputError:
     """Build the error for a subject who has no such run."""
     sought = ", ".join(f"{k}-{v}" for k, v in ({"task": "*rest*"} | dict(wanted)).items())
-    return InputError(
+    return NoScan(
         f"{person} has no {what} with {sought}. {hint}"
-        "Set images.entities, or leave the subject out with sheet.filters."
+        "Set images.entities, or leave the subject out with sheet.filters.",
+        f"{what} with {sought}",
     )
 
 
@@ -173,43 +188,14 @@ def of_one_kind(runs: dict[str, dict[str, str]], person: str, what: str) -> list
     return sorted(runs, key=natural)
 
 
-def first_visit(dataset: str, runs: list[str], stated: Sequence[str] | None) -> list[str]:
-    """Keep one person's runs of the earliest session: as `stated`, by sessions.tsv, or by name."""
-    sessions = [parse(path)[0].get("ses", "") for path in runs]
-    if len(set(sessions)) == 1:
-        return runs
-    name = "sub-" + parse(runs[0])[0]["sub"]
-    table = os.path.join(dataset, name, f"{name}_sessions.tsv")
-    order, is_certain = VisitOrder(enumerate(sessions), stated).sort(sessions)
-    times = {session: time for session, time in _session_times(table) if session in sessions}
-    if len(times) == len(order) and not (stated and is_certain):
-        by_time = {time: session for session, time in times.items()}
-        if len(by_time) == len(times) and "" not in by_time:
-            in_time, are_dated = VisitOrder(enumerate(by_time)).sort(by_time)
-            if are_dated:
-                order, is_certain = [by_time[time] for time in in_time], True
-        elif not is_certain or list(times) != sorted(times):  # the alphabet overrules no numbers
-            order, is_certain = list(times), True
-    if not is_certain:
-        raise InputError(
-            f"nothing tells which session of {name} is first: {', '.join(sorted(order))}. "
-            f"List them in sheet.visit_order, or in {table} with any acq_time as 2021-02-28. "
-            "Or give the sheet a `session` column, or set images.entities.ses."
-        )
-    return [path for path, session in zip(runs, sessions) if session == order[0]]
-
-
-def _session_times(table: str) -> list[tuple[str, str]]:
-    """List the sessions of a sessions.tsv, if there is one, each with its `acq_time` or no text."""
-    if not os.path.isfile(table):
-        return []
-    header, *body = (cells for _, cells in tables.read_rows(table))
-    rows = [dict(zip(map(str.casefold, header), cells)) for cells in body]
-    pairs = [(row.get("session_id", ""), row.get("acq_time", "")) for row in rows]
-    return [
-        (session.removeprefix("ses-"), "" if time.casefold() in tables.MISSING else time)
-        for session, time in pairs
-    ]
+def first_visit(
+    dataset: str, runs: list[str], stated: Sequence[str] | None, choices: list[Choice] | None = None
+) -> list[str]:
+    """Keep one person's runs of the earliest session, and add that choice to any `choices`."""
+    first = first_session(dataset, runs, stated)
+    if choices is not None:
+        choices.append(first)
+    return [path for path in runs if session_of(path) == first.visit]
 
 
 def add_companions(scan: Scan, listing: Folders) -> None:

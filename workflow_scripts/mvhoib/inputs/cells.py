@@ -16,6 +16,7 @@ Cells = dict[str, str]  # a row by `column_key`
 _MISSING_CODES = (-999, -9999, -99999)
 _HIGH_CODES = (999, 9999)  # where no real value comes near
 _MISSING_WORDS = {*tables.MISSING, "?", ".", "-", "--", "n.a.", "unknown", "missing"}
+_ERROR = re.compile(r"#\S+[!?]|#n/?[abdv]|#{2,}|err:\d{3}|<na>", re.I)  # as #DIV/0! or #NV
 _UNSIGNED = r"\d+(?:[.,]\d+)?"
 _FILTER = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|<|>|\snot in\s|\sin\s)\s*(.+?)\s*")
 _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
@@ -26,9 +27,15 @@ _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
 }
 
 
+def is_void(cell: str) -> bool:
+    """Tell whether a cell is missing in a spelling that programs write, or a formula's error."""
+    return cell.casefold() in (*tables.MISSING, "-999", "-9999") or bool(_ERROR.fullmatch(cell))
+
+
 def is_missing(cell: str) -> bool:
     """Tell whether a cell holds a word or a code that stands for a missing value."""
-    return cell.casefold() in _MISSING_WORDS or tables.number(cell) in _MISSING_CODES
+    is_word = cell.casefold() in _MISSING_WORDS
+    return is_word or is_void(cell) or tables.number(cell) in _MISSING_CODES
 
 
 def bounds(cell: str) -> tuple[float, float] | None:
@@ -80,6 +87,12 @@ def numbers_of(
             examples += f", and {len(reinterpreted) - 3} more likewise"
         log.warning("%s: in the column %s, we read %s.", path, name, examples)
     return values
+
+
+def filtered_column(text: str) -> str:
+    """Return the column that a filter tests, or no text if it is unreadable."""
+    parts = _FILTER.fullmatch(text)
+    return parts[1] if parts else ""
 
 
 def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:

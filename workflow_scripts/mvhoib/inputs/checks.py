@@ -41,8 +41,12 @@ def column_problems(subjects: list[Subject], settings: Settings, source: str) ->
     problems = []
     sites = {subject.site for subject in subjects}
     if "" in sites and len(sites) > 1:
-        first = next(subject.id for subject in subjects if not subject.site)
-        problems.append(f"{source}: subject '{first}' has no site, though others do. Give one.")
+        first, *others = dict.fromkeys(subject.name for subject in subjects if not subject.site)
+        more = f" {len(others)} more have none." if others else ""
+        problems.append(
+            f"{source}: subject '{first}' has no site, though others do.{more} A cell such as NaN "
+            "or #DIV/0! counts as empty. Give one, or leave the row out with sheet.filters."
+        )
     if len(sites) < 2 and ("loso" in settings.experiments or settings.training.harmonise):
         problems.append(f"{source} has one site. loso and training.harmonise need a `site` column.")
     named = {

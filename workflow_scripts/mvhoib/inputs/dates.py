@@ -6,7 +6,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 _YEARS = range(1800, 2200)  # outside which digits are taken for no date
-_CLOCK = re.compile(r"(?:(?<=\d)t|[\s,_]+)(\d\d?):(\d\d)(?::(\d\d)[.,]?\d*)?\s*(?:([ap])\.?m\.?)?$")
+_CLOCK = re.compile(
+    r"(?:(?<=\d)t|(?<=\d{4}):|[\s,_]+)(\d\d?):(\d\d)(?::(\d\d)[.,]?\d*)?"
+    r"\s*(?:([ap])\.?m\.?)?(?: ?(?:utc|gmt|z))?$"
+)
+_NEEDLESS = re.compile(r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _MONTHS = {
     spelling: name
     for name in map(str.casefold, calendar.month_name[1:])
@@ -17,7 +21,7 @@ _DAY_FIRST = ("%d %m %Y", "%d %m %y", "%d%m%Y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y", "%m%d%Y")
 _UNAMBIGUOUS = (
     *("%Y %m %d", "%Y %B %d", "%d %B %Y", "%d %B %y", "%B %d %Y", "%B %d %y"),
-    *("%m %Y", "%B %Y", "%Y %B"),
+    *("%m %Y", "%B %Y", "%Y %B", "%B %y"),
 )
 
 
@@ -29,6 +33,8 @@ def date_readings(cells: Sequence[str]) -> list[list[datetime]]:
     forms: list[Sequence[str]] = [_DAY_FIRST + _UNAMBIGUOUS, _MONTH_FIRST + _UNAMBIGUOUS]
     if all(re.match(r"\d\d-\d\d-\d\d\b", cell) for cell in cells):
         forms.append(("%y %m %d",))
+    if all(re.fullmatch(r"\d{4}-\d\d", cell) for cell in cells):
+        forms = [("%Y %m",)]
     readings = []
     for own in forms:
         try:
@@ -57,7 +63,7 @@ def _date(cell: str, forms: Sequence[str]) -> datetime:
         hour, minute, second = (int(number or 0) for number in clock.groups()[:3])
         if clock[4]:
             hour = hour % 12 + 12 * (clock[4] == "p")
-    words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", cell))
+    words = re.findall(r"\d+|[^\W\d_]+", _NEEDLESS.sub("", cell))
     text = " ".join(_MONTHS.get(word, word) for word in words)
     for form in forms if len(words) > 1 or len(text) == 8 else ():
         try:

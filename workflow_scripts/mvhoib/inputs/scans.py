@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from glob import glob
 from typing import Any
 
@@ -9,13 +10,15 @@ from mvhoib.base import tables
 from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.inputs import bids, xcpd
+from mvhoib.inputs.absent import Absences
 from mvhoib.inputs.folders import Folders
 from mvhoib.inputs.frames import parts_of, resolved
 from mvhoib.inputs.subject import Cut, Scan, Subject, is_cifti
+from mvhoib.inputs.timeline import Choice
 from mvhoib.settings.sections import UNSET, Settings
 from mvhoib.settings.stages import ScanSlice
 
-_FIELD = re.compile(r"\{([^{}]+)\}")
+FIELD = re.compile(r"\{([^{}]+)\}")
 
 
 def _is_cohort_file(scan: Scan) -> bool:
@@ -37,6 +40,14 @@ class ScanFinder:
         self.line_of_file: dict[tuple[int, int], int] = {}  # by device and inode
         self.listing = Folders()
         self.missing_files = 0
+        self.absences = Absences(images)
+        self.rows = 0  # whose scans were sought
+        self.first_sessions: list[Choice] = []  # of those whose folder was searched for it
+        self.claimed: set[str] = set()  # the names of files and folders in the sheet's paths
+
+    def claim(self, paths: Iterable[str]) -> None:
+        """Note paths that a row names, so that none is suggested for another row."""
+        self.claimed.update(name for path in paths for name in re.split(r"[\\/]", path))
 
     def problems(self, header: list[str]) -> list[str]:
         """List the faults of the settings, which would otherwise show on every row."""
@@ -44,7 +55,7 @@ class ScanFinder:
             f"config: sheet.path_template uses {{{field}}}, which is no column of the sheet."
             f"{suggestion(field, header)}"
             for template in self.templates
-            for field in _FIELD.findall(template)
+            for field in FIELD.findall(template)
             if column_key(field) not in (*header, "subject", "site", "session", "run")
         ]
         if (events := self.settings.events) and column_key(events) not in header:
@@ -66,7 +77,11 @@ class ScanFinder:
         line: int,
         part: ScanSlice,
     ) -> list[str]:
-        """Give the subject the row's scans, and return the row's faults."""
+        """Give the subject the row's scans, and return the row's faults.
+
+        A subject whose scan the dataset lacks is left out, and noted in `absences`.
+        """
+        self.rows += 1
         try:
             subject.scans = self._scans(row, cells)
             for scan in subject.scans:
@@ -89,9 +104,17 @@ class ScanFinder:
                     raise InputError(
                         f"{scan.path} is also the file of line {first}. Use each once.{fix}"
                     )
+        except bids.NoScan as error:
+            self.absences.exclude(subject, line, error)
+            return []
         except InputError as error:
             return [str(error)]
         return []
+
+    def absence_problems(self, people: list[str]) -> list[str]:
+        """Judge the scans that the dataset lacks. `people` are all the ids of the sheet."""
+        folders = self.listing.names(self.dataset) if self.dataset else {}
+        return self.absences.problems(self.settings.samples or "", self.rows, people, folders)
 
     def candidates(self, row: dict[str, Any], cells: dict[str, str]) -> list[str]:
         """List the paths that the row or the templates name. Nothing is looked up."""
@@ -99,7 +122,7 @@ class ScanFinder:
             return [row["path"]] if "path" in row else []
         values = {role: str(value) for role, value in row.items()} | cells
         return [
-            _FIELD.sub(lambda field: values.get(column_key(field[1]), ""), template)
+            FIELD.sub(lambda field: values.get(column_key(field[1]), ""), template)
             for template in self.templates
         ]
 
@@ -118,7 +141,8 @@ class ScanFinder:
                     self.dataset, row, images.entities, derived, self.listing, dense
                 )
             if self.settings.sheet.runs == "first":
-                paths = bids.first_visit(self.dataset, paths, self.settings.session_order)
+                stated = self.settings.session_order
+                paths = bids.first_visit(self.dataset, paths, stated, self.first_sessions)
         else:
             raise InputError("the path is empty. Give the file, or remove the row.")
         given = {
@@ -217,4 +241,5 @@ class ScanFinder:
         """Suggest a name for the first part of the path that does not exist."""
         while (parent := os.path.dirname(path)) and not os.path.isdir(parent):
             path = parent
-        return bids.near_match(os.path.basename(path), self.listing.names(parent))
+        unclaimed = [name for name in self.listing.names(parent) if name not in self.claimed]
+        return bids.near_match(os.path.basename(path), unclaimed)

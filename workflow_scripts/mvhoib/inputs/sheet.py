@@ -3,10 +3,10 @@
 import logging
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from jsonschema import Draft202012Validator
@@ -16,31 +16,35 @@ from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
 from mvhoib.inputs.bids import unfetched
-from mvhoib.inputs.cells import Cells, parse_filter
+from mvhoib.inputs.cells import Cells, is_missing, is_void, parse_filter
 from mvhoib.inputs.codes import code_key, spelt_as, tidy, unified, whole
 from mvhoib.inputs.covariates import Covariates, read_covariates
 from mvhoib.inputs.outcomes import Row, rows_for
+from mvhoib.inputs.roles import columns_by_role, unused_columns, visit_columns
 from mvhoib.inputs.scans import ScanFinder
 from mvhoib.inputs.sharing import placed
 from mvhoib.inputs.sheet_rows import read_sheet_rows
 from mvhoib.inputs.subject import Subject, own_family
 from mvhoib.inputs.task_runs import TaskRunRows
-from mvhoib.inputs.visits import later_visits, rank_visits
+from mvhoib.inputs.timeline import SheetVisits, describe_choices
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import converted
-from mvhoib.settings.sections import Settings, Sheet
+from mvhoib.settings.sections import Settings
 from mvhoib.settings.stages import Question, ScanSlice
 
 log = logging.getLogger(__name__)
 
 _CONFOUNDS = ("age", "sex", "motion")
-_BIDS_COLUMNS = {"subject": "participant_id", "session": "session_id", "run": "run_id"}
-_FAMILY = re.compile(r"(rel_?)?fam(ily)?[_.-]?(id|no|nr|num|number|code)")
-_SITE = re.compile(r"(^|[^a-z]|scan|study)(site|centre|center|scanner|institution|hospital)")
-_KINSHIP = re.compile(
-    r"fid|fam|.*(family|twins?|twin_?pair|sibling|sibship|mother|father|household|pedigree)_?id"
-    r"|zygosity.*|twin_?pair|pedigree"
-)
+_PATHS = ("t1", "confounds", "mask")
+_FEWEST_AT_SITE_NA = 3  # rows, below which `NA` is R's missing value and not a site's initials
+
+
+class SheetContents(NamedTuple):
+    """A sheet's subjects, all its problems, and sentences that say what it was taken to mean."""
+
+    subjects: list[Subject]
+    problems: list[str]
+    notes: list[str]
 
 
 @cache
@@ -49,7 +53,7 @@ def _row_schema() -> dict[str, Any]:
     return yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
-def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject], list[str]]:
+def read_sheet(settings: Settings, labelled: bool = True) -> SheetContents:
     """Read the sample sheet into subjects, and list every problem in it.
 
     Subjects whose outcome is to be predicted need not be `labelled`, and are not filtered.
@@ -57,9 +61,8 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
     path = settings.samples or ""
     if not Path(path).is_file():
         fetch = " Or fetch it with the target `download`." if settings.download else ""
-        return [], [
-            unfetched(path) or f"The sample sheet {path} is no file. Check `samples`.{fetch}"
-        ]
+        absent = unfetched(path) or f"The sample sheet {path} is no file. Check `samples`.{fetch}"
+        return SheetContents([], [absent], [])
     problems: list[str] = []
     try:
         rows, problems = read_sheet_rows(path, settings.sheet)
@@ -67,17 +70,15 @@ def read_sheet(settings: Settings, labelled: bool = True) -> tuple[list[Subject]
         problems += reader.missing_columns() + reader.apply_filters()
         problems += reader.finder.problems(reader.header)
         if problems:
-            return [], problems
+            return SheetContents([], problems, [])
         subjects, problems = reader.gather_subjects()
-        reader.drop_unused(subjects)
         problems += [f"{path}: {problem}" for problem in _same_people(subjects)]
-        if labelled:
-            rank_visits(subjects, settings)
+        notes = reader.notes([subject for subject in subjects if not subject.left_out])
         if isinstance(reader.outcome, TaskRunRows):
             subjects = reader.outcome.by_condition(subjects)
     except InputError as error:
-        return [], [*problems, str(error)]
-    return subjects, problems
+        return SheetContents([], [*problems, str(error)], [])
+    return SheetContents(subjects, problems, notes)
 
 
 class _SheetReader:
@@ -89,7 +90,8 @@ class _SheetReader:
         self.labelled = labelled
         self.path = settings.samples or ""
         self.header = list(next(iter(cells.values())))
-        self.columns = _columns(self.header, settings.sheet)
+        self.columns = columns_by_role(self.header, _row_schema()["properties"], settings.sheet)
+        self.visits = SheetVisits(cells, self.columns, settings)
         self.finder = ScanFinder(settings)
         question = part_of(settings, Question)
         self.outcome = TaskRunRows(question) if settings.events else rows_for(question)
@@ -128,7 +130,9 @@ class _SheetReader:
         """Merge the rows into subjects with their scans, and list each row's faults."""
         rows, written = self._typed_rows()
         left_out, later = self._unused_rows(rows)
-        parts = self._parts(written, {line for line in rows if not left_out[line]} - later)
+        used = {line for line in rows if not left_out[line]} - later
+        self._refuse_unnamed_sessions(rows, used)
+        parts = self._parts(written, used)
         covariates, problems = self._covariates()
         validator = Draft202012Validator(_row_schema())
         subjects: dict[str, Subject] = {}
@@ -147,12 +151,44 @@ class _SheetReader:
                     faults = self.finder.attach(subject, written[line], cells, line, parts[line])
                 faults += _add(subjects, subject)
             problems += [f"{self.path}, line {line}: {fault}" for fault in faults]
-        return list(subjects.values()), problems
+        gathered = list(subjects.values())
+        self._drop_unused(gathered)
+        if self.labelled:
+            self.visits.rank(gathered, rows)
+        people = [row["subject"] for row in rows.values() if "subject" in row]
+        return gathered, self.finder.absence_problems(people) + problems
+
+    def notes(self, used: list[Subject]) -> list[str]:
+        """Say which scans were taken, in which order, and which columns may have been missed."""
+        notes = self.visits.notes + describe_choices(self.finder.first_sessions)
+        if joined := sum(len(subject.scans) > 1 for subject in used):
+            notes.append(
+                f"{joined} subject(s) have several scans, which are joined. "
+                "To use only the earliest, set sheet.runs: first."
+            )
+        kept = [cells for line, cells in self.cells.items() if line not in self.filtered_out]
+        return notes + unused_columns(kept, self.columns, used, self.settings)
+
+    def _refuse_unnamed_sessions(self, rows: dict[int, Row], used: Collection[int]) -> None:
+        """Raise InputError if people have several rows, which only an unused column tells apart."""
+        roles = ("subject", "condition", "run")
+        scans = {line: tuple(rows[line].get(role) for role in roles) for line in used}
+        if "session" in self.columns or len(set(scans.values())) == len(scans):
+            return
+        for title in visit_columns(self.header):
+            if len({(scan, self.cells[line][title]) for line, scan in scans.items()}) == len(scans):
+                raise InputError(
+                    f"{self.path} lists people more than once, and its column '{title}' tells "
+                    "their rows apart. Name it in sheet.columns.session to join a person's scans, "
+                    "and add sheet.runs: first to use the earliest. To compare visits, set "
+                    f"design: mixed and within: {title}."
+                )
 
     def _typed_rows(self) -> tuple[dict[int, Row], dict[int, Row]]:
         """Return the rows by role twice: with unified codes, and as the files are named."""
         names = self.settings.sheet.label_names
         written = {line: _typed(cells, self.columns, names) for line, cells in self.cells.items()}
+        self._settle_site_na(written.values())
         rows = {line: dict(row) for line, row in written.items()}
         for role in ("label", "site", "family"):
             codes = {line: row[role] for line, row in written.items() if role in row}
@@ -167,6 +203,20 @@ class _SheetReader:
             if self.labelled:
                 raise
         return rows, {line: rows[line] | written[line] for line in rows}
+
+    def _settle_site_na(self, rows: Collection[Row]) -> None:
+        """Take the site `NA` as missing, unless so many rows have it that it may be a name."""
+        doubtful = [row for row in rows if row.get("site", "").casefold() == "na"]
+        if len(doubtful) < _FEWEST_AT_SITE_NA:
+            for row in doubtful:
+                del row["site"]
+        elif len(doubtful) < len(rows):
+            log.warning(
+                "%s: we take 'NA' in %d rows as the name of a site. If it means that their site is "
+                "not known, fill it in, or leave them out with sheet.filters.",
+                self.path,
+                len(doubtful),
+            )
 
     def _unused_rows(self, rows: dict[int, Row]) -> tuple[dict[int, str], set[int]]:
         """Return why each row is left out, if it is, and the lines of visits that are skipped.
@@ -183,7 +233,7 @@ class _SheetReader:
             misfit := self.outcome.misfit(list(usable.values()), self.path, first_only)
         ):
             raise InputError(misfit)
-        return left_out, later_visits(rows, usable, self.settings) if first_only else set()
+        return left_out, self.visits.later_lines(rows, usable) if first_only else set()
 
     def _parts(self, rows: dict[int, Row], used: set[int]) -> dict[int, ScanSlice]:
         """Return, by line, what picks each row's scan from its file if that holds several."""
@@ -199,7 +249,10 @@ class _SheetReader:
                 condition=cells.get(self.columns.get("label", ""), "") if by_label else "",
                 named=row.get("part", ""),
             )
-            if candidates := self.finder.candidates(row, cells):
+            candidates = self.finder.candidates(row, cells)
+            events = cells.get(column_key(self.settings.events or ""), "")
+            self.finder.claim([*candidates, events, *(row.get(role, "") for role in _PATHS)])
+            if candidates:
                 files[line] = os.path.normpath(candidates[0].replace("\\", "/"))
         return placed(parts, files, used)
 
@@ -212,7 +265,7 @@ class _SheetReader:
         named_here = [name for name in names if self.labelled or column_key(name) in self.header]
         return read_covariates(kept, named_here, confounds, self.path)
 
-    def drop_unused(self, subjects: list[Subject]) -> None:
+    def _drop_unused(self, subjects: list[Subject]) -> None:
         """Drop later scans if only the first is wanted, and leave out incomplete people."""
         lacking = self.outcome.incomplete([s for s in subjects if self.labelled and not s.left_out])
         for subject in subjects:
@@ -247,37 +300,6 @@ def _missing_column(path: str, role: str, name: str, header: list[str]) -> str:
     return problem
 
 
-def _columns(header: list[str], options: Sheet) -> dict[str, str]:
-    """Map each role that the sheet fills to the name of its column."""
-    names = {role: role for role in _row_schema()["properties"]}
-    names |= {role: name for role, name in _BIDS_COLUMNS.items() if role not in header}
-    names |= {role: column_key(name or "") for role, name in options.columns.items()}
-    if "family" not in options.columns and "family" not in header:
-        names["family"] = _family_column([name for name in header if name not in names.values()])
-    if "site" not in options.columns and "site" not in header:
-        unused = [name for name in header if name not in names.values()]
-        if like := next(filter(_SITE.search, unused), ""):
-            log.warning(
-                "The sheet has no column 'site', so folds and tests ignore sites. If '%s' is the "
-                "site, name it in sheet.columns.site. If not, set that to null.",
-                like,
-            )
-    return {role: name for role, name in names.items() if name and name in header}
-
-
-def _family_column(unused: list[str]) -> str:
-    """Take a column such as HCP's Family_ID as the family, or warn of one that may show kinship."""
-    if column := next(filter(_FAMILY.fullmatch, unused), ""):
-        log.warning("The sheet's column '%s' is taken as `family`: relatives share a fold.", column)
-    elif hint := next(filter(_KINSHIP.fullmatch, unused), ""):
-        log.warning(
-            "The sheet has a column '%s', but no `family`, so relatives may be split over folds. "
-            "Name the families' column in sheet.columns.family, or set that to null.",
-            hint,
-        )
-    return column
-
-
 def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]) -> Row:
     """Return a row's values by role, in their types, without missing values and confounds."""
     row: Row = {}
@@ -285,13 +307,22 @@ def _typed(cells: Cells, columns: dict[str, str], label_names: Mapping[str, str]
         text = cells[columns[role]]
         if role in ("subject", "label", "site", "family"):
             text = tidy(text)
-        absent = ("", "n/a") if role in ("subject", "site") else (*tables.MISSING, "-999", "-9999")
-        if text.casefold() not in absent:
+        if not _is_absent(text, role):
             typed = role in ("tr", "fold", "kind")
             row[role] = converted(text, _row_schema()["properties"][role]) if typed else text
     if "label" in row:
         row["label"] = label_names.get(spelt_as(row["label"], label_names), whole(row["label"]))
     return row
+
+
+def _is_absent(text: str, role: str) -> bool:
+    """Tell whether a cell gives nothing for its role. An id, or a site's name, may be a word."""
+    word = text.casefold()
+    if role == "subject":
+        return word in ("", "n/a")
+    if role == "site":
+        return word == "none" or (is_missing(text) and word not in ("na", "unknown", "missing"))
+    return is_void(text)
 
 
 def _faults(row: Row, validator: Draft202012Validator) -> list[str]:

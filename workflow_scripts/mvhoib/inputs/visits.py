@@ -1,9 +1,10 @@
-"""The order in time of visits, sessions and runs, as far as their names and the sheet tell it."""
+"""The order in time of visits, sessions and runs, as far as their names tell it."""
 
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -11,8 +12,7 @@ from mvhoib.base import tables
 from mvhoib.errors import InputError
 from mvhoib.inputs.codes import code_key
 from mvhoib.inputs.dates import date_readings
-from mvhoib.inputs.subject import Subject
-from mvhoib.settings.sections import Settings
+from mvhoib.inputs.schedule import scheduled
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +24,9 @@ _TIME_UNIT = re.compile(r"(^|[^a-z])(t|d|days?|w|wk|weeks?|m|months?|y|years?|h|
 class VisitOrder:
     """The order of one column's visits.
 
-    The `stated` order goes first. Otherwise visits are ordered as dates, as numbers, or by the
-    numbers in names that are otherwise alike. Failing all that, they stay as they are listed.
+    The `stated` order goes first. Otherwise visits are ordered as dates, as numbers, by the
+    numbers in names that are otherwise alike, or by the words of a schedule, such as `baseline` and
+    `m06`. Failing all that, they stay as they are listed.
 
     Args:
         listed: each row's person and visit, for all rows of the sheet and in its order.
@@ -39,6 +40,14 @@ class VisitOrder:
         self.places = {visit: place for place, visit in enumerate(_as_listed(listed))}
         self.readings = _readings([visit for visit in self.places if visit])
 
+    @cached_property
+    def are_dates(self) -> bool:
+        return bool(date_readings([_bare(visit) for visit in self.places if visit]))
+
+    @cached_property
+    def _scheduled(self) -> list[Reading]:
+        return [dict(zip(self.places, keys)) for keys in scheduled(list(self.places))]
+
     def sort(self, visits: Iterable[str]) -> tuple[list[str], bool]:
         """Put some of the column's visits in order, and tell whether that order is certain."""
         names = sorted(set(visits), key=self.places.__getitem__)
@@ -48,8 +57,7 @@ class VisitOrder:
             return names, False
         if self.stated:
             return _as_stated(names, self.stated), True
-        if not (readings := self.readings or _readings(names)):
-            return names, False
+        readings = self.readings or _readings(names) or self._scheduled
         orders = [sorted(names, key=reading.__getitem__) for reading in readings]
         has_ties = len({readings[0][name] for name in names}) < len(names)
         return orders[0], not has_ties and all(order == orders[0] for order in orders)
@@ -57,57 +65,13 @@ class VisitOrder:
     def warn(self, order: Sequence[str], what: str, path: str) -> None:
         """Say which order was guessed for `what`, and how to set it."""
         shown = ", ".join([*(f"'{visit}'" for visit in order[:8]), *["..."] * (len(order) > 8)])
-        cause, fix = "Their names leave their order in time open", "name them 1, 2 and so on"
+        cause, fix = "Their names leave their order in time open", "add their dates in a column"
         if len(date_readings(list(map(_bare, order)))) > 1:
             cause, fix = "Their dates can be read in several ways", "write them as 2021-02-28"
         if self.stated is not None:
             fix += ", or list them in sheet.visit_order"
         message = "%s: we take %s to be in the order %s. %s. To set the order, %s."
         log.warning(message, path, what, shown, cause, fix)
-
-
-def later_visits(
-    rows: Mapping[int, dict[str, Any]], usable: Collection[int], settings: Settings
-) -> set[int]:
-    """Return the usable lines of all but each person's first session, and its first run."""
-    owners: dict[int, Hashable] = {
-        line: (row.get("subject", "").casefold(), row.get("condition"))
-        for line, row in rows.items()
-    }
-    later: set[int] = set()
-    for role, stated in (("session", settings.session_order), ("run", None)):
-        cells = {line: row.get(role, "") for line, row in rows.items()}
-        spellings = {code_key(cell): cell for cell in cells.values()}
-        names = {line: spellings[code_key(cell)] for line, cell in cells.items()}
-        order = VisitOrder(zip(owners.values(), names.values()), stated)
-        lines_of = defaultdict(list)
-        for line in sorted(set(usable) - later):
-            lines_of[owners[line]].append(line)
-        guesses = []
-        for lines in lines_of.values():
-            visits, is_certain = order.sort(names[line] for line in lines)
-            later.update(line for line in lines if names[line] != visits[0])
-            if not is_certain:
-                guesses.append((visits, rows[lines[0]].get("subject", "")))
-        if guesses:
-            visits, person = max(guesses, key=lambda guess: len(guess[0]))
-            others = ", like those of others," if len(guesses) > 1 else ""
-            order.warn(visits, f"the {role}s of '{person}'{others}", settings.samples or "")
-        owners = {line: (owner, names[line]) for line, owner in owners.items()}
-    return later
-
-
-def rank_visits(subjects: list[Subject], settings: Settings) -> None:
-    """Give each subject's visit its place in time, which later exclusions then cannot change."""
-    listed = [(subject.person.casefold(), subject.visit) for subject in subjects if subject.visit]
-    order = VisitOrder(listed, settings.sheet.visit_order)
-    visits, is_certain = order.sort(s.visit for s in subjects if s.visit and not s.left_out)
-    if not is_certain and settings.design == "mixed":
-        order.warn(visits, f"the visits in the column {settings.within}", settings.samples or "")
-    ranks = {visit: rank for rank, visit in enumerate(visits)}
-    for subject in subjects:
-        if subject.visit:
-            subject.visit_rank = ranks.get(subject.visit, 0)
 
 
 def _as_listed(listed: Iterable[tuple[Hashable, str]]) -> list[str]:
@@ -121,6 +85,11 @@ def _as_listed(listed: Iterable[tuple[Hashable, str]]) -> list[str]:
     for person, visit in dict.fromkeys(listed):
         earlier.setdefault(visit, set()).update(of_person[person][-1:])
         of_person[person].append(visit)
+    return arranged(earlier)
+
+
+def arranged(earlier: Mapping[str, set[str]]) -> list[str]:
+    """Keep the keys' order, but put each after its `earlier` ones, unless those form a circle."""
     waiting, order = dict(earlier), []
     while waiting:
         free = next((v for v, above in waiting.items() if waiting.keys().isdisjoint(above)), None)

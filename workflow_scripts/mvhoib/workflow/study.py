@@ -13,7 +13,7 @@ from mvhoib.inputs.catalogue import CC200, CC200_TABLES
 from mvhoib.inputs.checks import cohort_problems, column_problems
 from mvhoib.inputs.frames import with_companions
 from mvhoib.inputs.outcomes import rows_for
-from mvhoib.inputs.sheet import read_sheet
+from mvhoib.inputs.sheet import SheetContents, read_sheet
 from mvhoib.inputs.subject import Scan, Subject
 from mvhoib.settings.plain import part_of
 from mvhoib.settings.reading import resolve
@@ -45,13 +45,15 @@ class Study:
         self.sheet = self.settings.samples or self.path("simulated/samples.tsv")
         self.problems = config_problems + self._find_problems() if checked else []
         # Missing files must not stop the target `download`. Other targets raise `problems` later.
-        self.awaits_download = bool(self.problems and self.settings.download and self._sheet[1])
+        self.awaits_download = bool(
+            self.problems and self.settings.download and self._sheet.problems
+        )
         if not self.awaits_download:
             raise_together(self.problems)
 
     def _find_problems(self) -> list[str]:
         settings = self.settings
-        problems = setting_problems(settings, self.used) + self._sheet[1]
+        problems = setting_problems(settings, self.used) + self._sheet.problems
         if self.labelled and self.subjects:
             problems += cohort_problems(self.used, self.question, self.folds, self.sheet)
             problems += column_problems(self.used, settings, self.sheet)
@@ -64,16 +66,21 @@ class Study:
         return problems
 
     @cached_property
-    def _sheet(self) -> tuple[list[Subject], list[str]]:
-        """The sheet's subjects, and its problems."""
+    def _sheet(self) -> SheetContents:
         if self.simulated:
-            return simulated_subjects(self.settings.simulation, self.path("simulated")), []
+            subjects = simulated_subjects(self.settings.simulation, self.path("simulated"))
+            return SheetContents(subjects, [], [])
         return read_sheet(self.settings, self.labelled)
 
     @property
     def subjects(self) -> list[Subject]:
         """All subjects of the sheet."""
-        return self._sheet[0]
+        return self._sheet.subjects
+
+    @property
+    def sheet_notes(self) -> list[str]:
+        """Sentences on what the sheet was taken to mean. They repeat no warning of the log."""
+        return self._sheet.notes
 
     @cached_property
     def used(self) -> list[Subject]:
