@@ -29,22 +29,22 @@ def test_a_run_without_an_entity_is_the_usual_one(derivatives, tmp_path):
         (scan,) = Plan(config).study.used[0].scans
         assert not any("acq-" in file for file in scan.files())
     config["images"]["entities"] = {"acq": "repeat"}
-    with pytest.raises(InputError, match="19 problems"):
+    with pytest.raises(InputError, match=r"lacks the scans of 19 of the 20 rows.*acq-repeat"):
         Plan(config)
 
 
 def test_the_first_session_is_never_by_alphabet(derivatives, tmp_path):
     config, person = derivatives[0] | {"sheet": {"runs": "first"}}, tmp_path / "fmriprep/sub-00"
-    for session in ("ses-pre", "ses-post"):
+    for session in ("ses-placebo", "ses-drug"):
         for path in shutil.copytree(person / "func", person / session / "func").iterdir():
             path.rename(path.with_name(path.name.replace("_task", f"_{session}_task")))
     shutil.rmtree(person / "func")
     with pytest.raises(InputError, match=r"which session of sub-00 is first.*sessions\.tsv"):
         Plan(config)
-    dated = "session_id\tacq_time\nses-post\t2020-05-01\nses-pre\t2020-01-01\n"
-    for text in ("session_id\nses-pre\nses-post\n", dated):
+    dated = "session_id\tacq_time\nses-drug\t2020-05-01\nses-placebo\t2020-01-01\n"
+    for text in ("session_id\nses-placebo\nses-drug\n", dated):
         (person / "sub-00_sessions.tsv").write_text(text)
-        assert "ses-pre" in Plan(config).study.used[0].scans[0].path
+        assert "ses-placebo" in Plan(config).study.used[0].scans[0].path
 
 
 def test_one_space_and_its_own_atlas(derivatives, tmp_path):
