@@ -12,6 +12,8 @@ from mvhoib.settings.sections import Images
 
 log = logging.getLogger(__name__)
 
+NO_SCAN = "no scan"  # the kind of exclusion
+
 
 class Absences:
     """Excludes people without a scan, unless the cause is likelier a wrong id, path or setting."""
@@ -23,7 +25,7 @@ class Absences:
         self.errors: dict[int, tuple[str, NoScan]] = {}  # with the person, by line
 
     def exclude(self, subject: Subject, line: int, error: NoScan) -> None:
-        subject.left_out = f"no scan: {self.source} lacks their scan (it has no {error.lacking})"
+        subject.left_out = f"{NO_SCAN}: {self.source} lacks their scan (it has no {error.lacking})"
         self.errors[line] = subject.name, error
 
     def problems(

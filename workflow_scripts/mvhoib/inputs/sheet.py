@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from mvhoib.base import tables
 from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
+from mvhoib.inputs.absent import NO_SCAN
 from mvhoib.inputs.bids import unfetched
 from mvhoib.inputs.cells import Cells, is_missing, is_void, parse_filter
 from mvhoib.inputs.codes import code_key, spelt_as, tidy, unified, whole
@@ -172,16 +174,17 @@ class _SheetReader:
     def _refuse_unnamed_sessions(self, rows: dict[int, Row], used: Collection[int]) -> None:
         """Raise InputError if people have several rows, which only an unused column tells apart."""
         roles = ("subject", "condition", "run")
-        scans = {line: tuple(rows[line].get(role) for role in roles) for line in used}
-        if "session" in self.columns or len(set(scans.values())) == len(scans):
+        scans = {n: tuple(map(rows[n].get, roles)) for n in sorted(used) if "subject" in rows[n]}
+        repeated = [scan[0] for scan, count in Counter(scans.values()).items() if count > 1]
+        if "session" in self.columns or not repeated:
             return
         for title in visit_columns(self.header):
             if len({(scan, self.cells[line][title]) for line, scan in scans.items()}) == len(scans):
                 raise InputError(
-                    f"{self.path} lists people more than once, and its column '{title}' tells "
-                    "their rows apart. Name it in sheet.columns.session to join a person's scans, "
-                    "and add sheet.runs: first to use the earliest. To compare visits, set "
-                    f"design: mixed and within: {title}."
+                    f"{self.path} lists people more than once, such as '{repeated[0]}', and its "
+                    f"column '{title}' tells their rows apart. Name it in sheet.columns.session to "
+                    "join a person's scans, and add sheet.runs: first to use the earliest. To "
+                    f"compare visits, set design: mixed and within: {title}."
                 )
 
     def _typed_rows(self) -> tuple[dict[int, Row], dict[int, Row]]:
@@ -369,7 +372,8 @@ def _add(subjects: dict[str, Subject], subject: Subject) -> list[str]:
     All rows of one person become one subject, who is therefore on one side of any split.
     """
     known = subjects.setdefault(subject.id.casefold(), subject)
-    if known is subject or subject.left_out:
+    lacks_scan = subject.left_out.startswith(NO_SCAN)  # which says more than another row's filter
+    if known is subject or (subject.left_out and not (lacks_scan and known.left_out)):
         return []
     if known.left_out:
         subjects[subject.id.casefold()] = subject

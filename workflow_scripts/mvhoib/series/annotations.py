@@ -71,7 +71,8 @@ def frame_columns(
         frames = frames[whole.index(False) :] if False in whole else frames  # such as coordinates
     else:
         return None
-    return frames if frames and frames not in (list(range(width)), list(range(1, width))) else None
+    is_plain = frames in (list(range(width)), list(range(1, width)))
+    return None if is_plain or 2 * len(frames) <= width else frames
 
 
 def _are_names(cells: Sequence[str]) -> bool:
