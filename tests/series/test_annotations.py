@@ -81,6 +81,18 @@ def test_a_last_column_of_free_text_is_left_out(titles, notes):
     )
 
 
+@pytest.mark.parametrize("notes", ["", ["awake"] * 30 + ["drowsy"] * 30])
+def test_remarks_are_neither_a_dead_region_nor_two_scans(notes):
+    save("a.csv", pd.DataFrame(SERIES, columns=NAMES).assign(Comment=notes))
+    assert list(mvhoib.read_series("a.csv")) == NAMES
+
+
+def test_frames_go_by_their_titles_and_a_row_of_means_is_no_region():
+    frames = pd.DataFrame([*SERIES.T, SERIES.mean(1)], columns=FRAMES["named"]).sort_index(axis=1)
+    save("a.csv", pd.DataFrame({"name": [*NAMES, "Mean"], "hemi": [*SIDES, ""]}).join(frames))
+    np.testing.assert_array_equal(mvhoib.read_series("a.csv"), SERIES)
+
+
 @pytest.mark.parametrize("line", ["{} moved at frame 7", "{} blink"])
 def test_text_that_lengthens_some_lines_is_named(line):
     lines = [" ".join(map(str, frame)) for frame in SERIES]

@@ -102,7 +102,10 @@ def decode(content: bytes, path: AnyPath, encoding: str | None = None, scale: in
         if max(text.count("\n"), text.count("\r") // 2) > scale * MOST_LINES:
             raise too_large(path, scale * MOST_LINES, "lines")
         return re.sub(r"\r+\n?", "\n", text)
-    raise InputError(f"{path} is not text in an encoding that mvhoib knows. Save it as UTF-8.")
+    raise InputError(
+        f"{path} is not text in an encoding that mvhoib knows. If it is text, save it as UTF-8. "
+        "If it is in a program's own format, export it as text, such as CSV."
+    )
 
 
 def number(cell: str) -> float | None:

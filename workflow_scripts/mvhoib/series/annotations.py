@@ -16,6 +16,7 @@ _REGION_TITLES = [
 ]
 _NAME_TITLES = ("name", "label", *_REGION_TITLES)
 _CODE_TITLES = ("index", "id", "code", "number", "no", "roiid", "regionid")
+REMARK_TITLES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _NUMBERED = re.compile(r"(\D*?)[ _#.-]*\d+(?:[.,]\d+)?")
 _MOST_LABELS = 12  # columns before a region's first frame
 
@@ -27,7 +28,7 @@ def is_word(cell: str) -> bool:
 
 
 def text_columns(data: Sequence[Row], header: Sequence[str] | None, width: int) -> list[int]:
-    """List the columns whose filled cells are mostly words.
+    """List the columns whose filled cells are mostly words, or that are titled as remarks.
 
     One word in all rows of a later column without a title may stand for a dead region, so that
     column is not listed.
@@ -44,7 +45,7 @@ def text_columns(data: Sequence[Row], header: Sequence[str] | None, width: int) 
             is_constant = len(filled) == len(data) and len(set(filled)) == 1
             if header or not is_constant or column < len(found) + 2:
                 found.append(column)
-    return found
+    return sorted({*found, *columns_titled(header or (), REMARK_TITLES)})
 
 
 def _is_value(cell: str) -> bool:
@@ -65,6 +66,9 @@ def frame_columns(
         is_named = is_named or bool(columns_titled(header, _REGION_TITLES))
         if usual not in FRAME_PREFIXES and not (usual in NEUTRAL_PREFIXES and is_named):
             return None
+        counts = [header[column][len(usual or "") :].lstrip(" _") for column in frames]
+        if all(map(str.isdecimal, counts)):  # t10 may stand before t2
+            frames = [column for _, column in sorted(zip(map(int, counts), frames))]
     elif is_named:
         frames = [column for column in range(leading[-1] + 1, width) if column not in texts]
         whole = [_are_whole(data, column) for column in frames[:_MOST_LABELS]]

@@ -7,6 +7,7 @@ import numpy as np
 from mvhoib.base import tables
 from mvhoib.base.files import AnyPath
 from mvhoib.base.tables import Row, is_text
+from mvhoib.base.titles import columns_titled
 from mvhoib.errors import InputError, listing
 from mvhoib.series import annotations
 from mvhoib.series.grid import Grid, refuse_size, refuse_stretches, with_numeric_labels
@@ -20,6 +21,7 @@ _NO_REGION = re.compile(  # in any column
     r"seconds|frame|volume|(sub(ject)?|participant)(_?id)?|ses(sion)?|run|task|condition",
     re.I,
 )
+_SUMMARIES = ("total", "sum", "mean", "average")
 _STATISTIC = re.compile(r"(NZ)?(Mean|count|Sigma|Med|Min|Max|Mod|Sum)_\d+")
 
 
@@ -117,9 +119,12 @@ def _described_regions(
 ) -> Grid:
     """Read a table with a row for each region, whose other columns than `frames` describe it."""
     described = sorted(set(range(width)) - set(frames))
+    left_out = []
+    if columns_titled([data[-1][1][column] for column in described], _SUMMARIES):
+        data, left_out = data[:-1], ["a last row that sums up the regions"]
     names, naming = annotations.region_names(data, header, described, path)
     times = header and [header[column] for column in frames]
-    grid = Grid(numbers_in(data, frames, path), times, names)
+    grid = Grid(numbers_in(data, frames, path), times, names, left_out=left_out)
     if unused := [column for column in described if column not in naming]:
         titles = annotations.column_titles(header, unused)
         grid.left_out.append(f"columns that only describe the regions ({titles})")
@@ -154,7 +159,10 @@ def _region_grid(
 
 def _refuse_stacked_labels(data: list[Row], header: list[str], path: AnyPath) -> None:
     """Raise InputError if a column of text or time, which is never read, tells scans apart."""
+    remarks = columns_titled(header, annotations.REMARK_TITLES)
     for column, title in enumerate(header):
+        if column in remarks:
+            continue
         is_index = column == 0 and _INDEX_NAMES.fullmatch(title)
         if is_index or _NO_REGION.fullmatch(title) or is_text(data[0][1][column]):
             cells = np.array([cells[column] for _, cells in data], object)
