@@ -148,7 +148,7 @@ def _print_exclusions(subjects: list[Subject], records: dict[str, dict[str, Any]
                 reason = reason.replace(file, "")
             by_reason[reason].append(subject.id)
     count = sum(map(len, by_reason.values()))
-    print(f"{count} subject(s) would be excluded" + (":" if count else "."))
+    print(f"Of those in use, {count} subject(s) would be excluded" + (":" if count else "."))
     for first, *others in list(by_reason.values())[:_SHOWN]:
         print(f"  {first}: {records[first]['reason']}")
         if others:
@@ -169,6 +169,8 @@ def check(config: Config) -> int:
     print(f"{plan.study.sheet}: {used} in use ({labels}), {len(plan.study.sites)} site(s).")
     for reason, count in Counter(s.left_out for s in plan.study.subjects if s.left_out).items():
         print(f"  {count} {reason}")
+    for note in plan.study.sheet_notes:
+        print(note)
     all_regions = regions_without_image(source)
     atlas = None
     if all_regions is None:
