@@ -68,7 +68,7 @@ def test_tables_with_other_forms_of_networks(tmp_path):
     assert networks_of(read_labels(path), path) == {"SC": [0, 2], "VI": [1, 3, 4]}
     path.write_text("network,index,name\n7,1,a\n2,2,b\n7,3,c\n")
     assert networks_of(read_labels(path), path) == {"7": [0, 2], "2": [1]}
-    assert networks_of(Regions.aal(), None) == {}
+    assert networks_of(Regions.numbered(116), None) == {}
 
 
 def test_a_planted_network_differs_and_the_search_confirms_it(planted, caplog):

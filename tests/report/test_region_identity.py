@@ -118,9 +118,18 @@ def test_known_names_bring_their_coordinates(rng, labels):
     assert read_labels("names.tsv").coordinates == AAL.coordinates[22:52]
 
 
+@pytest.mark.parametrize("count", [100, 116])
+@pytest.mark.parametrize("spelling", ["Cerebellum", "Mean_2001"])
+def test_other_spellings_of_aals_regions_are_known(rng, spelling, count):
+    names = [name.replace("Cerebelum", "Cerebellum") for name in AAL.names]
+    labels = names if spelling == "Cerebellum" else [f"Mean_{code}" for code in AAL.codes]
+    cohort_of_files = Study(cohort([scan(rng, count) for _ in range(6)], labels[:count])).cohort
+    assert cohort_of_files.regions.coordinates == AAL.coordinates[:count]
+    assert len(cohort_of_files.participants) == 6
+
+
 def test_aals_lobes_hold_every_region_once():
     lobes = networks_of(AAL, None)
     assert sorted(np.concatenate(list(lobes.values()))) == list(range(116))
     assert AAL.names.index("Fusiform_L") in lobes["Occipital lobe"]
     assert [len(lobes[name]) for name in ("Frontal lobe", "Cerebellum")] == [28, 26]
-    assert networks_of(Regions.numbered(116), None) == {}

@@ -143,12 +143,9 @@ def _print_exclusions(subjects: list[Subject], records: dict[str, dict[str, Any]
     by_reason = defaultdict(list)
     for subject in subjects:
         if reason := records[subject.id]["reason"]:
-            files = {file for scan in subject.scans for file in scan.files()}
-            for file in sorted(files, key=len, reverse=True):
-                reason = reason.replace(file, "")
-            by_reason[reason].append(subject.id)
+            by_reason[notes.without_files(reason, subject.scans)].append(subject.id)
     count = sum(map(len, by_reason.values()))
-    print(f"Of those in use, {count} subject(s) would be excluded" + (":" if count else "."))
+    print(f"{count} subject(s) would be excluded" + (":" if count else "."))
     for first, *others in list(by_reason.values())[:_SHOWN]:
         print(f"  {first}: {records[first]['reason']}")
         if others:

@@ -79,7 +79,8 @@ class Regions:
         """Map each `key` by which a file may name a region to that region's position."""
         spellings: list[tuple[Any, ...]] = []  # where two clash, the later one wins
         if places := _places_in_aal(self.names):
-            spellings.append(Regions.aal().at(places).codes or ())
+            own = Regions.aal().at(places)
+            spellings += [own.codes or (), own.names, tuple(map(_respelt, own.names))]
         spellings.append(tuple(re.sub(r"^(NZ)?Mean_", "", name) for name in self.names))
         spellings += [self.codes or (), self.names]
         return {
@@ -89,13 +90,18 @@ class Regions:
         }
 
 
+def _respelt(name: str) -> str:
+    """Spell a name of AAL's as its later versions do."""
+    return name.replace("Cerebelum", "Cerebellum")
+
+
 def _places_in_aal(labels: Sequence[str]) -> list[int]:
     """Return the positions in AAL of these names or codes. If any is not AAL's, return none."""
     whole = Regions.aal()
     known = {key(name): place for place, name in enumerate(whole.names)}
+    known |= {key(_respelt(name)): place for place, name in enumerate(whole.names)}
     known |= {str(code): place for place, code in enumerate(whole.codes or ())}
-    plain = (re.sub(r"^(nz)?mean", "", key(label)).replace("bellum", "belum") for label in labels)
-    places = list(dict.fromkeys(known.get(label, -1) for label in plain))
+    places = list(dict.fromkeys(known.get(key(label), -1) for label in labels))
     return places if len(places) == len(labels) and -1 not in places else []
 
 

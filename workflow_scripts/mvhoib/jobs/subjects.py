@@ -16,7 +16,7 @@ from mvhoib.errors import UnusableScan
 from mvhoib.information import connectivity, cost
 from mvhoib.inputs.regions import Regions
 from mvhoib.inputs.subject import Scan
-from mvhoib.series import earlier_releases, picture, qc, stored
+from mvhoib.series import earlier_releases, notes, picture, qc, stored
 from mvhoib.series.runs import Runs, read_runs
 from mvhoib.settings.estimator import OPTIONS, Estimator
 from mvhoib.settings.plain import plain
@@ -25,7 +25,7 @@ from mvhoib.workflow.job import Job
 
 log = logging.getLogger(__name__)
 
-_EXCLUSIONS_SHOWN = 3  # for each batch, on the terminal
+_EXCLUSIONS_SHOWN = 3  # different causes, for each batch, on the terminal
 _JUDGED_AFTERWARDS = ("min_frames", "max_dead_share", "max_mean_fd")  # so they rebuild nothing
 
 
@@ -44,14 +44,17 @@ def build_series(
     described = read_json(job.input("atlas"))
     records: dict[str, dict[str, Any]] = {}
     files = []
+    causes: set[str] = set()
     for subject, scans in subjects.items():
         folder = job.path(f"subjects/{subject}")
         if shared and not folder.exists():
             _link_subject(Path(shared), Path(job.results), subject)
         record = _build_subject(job, folder, scans, described, settings)
         if record["reason"]:
-            earlier = sum(bool(other["reason"]) for other in records.values())
-            level = logging.WARNING if earlier < _EXCLUSIONS_SHOWN else logging.INFO
+            cause = notes.without_files(record["reason"], scans)
+            is_shown = cause not in causes and len(causes) < _EXCLUSIONS_SHOWN
+            causes.add(cause)
+            level = logging.WARNING if is_shown else logging.INFO
             log.log(level, "%s is excluded: %s", subject, record["reason"])
         else:
             cost.refuse_long(limited, record["frames"], f"{scans[0].path}: ")

@@ -5,8 +5,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mvhoib.errors import listing
+from mvhoib.inputs.subject import Scan
 
 Records = Mapping[str, Mapping[str, Any]]  # QC records by subject
+
+
+def without_files(reason: str, scans: Iterable[Scan]) -> str:
+    """Strip a reason for exclusion of the scans' paths, so that it can be told from others."""
+    for file in sorted({file for scan in scans for file in scan.files()}, key=len, reverse=True):
+        reason = reason.replace(file, "")
+    return reason
 
 
 def _subjects_by_note(records: Records, kind: str) -> dict[str, list[str]]:
