@@ -105,6 +105,12 @@ def test_other_tables_with_a_code_for_each_side(text):
     assert from_labels(IMAGE, "labels").regions.names == names
 
 
+@pytest.mark.parametrize(("title", "mark"), [("x,y,z", ","), ("Centroid (MNI)", " ")])
+def test_a_table_of_points_keeps_its_own_codes(title, mark):
+    regions = read_labels(write(f"ParcelID,{title}", mark.join(["{n},-{n}", "4", "5"]), first=11))
+    assert regions.codes == tuple(range(11, 17)) and regions.coordinates[0] == (-11, 4, 5)
+
+
 def test_sizes_by_side_are_no_codes():
     path = write("index,name,left voxels,right voxels", "{n},{name},{n}0,{n}1")
     assert list(read_labels(path).names) == NAMES

@@ -17,6 +17,7 @@ from mvhoib.inputs.label_columns import (
 )
 
 _CODE_OF_A_SIDE = re.compile(r"(\w+ )?(ids?|index|idx|labels?|codes?|values?|numbers?|no|rois?)?")
+_CODE_WORD = re.compile(r"(id|idx|index|code|number|no|nr|node|parcel|component)$")
 _BOTH_SIDES = re.compile(r"(?<![a-z])(lh?|left) ?[(/] ?(rh?|right)(?![a-z])\)?", re.IGNORECASE)
 _EXCELS_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _POINT = re.compile(r"[(\[]? ?(-?[\d.]+)[,; ]+(-?[\d.]+)[,; ]+(-?[\d.]+) ?[)\]]?")
@@ -178,6 +179,8 @@ def _numbered_points(rows: list[tables.Row]) -> list[tables.Row]:
         if axes_in(cells):
             below = rows[position + 1][1]
             coded = columns_titled(cells[: len(below)], (*CODE_TITLES, ""))
+            if _CODE_WORD.search(key(cells[0])) and below[0] != "0":
+                coded.append(0)
             if any(below[column].isdecimal() for column in coded):
                 return rows
             return [(line, ["index", *cells]), *_counted(rows[position + 1 :])]
