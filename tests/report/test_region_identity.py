@@ -126,6 +126,7 @@ def test_other_spellings_of_aals_regions_are_known(rng, spelling, count):
     cohort_of_files = Study(cohort([scan(rng, count) for _ in range(6)], labels[:count])).cohort
     assert cohort_of_files.regions.coordinates == AAL.coordinates[:count]
     assert len(cohort_of_files.participants) == 6
+    assert ("Cerebellum_3_L" in cohort_of_files.regions.names) == (spelling == "Cerebellum")
 
 
 def test_aals_lobes_hold_every_region_once():

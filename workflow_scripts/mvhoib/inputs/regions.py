@@ -108,11 +108,12 @@ def _places_in_aal(labels: Sequence[str]) -> list[int]:
 def as_in_aal(labels: Sequence[str]) -> Regions | None:
     """Return the regions of AAL that have these names or codes, if all are its own.
 
-    All 116 come in the atlas's order. Fewer keep their order, and any names that they have.
+    All 116 in AAL's own spelling come in its order. Others keep their order and any names.
     """
     if not (places := _places_in_aal(labels)):
         return None
-    if len(places) == len(Regions.aal()):
+    is_respelt = any("cerebellum" in key(label) for label in labels)
+    if len(places) == len(Regions.aal()) and not is_respelt:
         return Regions.aal()
     regions = Regions.aal().at(places)
     are_codes = all(re.search(r"\d{4}", label) for label in labels)
