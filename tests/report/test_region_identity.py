@@ -93,15 +93,16 @@ def test_regions_values_are_drawn_by_name():
     assert points.tolist() == [[-6, -43], [-5, 35]]
 
 
-def test_aals_cerebral_regions_get_one_message_whose_setting_works(rng, capsys):
-    config = cohort([scan(rng, 90) for _ in range(8)]) | {"atlas": {"name": "aal"}}
+@pytest.mark.parametrize("header", [None, AAL.names[:90]])
+def test_aals_cerebral_regions_get_one_message_whose_setting_works(rng, capsys, header):
+    config = cohort([scan(rng, 90) for _ in range(8)], header) | {"atlas": {"name": "aal"}}
     with pytest.raises(mvhoib.InputError, match=r"set `regions: \{keep: \[1-90\]\}`"):
         check(config)
     printed = capsys.readouterr().out
-    assert printed.count("90 cerebral regions") == 1 and "The same holds for 7 more" in printed
+    assert printed.count("keep: [1-90]") == 1 and "The same holds for 7 more" in printed
     assert Study(config | {"regions": {"keep": ["1-90"]}}).cohort.regions == AAL.at(range(90))
     stored = table("results/subjects/s0/series.tsv")
-    np.testing.assert_allclose(stored, np.loadtxt("0.tsv"), atol=1e-6)
+    np.testing.assert_allclose(stored, np.loadtxt("0.tsv", skiprows=int(bool(header))), atol=1e-6)
 
 
 def test_a_file_that_lacks_one_region_is_not_taken_for_the_subset(rng, capsys):

@@ -6,6 +6,7 @@ import numpy as np
 import xxhash
 
 from mvhoib.base.limits import MOST_FRAMES
+from mvhoib.inputs.regions import Regions
 from mvhoib.series.scores import dead_regions, z_scores
 from mvhoib.settings.sections import ScanLimits
 
@@ -85,10 +86,13 @@ def reason_to_exclude(quality: dict[str, Any], regions: int, limits: ScanLimits)
     if quality["frames"] > MOST_FRAMES:
         return f"too long: {quality['frames']} frames, over the limit of {MOST_FRAMES:,}"
     if dead > limits.max_dead_share * regions:
-        return (
+        reason = (
             f"too many dead regions: {dead} of {regions}, "
             f"over qc.max_dead_share = {limits.max_dead_share}"
         )
+        if set(Regions.aal().names[90:]) <= set(quality["dead_regions"]):
+            reason += ". If all scans lack AAL's cerebellum, set `regions: {keep: [1-90]}`"
+        return reason
     if motion is not None and motion > limits.max_mean_fd:
         return (
             f"too much motion: mean framewise displacement {motion:.2f} mm, "
