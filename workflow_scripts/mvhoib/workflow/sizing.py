@@ -66,7 +66,9 @@ def _frames(scan: Scan, regions: Regions | None, atlas: AtlasSource) -> int:
     if not scan.is_image:
         from mvhoib.series.read import read_values
 
-        return len(read_values(scan.path, regions, atlas.layout, atlas.selection, scan.part).values)
+        subset = regions and subset_of(regions, atlas)
+        how = atlas.layout, atlas.selection, scan.part
+        return len(read_values(scan.path, regions, *how, subset=subset).values)
     from mvhoib.imaging.cifti import DenseRun
     from mvhoib.imaging.images import run_of
 
