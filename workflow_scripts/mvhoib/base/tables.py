@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 Row = tuple[int, list[str]]  # the line number, and the trimmed cells
 MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null"})
+EXCELS_ERROR = re.compile(r"#[A-Z/0]+[!?]")  # such as #DIV/0!, which starts no comment
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -19,7 +19,6 @@ from mvhoib.inputs.label_columns import (
 _CODE_OF_A_SIDE = re.compile(r"(\w+ )?(ids?|index|idx|labels?|codes?|values?|numbers?|no|rois?)?")
 _CODE_WORD = re.compile(r"(id|idx|index|code|number|no|nr|node|parcel|component)$")
 _BOTH_SIDES = re.compile(r"(?<![a-z])(lh?|left) ?[(/] ?(rh?|right)(?![a-z])\)?", re.IGNORECASE)
-_EXCELS_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _POINT = re.compile(r"[(\[]? ?(-?[\d.]+)[,; ]+(-?[\d.]+)[,; ]+(-?[\d.]+) ?[)\]]?")
 
 
@@ -38,7 +37,7 @@ def read_label_table(path: AnyPath) -> LabelTable:
     rows = [
         (line, [_plain_cell(cell) for cell in cells])
         for line, cells in tables.rows_of(content, path)
-        if not cells[0].startswith(("#", "```")) or _EXCELS_ERROR.fullmatch(cells[0])
+        if not cells[0].startswith(("#", "```")) or tables.EXCELS_ERROR.fullmatch(cells[0])
     ]
     if rows and columns_titled(rows[0][1], ["center of mass"]):
         rows = _craddock_rows(rows)

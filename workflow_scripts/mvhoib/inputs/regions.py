@@ -95,12 +95,16 @@ def _respelt(name: str) -> str:
     return name.replace("Cerebelum", "Cerebellum")
 
 
+@cache
+def _aal_by_spelling() -> dict[str, int]:
+    whole = Regions.aal()
+    spellings = whole.names, map(_respelt, whole.names), map(str, whole.codes or ())
+    return {key(label): place for labels in spellings for place, label in enumerate(labels)}
+
+
 def _places_in_aal(labels: Sequence[str]) -> list[int]:
     """Return the positions in AAL of these names or codes. If any is not AAL's, return none."""
-    whole = Regions.aal()
-    known = {key(name): place for place, name in enumerate(whole.names)}
-    known |= {key(_respelt(name)): place for place, name in enumerate(whole.names)}
-    known |= {str(code): place for place, code in enumerate(whole.codes or ())}
+    known = _aal_by_spelling()
     places = list(dict.fromkeys(known.get(key(label), -1) for label in labels))
     return places if len(places) == len(labels) and -1 not in places else []
 

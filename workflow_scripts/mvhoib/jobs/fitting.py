@@ -125,7 +125,7 @@ def export_model(job: Job, settings: Preparation) -> None:
     files = (job.path(file) for path in job.inputs["fits"] for file in read_json(path)["files"])
     models = [load_model(file)[0] for file in files if file.name == MODEL]
     sources = [participant.source for participant in cohort.participants]
-    stored = read_json(job.input("cohort")).get("usual")
+    stored = read_json(job.input("cohort"))["usual"]
     usual = UsualScan(**stored) if stored else None
     atlas = read_json(job.input("atlas"))
     origin = Origin(settings, atlas, list(cohort.design.labels), sources, usual)

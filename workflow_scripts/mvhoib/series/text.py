@@ -28,7 +28,7 @@ _STATISTIC = re.compile(r"(NZ)?(Mean|count|Sigma|Med|Min|Max|Mod|Sum)_\d+")
 def is_comment(cells: list[str]) -> bool:
     """Tell a comment line. Excel's #DIV/0! and its kin start a damaged frame, not a comment."""
     marked = cells[0].startswith(("#", "%")) and is_text(cells[0])
-    return marked and not re.fullmatch(r"#[A-Z/0]+[!?]", cells[0])
+    return marked and not tables.EXCELS_ERROR.fullmatch(cells[0])
 
 
 def text_grid(rows: list[Row], path: AnyPath) -> Grid:

@@ -62,11 +62,10 @@ def _all_regions(atlas: AtlasSource, fetch: bool) -> Regions | None:
     return None
 
 
-def _frames(scan: Scan, regions: Regions | None, atlas: AtlasSource) -> int:
+def _frames(scan: Scan, regions: Regions | None, subset: Regions | None, atlas: AtlasSource) -> int:
     if not scan.is_image:
         from mvhoib.series.read import read_values
 
-        subset = regions and subset_of(regions, atlas)
         how = atlas.layout, atlas.selection, scan.part
         return len(read_values(scan.path, regions, *how, subset=subset).values)
     from mvhoib.imaging.cifti import DenseRun
@@ -78,14 +77,12 @@ def _frames(scan: Scan, regions: Regions | None, atlas: AtlasSource) -> int:
 def measure(atlas: AtlasSource, subjects: Sequence[Subject], fetch: bool) -> Shape:
     """Count the regions, and average a few subjects' frames. `fetch` allows a download."""
     regions = _all_regions(atlas, fetch)
+    subset = regions and subset_of(regions, atlas)
     frames = []
     for subject in spread_over(subjects):
         with suppress(InputError, OSError):
-            frames.append(sum(_frames(scan, regions, atlas) for scan in subject.scans))
-    if regions is None:
-        count = known_size(atlas.name or "aal") or USUAL_REGIONS
-    else:
-        count = len(subset_of(regions, atlas))
+            frames.append(sum(_frames(scan, regions, subset, atlas) for scan in subject.scans))
+    count = (known_size(atlas.name or "aal") or USUAL_REGIONS) if subset is None else len(subset)
     return Shape(count, round(sum(frames) / len(frames)) if frames else USUAL_FRAMES)
 
 
