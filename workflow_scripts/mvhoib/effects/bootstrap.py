@@ -28,11 +28,13 @@ class Labels:
             orthonormal rows in turn. A slope is the product of a row with the weighted values.
         largest_t: the draws see no effect larger than this. A real effect would otherwise widen
             the null, most of all in a small group, and hide itself and all weaker ones.
+        of_families: (draws, families): the weights that were drawn.
     """
 
     weights: np.ndarray
     columns: int
     largest_t: float
+    of_families: np.ndarray
 
     def __len__(self) -> int:
         return len(self.weights) // self.columns
@@ -77,4 +79,4 @@ def drawn_labels(model: LinearModel, count: int, seed: int) -> Labels:
     df = min(effective_df(model.labels, model.families), model.df)
     largest_t = np.inf if has_too_few_scans(model) else model.t_at(CAPPING_P, df)
     weights = np.concatenate([model.labels[None], rows]).reshape(-1, rows.shape[-1])
-    return Labels(weights, model.tested_df, largest_t)
+    return Labels(weights, model.tested_df, largest_t, of_families)

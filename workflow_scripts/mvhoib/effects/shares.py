@@ -17,6 +17,7 @@ from mvhoib.information.cohort_pass import CohortTuples
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import EffectSettings, InferenceSettings
 
+_MOST_UNCOMPILED = 1e8  # draws times tuples, which NumPy tests faster than numba starts
 Shares = Mapping[int, Sequence[store.Arrays]]  # the results of each order's pass
 
 
@@ -50,10 +51,13 @@ def tuple_passes(
             model = measure.model(LinearModel.of(cohort, settings), levels)
             products = len(terms) * model.tested_df * len(cohort.participants)
             labels = drawn_labels(model, effects.affordable(products, regions), effects.seed)
-            scaling = tuples.means, tuples.spreads
-            readers[name] = TuplePass(
-                model, labels, measure.order, regions, *scaling, tuples.backend
-            )
+            arguments = model, labels, measure.order, regions, tuples.means, tuples.spreads
+            if tuples.backend.on_torch or len(labels) * tuples.count <= _MOST_UNCOMPILED:
+                readers[name] = TuplePass(*arguments, tuples.backend)
+            else:
+                from mvhoib.effects.tabled_pass import TabledPass
+
+                readers[name] = TabledPass(*arguments)
     return readers
 
 

@@ -13,7 +13,7 @@ from mvhoib.information import packing
 from mvhoib.information.backend import Array, Backend
 from mvhoib.information.cohort_pass import Best, best_of
 
-_LEAST_RESIDUAL = 1e-4  # of the sum of squares: below it, float32 leaves mostly rounding
+LEAST_RESIDUAL = 1e-4  # of the sum of squares: below it, float32 leaves mostly rounding
 _ROUNDING = 0.98  # a t of float32 may be this much too small
 _MOST_SUMMED = 1_000_000  # of more tuples, the omnibus statistics sum evenly spaced ones
 _PRODUCTS_AT_ONCE = {False: 1 << 20, True: 1 << 25}  # by `on_torch`
@@ -22,6 +22,20 @@ _PRODUCTS_AT_ONCE = {False: 1 << 20, True: 1 << 25}  # by `on_torch`
 def most_listed(scans: int) -> int:
     """Give the number of an order's tuples that are kept, so that their values fit in memory."""
     return min(100_000, 100_000_000 // scans)
+
+
+def largest_ratio(model: LinearModel, labels: Labels) -> float:
+    """Give the largest ratio of an effect's sum of squares to the error's that the draws see."""
+    return float(min(labels.largest_t**2 / model.df, 1e6))
+
+
+def of_weighted_units(
+    model: LinearModel, means: np.ndarray, spreads: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn the scans' means and spreads into those of the model's weighted rows."""
+    if model.averaging is not None:  # which then takes in the spreads
+        means, spreads = model.of_units(means), np.ones(len(model.averaging))
+    return model.weighted(means - means.mean()), model.weighted(spreads)
 
 
 class SquaredCorrelations:
@@ -43,18 +57,15 @@ class SquaredCorrelations:
             return backend.put(array.astype(np.float32))
 
         self.labels, self.columns, self.xp = len(labels.weights), labels.columns, backend.xp
-        self.averaging = None
-        if model.averaging is not None:
-            self.averaging = put(model.averaging * spreads)
-            means, spreads = model.of_units(means), np.ones(len(model.averaging))
+        self.averaging = None if model.averaging is None else put(model.averaging * spreads)
         # The weights absorb the means and spreads, which spares sweeps over the block.
-        means, spreads = model.weighted(means - means.mean()), model.weighted(spreads)
+        means, spreads = of_weighted_units(model, means, spreads)
         rows = np.vstack([labels.weights, model.basis.T])
         self.weights = put(np.vstack([rows * spreads, 2 * means * spreads]))
         self.offsets = put(np.r_[rows @ means, means @ means][:, None])
         self.variances = put(spreads**2)
         self.overlaps = put(labels.weights[self.columns :] @ model.labels.T)
-        self.largest_ratio = min(labels.largest_t**2 / model.df, 1e6)  # of effect to error
+        self.largest_ratio = largest_ratio(model, labels)
 
     def __call__(self, block: Array) -> Array:
         """Turn (scans, tuples) into (1 + draws, tuples)."""
@@ -65,11 +76,11 @@ class SquaredCorrelations:
         products += self.offsets
         total = self.variances @ (block * block) + products[-1]
         slopes, confounded = products[: self.labels], products[self.labels : -1]
-        residual = xp.maximum(total - (confounded**2).sum(0), _LEAST_RESIDUAL * total)
+        residual = xp.maximum(total - (confounded**2).sum(0), LEAST_RESIDUAL * total)
 
         real, drawn = slopes[: self.columns], slopes[self.columns :]
         effect = (real**2).sum(0).clip(1e-30, None)
-        error = xp.maximum(residual - effect, _LEAST_RESIDUAL * total).clip(0, None)
+        error = xp.maximum(residual - effect, LEAST_RESIDUAL * total).clip(0, None)
         kept = xp.minimum(effect, self.largest_ratio * error)
         drawn -= self.overlaps @ (real * (1 - xp.sqrt(kept / effect)))
 
@@ -142,36 +153,45 @@ class TuplePass:
         least_t = _ROUNDING * model.t_at(LEVEL * min(kept / tuples, 1))
         self.least = float(least_t**2 / (least_t**2 + model.df))
         self.best = Best(1, kept, backend, self.least)
-        self.maxima = backend.zeros(rows, "float32")
+        self.maxima = backend.zeros(rows - 1, "float32")
         self.exceedances = count_exceedances(np.empty(0))
         self.region_sums = backend.zeros((rows, regions), "float64")
 
     def read(self, start: int, block: Array) -> None:
-        xp = self.backend.xp
         for column in range(0, block.shape[1], self.width):
-            squared = self.squared_correlations(block[:, column : column + self.width])
-            self.best.offer(start + column, squared[:1])
-            self.maxima = xp.maximum(self.maxima, xp.amax(squared, 1))
-            large = self.backend.get(squared[1:][squared[1:] > self.least])
-            self.exceedances += count_exceedances(self._t_of(large))
-            self._add_to_regions(start + column, squared)
+            self._read_columns(start + column, block[:, column : column + self.width])
 
     def result(self) -> PassResult:
         (positions,), (squared,) = self.best.result()
-        maxima, sums = self.backend.get(self.maxima)[1:], self.backend.get(self.region_sums)
+        maxima, sums = self.backend.get(self.maxima), self.backend.get(self.region_sums)
         t = self._t_of(squared.clip(0))
         return PassResult(positions, t, self._t_of(maxima), self.exceedances, sums * self.step)
 
     def _t_of(self, squared: np.ndarray) -> np.ndarray:
         return self.model.t_of(np.sqrt(squared, dtype=float))
 
-    def _add_to_regions(self, start: int, squared: Array) -> None:
-        skipped = -start % self.step
-        positions = np.arange(start + skipped, start + squared.shape[1], self.step)
-        membership = np.zeros((len(positions), self.regions), np.float32)
-        np.put_along_axis(membership, packing.unrank(positions, self.order, self.regions), 1, 1)
-        summed = self.backend.cast(squared[:, skipped :: self.step], "float32")
-        self.region_sums += summed @ self.backend.put(membership)
+    def _read_columns(self, start: int, block: Array) -> None:
+        backend = self.backend
+        squared = self.squared_correlations(block)
+        drawn = squared[1:]
+        large = backend.get(drawn[drawn > self.least])
+        self._keep(start, squared[:1], backend.xp.amax(drawn, 1), large)
+        columns, members = self._summed(start, block.shape[1])
+        membership = np.zeros((len(columns), self.regions), np.float32)
+        np.put_along_axis(membership, members, 1, 1)
+        summed = backend.cast(squared[:, -start % self.step :: self.step], "float32")
+        self.region_sums += summed @ backend.put(membership)
+
+    def _keep(self, start: int, real: Array, maxima: Array, large: np.ndarray) -> None:
+        """Take in squared correlations: the real label's, each draw's largest, and all large ones."""
+        self.best.offer(start, real)
+        self.maxima = self.backend.xp.maximum(self.maxima, maxima)
+        self.exceedances += count_exceedances(self._t_of(large))
+
+    def _summed(self, start: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """List a block's columns that enter the regions' sums, and their regions."""
+        columns = np.arange(-start % self.step, width, self.step)
+        return columns, packing.unrank(start + columns, self.order, self.regions)
 
 
 def pass_in_memory(
