@@ -7,13 +7,20 @@ import pytest
 
 from devices import OneDevice
 from equations import colex, gaussian_entropy, measure, mixed_series
-from mvhoib.information import connectivity, gaussian, packing, renyi_products
+from mvhoib.information import connectivity, gaussian, gaussian_blocks, packing, renyi_products
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import Best, best_of
 from mvhoib.information.gaussian_blocks import GaussianBlocks
 from mvhoib.series.scores import z_scores
 
 BACKENDS = [None, "cpu"]
+
+
+@pytest.fixture(params=["compiled", "numpy", "torch"])
+def backend(request, monkeypatch):
+    if request.param == "compiled":
+        monkeypatch.setattr(gaussian_blocks, "_MOST_UNCOMPILED", 0)
+    return Backend("cpu" if request.param == "torch" else None)
 
 
 def cohort(rng, regions, order):
@@ -23,10 +30,9 @@ def cohort(rng, regions, order):
     return pairs, np.array(values)
 
 
-@pytest.mark.parametrize("device", BACKENDS)
 @pytest.mark.parametrize("order", [3, 4])
-def test_any_run_of_tuples_in_any_width(rng, order, device):
-    (pairs, expected), backend = cohort(rng, 9, order), Backend(device)
+def test_any_run_of_tuples_in_any_width(rng, order, backend):
+    pairs, expected = cohort(rng, 9, order)
     source = GaussianBlocks(pairs, order, backend)
     shifts, scales = rng.standard_normal((2, 3))
     for _ in range(20):
@@ -36,16 +42,15 @@ def test_any_run_of_tuples_in_any_width(rng, order, device):
         np.testing.assert_allclose(found, ((expected[:, run].T - shifts) * scales).T, atol=2e-6)
 
 
-@pytest.mark.parametrize("device", BACKENDS)
 @pytest.mark.parametrize("width", [1, 7, 1000])
 @pytest.mark.parametrize("order", [3, 4])
 def test_summaries_are_the_mean_the_sd_and_the_means_by_pair(
-    rng, monkeypatch, order, width, device
+    rng, monkeypatch, order, width, backend
 ):
     pairs, expected = cohort(rng, 7, order)
     monkeypatch.setattr(GaussianBlocks, "_width", lambda self: width)
     holds = [[pair in combinations(t, 2) for t in colex(7, order)] for pair in colex(7, 2)]
-    for summary, values in zip(GaussianBlocks(pairs, order, Backend(device)).summaries(), expected):
+    for summary, values in zip(GaussianBlocks(pairs, order, backend).summaries(), expected):
         assert (summary.mean, 1 / summary.scale) == pytest.approx(
             (values.mean(), values.std()), 1e-5
         )
@@ -55,10 +60,16 @@ def test_summaries_are_the_mean_the_sd_and_the_means_by_pair(
         )
 
 
-def test_rows_longer_than_a_vector_agree_with_torch(rng):
-    pairs = connectivity.pack(gaussian.correlation(z_scores(mixed_series(rng, 200, 41))))[None]
-    compiled, plain = (GaussianBlocks(pairs, 4, Backend(device)).tensors() for device in BACKENDS)
-    np.testing.assert_allclose(compiled, plain, atol=1e-6)
+@pytest.mark.parametrize("order", [3, 4])
+def test_rows_longer_than_a_vector_agree_with_torch(rng, order):
+    series = mixed_series(rng, 200, 43)
+    series[:, 30] = series[:, 4] + 1e-3 * series[:, 30]
+    pairs = connectivity.pack(gaussian.correlation(z_scores(series)))[None]
+    compiled, plain = (GaussianBlocks(pairs, order, Backend(device)) for device in BACKENDS)
+    assert compiled.compiled
+    np.testing.assert_allclose(compiled.tensors(), plain.tensors(), atol=1e-6)
+    for sums, expected in zip(compiled.pair_sums(), plain.pair_sums()):
+        np.testing.assert_allclose(sums, expected, rtol=1e-5, atol=1e-5)
 
 
 def test_nothing_is_left_on_another_device(rng):

@@ -86,6 +86,21 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element into the cache. The index may lie outside the array."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, types.uint8)
+        values = [address, *map(ir.IntType(32), (0, 3, 1))]  # to read, into the first cache, data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values
+        )
+
+    return types.none(array, index), code
+
+
+@_intrinsic
 def filled(_: Any, number: Any, lanes: Any) -> Any:
     """Make a vector of so many copies of a number, in its type."""
     if not isinstance(lanes, types.IntegerLiteral):
@@ -121,6 +136,23 @@ def largest(_: Any, vector: Any) -> Any:
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "vector.reduce.fmax", vector, arguments[0].type.element, *arguments)
+
+    return vector.dtype(vector), code
+
+
+@_intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """Sum the lanes of a vector of floats, by halves."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, index = arguments[0], ir.IntType(32)
+        while (half := value.type.count // 2) > 0:
+            low, high = (
+                builder.shuffle_vector(value, value, ir.VectorType(index, half)(list(lanes)))
+                for lanes in (range(half), range(half, 2 * half))
+            )
+            value = builder.fadd(low, high)
+        return builder.extract_element(value, index(0))
 
     return vector.dtype(vector), code
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mvhoib.base.compiled import compiled
 from mvhoib.base.lanes import absolute, converted, filled, largest, load, square_root, store
+from mvhoib.information.tiles import LANES, take_tile, vectors
 
-LANES = 32
 BITS = 6  # families in a table
 TABLES = 6  # in one sweep over the draws: together they fit the processor's first cache
 SWEEP = BITS * TABLES
@@ -45,8 +45,8 @@ class Draws(NamedTuple):
 
     Attributes:
         families: each unit's.
-        entries: (sweeps, draws, TABLES): where a table holds the sum of the families that drew
-            the higher weight.
+        entries: (sweeps, draws), with a byte for each table, and in it a bit for each family: 1 if
+            it drew the higher weight.
         mixing: (draws, labels, labels), which turns a draw's sums into slopes of unit rows.
     """
 
@@ -55,13 +55,6 @@ class Draws(NamedTuple):
     low: float
     high: float
     mixing: np.ndarray
-
-
-@_compiled
-def _zeros(count: int, dtype: type) -> np.ndarray:
-    """Allocate so many vectors, none of which straddles two lines of the cache."""
-    space: np.ndarray = np.zeros((count + 1) * LANES, dtype)
-    return space[-np.int64(space.ctypes.data) % 64 // space.itemsize :][: count * LANES]
 
 
 @_compiled
@@ -107,12 +100,17 @@ def _regress(fit: Fit, tile: np.ndarray, slopes: np.ndarray, results: np.ndarray
     for at in range(0, fit.labels * LANES, LANES):
         store(slopes, at, load(slopes, at, LANES) * (1 - square_root(kept / effect)))
 
-    for unit in range(units):
-        intercept = load(slopes, (columns + fit.groups[unit]) * LANES, LANES)
-        value = load(tile, unit * LANES, LANES) - intercept * fit.shares[unit]
+    for unit in range(0, units, 2):  # two at once share each slope that is loaded
+        one, other = np.uint64(unit), np.uint64(min(unit + 1, units - 1))
+        first, second = load(tile, one * LANES, LANES), load(tile, other * LANES, LANES)
+        first -= load(slopes, (columns + fit.groups[one]) * LANES, LANES) * fit.shares[one]
+        second -= load(slopes, (columns + fit.groups[other]) * LANES, LANES) * fit.shares[other]
         for column in range(columns):
-            value -= load(slopes, column * LANES, LANES) * fit.dense[unit, column]
-        store(tile, unit * LANES, value)
+            slope = load(slopes, column * LANES, LANES)
+            first -= slope * fit.dense[one, column]
+            second -= slope * fit.dense[other, column]
+        store(tile, one * LANES, first)
+        store(tile, other * LANES, second)
 
 
 @_compiled
@@ -132,9 +130,10 @@ def _sum_codes(
                 for at in range(start, start + size, LANES):
                     store(tables, at + size, load(tables, at, LANES) + code)
         for draw in range(entries.shape[1]):
-            total = load(sums, draw * LANES, LANES)
+            total, subsets = load(sums, draw * LANES, LANES), entries[sweep, draw]
             for table in range(TABLES):
-                total += load(tables, entries[np.uint64(sweep), np.uint64(draw), table], LANES)
+                subset = (subsets >> (8 * table)) & 255
+                total += load(tables, ((table << BITS) + subset) * LANES, LANES)
             store(sums, draw * LANES, total)
 
 
@@ -177,22 +176,17 @@ def read_tuples(
     Returns:
         The real label's for each tuple, each draw's largest, and all drawn ones above `least`.
     """
-    (units, width), (sweeps, count, _) = block.shape, draws.entries.shape
-    tile, results = _zeros(units, np.float32), _zeros(4, np.float32)
-    slopes = _zeros(fit.dense.shape[1] + fit.groups.max() + 1, np.float32)
-    terms, weighted = _zeros(sweeps * SWEEP, np.float32), _zeros(fit.labels * count, np.float32)
-    codes, tables = _zeros(STRETCH, np.int16), _zeros(TABLES << BITS, np.int16)
-    sums, squares = _zeros(count, np.int16), _zeros(count, np.float32)
+    (units, width), (sweeps, count) = block.shape, draws.entries.shape
+    tile, results = vectors(units, np.float32), vectors(4, np.float32)
+    slopes = vectors(fit.dense.shape[1] + fit.groups.max() + 1, np.float32)
+    terms, weighted = vectors(sweeps * SWEEP, np.float32), vectors(fit.labels * count, np.float32)
+    codes, tables = vectors(STRETCH, np.int16), vectors(TABLES << BITS, np.int16)
+    sums, squares = vectors(count, np.int16), vectors(count, np.float32)
     real, maxima = np.empty(width + LANES, np.float32), np.zeros(count, np.float32)
     large, of_tuple = np.empty(width * count + LANES, np.float32), np.empty(1 + count)
     passed = next_summed = 0
     for start in range(0, width, LANES):
-        for unit in range(units):
-            if start + LANES <= width:
-                store(tile, unit * LANES, load(block[unit], start, LANES))
-            else:  # the last tuple fills the spare lanes
-                for lane in range(LANES):
-                    tile[unit * LANES + lane] = block[unit, min(start + lane, width - 1)]
+        take_tile(block, start, tile)
         _regress(fit, tile, slopes, results)
         store(real, start, load(results, 0, LANES))
 

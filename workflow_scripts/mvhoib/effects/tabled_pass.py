@@ -89,16 +89,14 @@ def _draws_of(model: LinearModel, labels: Labels) -> kernel.Draws:
     count, families = weights.shape
     sweeps = -(-families // kernel.SWEEP)
     higher = np.pad(weights > 0, ((0, 0), (0, sweeps * kernel.SWEEP - families)))
-    subsets = higher.reshape(count, sweeps, kernel.TABLES, kernel.BITS) @ 2 ** np.arange(
-        kernel.BITS
-    )
-    entries = (subsets + (np.arange(kernel.TABLES) << kernel.BITS)) * kernel.LANES
+    bits = 8 * np.arange(kernel.TABLES)[:, None] + np.arange(kernel.BITS)
+    entries = higher.reshape(count, sweeps, kernel.SWEEP) @ 2 ** bits.ravel()
     rows = labels.weights.reshape(1 + count, labels.columns, -1)
     # The rows are the weighted labels, less the confounds, times this matrix.
     mixing = np.linalg.pinv((rows[0] * weights[:, None, model.families]) @ rows[1:].mT, 1e-9)
     return kernel.Draws(
         model.families.astype(np.int64),
-        np.ascontiguousarray(entries.swapaxes(0, 1), np.uint16),
+        np.ascontiguousarray(entries.T, np.int64),
         float(weights.min(initial=0)),
         float(weights.max(initial=0)),
         np.ascontiguousarray(mixing, np.float32),

@@ -183,7 +183,7 @@ class TuplePass:
         self.region_sums += summed @ backend.put(membership)
 
     def _keep(self, start: int, real: Array, maxima: Array, large: np.ndarray) -> None:
-        """Take in squared correlations: the real label's, each draw's largest, and all large ones."""
+        """Take in squared correlations: the real label's, each draw's largest, and large ones."""
         self.best.offer(start, real)
         self.maxima = self.backend.xp.maximum(self.maxima, maxima)
         self.exceedances += count_exceedances(self._t_of(large))

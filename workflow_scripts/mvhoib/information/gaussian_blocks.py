@@ -15,6 +15,7 @@ from mvhoib.information.fused import FusedGaussian
 log = logging.getLogger(__name__)
 
 _TINY = 1e-30  # keeps determinants and their ratios positive
+_MOST_UNCOMPILED = 10_000  # tuples, which NumPy computes for a cohort faster than numba starts
 _FUSED_TOLERANCE = 1e-4  # nats
 
 
@@ -59,7 +60,8 @@ def from_correlations(correlations: Sequence[Array], backend: Backend) -> Array:
 class GaussianBlocks:
     """Computes any run of packed tuples for all subjects, from float64 (subjects, pairs).
 
-    It uses compiled code on the CPU. On a GPU it uses the fused kernels, or torch if they fail.
+    On the CPU it uses compiled code, or NumPy for a few regions. On a GPU it uses the fused
+    kernels, or torch if they fail.
     """
 
     def __init__(self, pairs: np.ndarray, order: int, backend: Backend) -> None:
@@ -69,10 +71,11 @@ class GaussianBlocks:
         self.regions = packing.regions_of(pairs.shape[1])
         self.count = comb(self.regions, order)
         self.fused = None
+        self.compiled = not backend.on_torch and self.count > _MOST_UNCOMPILED
         # A lone tuple has no spread, and the fused sums' rounding would give it one.
         if backend.fused and self.count > 1 and not fused_fault(backend.device, order):
             self.fused = FusedGaussian(pairs, order, backend)
-        elif backend.on_torch:
+        elif not self.compiled:
             self.pairs = backend.put(pairs)
             binomials = [
                 [comb(n, size) for n in range(self.regions)] for size in range(order, 0, -1)
@@ -104,7 +107,7 @@ class GaussianBlocks:
                 self.fused.fill(block, start, shifts, scales)
                 yield start, block
             return
-        if backend.on_torch:
+        if not self.compiled:
             for start in starts:
                 ranks = self._pair_ranks(start, min(start + width, run.stop))
                 values = from_correlations([self.pairs[:, rank] for rank in ranks], backend)
@@ -151,17 +154,20 @@ class GaussianBlocks:
             return self.fused.pair_sums()
         backend = self.backend
         squares = backend.zeros(self.subjects, "float64")
-        if backend.on_torch:
+        if not self.compiled:
             sums = backend.zeros(self.pairs.shape, "float64")
             for start, block in self._every_block():
-                precise = block.double()
-                squares += precise.square().sum(1)
+                precise = backend.cast(block, "float64")
+                squares += (precise * precise).sum(1)
                 for rank in self._pair_ranks(start, start + block.shape[1]):
-                    sums.index_add_(1, rank, precise)
+                    if backend.on_torch:
+                        sums.index_add_(1, rank, precise)
+                    else:
+                        sums += [np.bincount(rank, row, sums.shape[1]) for row in precise]
             return sums, squares
-        from mvhoib.information.gaussian_kernel import add_to_pairs
+        from mvhoib.information.gaussian_kernel import LANES, add_to_pairs
 
-        sums = np.zeros((self.subjects, self.regions, self.regions))
+        sums = np.zeros((self.subjects, self.regions, self.regions + LANES))
         firsts = self._first_tuples(range(0, self.count, self._width()))
         for first, (_, block) in zip(firsts, self._every_block()):
             squares += [

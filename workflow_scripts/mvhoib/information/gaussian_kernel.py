@@ -15,9 +15,12 @@ check for negative ones, which would stop vectorisation.
 import numpy as np
 
 from mvhoib.base.compiled import compiled
+from mvhoib.base.lanes import converted, filled, load, prefetch, store, total
 
 _compiled = compiled(fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
 LANES = 16
+_DOUBLES = 8  # in the vectors of quadruplets
+_AHEAD = 1024  # bytes: a cohort's correlations and blocks do not stay in the cache
 _TINY = 1e-30
 _ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2) as a float32
 
@@ -63,32 +66,38 @@ def _quadruplets(
     loading = scratch[2]
     residual_kl = scratch[3]
     while at < count:
-        with_k = pairs[k * (k - 1) // 2 :]
-        with_l = pairs[last * (last - 1) // 2 :]
-        kl = with_l[k]
+        with_k, with_l = k * (k - 1) // 2, last * (last - 1) // 2
+        kl = pairs[with_l + k]
         scale = 1.0 / np.sqrt(1.0 - kl * kl)
-        for n in range(np.uint64(k)):
-            residual_k[n], residual_l[n] = 1.0 - with_k[n] * with_k[n], 1.0 - with_l[n] * with_l[n]
-            loading[n] = (with_k[n] - with_l[n] * kl) * scale
-            residual_kl[n] = residual_l[n] - loading[n] * loading[n]
+        for i in range(0, k, _DOUBLES):
+            ik, il = load(pairs, with_k + i, _DOUBLES), load(pairs, with_l + i, _DOUBLES)
+            loading_i = (ik - il * kl) * scale
+            store(loading, i, loading_i)
+            store(residual_k, i, 1.0 - ik * ik)
+            store(residual_l, i, 1.0 - il * il)
+            store(residual_kl, i, 1.0 - il * il - loading_i * loading_i)
         for j in range(start, k):
-            with_j = np.uint64(j * (j - 1) // 2)
-            out = np.uint64(at)
-            jk = with_k[j]
-            jl = with_l[j]
-            loading_j = loading[j]
-            j_residual_k = residual_k[j]
-            j_residual_l = residual_l[j]
-            j_residual_kl = residual_kl[j]
-            for i in range(np.uint64((j + LANES - 1) // LANES * LANES)):
-                given_k = pairs[with_j + i] - with_k[i] * jk
-                given_l = pairs[with_j + i] - with_l[i] * jl
-                ijk = residual_k[i] * j_residual_k - given_k * given_k
-                ijl = residual_l[i] * j_residual_l - given_l * given_l
-                given_kl = given_l - loading[i] * loading_j
-                residuals = residual_kl[i] * j_residual_kl
+            with_j = j * (j - 1) // 2
+            jk, jl = pairs[np.uint64(with_k + j)], pairs[np.uint64(with_l + j)]
+            j_residual_k, j_residual_l, loading_j, j_residual_kl = (
+                residual_k[np.uint64(j)],
+                residual_l[np.uint64(j)],
+                loading[np.uint64(j)],
+                residual_kl[np.uint64(j)],
+            )
+            for i in range(0, j, _DOUBLES):
+                ij = load(pairs, with_j + i, _DOUBLES)
+                prefetch(pairs, with_j + i + _AHEAD // 8)
+                prefetch(ratios, at + i + _AHEAD // 4)
+                given_k = ij - load(pairs, with_k + i, _DOUBLES) * jk
+                given_l = ij - load(pairs, with_l + i, _DOUBLES) * jl
+                ijk = load(residual_k, i, _DOUBLES) * j_residual_k - given_k * given_k
+                ijl = load(residual_l, i, _DOUBLES) * j_residual_l - given_l * given_l
+                given_kl = given_l - load(loading, i, _DOUBLES) * loading_j
+                residuals = load(residual_kl, i, _DOUBLES) * j_residual_kl
                 determinant = residuals - given_kl * given_kl
-                ratios[out + i] = determinant * determinant / max(residuals * ijk * ijl, _TINY**3)
+                ratio = determinant * determinant / max(residuals * ijk * ijl, _TINY**3)
+                store(ratios, at + i, converted(ratio, np.float32))
             at += j
             if at >= count:
                 return
@@ -137,45 +146,52 @@ def fill(
         else:
             _quadruplets(pairs[subject], first, count, values[subject], scratch)
         _half_log(values[subject, :count], shifts[subject], scales[subject])
+        values[subject, count : count + LANES] = 0
 
 
 @compiled(fastmath=True)
 def add_to_pairs(values: np.ndarray, first: np.ndarray, sums: np.ndarray) -> float:
     """Add each of a run of values to its tuple's pairs, and return their sum of squares.
 
-    `sums` is (regions, regions), with the larger region first.
+    `sums` is (regions, regions + LANES), with the larger region first. `values` must be
+    followed in memory by LANES finite numbers, as `fill` leaves them.
     """
-    quadruplets = len(first) == 4
-    squares = 0.0
+    quadruplets, count = len(first) == 4, len(values)
     at = 0
     low = first[0]
     j = first[1]
     k = first[2]
     last = first[-1]
-    heads = np.zeros(len(sums))  # by smallest or second region, since k or `last` changed
-    while at < len(values):
-        row = values[at : at + j - low]
-        total = 0.0
-        with_j = sums[j, low:]
-        with_rest = heads[low:]
-        for i in range(np.uint64(len(row))):
-            value = np.float64(row[i])
-            with_j[i] += value
-            with_rest[i] += value
-            total += value
+    width = sums.shape[1]
+    heads = np.zeros(width)  # by smallest region, since k or `last` changed
+    seconds = np.zeros(width)  # likewise by the second
+    within = 1.0 * (np.arange(2 * width) < width)  # from `width - n` on, it has n ones
+    squares = filled(0.0, _DOUBLES)
+    while at < count:
+        length = min(j - low, count - at)
+        of_row = filled(0.0, _DOUBLES)
+        for i in range(0, length, _DOUBLES):
+            value = converted(load(values, at + i, _DOUBLES), np.float64)
+            value = value * load(within, width - length + i, _DOUBLES)
+            with_j = j * width + low + i
+            store(sums, with_j, load(sums, with_j, _DOUBLES) + value)
+            store(heads, low + i, load(heads, low + i, _DOUBLES) + value)
+            of_row += value
             squares += value * value
-        heads[j] += total
-        at = at + len(row)
+        seconds[np.uint64(j)] = total(of_row)
+        at = at + length
         low = 0
         j = j + 1
-        if j == k or at == len(values):
-            sums[k, :k] += heads[:k]
-            if quadruplets:
-                sums[last, :k] += heads[:k]
-                sums[last, k] += heads.sum() / 2
-            heads[:] = 0.0
+        if j == k or at == count:
+            for region in range(k):
+                both = heads[region] + seconds[region]
+                sums[k, region] += both
+                if quadruplets:
+                    sums[last, region] += both
+                    sums[last, k] += heads[region]
+                heads[region] = seconds[region] = 0.0
             j, k = 1, k + 1
             if quadruplets and k == last:
                 k = 2
                 last = last + 1
-    return squares
+    return total(squares)

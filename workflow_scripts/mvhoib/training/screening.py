@@ -116,7 +116,7 @@ class Shortlister:
             from mvhoib.training.screening_kernel import Cells
 
             row_of = {participant.id: row for row, participant in enumerate(everyone)}
-            cells = Cells([_cells_of(split, row_of) for split in splits], len(everyone))
+            cells = Cells([_cells_of(split, row_of) for split in splits])
             self.absolute_t = lambda block: cells.absolute_t(block, _LEAST_VARIANCE)
         self.width = max(_MOST_PRODUCTS // rows, 1)
 
