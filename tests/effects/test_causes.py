@@ -22,6 +22,10 @@ A, B, C, D = np.linalg.qr(np.c_[np.ones(SCANS), LABEL, _RANDOM])[0].T[2:] * np.s
 EDGE = 2 * LABEL + A
 
 
+def share(needed_t, values):
+    return needed_t / np.abs(MODEL.t(MODEL.residuals(values)))
+
+
 def causes_of(listed, in_nats=False, family_wise=True):
     members = np.array([np.isin(range(8), regions) for regions in listed], np.int16)
     flags = (np.full(len(listed), flag) for flag in (in_nats, family_wise))
@@ -30,7 +34,7 @@ def causes_of(listed, in_nats=False, family_wise=True):
 
 def cause_of(regions, values, listed, in_nats=False, of_correlations=False):
     explainer = Explainer(causes_of(listed, in_nats), MODEL, of_correlations)
-    return explainer.explain(np.array([regions]), values[:, None], np.array([4.5]))[0]
+    return explainer.explain(np.array([regions]), values[:, None], share(4.5, values[:, None]))[0]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +73,7 @@ def test_copies_of_a_triplet_lead_to_one_of_them(rng, copies, rounding):
         values = EDGE + rounding * rng.standard_normal((copies, SCANS))
         causes = causes_of(dict(zip(tuples, values.astype(np.float32))))
         explainer = Explainer(causes, MODEL, of_correlations=True)
-        found = explainer.explain(np.array(tuples), values.T, np.full(copies, 4.5))
+        found = explainer.explain(np.array(tuples), values.T, share(4.5, values.T))
         TopologicalSorter({name: [cause] for name, cause in zip(names, found)}).prepare()
         if rounding < 1e-6:
             assert [cause is None for cause in found] == [True] + [False] * (copies - 1)
@@ -168,5 +172,5 @@ def test_six_edges_at_most_are_tried_together(count, is_explained):
     listed = {edge: 2 * LABEL + own for edge, own in zip(edges, noise[1:])}
     values = sum(listed.values()) + noise[0]
     explainer = Explainer(causes_of(listed), MODEL, of_correlations=True)
-    cause = explainer.explain(np.array([range(4)]), values[:, None], np.array([1.0]))[0]
+    cause = explainer.explain(np.array([range(4)]), values[:, None], share(1.0, values[:, None]))[0]
     assert (cause is not None) == is_explained

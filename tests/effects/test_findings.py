@@ -165,6 +165,6 @@ def test_six_against_six_get_their_tests_and_a_report(tmp_path):
     assert "too small to cross-validate" in (tmp_path / "results/report.html").read_text()
 
 
-@pytest.mark.parametrize(("regions", "expected"), [(116, 1000), (200, 107), (400, 100)])
+@pytest.mark.parametrize(("regions", "expected"), [(116, 1000), (200, 500), (264, 282), (400, 100)])
 def test_abide_gets_permutations_at_every_size(regions, expected):
     assert EffectSettings(orders=(2, 3, 4)).affordable(882, regions) == expected

@@ -12,8 +12,9 @@ def orthonormal(columns: np.ndarray) -> np.ndarray:
 def unit_residual(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """Regress the basis out of (..., rows), and scale the rest to unit length, or to zero."""
     residual = values - values @ basis @ basis.T
-    length = np.linalg.norm(residual, axis=-1, keepdims=True)
-    return residual / np.where(length > 1e-5, length, np.inf)
+    length = np.sqrt(np.einsum("...r,...r->...", residual, residual))[..., None]
+    residual *= 1 / np.where(length > 1e-5, length, np.inf)
+    return residual
 
 
 def orthonormal_rows(rows: np.ndarray) -> np.ndarray:

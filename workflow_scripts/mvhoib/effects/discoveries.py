@@ -23,6 +23,7 @@ from mvhoib.settings.stages import InferenceSettings
 
 COLUMNS = ["order", "regions", "names", "t", "p_family", "explained_by", "measure", "p_order", "q"]
 ValuesOf = Callable[[Measure, np.ndarray], np.ndarray]  # packed positions -> (scans, tuples)
+_EXPLAINED_AT_ONCE = 2048  # tuples
 _KIND = "tuple_tests"
 _CHECKED_P = 0.005  # where the null's tail is compared with that of the t distribution
 _TOLERANCE = 1.4  # by which real effects and chance can thicken a tail that follows it
@@ -52,11 +53,9 @@ class Inference:
             (~family_wise & (t > nominal), nominal, self.causes),
         ):
             explainer = Explainer(possible, model, of_correlations=measure.name == "o")
-            for chunk in chunks(chosen.sum()):
+            for chunk in chunks(chosen.sum(), _EXPLAINED_AT_ONCE):
                 rows = np.flatnonzero(chosen)[chunk]
-                student = model.t_of(np.abs(model.correlations(model.residuals(values[:, rows]))))
-                needed = threshold * student / t[rows]
-                names[rows] = explainer.explain(tuples[rows], values[:, rows], needed)
+                names[rows] = explainer.explain(tuples[rows], values[:, rows], threshold / t[rows])
         return names
 
     def save(self, path: AnyPath, settings: InferenceSettings) -> None:
@@ -101,7 +100,7 @@ def discoveries_of_order(
     table = table.assign(weaker=table["p_family"] >= LEVEL, size=-table["t"].abs())
     table = table.sort_values(["weaker", "size"])
     values = columns[0] if len(columns) == 1 else np.hstack(columns)
-    return table.reset_index(drop=True), values[:, table.index]
+    return table.reset_index(drop=True), values.T[table.index].T
 
 
 def _checked_p(

@@ -12,11 +12,15 @@ from mvhoib.design.participant import Participant
 from mvhoib.effects import measures
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.information import packing
+from mvhoib.information.backend import Backend
+from mvhoib.information.gaussian_blocks import GaussianBlocks
+from mvhoib.information.views import GaussianView
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.stages import InferenceSettings
 
 KINDS = ("redundancy", "synergy")
 MOST_TRIPLETS = 300_000  # of more, a sample stands for all
+_SPEED_OF_BLOCKS = 8  # times that of looking triplets up
 
 
 def regional_means(
@@ -31,13 +35,17 @@ def regional_means(
     chosen = packing.Chosen(np.sort(positions), 3, regions)
     members = packing.unrank(chosen.positions, 3, regions).ravel()
     shares = (1 / np.bincount(members, minlength=regions).clip(1))[members]
-    averaging = sparse.csr_array(
-        (shares, (members, np.arange(len(members)) // 3)), (regions, len(positions))
-    )
+    places = np.array([members, np.arange(len(members)) // 3], np.int32)
+    averaging = sparse.csr_array((shares, tuple(places)), (regions, len(positions)))
     means = np.empty((len(people), len(KINDS), regions))
     for of_scan, person in zip(means, people):
-        values = person.view(3, estimator).nats(chosen)
-        of_scan[:] = averaging @ values.clip(0), averaging @ -values.clip(max=0)
+        view = person.view(3, estimator)
+        if isinstance(view, GaussianView) and count < _SPEED_OF_BLOCKS * MOST_TRIPLETS:
+            every = GaussianBlocks(view.pairs[None], 3, Backend()).tensors(view.bias)[0]
+            values = every[chosen.positions].astype(float)
+        else:
+            values = view.nats(chosen)
+        of_scan[:] = averaging @ values.clip(0), -(averaging @ values.clip(max=0))
     return means
 
 

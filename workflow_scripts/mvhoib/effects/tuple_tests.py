@@ -15,7 +15,6 @@ from mvhoib.effects.linear_model import LinearModel
 from mvhoib.settings.estimator import Estimator
 
 Scope = Literal["order", "family"]
-_COLUMNS_AT_ONCE = 2048
 
 
 class Measure(NamedTuple):
@@ -33,9 +32,9 @@ class Measure(NamedTuple):
         return beyond_any_shift(model, levels) if self.name == "excess" else model
 
 
-def chunks(count: int) -> Iterator[slice]:
+def chunks(count: int, size: int = 128) -> Iterator[slice]:
     """Cut so many columns into pieces whose float64 copies are small."""
-    return (slice(start, start + _COLUMNS_AT_ONCE) for start in range(0, count, _COLUMNS_AT_ONCE))
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 @dataclass(frozen=True)

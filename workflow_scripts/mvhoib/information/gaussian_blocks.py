@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 _TINY = 1e-30  # keeps determinants and their ratios positive
 _MOST_UNCOMPILED = 10_000  # tuples, which NumPy computes for a cohort faster than numba starts
+_MOST_AT_ONCE = 6000  # values, whose intermediate arrays stay in the cache
 _FUSED_TOLERANCE = 1e-4  # nats
 
 
@@ -37,13 +38,19 @@ def from_correlations(correlations: Sequence[Array], backend: Backend) -> Array:
     They come as an array for each pair, in the order of `packing.pair_ranks`. `gaussian_kernel`
     gives the formulas. A residual is the variance that regression on the largest regions leaves.
     """
+    shape = correlations[0].shape
+    if not backend.on_torch and correlations[0].size > _MOST_AT_ONCE:
+        flat = [of_pair.ravel() for of_pair in correlations]
+        starts = range(0, len(flat[0]), _MOST_AT_ONCE)
+        parts = ([of_pair[start : start + _MOST_AT_ONCE] for of_pair in flat] for start in starts)
+        return np.concatenate([from_correlations(part, backend) for part in parts]).reshape(shape)
     if len(correlations) == 3:
         ij, ik, jk = correlations
         residuals = (1 - ik * ik) * (1 - jk * jk)
         ratio = (residuals - (ij - ik * jk) ** 2).clip(_TINY, None) / (residuals * (1 - ij * ij))
     else:
         ij, ik, il, jk, jl, kl = correlations
-        scale = (1 - kl * kl) ** -0.5
+        scale = 1 / backend.xp.sqrt(1 - kl * kl)
         ij_given_l = ij - il * jl
         loading_i = (ik - il * kl) * scale
         loading_j = (jk - jl * kl) * scale

@@ -8,7 +8,6 @@ import pandas as pd
 from mvhoib.base.files import atomic, write_json
 from mvhoib.description import values
 from mvhoib.design.cohort import Cohort
-from mvhoib.effects.dynamics_tables import dynamics_tables
 from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.network_tables import compare_networks, search_and_confirm
 from mvhoib.effects.study_tables import effect_tables
@@ -61,6 +60,8 @@ def tabulate_networks(job: Job, settings: NetworkSettings) -> None:
 
 
 def tabulate_dynamics(job: Job, settings: NetworkSettings) -> None:
+    from mvhoib.effects.dynamics_tables import dynamics_tables
+
     cohort = Cohort.read(job.input("cohort"))
     tables, matrices = dynamics_tables(cohort, job.optional("labels"), settings)
     job.write_tables(tables, cohort.regions)

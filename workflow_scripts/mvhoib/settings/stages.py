@@ -26,6 +26,8 @@ from mvhoib.settings.sections import (
 from mvhoib.settings.split_key import SplitKey
 
 LEAST_PERMUTATIONS = 100  # to which a tail can be fitted
+_AMPLE_PERMUTATIONS = 500
+_FLOPS_OF_A_DRAW = 0.5  # for each subject and tuple: the float32 work that takes as long
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,16 +154,17 @@ class EffectSettings(InferenceSettings):
     orders: tuple[int, ...]
 
     def affordable(self, subjects: int, regions: int) -> int:
-        """Count the permutations of the tuples: all, if their products stay within the limit.
+        """Count the permutations of the tuples: all, if their work stays within the limit.
 
-        Otherwise their tail is fitted, which needs few. They then take half of the limit, but
-        number at least 100.
+        Otherwise their tail is fitted, which needs fewer. They then take half of the limit, or up
+        to all of it to reach 500, and number at least 100.
         """
         tuples = sum(comb(regions, order) for order in self.orders)
-        within_limit = int(self.max_teraflops * 1e12 / (2 * subjects * tuples))
+        within_limit = int(self.max_teraflops * 1e12 / (_FLOPS_OF_A_DRAW * subjects * tuples))
         if within_limit >= self.permutations:
             return self.permutations
-        return min(self.permutations, max(within_limit // 2, LEAST_PERMUTATIONS))
+        ample = min(within_limit, _AMPLE_PERMUTATIONS)
+        return min(self.permutations, max(within_limit // 2, ample, LEAST_PERMUTATIONS))
 
 
 @dataclass(frozen=True, kw_only=True)
