@@ -135,5 +135,5 @@ def plot_regions(
     if numbers.shape != (len(points),):
         raise InputError(f"Give one value for each of {len(points)} regions, not {numbers.shape}.")
     axes = _or_new(axes)
-    brain.draw_regions(axes, numbers, points, "ortho", brain.limits_for(numbers, 1e-12))
+    brain.draw_regions(axes, numbers, points, "xyz", brain.limits_for(numbers, 1e-12))
     return axes

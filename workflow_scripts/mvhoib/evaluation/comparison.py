@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
 from mvhoib.evaluation.scoring import SCORINGS, Scoring
 
@@ -36,8 +36,8 @@ def paired_test(
     largest_lead = 1.0 if scoring.bounded else np.inf
     if_independent = float(np.sqrt((leads.var(ddof=0) + 2 * unit**2 / subjects) / subjects))
     standard_error = max(standard_error, if_independent, 1e-12)
-    p = 2 * stats.t.sf(abs(mean) / standard_error, folds - 1)
-    margin = float(stats.t.ppf(0.975, folds - 1)) * standard_error
+    p = 2 * stdtr(folds - 1, -abs(mean) / standard_error)
+    margin = float(stdtrit(folds - 1, 0.975)) * standard_error
     return {
         "difference": mean,
         "low": max(mean - margin, -largest_lead),

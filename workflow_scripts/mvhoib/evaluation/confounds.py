@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LogisticRegression, Ridge
+from scipy.special import softmax
 
 from mvhoib.design.families import families_of
 from mvhoib.design.nuisance import NuisanceCoding, covariate_names
@@ -10,14 +10,37 @@ from mvhoib.design.outcome import Loss
 from mvhoib.design.splits import Split
 from mvhoib.evaluation.scoring import scoring_for
 
+_MOST_STEPS = 100
+
+
+def _logistic_weights(design: np.ndarray, levels: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """Fit a multinomial regression with balanced classes by Newton's method: (levels, columns)."""
+    truth = levels[:, None] == np.unique(levels)
+    count = truth.shape[1]
+    weighted = design * (truth @ (len(levels) / count / truth.sum(0)))[:, None]
+    ridge = np.tile(ridge * (2 if count == 2 else 1), count)  # two levels share one logit
+    weights = np.zeros((count, design.shape[1]))
+    for _ in range(_MOST_STEPS):
+        p = softmax(design @ weights.T, 1)
+        gradient = ((p - truth).T @ weighted).ravel() + ridge * weights.ravel()
+        spread = p.T[:, None] * (np.eye(count)[..., None] - p.T)
+        hessian = np.block([[weighted.T * cell @ design for cell in row] for row in spread])
+        step = np.linalg.solve(hessian + np.diag(ridge + 1e-6), gradient)
+        weights -= step.reshape(count, -1) / max(1, np.abs(step).max())
+        if np.abs(step).max() < 1e-6:
+            break
+    return weights
+
 
 def _predicted(
     training: np.ndarray, values: np.ndarray, test: np.ndarray, loss: Loss
 ) -> np.ndarray:
+    """Fit a regression with a ridge of 1 and a free intercept, and predict the `test` rows."""
+    design, test = (np.c_[np.ones(len(rows)), rows] for rows in (training, test))
+    ridge = np.r_[0.0, np.ones(training.shape[1])]
     if loss == "squared":
-        return Ridge(1.0).fit(training, values).predict(test)
-    fitted = LogisticRegression(C=1.0, class_weight="balanced", max_iter=1000)
-    probabilities = fitted.fit(training, values).predict_proba(test)
+        return test @ np.linalg.solve(design.T @ design + np.diag(ridge), design.T @ values)
+    probabilities = softmax(test @ _logistic_weights(design, values, ridge).T, 1)
     return probabilities[:, 1] if probabilities.shape[1] == 2 else probabilities
 
 

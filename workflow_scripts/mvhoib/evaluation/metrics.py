@@ -4,12 +4,11 @@ A table of predictions has `fold`, `subject`, `positive` (the truth) and `probab
 may have `family` (a number) and `site`.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtr, ndtri
 
+from mvhoib.base.ranks import mean_ranks
 from mvhoib.design.outcome import class_weights
 
 RESAMPLES = 2000
@@ -24,27 +23,41 @@ COLUMNS = [
 ]
 
 
-def _rates(positives: np.ndarray, negatives: np.ndarray) -> dict[str, Any]:
-    """Compute the rates and the AUC from each group's probabilities, along the last axis."""
-    n, m = positives.shape[-1], negatives.shape[-1]
-    sensitivity, specificity = (positives > 0.5).mean(-1), (negatives <= 0.5).mean(-1)
-    ranks = stats.rankdata(np.concatenate([positives, negatives], -1), axis=-1)
-    return {
-        "accuracy": (n * sensitivity + m * specificity) / (n + m),
-        "balanced_accuracy": (sensitivity + specificity) / 2,
-        "auc": (ranks[..., :n].sum(-1) - n * (n + 1) / 2) / (n * m),
-        "sensitivity": sensitivity,
-        "specificity": specificity,
-    }
+def _auc(positives: np.ndarray, negatives: np.ndarray) -> np.ndarray:
+    """Compute each row's AUC from its groups' scores, which are whole numbers from 0."""
+    size = max(positives.max(), negatives.max()) + 1
+    counts = np.array([np.bincount(row, minlength=size) for row in negatives])
+    below = np.take_along_axis(counts.cumsum(1) - counts / 2, positives, 1)
+    return below.sum(1) / (positives.shape[1] * negatives.shape[1])
+
+
+def _scores(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct probabilities upwards. Return the positives' numbers and the others'."""
+    truth = table["positive"].to_numpy(bool)
+    numbers = np.unique(table["probability"], return_inverse=True)[1]
+    return numbers[truth], numbers[~truth]
+
+
+def roc_curve(table: pd.DataFrame) -> list[np.ndarray]:
+    """Give the false and the true positive rate at every threshold, from the highest down."""
+    size = table["probability"].nunique() + 1
+    return [np.bincount(s, minlength=size)[::-1].cumsum() / len(s) for s in _scores(table)[::-1]]
 
 
 def rates(table: pd.DataFrame) -> dict[str, float]:
     """Compute the rates and the AUC. Where one label is absent, only accuracy is defined."""
     truth = table["positive"].to_numpy(bool)
-    probability = table["probability"].to_numpy()
+    is_correct = correct(table).to_numpy()
     if truth.all() or not truth.any():
-        return {"accuracy": float(correct(table).mean())}
-    return {name: float(v) for name, v in _rates(probability[truth], probability[~truth]).items()}
+        return {"accuracy": float(is_correct.mean())}
+    sensitivity, specificity = float(is_correct[truth].mean()), float(is_correct[~truth].mean())
+    return {
+        "accuracy": float(is_correct.mean()),
+        "balanced_accuracy": (sensitivity + specificity) / 2,
+        "auc": _auc(*(group[None] for group in _scores(table))).item(),
+        "sensitivity": sensitivity,
+        "specificity": specificity,
+    }
 
 
 def correct(table: pd.DataFrame) -> pd.Series:
@@ -88,7 +101,7 @@ def design_effect(table: pd.DataFrame, terms: np.ndarray) -> float:
 
 def wilson_interval(share: float, count: float) -> np.ndarray:
     """Compute the 95% score interval of a proportion (Wilson 1927)."""
-    weight = stats.norm.ppf(0.975) ** 2 / count
+    weight = ndtri(0.975) ** 2 / count
     margin = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
     return ((share + weight / 2 + margin * np.array([-1, 1])) / (1 + weight)).clip(0, 1)
 
@@ -103,14 +116,14 @@ def van_elteren(
     terms = np.zeros(len(table))
     variance = 0.0
     for rows in table.groupby("site").indices.values():
-        ranks = stats.rankdata(predicted[rows]) / (len(rows) + 1) - 0.5
+        ranks = mean_ranks(predicted[rows]) / (len(rows) + 1) - 0.5
         centred = truth[rows] - truth[rows].mean()
         terms[rows] = ranks * centred
         variance += centred @ centred * ranks.var() * len(rows) / max(len(rows) - 1, 1)
     if variance < 1e-12:
         return 0.0, 1.0
     z = terms.sum() / np.sqrt(variance * design_effect(table, terms - terms.mean()))
-    return float(terms.sum()), float(stats.norm.sf(z))
+    return float(terms.sum()), float(ndtr(-z))
 
 
 def within_sites(table: pd.DataFrame) -> tuple[float, float]:
@@ -139,7 +152,7 @@ def within_people(table: pd.DataFrame) -> tuple[float, float]:
     )
     signs = np.sign(people["sign"].to_numpy())
     z = signs.sum() / np.sqrt(max(signs @ signs, 1) * design_effect(people, signs))
-    return float(np.mean(signs > 0)), float(stats.norm.sf(z))
+    return float(np.mean(signs > 0)), float(ndtr(-z))
 
 
 def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
@@ -154,17 +167,17 @@ def summarise(table: pd.DataFrame, balance: bool = True) -> dict[str, float]:
     summary = rates(table)
     is_correct = correct(table)
     generator = np.random.default_rng(0)
-    groups = (probability[truth], probability[~truth])
+    groups = _scores(table)
     draws = [
-        _rates(*(generator.choice(group, (100, len(group))) for group in groups))
+        _auc(*(generator.choice(group, (100, len(group))) for group in groups))
         for _ in range(RESAMPLES // 100)
     ]
     # A placement (DeLong et al. 1988) counts those of the other group who score lower.
-    placements = stats.rankdata(probability)
+    placements = mean_ranks(probability)
     for group in (truth, ~truth):
-        placements[group] -= stats.rankdata(probability[group])
+        placements[group] -= mean_ranks(probability[group])
         placements[group] -= placements[group].mean()
-    margins = np.quantile([draw["auc"] for draw in draws], [0.025, 0.975]) - summary["auc"]
+    margins = np.quantile(draws, [0.025, 0.975]) - summary["auc"]
     widened = margins * np.sqrt(design_effect(table, np.where(truth, placements, -placements)))
     intervals = {"auc": (summary["auc"] + widened).clip(0, 1)}
     subsets = {"accuracy": np.ones_like(truth), "sensitivity": truth, "specificity": ~truth}

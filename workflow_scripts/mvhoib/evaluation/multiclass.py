@@ -6,8 +6,9 @@ A table of predictions has `fold`, `subject`, `level` (the truth, from 0), and o
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtr
 
+from mvhoib.base.ranks import mean_ranks
 from mvhoib.design.outcome import class_weights
 from mvhoib.evaluation.metrics import RESAMPLES, design_effect, wilson_interval
 
@@ -50,7 +51,7 @@ def _truth(table: pd.DataFrame) -> np.ndarray:
 def _macro_auc(probabilities: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Average each level's AUC against the rest, from probabilities (..., rows, levels)."""
     members = truth.sum(0)
-    rank_sums = (stats.rankdata(probabilities, axis=-2) * truth).sum(-2)
+    rank_sums = (mean_ranks(probabilities, axis=-2) * truth).sum(-2)
     wins = rank_sums - members * (members + 1) / 2
     return (wins / (members * (len(truth) - members))).mean(-1)
 
@@ -83,9 +84,9 @@ def _auc_margins(table: pd.DataFrame) -> np.ndarray:
         draws.append(_macro_auc(resampled, truth))
     influence = np.zeros(len(table))  # from the placements of DeLong et al. (1988)
     for probability, members in zip(probabilities.T, truth.T > 0):
-        ranks = stats.rankdata(probability)
+        ranks = mean_ranks(probability)
         for sign, side in ((1, members), (-1, ~members)):
-            placements = ranks[side] - stats.rankdata(probability[side])
+            placements = ranks[side] - mean_ranks(probability[side])
             influence[side] += sign * (placements - placements.mean()) / (side.sum() * sum(~side))
     margins = np.quantile(draws, [0.025, 0.975]) - _macro_auc(probabilities, truth)
     return margins * np.sqrt(design_effect(table, influence))
@@ -139,7 +140,7 @@ def within(table: pd.DataFrame, block: str) -> tuple[float, float]:
     variance = 0.0
     pairs = 0.0
     for rows in table.groupby(block).indices.values():
-        ranks = stats.rankdata(probabilities[rows], axis=0) / (len(rows) + 1) - 0.5
+        ranks = mean_ranks(probabilities[rows], axis=0) / (len(rows) + 1) - 0.5
         centred = truth[rows] - truth[rows].mean(0)
         terms[rows] = (ranks * centred).sum(1)
         variance += np.sum((centred.T @ centred) * (ranks.T @ ranks)) / max(len(rows) - 1, 1)
@@ -151,5 +152,5 @@ def within(table: pd.DataFrame, block: str) -> tuple[float, float]:
     if block == "subject":  # the variance already allows for the likeness of a person's terms
         units = units.groupby(block).agg({"term": "sum", "fold": "first", "family": "first"})
     widening = design_effect(units, (units["term"] - units["term"].mean()).to_numpy())
-    p = stats.norm.sf(terms.sum() / np.sqrt(variance * widening))
+    p = ndtr(-terms.sum() / np.sqrt(variance * widening))
     return 0.5 + float(terms.sum() / pairs), float(p)

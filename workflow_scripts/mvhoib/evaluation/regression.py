@@ -5,12 +5,12 @@ A table has `fold`, `subject`, `observed` and `predicted`, and may have `family`
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtri
 
 from mvhoib.evaluation.metrics import design_effect, van_elteren
 
 COLUMNS = ["r", "mae", "r2", "subjects", "r_low", "r_high", "mae_low", "mae_high"]
-_Z = stats.norm.ppf(0.975)
+_Z = ndtri(0.975)
 
 
 def _z_scores(values: pd.Series) -> np.ndarray:

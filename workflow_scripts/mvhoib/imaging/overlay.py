@@ -1,6 +1,7 @@
 """Slices of a mean image, whole and bare, and again under the outlines that it should match."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -18,6 +19,7 @@ _FARTHEST_MM = 150  # from the brain's middle
 _RED = (235, 70, 50)
 _BLUE = (60, 170, 255)
 _OUT_OF_VIEW = (45, 40, 70)
+Outlines = list[tuple[tuple[int, ...], np.ndarray]]  # each a colour, and a mask of its pixels
 
 
 @dataclass(frozen=True)
@@ -39,48 +41,57 @@ class Overlay:
 
     def draw(self, atlas: Atlas) -> Image.Image:
         """Draw a sagittal, a coronal and an axial slice, bare above and outlined below."""
-        atlas_points = apply_affine(atlas.affine, atlas.voxels[::7])
         corners = np.array(list(product(*((-0.5, n - 0.5) for n in self.image.voxels.shape))))
-        image_corners = apply_affine(np.linalg.inv(self.matrix) @ self.image.affine, corners)
-        middle = np.quantile(atlas_points, [0.45, 0.5, 0.55], axis=0).diagonal()
-        extent = np.vstack(
-            [atlas_points, image_corners.clip(middle - _FARTHEST_MM, middle + _FARTHEST_MM)]
-        )
-        low = extent.min(0) - 2
-        high = extent.max(0) + 2
-        step = (high - low).max() / _HEIGHT
+        corners = apply_affine(np.linalg.inv(self.matrix) @ self.image.affine, corners)
         window = np.quantile(self.image.voxels, [0.01, 0.998])
         columns = []
-        for axis in range(3):
-            spans = [
-                [middle[a]] if a == axis else np.arange(low[a], high[a], step) for a in range(3)
-            ]
-            points = np.rot90(np.stack(np.meshgrid(*spans, indexing="ij"), -1).squeeze(axis))
+        for points, outlines in _slices(atlas, self.on_template, *map(tuple, corners)):
             values = (self.at(points) - window[0]) / max(np.ptp(window), 1e-12)
-            grey = 255 * np.nan_to_num(values).clip(0, 1)[..., None]
-            bare = np.where(np.isnan(values)[..., None], _OUT_OF_VIEW, grey).astype(np.uint8)
-            outlined = bare.copy()
-            for colour, edge in self._outlines(atlas, points):
-                outlined[edge] = colour
-            margins = (0, _HEIGHT + 2 - len(bare)), (0, 4), (0, 0)
-            columns.append(np.vstack([np.pad(tile, margins) for tile in (bare, outlined)]))
+            grey = (255 * np.nan_to_num(values).clip(0, 1)).astype(np.uint8)
+            tiles = np.zeros((2, _HEIGHT + 2, grey.shape[1] + 4, 3), np.uint8)
+            shown = tiles[:, : len(grey), :-4]
+            shown[:] = grey[..., None]
+            shown[:, np.isnan(values)] = _OUT_OF_VIEW
+            for colour, edge in outlines:
+                shown[1, edge] = colour
+            columns.append(np.concatenate(tiles))
         return Image.fromarray(np.hstack(columns))
 
-    def _outlines(
-        self, atlas: Atlas, points: np.ndarray
-    ) -> list[tuple[tuple[int, ...], np.ndarray]]:
-        if self.on_template:
-            tissues = (_BLUE, mni().white), (_RED, mni().brain.astype(np.float32))
-            areas = [(colour, Volume(v, mni().affine).at(points) > 0.5) for colour, v in tissues]
-        else:
-            where = np.moveaxis(apply_affine(np.linalg.inv(atlas.affine), points), -1, 0)
-            areas = [
-                (_RED, ndimage.map_coordinates(atlas.labels, where, order=0, mode="grid-constant"))
-            ]
-        return [
-            (colour, ndimage.maximum_filter(area, 2) != ndimage.minimum_filter(area, 2))
-            for colour, area in areas
+
+@lru_cache(maxsize=1)
+def _slices(
+    atlas: Atlas, on_template: bool, *corners: tuple[float, ...]
+) -> list[tuple[np.ndarray, Outlines]]:
+    """Give the points of three slices, and their outlines. Runs on one grid all share them."""
+    atlas_points = apply_affine(atlas.affine, atlas.voxels[::7])
+    middle = np.quantile(atlas_points, [0.45, 0.5, 0.55], axis=0).diagonal()
+    extent = np.vstack(
+        [atlas_points, np.clip(corners, middle - _FARTHEST_MM, middle + _FARTHEST_MM)]
+    )
+    low = extent.min(0) - 2
+    high = extent.max(0) + 2
+    step = (high - low).max() / _HEIGHT
+    slices = []
+    for axis in range(3):
+        spans = [[middle[a]] if a == axis else np.arange(low[a], high[a], step) for a in range(3)]
+        points = np.rot90(np.stack(np.meshgrid(*spans, indexing="ij"), -1).squeeze(axis)).copy()
+        slices.append((points, _outlines(atlas, on_template, points)))
+    return slices
+
+
+def _outlines(atlas: Atlas, on_template: bool, points: np.ndarray) -> Outlines:
+    if on_template:
+        tissues = (_BLUE, mni().white), (_RED, mni().brain.astype(np.float32))
+        areas = [(colour, Volume(v, mni().affine).at(points) > 0.5) for colour, v in tissues]
+    else:
+        where = np.moveaxis(apply_affine(np.linalg.inv(atlas.affine), points), -1, 0)
+        areas = [
+            (_RED, ndimage.map_coordinates(atlas.labels, where, order=0, mode="grid-constant"))
         ]
+    return [
+        (colour, ndimage.maximum_filter(area, 2) != ndimage.minimum_filter(area, 2))
+        for colour, area in areas
+    ]
 
 
 class UnusableImage(UnusableScan):

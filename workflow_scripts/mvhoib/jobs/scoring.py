@@ -4,6 +4,7 @@ import pandas as pd
 
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import make_split
+from mvhoib.evaluation.confounds import predictiveness
 from mvhoib.evaluation.scoring import scoring_for
 from mvhoib.prediction import accuracy
 from mvhoib.settings.sections import Folds
@@ -13,8 +14,6 @@ from mvhoib.workflow.job import Job
 
 def evaluate(job: Job, models: list[str], balance: bool, folds: Folds, seed: int) -> None:
     """Write the predictions, metrics, paired tests, metrics by site, and confounds' accuracy."""
-    from mvhoib.evaluation.confounds import predictiveness
-
     cohort = Cohort.read(job.input("cohort"))
     tables = accuracy.accuracy_tables(cohort, job.records("fits"), models, balance)
     splits = [make_split(cohort, key, folds) for key in fold_keys(seed, folds.count)]

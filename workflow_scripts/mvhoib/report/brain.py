@@ -7,16 +7,18 @@ from typing import Any
 import nibabel
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from nilearn import plotting
 from numpy.typing import ArrayLike
 
 from mvhoib.inputs.regions import Regions
+from mvhoib.report.glass import glass_views
 from mvhoib.report.style import GREY, KINDS, members_in
 
 _VOXEL_MM, _RADIUS_MM = 2.0, 8.0
+_BESIDE_A_BAR = 0.88  # the share of the width that a colour bar and its numbers leave
 
 
 def draw_tuples(
@@ -26,23 +28,19 @@ def draw_tuples(
     sizes: np.ndarray,
     points: np.ndarray,
     numbers: Sequence[int],
-    views: str = "ortho",
+    views: str = "xyz",
 ) -> None:
     """Draw tuples of the `points` (regions, 3) on a glass brain, thicker for larger `sizes`.
 
     Each point is marked with its number in the atlas, from `numbers`.
     """
-    display = plotting.plot_glass_brain(
-        None, display_mode=views, figure=axes.figure, axes=axes, colorbar=False
-    )
     share = sizes / max(sizes.max(), 1e-12)
-    # Each view of a glass brain projects along one axis and keeps the other two, in order.
-    for view in display.axes.values():
-        projected = np.delete(points, "xyz".index(view.direction), axis=1)
+    for view, shown in glass_views(axes, views):
+        projected = points[:, shown]
         for members, colour, weight in reversed(list(zip(tuples, colours, share))):
             corners = projected[list(members)]
             corners = corners[np.argsort(np.arctan2(*(corners - corners.mean(0)).T))]
-            view.ax.fill(
+            view.fill(
                 *corners.T,
                 color=colour,
                 alpha=0.04 + 0.16 * weight,
@@ -50,7 +48,7 @@ def draw_tuples(
                 zorder=1000,
             )
             ring = np.vstack([corners, corners[:1]]).T
-            view.ax.plot(
+            view.plot(
                 *ring,
                 color=colour,
                 lw=0.6 + 1.8 * weight,
@@ -59,7 +57,7 @@ def draw_tuples(
             )
         for region in sorted({region for members in tuples for region in members}):
             disc = {"boxstyle": "circle,pad=0.18", "fc": "white", "ec": "#333", "lw": 0.7}
-            view.ax.text(
+            view.text(
                 *projected[region],
                 str(numbers[region]),
                 size=6.5,
@@ -79,19 +77,17 @@ def draw_regions(
     colours: str | None = None,
 ) -> None:
     """Draw a value at each of the `points` (regions, 3), on a colour scale between the `limits`."""
-    plotting.plot_markers(
-        np.asarray(values),
-        np.asarray(points),
-        node_size=min(60, 4000 / np.size(values)),
-        node_cmap=colours or ("RdBu_r" if limits[0] < 0 else "Reds"),
-        node_vmin=limits[0],
-        node_vmax=limits[1],
-        alpha=1,
-        display_mode=views,
-        figure=axes.figure,
-        axes=axes,
-        node_kwargs={"edgecolors": GREY, "linewidths": 0.3},
-    )
+    scale = ScalarMappable(Normalize(*limits), colours or ("RdBu_r" if limits[0] < 0 else "Reds"))
+    size, fills = min(60, 4000 / np.size(values)), scale.to_rgba(np.asarray(values))
+    for view, shown in glass_views(axes, views, _BESIDE_A_BAR):
+        places = np.asarray(points)[:, shown].T
+        view.scatter(*places, s=size, c=fills, edgecolors=GREY, linewidths=0.3, zorder=1000)
+    _colour_bar(axes, scale)
+
+
+def _colour_bar(axes: Axes, scale: ScalarMappable) -> None:
+    bar = axes.inset_axes((0.97, 0.05, 0.02, 0.9))
+    axes.figure.colorbar(scale, cax=bar, ticklocation="left")
 
 
 def limits_for(values: ArrayLike, at_least: float) -> tuple[float, float]:
@@ -100,14 +96,13 @@ def limits_for(values: ArrayLike, at_least: float) -> tuple[float, float]:
     return -largest if np.min(np.asarray(values)) < 0 else 0, largest
 
 
-def interactions(table: pd.DataFrame, regions: Regions, views: str = "ortho") -> Figure:
+def interactions(table: pd.DataFrame, regions: Regions, views: str = "xyz") -> Figure:
     """Draw the table's tuples on a glass brain, with thicker lines for more relevance."""
-    figure = pyplot.figure(figsize=(10.5, 3.2) if views == "ortho" else (5.6, 2.9))
+    figure = Figure(figsize=(10.5, 3.2) if views == "xyz" else (5.6, 2.9))
     colours = [KINDS.get(kind, GREY) for kind in table["kind"]]
     axes, points = figure.add_axes((0, 0, 1, 1)), np.array(regions.coordinates)
     sizes = table["gradcam"].to_numpy()
     draw_tuples(axes, members_in(table), colours, sizes, points, regions.atlas_numbers, views)
-    pyplot.close(figure)
     return figure
 
 
@@ -135,28 +130,32 @@ def relevance_image(scores: np.ndarray, regions: Regions, atlas: Path | None) ->
 
 
 def relevance(image: Any) -> Figure:
-    """Draw the image of relevance on a glass brain, in percent."""
-    figure = pyplot.figure(figsize=(10.5, 2.9))
-    in_percent = nibabel.Nifti1Image(100 * image.get_fdata(), image.affine)
-    plotting.plot_glass_brain(
-        in_percent,
-        display_mode="lyrz",
-        figure=figure,
-        cmap="YlOrRd",
-        colorbar=True,
-        threshold=1e-9,
-        vmin=0,
-        resampling_interpolation="nearest",
-        cbar_tick_format="%.1f",
-    )
-    pyplot.close(figure)
+    """Draw the largest relevance along each line of sight through a glass brain, in percent."""
+    figure = Figure(figsize=(10.5, 2.9))
+    axes = figure.add_axes((0, 0, 1, 1))
+    if nibabel.affines.obliquity(image.affine).max() > 1e-3:
+        from nilearn.image import reorder_img
+
+        image = reorder_img(image, resample="nearest")
+    image = nibabel.as_closest_canonical(image)
+    voxels = 100 * image.get_fdata(dtype=np.float32)
+    scale = ScalarMappable(Normalize(0, max(voxels.max(), 1e-9)), "YlOrRd")
+    corners = nibabel.affines.apply_affine(image.affine, [[-0.5] * 3, np.add(voxels.shape, -0.5)])
+    is_left = np.linspace(*corners[:, 0], 2 * len(voxels) + 1)[1::2] < 0
+    parts = voxels[is_left], voxels, voxels[~is_left], voxels
+    for (view, shown), part in zip(glass_views(axes, "lyrz", 0.93), parts):
+        largest = np.ma.masked_less_equal(part.max(3 - sum(shown), initial=0).T, 1e-9)
+        extent = tuple(corners[:, shown].T.ravel())
+        view.imshow(scale.to_rgba(largest), origin="lower", extent=extent, interpolation="none")
+    _colour_bar(axes, scale)
     return figure
 
 
 def regional(table: pd.DataFrame, regions: Regions, statistic: str | None = None) -> Figure:
     """Draw each region's mean redundancy and synergy, and below them any t or F of the effect."""
     rows = 2 if statistic else 1
-    figure, panels = pyplot.subplots(rows, 2, figsize=(10.5, 2.6 * rows), squeeze=False)
+    figure = Figure(figsize=(10.5, 2.6 * rows))
+    panels = figure.subplots(rows, 2, squeeze=False)
     figure.subplots_adjust(0.01, 0.01, 0.95, 1 - 0.1 / rows, 0.16, 0.14)
     points = np.array(regions.coordinates)
     for column, (kind, of_kind) in zip(panels.T, table.groupby("kind")):
@@ -169,5 +168,4 @@ def regional(table: pd.DataFrame, regions: Regions, statistic: str | None = None
                 column[1], of_kind[statistic], points, "xz", limits_for(table[statistic], 3)
             )
             column[1].set_title(f"The {statistic} of its difference")
-    pyplot.close(figure)
     return figure

@@ -186,7 +186,7 @@ def difference_figures(findings: Findings) -> dict[str, Figure]:
         figures[name] = _matrix(term, statistics)
         if has_coordinates and len(tuples := strongest(term, 3)):
             wide = Figure(figsize=(10.5, 3.2))
-            figures[f"differing_brain{suffix}"] = _on_the_brain(term, tuples, wide, "ortho")
+            figures[f"differing_brain{suffix}"] = _on_the_brain(term, tuples, wide, "xyz")
         if len(term.discoveries) and findings.results / "values.tsv" in findings.files:
             figures[f"differing_values{suffix}"] = _values(term)
     return figures

@@ -32,7 +32,7 @@ def gradient_figure(findings: Findings) -> Figure:
         figure = Figure(figsize=(10.5, 3.0))
         axes, largest = figure.add_axes((0.01, 0.02, 0.93, 0.96)), max(np.abs(gradient).max(), 1)
         points = findings.cohort.regions.coordinates
-        brain.draw_regions(axes, gradient, points, "ortho", (-largest, largest), "PRGn_r")
+        brain.draw_regions(axes, gradient, points, "xyz", (-largest, largest), "PRGn_r")
         return figure
     figure = canvas(10.5, 3.3)
     axes = figure.subplots()

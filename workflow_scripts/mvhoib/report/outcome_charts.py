@@ -9,10 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from sklearn.metrics import roc_curve
 
 from mvhoib.design.participant import levels_of
-from mvhoib.evaluation.metrics import correct, reliability
+from mvhoib.evaluation.metrics import correct, reliability, roc_curve
 from mvhoib.report.findings import Findings
 from mvhoib.report.style import BLUE, GREY, ORANGE, canvas, members_in, shortened, stacked_names
 
@@ -28,9 +27,7 @@ def _classes(findings: Findings, models: list[str]) -> Figure:
     roc, folds, calibration = figure.subplots(1, 3)
     for model, colour in zip(models, (BLUE, ORANGE)):
         held_out = _held_out(findings, model)
-        roc.plot(
-            *roc_curve(held_out["positive"], held_out["probability"])[:2], color=colour, label=model
-        )
+        roc.plot(*roc_curve(held_out), color=colour, label=model)
         by_fold = correct(held_out).groupby(held_out["fold"].astype(int)).mean()
         folds.plot(by_fold.index + 0.16 * models.index(model) - 0.08, by_fold, "o", color=colour)
         curve = reliability(held_out, findings.settings.training.balance_classes)
@@ -93,9 +90,7 @@ def _within_people(findings: Findings, models: list[str]) -> Figure:
     roc, *panels = figure.subplots(1, 1 + len(models))
     for axes, model, colour in zip(panels, models, (BLUE, ORANGE)):
         held_out = _held_out(findings, model)
-        roc.plot(
-            *roc_curve(held_out["positive"], held_out["probability"])[:2], color=colour, label=model
-        )
+        roc.plot(*roc_curve(held_out), color=colour, label=model)
         pairs = held_out.pivot(index="positive", columns="subject", values="probability")
         _paired_lines(axes, pairs.to_numpy(), findings, colour)
         axes.axhline(0.5, ls=":", color=GREY)

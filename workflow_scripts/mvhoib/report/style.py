@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#2563a8", "#d9662b", "#7b8490"
@@ -17,6 +18,7 @@ STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # nothing stands above an axes, and looking for it is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
@@ -39,7 +41,12 @@ def canvas(width: float, height: float) -> Figure:
 
 def svg(figure: Figure) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata={"Date": None})
+    if layout := figure.get_layout_engine():  # or savefig would draw the figure twice
+        FigureCanvasSVG(figure)
+        figure.set_dpi(72)
+        layout.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(content, format="svg", dpi=100, metadata={"Date": None})
     return content.getvalue()
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,16 +12,18 @@ from mvhoib.base.files import write_json
 from mvhoib.errors import InputError
 from mvhoib.workflow import events, history
 from mvhoib.workflow.fingerprints import Change
+from mvhoib.workflow.forking import Forker
 from mvhoib.workflow.history import History
 from mvhoib.workflow.job import PRIVATE, Job, order_path
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.snakemake_internals import PlannedJob, SnakemakeRun
+from mvhoib.workflow.snakemake_internals import PlannedJob, SnakemakeRun, fork_scripts
 from mvhoib.workflow.steps import LABELS, STEPS, job_of
 
 log = logging.getLogger(__name__)
 
 _NEED_LABELS = {"screen", "train", "tangent", "screened", "sweep_split", "permute", "networks"}
 _WORTH_AN_ESTIMATE = 600  # seconds of a rerun's work
+_WORTH_FORKING = 10  # seconds of the mean job. Longer ones gain too little for the memory it takes.
 
 
 def _refuse_closed(results: str, access: int) -> None:
@@ -98,9 +101,12 @@ class Conductor:
         if jobs and not plan.study.awaits_download:
             _refuse_closed(plan.study.results, os.W_OK)
             self._state_cost([step for _, step in jobs], seconds, is_rerun=bool(then))
+            can_fork = sys.platform == "linux" and not run.submits_jobs  # on macOS it is unsafe
             if gpus := plan.sizing.submit_options.site.local_gpus:
                 run.limit_resource("gpu", gpus)
                 os.environ[GPU_LOCKS] = os.path.abspath(PRIVATE)
+            elif can_fork and sum(seconds) < _WORTH_FORKING * len(jobs):
+                fork_scripts({job.log for job, _ in jobs}, Forker())
         if now:
             is_edited = bool(then and history.edits(plan, then, now, self._changes))
             history.begin_run(plan, then, now, is_edited)

@@ -6,7 +6,8 @@ tests/workflow/test_snakemake_internals.py fails if a new version changes one of
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -15,6 +16,7 @@ from typing import Any
 from mvhoib.base.devices import count_gpus, has_cuda_build, lacks_triton
 from mvhoib.home import HOME
 from mvhoib.workflow import cluster
+from mvhoib.workflow.forking import Forker
 
 log = logging.getLogger(__name__)
 
@@ -259,6 +261,26 @@ def chosen_jobs(
         workflow.async_run(workflow.dag.init())
         workflow.scheduler = SimpleNamespace(global_resources={}, resources={})
         yield workflow.globals["wiring"]
+
+
+def fork_scripts(logs: Collection[str], forker: Forker) -> None:
+    """Fork the jobs that have these logs, unless Snakemake would give them other surroundings."""
+    from snakemake.benchmark import benchmarked
+    from snakemake.script import PythonScript
+    from snakemake.shell import shell
+
+    evaluate = PythonScript.evaluate
+
+    def fork_or_evaluate(script: Any, edit: bool = False) -> None:
+        own_log = str(next(iter(script.log), ""))
+        software = script.conda_env, script.container_img, script.env_modules, shell._process_prefix
+        usual = script.threads == 1 and script.resources.get("tmpdir") == tempfile.gettempdir()
+        if own_log in logs and usual and not any([*software, script.shadow_dir, forker.has_ended]):
+            forker.run(own_log, lambda pid: benchmarked(pid, script.bench_record))
+        else:
+            evaluate(script, edit)
+
+    PythonScript.evaluate = fork_or_evaluate
 
 
 def recognise_ended_jobs() -> None:

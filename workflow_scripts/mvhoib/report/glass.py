@@ -1,0 +1,63 @@
+"""Empty glass brains, from nilearn's outlines.
+
+nilearn itself takes a second to import, and draws each of a view's 300 strokes as an artist.
+"""
+
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from matplotlib import path
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.transforms import Affine2D, Bbox
+
+from mvhoib.base.files import read_json
+
+_SIDE = "side", (0.38, 0, 0, 0.38, -108, -70)  # a drawing, and nilearn's affine from it to MNI mm
+_DRAWINGS = dict.fromkeys("xlr", _SIDE) | {
+    "y": ("back", (0.39, 0, 0, 0.39, -73, -73)),
+    "z": ("top", (0.36, 0, 0, 0.37, -71, -107)),
+}
+_CURVES = {2: path.Path.LINETO, 3: path.Path.CURVE3, 4: path.Path.CURVE4}  # by number of points
+
+
+@cache
+def _outline(direction: str) -> tuple[list[path.Path], list[str], list[float], Bbox]:
+    """Read a view's lines in mm, with their colours and widths, and the box around them."""
+    name, affine = _DRAWINGS[direction]
+    folder = Path(str(getattr(find_spec("nilearn"), "origin", ""))).parent
+    drawing = read_json(folder / f"plotting/glass_brain_files/brain_schematics_{name}.json")
+    to_mm, lines = Affine2D.from_values(*affine), []
+    for line in drawing["paths"]:
+        strokes = [item["pts"] for item in line["items"]]
+        codes = [[path.Path.MOVETO] + [_CURVES[len(s)]] * (len(s) - 1) for s in strokes]
+        lines.append(path.Path(to_mm.transform(np.vstack(strokes)), np.concatenate(codes)))
+    colours, widths = ([p[key] for p in drawing["paths"]] for key in ("edgecolor", "linewidth"))
+    corners = np.reshape(drawing["metadata"]["bounds"], (2, 2)).T
+    return lines, colours, widths, Bbox(to_mm.transform(corners)).expanded(1.05, 1.05)
+
+
+def glass_views(axes: Axes, directions: str, share: float = 1.0) -> list[tuple[Axes, list[int]]]:
+    """Draw views side by side, in the left `share` of the axes' place.
+
+    A direction is the axis x, y or z along which a view looks, or the side l or r. Each view comes
+    with the two columns of MNI coordinates that it shows.
+    """
+    axes.set_axis_off()
+    left, bottom, width, height = axes.get_position().bounds
+    scale = share * width / sum(_outline(direction)[3].width for direction in directions)
+    views = []
+    for direction in directions:
+        lines, colours, widths, box = _outline(direction)
+        view = axes.figure.add_axes((left, bottom, scale * box.width, height), aspect="equal")
+        left += scale * box.width
+        drawn = PathCollection(lines, facecolors="none", edgecolors=colours, lw=widths, alpha=0.7)
+        view.add_collection(drawn, autolim=False)
+        view.set(xlim=box.intervalx, ylim=box.intervaly, xinverted=direction == "l")
+        view.set_axis_off()
+        for place, side in ((0.1, "L"), (0.9, "R")) if direction in "yz" else ():
+            view.text(place, 0.95, side, transform=view.transAxes, size=12, ha="center", va="top")
+        views.append((view, {"y": [0, 2], "z": [0, 1]}.get(direction, [1, 2])))
+    return views
