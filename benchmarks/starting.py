@@ -1,6 +1,7 @@
 """The cost of starting: small studies in one or more checkouts, and planning a large cohort."""
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -8,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import best_time, machine, row, workflow_use
+from measure import best_time, machine, row
 
 from mvhoib.simulation.signals import simulate_series
 
@@ -32,6 +33,29 @@ def small_study(folder: Path) -> list[str]:
         rows.append(f"{n}\t{('control', 'patient')[n % 2]}\t{n}.1D")
     (folder / "sheet.tsv").write_text("\n".join(rows))
     return ["--config", "samples=sheet.tsv", "positive_label=patient"]
+
+
+def cpu_seconds(checkout: Path, is_demo: bool, compiled: Path) -> float:
+    """Time the demo or the small study from nothing, in all processes together, on 2 cores."""
+    variables = {"PYTHONPATH": str(checkout / "workflow_scripts"), "NUMBA_CACHE_DIR": str(compiled)}
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = ["demo"] if is_demo else ["run", *small_study(Path(folder))]
+        command = [sys.executable, "-m", "mvhoib", *arguments, "--cores", "2"]
+        before = os.times()
+        subprocess.check_output(command, cwd=folder, env=os.environ | variables)
+        after = os.times()
+    return sum(after[2:4]) - sum(before[2:4])
+
+
+def small_runs(checkouts: list[Path], repeats: int) -> None:
+    """Let the checkouts take turns. Each study's first run has Numba compile its kernels."""
+    row("Study", "Run", "Checkout", "CPU s", "Share of the first checkout's", header=True)
+    for name, is_demo in (("The demo", True), ("60 subjects of 16 regions", False)):
+        with tempfile.TemporaryDirectory() as compiled:
+            for run in range(1, repeats + 1):
+                seconds = [cpu_seconds(c.resolve(), is_demo, Path(compiled)) for c in checkouts]
+                for checkout, own in zip(checkouts, seconds):
+                    row(name, run, checkout, own, own / seconds[0])
 
 
 def planning(checkout: Path, folder: Path) -> tuple[float, float]:
@@ -70,13 +94,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--checkouts", nargs="*", type=Path, default=[ROOT])
     parser.add_argument("--subjects", nargs="*", type=int, default=[884, 40_000])
+    parser.add_argument("--repeats", type=int, default=2, help="of each small study")
     given = parser.parse_args()
     print(machine())
-    row("Checkout", "The demo, s", "60 subjects of 16 regions, s", header=True)
-    for checkout in given.checkouts:
-        with tempfile.TemporaryDirectory() as demo, tempfile.TemporaryDirectory() as study:
-            runs = ((Path(demo), list[str]()), (Path(study), small_study(Path(study))))
-            row(checkout, *(workflow_use(checkout.resolve(), *run).seconds for run in runs))
+    small_runs(given.checkouts, given.repeats)
     row("fMRIPrep subjects", "Checkout", "Planning, s", "A job's start, s", header=True)
     for subjects in given.subjects:
         with tempfile.TemporaryDirectory() as scratch:

@@ -16,15 +16,17 @@ from mvhoib.jobs.runner import run_ordered
 from mvhoib.workflow.forking import MESSAGE_BYTES
 from mvhoib.workflow.job import order_path
 
-_IMPORTED_LATE = {"summaries": "numba", "tensors": "numba", "train": "torch"}  # by these steps
-
 
 def _import_for(log: str) -> None:
+    """Import a job's module, and the large libraries that it would import as it works."""
     with suppress(Exception):  # the job will meet the same fault, and write it to its log
         order = read_json(order_path(log))
-        import_module(f"mvhoib.jobs.{order['function'].partition('.')[0]}")
-        if order["step"] in _IMPORTED_LATE:
-            import_module(_IMPORTED_LATE[order["step"]])
+        module = order["function"].partition(".")[0]
+        import_module(f"mvhoib.jobs.{module}")
+        if order["step"] == "train":
+            import_module("torch")
+        elif module == "subject_views":  # Numba loads most of itself at a kernel's first call
+            import_module("numba.core.registry").cpu_target.target_context.refresh()
 
 
 def _fork(log: str, channel: socket.socket, alive: int) -> int:
