@@ -16,7 +16,7 @@ def test_the_outlines_lie_where_nilearn_draws_them(direction):
     to_mm = theirs.patches[0].get_transform() - theirs.transData
     expected = to_mm.transform(np.vstack([patch.get_path().vertices for patch in theirs.patches]))
     [(view, _)] = glass_views(Figure().subplots(), direction)
-    drawn = np.vstack([line.vertices for line in view.collections[0].get_paths()])
+    drawn = np.vstack([patch.get_path().vertices for patch in view.patches])
     np.testing.assert_allclose(drawn, expected, atol=1e-6)
     np.testing.assert_allclose(view.axis(), limits, atol=0.2)
 

@@ -58,7 +58,8 @@ def draw_tuples(
         for region in sorted({region for members in tuples for region in members}):
             disc = {"boxstyle": "circle,pad=0.18", "fc": "white", "ec": "#333", "lw": 0.7}
             view.text(
-                *projected[region],
+                projected[region, 0],
+                projected[region, 1],
                 str(numbers[region]),
                 size=6.5,
                 ha="center",
@@ -80,8 +81,8 @@ def draw_regions(
     scale = ScalarMappable(Normalize(*limits), colours or ("RdBu_r" if limits[0] < 0 else "Reds"))
     size, fills = min(60, 4000 / np.size(values)), scale.to_rgba(np.asarray(values))
     for view, shown in glass_views(axes, views, _BESIDE_A_BAR):
-        places = np.asarray(points)[:, shown].T
-        view.scatter(*places, s=size, c=fills, edgecolors=GREY, linewidths=0.3, zorder=1000)
+        across, up = np.asarray(points)[:, shown].T
+        view.scatter(across, up, s=size, c=fills, edgecolors=GREY, linewidths=0.3, zorder=1000)
     _colour_bar(axes, scale)
 
 
@@ -141,7 +142,7 @@ def relevance(image: Any) -> Figure:
     voxels = 100 * image.get_fdata(dtype=np.float32)
     scale = ScalarMappable(Normalize(0, max(voxels.max(), 1e-9)), "YlOrRd")
     corners = nibabel.affines.apply_affine(image.affine, [[-0.5] * 3, np.add(voxels.shape, -0.5)])
-    is_left = np.linspace(*corners[:, 0], 2 * len(voxels) + 1)[1::2] < 0
+    is_left = np.linspace(corners[0, 0], corners[1, 0], 2 * len(voxels) + 1)[1::2] < 0
     parts = voxels[is_left], voxels, voxels[~is_left], voxels
     for (view, shown), part in zip(glass_views(axes, "lyrz", 0.93), parts):
         largest = np.ma.masked_less_equal(part.max(3 - sum(shown), initial=0).T, 1e-9)

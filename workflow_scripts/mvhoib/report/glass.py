@@ -5,12 +5,14 @@ nilearn itself takes a second to import, and draws each of a view's 300 strokes 
 
 from functools import cache
 from importlib.util import find_spec
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 from matplotlib import path
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.patches import PathPatch
 from matplotlib.transforms import Affine2D, Bbox
 
 from mvhoib.base.files import read_json
@@ -24,19 +26,19 @@ _CURVES = {2: path.Path.LINETO, 3: path.Path.CURVE3, 4: path.Path.CURVE4}  # by 
 
 
 @cache
-def _outline(direction: str) -> tuple[list[path.Path], list[str], list[float], Bbox]:
+def _outline(direction: str) -> tuple[list[tuple[path.Path, str, float]], Bbox]:
     """Read a view's lines in mm, with their colours and widths, and the box around them."""
     name, affine = _DRAWINGS[direction]
     folder = Path(str(getattr(find_spec("nilearn"), "origin", ""))).parent
     drawing = read_json(folder / f"plotting/glass_brain_files/brain_schematics_{name}.json")
     to_mm, lines = Affine2D.from_values(*affine), []
-    for line in drawing["paths"]:
-        strokes = [item["pts"] for item in line["items"]]
+    for (colour, weight), alike in groupby(drawing["paths"], itemgetter("edgecolor", "linewidth")):
+        strokes = [item["pts"] for line in alike for item in line["items"]]
         codes = [[path.Path.MOVETO] + [_CURVES[len(s)]] * (len(s) - 1) for s in strokes]
-        lines.append(path.Path(to_mm.transform(np.vstack(strokes)), np.concatenate(codes)))
-    colours, widths = ([p[key] for p in drawing["paths"]] for key in ("edgecolor", "linewidth"))
+        joined = path.Path(to_mm.transform(np.vstack(strokes)), np.concatenate(codes))
+        lines.append((joined, colour, weight))
     corners = np.reshape(drawing["metadata"]["bounds"], (2, 2)).T
-    return lines, colours, widths, Bbox(to_mm.transform(corners)).expanded(1.05, 1.05)
+    return lines, Bbox(to_mm.transform(corners)).expanded(1.05, 1.05)
 
 
 def glass_views(axes: Axes, directions: str, share: float = 1.0) -> list[tuple[Axes, list[int]]]:
@@ -47,14 +49,14 @@ def glass_views(axes: Axes, directions: str, share: float = 1.0) -> list[tuple[A
     """
     axes.set_axis_off()
     left, bottom, width, height = axes.get_position().bounds
-    scale = share * width / sum(_outline(direction)[3].width for direction in directions)
+    scale = share * width / sum(_outline(direction)[1].width for direction in directions)
     views = []
     for direction in directions:
-        lines, colours, widths, box = _outline(direction)
+        lines, box = _outline(direction)
         view = axes.figure.add_axes((left, bottom, scale * box.width, height), aspect="equal")
         left += scale * box.width
-        drawn = PathCollection(lines, facecolors="none", edgecolors=colours, lw=widths, alpha=0.7)
-        view.add_collection(drawn, autolim=False)
+        for line, colour, weight in lines:
+            view.add_artist(PathPatch(line, fill=False, ec=colour, lw=weight, alpha=0.7))
         view.set(xlim=box.intervalx, ylim=box.intervaly, xinverted=direction == "l")
         view.set_axis_off()
         for place, side in ((0.1, "L"), (0.9, "R")) if direction in "yz" else ():
