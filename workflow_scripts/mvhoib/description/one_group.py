@@ -8,7 +8,7 @@ from math import comb
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from mvhoib.description.values import network_columns, tuple_columns, values_table
 from mvhoib.design.cohort import Cohort
@@ -38,7 +38,7 @@ def summarised(by_family: np.ndarray) -> pd.DataFrame:
     count = len(by_family)
     mean = by_family.mean(0, dtype=float)
     sd = by_family.std(0, ddof=1, dtype=float)
-    margin = stats.t.isf(LEVEL / 2, count - 1) * sd / np.sqrt(count)
+    margin = -stdtrit(count - 1, LEVEL / 2) * sd / np.sqrt(count)
     return pd.DataFrame({"mean": mean, "sd": sd, "low": mean - margin, "high": mean + margin})
 
 

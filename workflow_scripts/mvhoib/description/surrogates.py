@@ -12,7 +12,7 @@ from math import comb
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtri, stdtr, stdtrit
 
 from mvhoib.base.limits import SAMPLED_PEOPLE
 from mvhoib.design.cohort import Cohort
@@ -111,7 +111,7 @@ class Differences:
 
 
 def _bonferroni(t: np.ndarray, df: int, tests: int) -> np.ndarray:
-    return np.minimum(2 * stats.t.sf(np.abs(t), df) * tests, 1)
+    return np.minimum(2 * stdtr(df, -np.abs(t)) * tests, 1)
 
 
 def excess_tables(
@@ -141,7 +141,7 @@ def excess_tables(
         differences = Differences.of(by_family, tuples)
         t = differences.t()
         tests = shares * tuples
-        threshold = stats.t.isf(LEVEL / 2 / tests, count - 1)
+        threshold = -stdtrit(count - 1, LEVEL / 2 / tests)
         differing = int((np.abs(t) > threshold).sum())
         at = packing.largest(np.abs(t), int(np.clip(differing, 1, MOST_LISTED)))[:differing]
         tables.append(
@@ -153,7 +153,7 @@ def excess_tables(
                 p_beyond_level=_bonferroni(differences.t_beyond_level(at), count - 2, tests),
             )
         )
-        level_t = stats.ttest_1samp(differences.levels, 0).statistic
+        level_t = differences.levels.mean() / differences.levels.std(ddof=1) * np.sqrt(count)
         levels.append(
             {
                 "order": order,
@@ -163,7 +163,7 @@ def excess_tables(
                 "tuples": tuples,
                 "differing": differing,
                 "people": count,
-                "detectable_d": (threshold + stats.norm.ppf(POWER)) / np.sqrt(count),
+                "detectable_d": (threshold + ndtri(POWER)) / np.sqrt(count),
             }
         )
     return pd.DataFrame(levels), _with_causes(pd.concat(tables, ignore_index=True))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from mvhoib.base.files import read_json
+from mvhoib.base.ranks import mean_ranks
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant
 from mvhoib.design.terms import terms_of
@@ -150,6 +150,6 @@ def dynamics_tables(
     )
     means = {name: matrix.mean(0).sum(1) / (len(names) - 1) for name, matrix in matrices.items()}
     of_regions = pd.DataFrame({"region": np.arange(len(names)) + 1, "name": names} | means)
-    of_regions["gradient"] = rankdata(means["synergy"]) - rankdata(means["redundancy"])
+    of_regions["gradient"] = mean_ranks(means["synergy"]) - mean_ranks(means["redundancy"])
     of_regions["autocorrelation"] = autocorrelation.mean(0)
     return {"table": of_pairs, "networks": of_blocks, "regions": of_regions}, matrices

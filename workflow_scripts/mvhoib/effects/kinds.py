@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtr, stdtr
 
+from mvhoib.base.ranks import mean_ranks
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import families_of
 from mvhoib.design.participant import Participant, levels_of
@@ -40,10 +41,10 @@ def differs_from_zero(values: np.ndarray, tests: int) -> np.ndarray:
     skewness = np.mean(((values - mean) / sd) ** 3, 0)
     against = np.where(mean < 0, skewness + np.sqrt(6 / count), -skewness)
     bend = against.clip(0) / np.sqrt(count)
-    p = 2 * stats.t.sf(t - bend * (t**2 / 3 + 1 / 6) + bend**2 * t**3 / 27, count - 1)
-    ranks = np.sign(values) * stats.rankdata(np.abs(values), axis=0)
+    p = 2 * stdtr(count - 1, -(t - bend * (t**2 / 3 + 1 / 6) + bend**2 * t**3 / 27))
+    ranks = np.sign(values) * mean_ranks(np.abs(values), axis=0)
     z = np.sign(mean) * ranks.sum(0) / np.linalg.norm(ranks, axis=0).clip(1e-12)
-    return (p * tests < LEVEL) & (stats.norm.sf(z) < LEVEL**2)
+    return (p * tests < LEVEL) & (ndtr(-z) < LEVEL**2)
 
 
 def kinds(values: np.ndarray, cohort: Cohort, tests: int) -> list[str | None]:

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr
 
+from mvhoib.base.ranks import mean_ranks
 from mvhoib.design.families import families_of
 from mvhoib.design.outcome import Outcome
 from mvhoib.design.participant import Participant
@@ -58,7 +59,7 @@ def _subjects_terms(predicted: np.ndarray, observed: np.ndarray, by_rank: bool) 
     """
     observed = observed - observed.mean()
     if by_rank:
-        ranks = stats.rankdata(predicted, axis=-1) - (len(observed) + 1) / 2
+        ranks = mean_ranks(predicted, axis=-1) - (len(observed) + 1) / 2
         return 0.5 + ranks * observed / (len(observed) * observed.var())
     centred = predicted - predicted.mean(-1, keepdims=True)
     return centred * observed / (centred.std(-1, keepdims=True) * observed.std()).clip(1e-300)
@@ -71,7 +72,7 @@ def _p_of_loss(losses: np.ndarray, families: np.ndarray) -> float:
     """
     sums = np.bincount(families, losses - losses.mean())
     error = np.sqrt(2 * np.sum(sums**2) * len(sums) / (len(sums) - 1)) / len(losses)
-    return float(stats.t.sf(losses.mean() / error, len(sums) - 1)) if error > 1e-12 else 1.0
+    return float(stdtr(len(sums) - 1, -losses.mean() / error)) if error > 1e-12 else 1.0
 
 
 def faithfulness(

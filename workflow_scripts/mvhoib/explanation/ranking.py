@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from mvhoib.base.ranks import mean_ranks
 from mvhoib.explanation.relevance import Explanation, higher_orders
 from mvhoib.information import packing
 from mvhoib.settings.sections import Listing
@@ -80,7 +80,8 @@ def randomisation_check(folds: Sequence[Explanation], top: int) -> list[dict[str
             real, shuffled = fold[order].gradcam, fold[order].randomised
             evaluated = (real > 0) | (shuffled > 0)
             varied = evaluated.sum() > 1 and real.std() > 0 and shuffled.std() > 0
-            rho = stats.spearmanr(real[evaluated], shuffled[evaluated]).statistic if varied else 0.0
+            ranks = mean_ranks(np.array([real[evaluated], shuffled[evaluated]]))
+            rho = np.corrcoef(ranks)[0, 1] if varied else 0.0
             best = [packing.largest(values, top) for values in (real, shuffled)]
             agreement.append((rho, np.isin(best[0], best[1]).mean()))
         correlation, overlap = np.mean(agreement, axis=0)

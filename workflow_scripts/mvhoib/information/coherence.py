@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import stft
 
 _SEGMENT_FRAMES = 32
 _LONG_SEGMENTS = 8  # into which a longer scan is cut, since its frames are often closer in time
@@ -30,4 +29,6 @@ def mean_coherence(scans: Sequence[np.ndarray], pairs: np.ndarray) -> np.ndarray
 
 def _segment_spectra(scan: np.ndarray, frames: int) -> np.ndarray:
     """Transform half-overlapping, tapered segments. Shape: (frequencies, regions, segments)."""
+    from scipy.signal import stft
+
     return stft(scan, nperseg=frames, boundary=None, padded=False, axis=0)[2]
