@@ -10,7 +10,7 @@ import pandas as pd
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant, nats_of
 from mvhoib.design.study import Design
-from mvhoib.effects.pairs import pair_measures
+from mvhoib.effects.pairs import pair_values
 from mvhoib.effects.tuple_tests import Measure
 from mvhoib.information.packing import Chosen, rank
 from mvhoib.inputs.subject import own_family
@@ -61,17 +61,14 @@ def tuple_columns(cohort: Cohort, listed: pd.DataFrame, estimator: Estimator) ->
         measure: rank(np.array([cell.split(",") for cell in cells], np.int64) - 1)
         for measure, cells in regions_by_measure.items()
     }
-    values: dict[Measure, Any] = {measure: [] for measure in positions if measure.order == 2}
-    for participant in people if values else ():
-        every_pair = pair_measures([participant], estimator)
-        for measure, rows in values.items():
-            rows.append(every_pair[measure][0, positions[measure]])
     columns = {}
     for measure, cells in regions_by_measure.items():
+        at = positions[measure]
         if measure.order > 2:
-            chosen = Chosen(positions[measure], measure.order, len(cohort.regions))
-            values[measure] = nats_of(people, chosen, estimator)
-        for cell, column in zip(cells, np.transpose(values[measure])):
+            values = nats_of(people, Chosen(at, measure.order, len(cohort.regions)), estimator)
+        else:
+            values = np.array([pair_values([p], measure, estimator)[0, at] for p in people])
+        for cell, column in zip(cells, values.T):
             columns[f"{measure.name}_{cell.replace(',', '_')}"] = column
     return pd.DataFrame(columns, index=range(len(people)))
 

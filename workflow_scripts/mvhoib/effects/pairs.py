@@ -30,14 +30,18 @@ def _correlations(participant: Participant, tested: Estimator) -> np.ndarray:
     return connectivity.pack(gaussian.matrix_of(scores, Estimator("copula")))
 
 
-def pair_measures(people: Sequence[Participant], tested: Estimator) -> dict[Measure, np.ndarray]:
-    """Measure every pair in every scan, as (scans, pairs).
+def pair_values(people: Sequence[Participant], measure: Measure, tested: Estimator) -> np.ndarray:
+    """Measure every pair in every scan, as (scans, pairs)."""
+    if measure == CORRELATION:
+        return fisher_z(people, tested)
+    scores = (z_scores(participant.series()) for participant in people)
+    return np.array([compute.on_device(scan, 2, tested, Backend(), "tc") for scan in scores])
 
-    One measure is `fisher_z`. A Renyi estimator adds the mutual information in excess of it.
+
+def pair_measures(people: Sequence[Participant], tested: Estimator) -> dict[Measure, np.ndarray]:
+    """Give the `pair_values` of each measure that is tested.
+
+    One is `fisher_z`. A Renyi estimator adds the mutual information in excess of it.
     """
-    measures = {CORRELATION: fisher_z(people, tested)}
-    if not tested.from_correlations:
-        scores = (z_scores(participant.series()) for participant in people)
-        excess = [compute.on_device(scan, 2, tested, Backend(), "tc") for scan in scores]
-        measures[EXCESS] = np.array(excess)
-    return measures
+    measures = [CORRELATION] if tested.from_correlations else [CORRELATION, EXCESS]
+    return {measure: pair_values(people, measure, tested) for measure in measures}
