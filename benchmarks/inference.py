@@ -14,6 +14,7 @@ import mvhoib
 from mvhoib.design.cohort import Cohort
 from mvhoib.effects.bootstrap import drawn_labels
 from mvhoib.effects.linear_model import LinearModel
+from mvhoib.effects.tabled_pass import TabledPass
 from mvhoib.effects.tuple_pass import TuplePass
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import CohortTuples
@@ -69,27 +70,32 @@ def bias() -> None:
 
 
 def permutations(results: Path, timed: int) -> None:
-    """Shares of a study's quadruplets, each in turn with a bare product of the same size."""
+    """Shares of a study's quadruplets, by each reader in turn, and a bare product of their size."""
     cohort = Cohort.read(results / "work/cohort.json")
     people, backend = cohort.participants, Backend()
     tuples = CohortTuples((p.view(4, Estimator()) for p in people), 4, len(cohort.regions), backend)
     model = LinearModel.of(cohort, InferenceSettings())
     labels = drawn_labels(model, 1000, 0)
-    search = TuplePass(model, labels, 4, len(cohort.regions), tuples.means, tuples.spreads, backend)
-    tuples.feed([search], range(100))  # compiles
-    weights, seconds = labels.weights.astype(np.float32), np.zeros(2)
+    arguments = model, labels, 4, len(cohort.regions), tuples.means, tuples.spreads
+    readers = TabledPass(*arguments), TuplePass(*arguments, backend)
+    tuples.feed(readers, range(100))  # compiles
+    weights, seconds = labels.weights.astype(np.float32), np.zeros(3)
     for number in np.linspace(0, SHARES - 1, timed).astype(int):
         run = tuples.share(number, SHARES)
         block = np.ones((len(people), len(run)), np.float32)
         product = np.ones((len(weights), len(run)), np.float32)
-        start = time.process_time()
-        tuples.feed([search], run)
-        middle = time.process_time()
+        times = [time.process_time()]
+        for reader in readers:
+            tuples.feed([reader], run)
+            times.append(time.process_time())
         np.matmul(weights, block, out=product)
-        seconds += middle - start, time.process_time() - middle
-    ours, products = seconds * SHARES / timed
-    row("All quadruplets, 1,000 draws, s", "sgemm alone, s", "Ratio", header=True)
-    row(float(ours), float(products), float(ours / products))
+        seconds += np.diff([*times, time.process_time()])
+    errors = np.subtract(*(reader.result().maxima for reader in readers))
+    row("All quadruplets, 1,000 draws", "CPU seconds", "Largest error of a maximal t", header=True)
+    tabled, in_floats, products = (seconds * SHARES / timed).tolist()
+    row("By tables", tabled, float(np.abs(errors).max()))
+    row("By float32 products", in_floats, "")
+    row("sgemm alone", products, "")
 
 
 def main() -> None:
