@@ -23,7 +23,7 @@ from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.simulation.signals import simulate_series
 
-PARTS = ("limits", "tools", "growth", "randomized")
+PARTS = ("limits", "fast", "tools", "growth", "randomized")
 
 
 def simulated(frames: int, regions: int) -> np.ndarray:
@@ -109,6 +109,44 @@ def limits(series: np.ndarray, device: str) -> None:
     row("copying the quadruplets", copy, f"{values.nbytes / copy / 1e9:.1f} GB/s")
     row(f"sgemm, {flop / 1e12:.2f} TFLOP", floor, f"{flop / floor / 1e9:.0f} GFLOP/s")
     row("renyi, quadruplets", seconds, f"{floor / seconds:.0%} of sgemm, peak {peak:.2f} GB")
+
+
+def fast(series: np.ndarray, device: str) -> None:
+    """Time both precisions on one core, in turns with the better of NumPy's and torch's sgemm."""
+    import torch
+
+    torch.set_num_threads(1)
+    a, b = np.random.default_rng(0).random((2, 3072, 3072), np.float32)
+    sgemms = partial(np.matmul, a, b), partial(torch.mm, torch.tensor(a), torch.tensor(b))
+    rates = []
+    measured = []
+
+    def timed(order: int, name: Any, sigma: float, precision: Any) -> tuple[float, Any]:
+        start = time.process_time()
+        found = mvhoib.oinfo(series, order, name, sigma=sigma, precision=precision, device="cpu")
+        return time.process_time() - start, found
+
+    with threadpool_limits(1):
+        for sigma in (1, 0.3):  # loads the compiled kernels
+            mvhoib.oinfo(series[:, :40], 4, "renyi_excess", sigma=sigma, precision="fast")
+        for order, sigma in ((3, 1), (4, 1), (4, 0.5)):
+            for name in ("renyi", "renyi_excess"):
+                exact_seconds, exact = timed(order, name, sigma, "exact")
+                runs = [timed(order, name, sigma, "fast") for _ in range(3 if sigma == 1 else 1)]
+                seconds, found = min(runs, key=lambda run: run[0])
+                error = np.abs(found.values - exact.values).max()
+                measured.append((order, name, sigma, exact_seconds, seconds, found.error, error))
+                for sgemm in sgemms:
+                    rates.append(2 * len(a) ** 3 / timeit(sgemm, timer=time.process_time, number=1))
+    print(f"The best sgemm did {max(rates) / 1e9:.0f} GFLOP/s.")
+    titles = "Exact, s", "Fast, s", "Times sgemm", "Bits", "Largest error"
+    row("Order", "Estimator", "Sigma", *titles, header=True)
+    for order, name, sigma, exact_seconds, seconds, recorded, error in measured:
+        floor = 2 * comb(series.shape[1], order) * comb(len(series), 2) / max(rates)
+        bits = recorded["bits"] if recorded else 32
+        row(
+            order, name, f"{sigma:g}", exact_seconds, seconds, floor / seconds, bits, f"{error:.1e}"
+        )
 
 
 def tools(series: np.ndarray, device: str) -> None:

@@ -34,6 +34,10 @@ results: results
 # design: describe  # one group, without labels
 # target: age  # a continuous outcome
 """
+_PRECISION = """
+information:
+  precision: fast  # Renyi triplets and quadruplets within 0.001 nats of exact, up to 3 times faster
+"""
 _CLUSTER = """
 # For `snakemake --profile slurm`:
 cluster:
@@ -52,7 +56,7 @@ def init(folder: str, preset: str | None) -> int:
     has_sheet = "\nsamples:" in preset_text
     files = {
         "Snakefile": _SNAKEFILE,
-        "config.yaml": preset_text + ("" if has_sheet else _STUDY) + _CLUSTER,
+        "config.yaml": preset_text + ("" if has_sheet else _STUDY) + _PRECISION + _CLUSTER,
         **{
             name: (HOME / name).read_text(encoding="utf-8")
             for name in ("slurm/config.yaml", "profiles/default/config.yaml")

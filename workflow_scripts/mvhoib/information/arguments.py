@@ -11,6 +11,7 @@ from mvhoib.information.interactions import Region, region_index
 from mvhoib.series.grid import Grid, is_connectivity
 from mvhoib.series.layout import evidence_of
 from mvhoib.series.scores import without_blank_frames, z_scores
+from mvhoib.settings.sections import Precision
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class KeywordsBesideKernel(GaussianKeywords, total=False):
     probes: int
     variance_reduction: bool
     seed: int
+    precision: Precision
 
 
 class EstimatorKeywords(KeywordsBesideKernel, total=False):

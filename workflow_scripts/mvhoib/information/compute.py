@@ -18,6 +18,7 @@ from mvhoib.information import (
     renyi_randomized,
 )
 from mvhoib.information.backend import Array, Backend
+from mvhoib.information.cost import FEWEST_FAST_REGIONS
 from mvhoib.information.frame_pairs import Kernels
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
@@ -51,11 +52,13 @@ def on_device(
     tuples: np.ndarray | None = None,
     memory: float = WorkLimits.memory_gb * 1e9,
     advance: Callable[[float], object] = lambda share: None,
+    record: Callable[[dict[str, float]], object] = lambda error: None,
 ) -> Array:
     """Compute the measure from z-scored series (frames, regions), for `tuples` or for all.
 
     The values are float32, in nats, and stay on the backend's device. `memory` is in bytes, and
-    `advance` is called with each share of the work that has been done.
+    `advance` is called with each share of the work that has been done. `record` is called with
+    the error of `fast` values, if they are rounded.
     """
     frames, regions = scores.shape
     if options.from_correlations:
@@ -70,17 +73,24 @@ def on_device(
             values = combine.chosen_tuples(measure, tuples, entropy, backend)
         return values - bias
 
+    def by_products(kernels: Kernels) -> Array:
+        if not options.rounds or order < 3 or regions < FEWEST_FAST_REGIONS:
+            return renyi_products.every_tuple(kernels, order, measure, advance)
+        from mvhoib.information import renyi_fast
+
+        return renyi_fast.every_tuple(kernels, order, measure, advance, record)
+
     if options.estimator == "renyi_excess":
         ranked = excess.Ranked.of(scores, options.sigma)
         _refuse_saturated(Kernels(ranked.scaled, backend, memory, ranked.window), tuples)
-        return excess.values(ranked, order, measure, tuples, backend, memory, advance)
+        return excess.values(ranked, order, measure, tuples, backend, memory, by_products)
 
     scaled = renyi.in_kernel_widths(scores, options.sigma)
     _refuse_saturated(Kernels(scaled, backend, memory, 0), tuples)
     if options.estimator == "renyi_randomized":
         entropy_of_grams = renyi_randomized.probed(options, frames, backend)
     elif options.alpha == 2 and tuples is None:
-        return renyi_products.every_tuple(Kernels(scaled, backend, memory), order, measure, advance)
+        return by_products(Kernels(scaled, backend, memory))
     elif options.alpha == 2 and tuples is not None and frames > _MOST_FRAMES_AT_ONCE:
         used, inverse = np.unique(tuples, return_inverse=True)
         entropy = Kernels(scaled[:, used], backend, memory).of_listed()

@@ -8,6 +8,7 @@ from mvhoib.errors import InputError
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
+FEWEST_FAST_REGIONS = 32  # with fewer, exact values take no longer than checking rounded ones
 _GPU_BYTES_A_SECOND = 5e11
 _BUS_BYTES_A_SECOND = 1e10
 
@@ -92,6 +93,9 @@ def of_request(
         flops = {2: 1e9, 3: 2e10, 4: 8e10}[order]
         seconds = tuples * frames**2 / flops + 3e-8 * tuples
         memory = 16 * tuples + table_bytes + min(memory_gb * 1e9, 8200 * regions**2)
+        if options.rounds and order > 2 and regions >= FEWEST_FAST_REGIONS:
+            # Memory stays as it is, since a scan may turn out to need exact products.
+            seconds /= 3 if options.sigma == "median" or float(options.sigma) >= 1 else 1.5
     else:
         seconds = (tuples + comb(regions, order - 1)) * _seconds_per_entropy(options, frames)
         memory = 4 * tuples + table_bytes + 5e7

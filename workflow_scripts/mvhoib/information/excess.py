@@ -16,7 +16,7 @@ from math import comb
 
 import numpy as np
 
-from mvhoib.information import combine, gaussian, renyi, renyi_products
+from mvhoib.information import combine, gaussian, renyi
 from mvhoib.information.backend import Array, Backend
 from mvhoib.information.frame_pairs import Kernels
 from mvhoib.series.scores import z_scores
@@ -74,9 +74,12 @@ def values(
     tuples: np.ndarray | None,
     backend: Backend,
     memory: float,
-    advance: Callable[[float], object],
+    every_tuple: Callable[[Kernels], Array],
 ) -> Array:
-    """Compute the measure's excess for the listed tuples, or for all of them, in nats."""
+    """Compute the measure's excess for the listed tuples, or for all of them, in nats.
+
+    `every_tuple` computes the measure of all tuples from the kernels.
+    """
     if tuples is not None:
         used, inverse = np.unique(tuples, return_inverse=True)
         ranked = replace(ranked, scaled=ranked.scaled[:, used])
@@ -96,8 +99,10 @@ def values(
             return observed(subsets) - rank_inflation * twin(subsets) - chance_entropy(subsets)
 
         return combine.chosen_tuples(measure, tuples, excess_entropy, backend)
-    excess = renyi_products.every_tuple(kernels, order, measure, advance)
-    excess -= rank_inflation * gaussian.every_tuple(matrix, order, measure, backend)
+    excess = every_tuple(kernels)
+    twins = gaussian.every_tuple(matrix, order, measure, backend)
+    twins *= rank_inflation
+    excess -= twins
     if measure != "o":
         excess -= combine.exhaustive(measure, order, len(matrix), chance_entropy, backend)
     return excess

@@ -18,11 +18,16 @@ class Kernels:
 
     `scaled` is (frames, regions), in kernel widths. Without a `window`, tr G^2 is the mean over all
     pairs, each frame with itself included. With one, it is the mean over the frames that are more
-    than `window` apart.
+    than `window` apart. On the CPU, a chunk has at most `widest` pairs.
     """
 
     def __init__(
-        self, scaled: np.ndarray, backend: Backend, memory: float, window: int | None = None
+        self,
+        scaled: np.ndarray,
+        backend: Backend,
+        memory: float,
+        window: int | None = None,
+        widest: int = _WIDEST_CPU_CHUNK,
     ) -> None:
         self.backend = backend
         self.window = window
@@ -31,7 +36,7 @@ class Kernels:
         self.count = comb(self.frames - (window or 0), 2)
         width = max(16, int(memory / (4 * self.regions**2 + 64 * self.regions)))
         if backend.device == "cpu":
-            width = min(width, _WIDEST_CPU_CHUNK)
+            width = min(width, widest)
         chunks = ceil(self.count / width)
         self.width = ceil(self.count / chunks)  # so that the chunks are about equal
 

@@ -46,7 +46,8 @@ class Interactions:
         The listed tuples, 0-based and each ascending. None stands for every tuple.
     error : dict or None
         For "renyi_randomized", its `rmse` and `correlation` against exact values on a sample of
-        `tuples`, and the `sd` of those values. None for the exact estimators.
+        `tuples`, and the `sd` of those values. For the precision "fast", the `rmse` and the
+        `largest` error on such a sample, and the `bits` of the products. None for exact values.
 
     Examples
     --------

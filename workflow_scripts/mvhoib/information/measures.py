@@ -94,6 +94,10 @@ def oinfo(
     sigma : float or "median", default 1
         For the Renyi estimators: the kernel's width in standard deviations, or each region's
         median distance between frames.
+    precision : {"exact", "fast"}, default "exact"
+        For "renyi" at alpha = 2 and "renyi_excess": "fast" rounds the products to 8 or 16 bits,
+        within 0.001 nats of "exact", and the result's `error` says how closely. Pairs, listed
+        tuples and scans of fewer than 32 regions are always exact.
     probes : int, default 30
         For "renyi_randomized": the number of random vectors that estimate each trace.
     variance_reduction : bool, default True
@@ -260,6 +264,7 @@ def _compute(
     listed_count = None if tuples is None else len(tuples)
     needs = cost.of_request(options, len(names), len(scores), order, listed_count, memory_gb)
     log.log(logging.WARNING if needs.seconds > 60 else logging.DEBUG, "%s", needs)
+    error: dict[str, float] = {}
     with tqdm(
         total=1.0,
         desc=packing.NAMES.get(order, "tuples"),
@@ -277,15 +282,22 @@ def _compute(
 
         values = backend.get(
             compute.on_device(
-                scores, order, options, backend, measure, tuples, memory_gb * 1e9, advance
+                scores,
+                order,
+                options,
+                backend,
+                measure,
+                tuples,
+                memory_gb * 1e9,
+                advance,
+                error.update,
             )
         )
         advance(1.0)
-    error = None
     if options.estimator == "renyi_randomized":
         error = compute.measured_error(values, scores, order, options, backend, measure, tuples)
     settings = {"measure": measure, **options.settings(), "frames": len(scores)}
-    return Interactions(values, order, names, settings, tuples, error)
+    return Interactions(values, order, names, settings, tuples, error or None)
 
 
 def of_order(

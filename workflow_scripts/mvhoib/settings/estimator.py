@@ -1,19 +1,19 @@
 """An estimator and its options, checked."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
 from mvhoib.errors import InputError, suggestion
-from mvhoib.settings.sections import EstimatorOptions
+from mvhoib.settings.sections import EstimatorOptions, Information
 
 OPTIONS = {
     "gaussian": ("shrinkage", "bias_correction"),
     "copula": ("shrinkage", "bias_correction"),
-    "renyi": ("alpha", "sigma"),
-    "renyi_excess": ("sigma",),
-    "renyi_randomized": ("alpha", "sigma", "probes", "variance_reduction", "seed"),
+    "renyi": ("alpha", "sigma", "precision"),
+    "renyi_excess": ("sigma", "precision"),
+    "renyi_randomized": ("alpha", "sigma", "probes", "variance_reduction", "seed", "precision"),
 }
 
 
@@ -45,6 +45,7 @@ class Estimator(EstimatorOptions):
             "sigma": (self.sigma == "median" or _is_positive(self.sigma), "positive, or 'median'"),
             "probes": (isinstance(self.probes, Integral) and self.probes > 0, "a positive integer"),
             "seed": (isinstance(self.seed, Integral) and self.seed >= 0, "an integer from 0"),
+            "precision": (self.precision in ("exact", "fast"), "'exact' or 'fast'"),
         }
         for option, (valid, expected) in rules.items():
             if not valid:
@@ -56,6 +57,11 @@ class Estimator(EstimatorOptions):
     def from_correlations(self) -> bool:
         """Whether its values are functions of a correlation matrix, and so cheap to compute."""
         return self.estimator in ("gaussian", "copula")
+
+    @property
+    def rounds(self) -> bool:
+        """Whether `precision: fast` applies. The other Renyi estimators keep it for `tested`."""
+        return self.precision == "fast" and self.alpha == 2 and self.estimator != "renyi_randomized"
 
     def require_correlations(self, function: str) -> None:
         """Raise InputError for `function` unless the estimator is Gaussian or copula."""
@@ -71,12 +77,17 @@ class Estimator(EstimatorOptions):
 
         Plain Renyi values would differ with the scans' length, smoothness and spikes.
         """
-        return self if self.from_correlations else Estimator("renyi_excess", sigma=self.sigma)
+        return self if self.from_correlations else self.among("renyi_excess", self)
 
     @classmethod
     def among(cls, name: str, options: EstimatorOptions) -> "Estimator":
         """Build the named estimator, with those of the options that apply to it."""
         return cls(name, **{key: getattr(options, key) for key in OPTIONS[name]})
+
+    @classmethod
+    def of_pairs(cls, options: Information) -> "Estimator":
+        """Build the graph's estimator. Pairs are always exact, so it does not take `precision`."""
+        return replace(cls.among(options.pairwise, options), precision="exact")
 
     def settings(self) -> dict[str, Any]:
         """Return the name and the options that determine the values, as plain Python values."""
@@ -85,4 +96,6 @@ class Estimator(EstimatorOptions):
             value = getattr(self, key)
             default_type = type(getattr(Estimator, key))  # Python's type, not NumPy's
             values[key] = value if isinstance(value, str) else default_type(value)
+        if not self.rounds:
+            values.pop("precision", None)
         return values

@@ -13,14 +13,23 @@ T = TypeVar("T")
 
 _type_hints: Any = cache(get_type_hints)
 _field_names: Any = cache(lambda kind: [field.name for field in fields(kind)])
+_unwritten_defaults: Any = cache(
+    lambda kind: {f.name: f.default for f in fields(kind) if f.metadata.get("written_if_changed")}
+)
 
 
 def plain(value: Any) -> Any:
-    """Convert dataclasses to dicts without their unset fields, and tuples to lists."""
+    """Convert dataclasses to dicts without their unset fields, and tuples to lists.
+
+    A field that is `written_if_changed` is left out at its default. So a new setting changes no
+    fingerprint of an earlier release.
+    """
     if value is None or isinstance(value, (str, int, float)):
         return value
     if is_dataclass(value):
+        unwritten = _unwritten_defaults(type(value))
         value = {name: getattr(value, name) for name in _field_names(type(value))}
+        value |= {name: UNSET for name, default in unwritten.items() if value[name] == default}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not UNSET}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -34,6 +34,7 @@ Columns = Annotated[tuple[str, ...], limits(title="columns")]  # they may be wri
 Widths = Annotated[tuple[Count, ...], limits(minItems=1)]
 RANGES = r"\d+( *- *\d+)?( *, *\d+( *- *\d+)?)*"
 
+Precision = Literal["exact", "fast"]
 EstimatorName = Literal["gaussian", "copula", "renyi", "renyi_excess", "renyi_randomized"]
 Experiment = Literal[
     "loso",
@@ -152,6 +153,7 @@ class EstimatorOptions:
     probes: Count = 30
     variance_reduction: bool = True
     seed: Natural = 0
+    precision: Precision = field(default="exact", metadata={"written_if_changed": True})
 
 
 @dataclass(frozen=True, kw_only=True)
