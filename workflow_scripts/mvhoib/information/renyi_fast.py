@@ -107,6 +107,7 @@ def _centred_sums(
         for first in range(0, len(heads), codes.MOST_HEADS):
             some = heads[first : first + codes.MOST_HEADS]
             multiply(some, starts + first, (counts - first).clip(0, len(some)), sums)
+        del multiply  # so that the next chunk's codes take the place of these
         advance(chunk.shape[1] / kernels.count)
     lower = [pair_sums[-1, -1:], pair_sums[-1, :-1], pair_sums[np.tril_indices(regions, -1)]]
     return [*lower, sums[quadruplets:], sums[:quadruplets]][: order + 1]
