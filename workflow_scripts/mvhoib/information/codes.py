@@ -11,7 +11,7 @@ A random *dither* is added to each column before rounding, and its share of a do
 out afterwards. Otherwise equal values, as in spiky or tied series, would all round the same way.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,7 +89,7 @@ def _round(
         first, second, inverse = factors[pairs[row, 0]], factors[pairs[row, 1]], inverses[row]
         words = values[row].view(np.int32)
         for at in range(len(words)):
-            word = 0
+            word: Any = 0
             for part in range(32 // bits):
                 column = np.uint64(part * len(words) + at)
                 value = first[column] * second[column] * inverse + added[column]

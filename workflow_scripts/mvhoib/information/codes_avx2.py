@@ -26,7 +26,7 @@ _SCRATCH = ("r10", "r11", "memory", "flags", *(f"ymm{number}" for number in rang
 
 def is_available() -> bool:
     """Return whether numba compiles for AVX2. If it does not, nothing here may be called."""
-    chosen = config.CPU_FEATURES
+    chosen = config.CPU_FEATURES  # type: ignore[attr-defined]
     return "+avx2" in (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
 
 
