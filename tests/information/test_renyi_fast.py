@@ -12,7 +12,7 @@ import pytest
 import mvhoib
 from equations import mixed_series
 from mvhoib.errors import InputError
-from mvhoib.information import code_products, codes, codes_avx2, compute
+from mvhoib.information import code_products, codes, codes_avx2, compute, views
 from mvhoib.information.backend import Backend
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
@@ -193,3 +193,14 @@ def test_gaussian_estimators_and_the_graph_do_not_take_it():
         Estimator(precision="fast")
     with pytest.raises(InputError, match="'exact' or 'fast'"):
         Estimator("renyi", precision="quick")
+
+
+@pytest.mark.parametrize(("built", "asked"), [("exact", "fast"), ("fast", "exact")])
+def test_a_stored_tensor_is_current_only_at_its_own_precision(rng, tmp_path, built, asked):
+    path = tmp_path / "triplets.safetensors"
+    triplets = mvhoib.oinfo(mixed_series(rng, 60, REGIONS), 3, "renyi", precision=built)
+    views.save_view(path, triplets, "series")
+    views.open_view(path, Estimator("renyi", precision=built), "series")
+    assert mvhoib.load(path).error == triplets.error
+    with pytest.raises(InputError, match=f"precision = {built}, not {asked}"):
+        views.open_view(path, Estimator("renyi", precision=asked), "series")

@@ -162,8 +162,9 @@ def _load_current(
         arrays, details = store.load(path, kind)
     except FileNotFoundError as error:
         raise InputError(f"{path} is missing. Run the workflow again to build it.") from error
-    for name, wanted in estimator.settings().items():
-        if (stored := details["settings"].get(name)) != wanted:
+    unwritten = {"precision": "exact"}
+    for name, wanted in (unwritten | estimator.settings()).items():
+        if (stored := (unwritten | details["settings"]).get(name)) != wanted:
             raise InputError(f"{path} was built with {name} = {stored}, not {wanted}. {fix}")
     if details.get("source") != source or details.get("version") != VERSIONS.views:
         raise InputError(f"{path} was not built from this subject's current series. {fix}")

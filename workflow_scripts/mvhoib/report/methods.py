@@ -16,6 +16,7 @@ from mvhoib.report.phrases import listed
 from mvhoib.report.prediction_text import level_methods, model_methods
 from mvhoib.report.terms import term_wording
 from mvhoib.report.wording import wording_of
+from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import EstimatorOptions
 
 REFERENCES = Path(__file__).with_name("references.yaml")
@@ -47,15 +48,15 @@ def estimator_phrase(name: str, options: EstimatorOptions) -> str:
         if options.bias_correction:
             text += ", bias-corrected"
         return text
+    rounded = options.precision == "fast" and (name == "renyi_excess" or options.alpha == 2)
+    accuracy = "computed to within 0.001 nats" if rounded else "computed exactly"
     if name == "renyi_excess":
         return (
             f"matrix-based Rényi entropy (Yu et al. 2020; alpha 2, sigma {options.sigma}) of "
             "normal scores over frames far apart in time, less its value for Gaussian data with "
-            "the same covariance"
+            f"the same covariance{f', {accuracy}' if rounded else ''}"
         )
-    computation = (
-        "computed exactly" if name == "renyi" else f"estimated from {options.probes} random probes"
-    )
+    computation = accuracy if name == "renyi" else f"estimated from {options.probes} random probes"
     kernel = f"alpha {options.alpha:g}, sigma {options.sigma}"
     return f"matrix-based Rényi entropy (Yu et al. 2020; {kernel}), {computation}"
 
@@ -112,10 +113,11 @@ def data_sentences(findings: Findings, sample: str) -> list[str]:
 def _model(findings: Findings) -> list[str]:
     settings = findings.settings
     information = settings.information
+    graph = Estimator.of_pairs(information)
     return [
         f"The O-information (Rosas et al. 2019) of all {findings.higher_orders} of regions was "
         f"obtained with {estimator_phrase(settings.estimator, information)}, and the mutual "
-        f"information of pairs with {estimator_phrase(information.pairwise, information)}.",
+        f"information of pairs with {estimator_phrase(information.pairwise, graph)}.",
         *model_methods(findings),
     ]
 

@@ -134,7 +134,7 @@ def model_settings(settings: Settings, estimator: str) -> ModelSettings:
         folds=settings.folds,
         network=settings.network,
         training=settings.training,
-        graph=Estimator.among(options.pairwise, options),
+        graph=Estimator.of_pairs(options),
         tensors=Estimator() if estimator == "pairwise" else Estimator.among(estimator, options),
     )
 

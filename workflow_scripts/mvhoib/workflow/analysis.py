@@ -40,7 +40,7 @@ class Analysis:
 
     @cached_property
     def graph_estimator(self) -> Estimator:
-        return self.estimator(self._settings.information.pairwise)
+        return Estimator.of_pairs(self._settings.information)
 
     @cached_property
     def tested(self) -> Estimator:
