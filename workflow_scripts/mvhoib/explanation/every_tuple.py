@@ -13,9 +13,10 @@ import numpy as np
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.splits import Split
 from mvhoib.explanation.gradcam import over_members
-from mvhoib.explanation.neutralising import Removal, holders
+from mvhoib.explanation.neutralising import holders
 from mvhoib.explanation.patterns import centred_score, pattern_of
 from mvhoib.explanation.relevance import Explanation, Relevance, by_region
+from mvhoib.explanation.removals import Removal
 from mvhoib.information.backend import Backend
 from mvhoib.information.cohort_pass import Best, CohortTuples
 from mvhoib.information.packing import Chosen

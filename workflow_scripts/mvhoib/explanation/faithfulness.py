@@ -5,7 +5,6 @@ label, and so would look faithful even by chance.
 """
 
 from collections.abc import Sequence
-from math import comb
 from typing import Any
 
 import numpy as np
@@ -15,39 +14,7 @@ from scipy import stats
 from mvhoib.design.families import families_of
 from mvhoib.design.outcome import Outcome
 from mvhoib.design.participant import Participant
-from mvhoib.explanation.neutralising import Removal
-from mvhoib.explanation.ranking import criterion
-from mvhoib.explanation.relevance import Explanation
-from mvhoib.information import packing
-from mvhoib.settings.sections import Listing
-
-_DEPTHS = (1, 2, 5, 10, 20, 50, 100)  # how many of each order are neutralised
-DRAWS = 3  # of random edges and tuples, in each fold
-
-
-def removals(
-    explanation: Explanation, options: Listing, regions: int, generator: np.random.Generator
-) -> list[Removal]:
-    """List what one fold neutralises: nothing, then at each depth its best and `DRAWS` random."""
-    best = {}
-    for order, relevance in explanation.items():
-        measure = getattr(relevance, criterion(order, options))
-        best[order] = relevance.positions[packing.largest(measure, options.top)]
-    lists = [best]
-    for _ in range(DRAWS):
-        lists.append(
-            {
-                order: generator.choice(comb(regions, order), len(listed), replace=False)
-                for order, listed in best.items()
-            }
-        )
-    depths = [*(depth for depth in _DEPTHS if depth < options.top), options.top]
-    nothing = {order: listed[:0] for order, listed in best.items()}
-    return [nothing] + [
-        {order: listed[:depth] for order, listed in of_orders.items()}
-        for depth in depths
-        for of_orders in lists
-    ]
+from mvhoib.explanation.removals import DRAWS, Removal
 
 
 def _subjects_terms(predicted: np.ndarray, observed: np.ndarray, by_rank: bool) -> np.ndarray:

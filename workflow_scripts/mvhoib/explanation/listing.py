@@ -16,8 +16,8 @@ from mvhoib.effects.linear_model import LinearModel, as_reported
 from mvhoib.effects.pairs import CORRELATION, pair_measures
 from mvhoib.effects.tuple_tests import Measure
 from mvhoib.evaluation.comparison import holm
-from mvhoib.explanation.ranking import criterion, pooled, source
-from mvhoib.explanation.relevance import Explanation, higher_orders
+from mvhoib.explanation.ranking import pooled, source
+from mvhoib.explanation.relevance import Explanation, criterion, higher_orders
 from mvhoib.information import packing
 from mvhoib.information.interactions import describe
 from mvhoib.settings.estimator import Estimator

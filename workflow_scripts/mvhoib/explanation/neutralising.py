@@ -4,16 +4,16 @@ That value is the training subjects' mean, which is zero once an input is standa
 is not centred, so its edges take the mean of the subjects at hand.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
+from mvhoib.explanation.removals import Removal
 from mvhoib.information import connectivity, packing
 from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.features import Features, Inputs, PairInputs
-
-Removal = dict[int, np.ndarray]  # the packed positions of edges and tuples, by order
 
 
 def holders(removal: Removal, order: int, regions: int) -> np.ndarray:
@@ -49,20 +49,38 @@ def _without_edges(pairs: PairInputs, kept: np.ndarray) -> PairInputs:
     return PairInputs(pairs.tangent * kept, pairs.nodes * matrix, graph)
 
 
-def without(inputs: Inputs, features: Features, removal: Removal) -> Inputs:
-    """Neutralise edges and tuples, the tuples that hold them, and the means over their pairs."""
+def _subsets(positions: np.ndarray, order: int, regions: int) -> dict[int, np.ndarray]:
+    """List the positions of each tuple's subsets of each size from 2, as (subsets, ...)."""
+    tuples = packing.unrank(positions.clip(0), order, regions)
+    return {
+        size: np.array(
+            [packing.rank(tuples[..., kept]) for kept in packing.all_tuples(order, size)]
+        )
+        for size in range(2, order + 1)
+    }
+
+
+def without(inputs: Inputs, features: Features, removals: Sequence[Removal]) -> Iterator[Inputs]:
+    """Neutralise each removal in turn: its tuples, their `holders`, and their pairs' means."""
     regions = features.regions
-    orders = {}
-    for order, tuples in inputs.orders.items():
-        held = np.isin(features.orders[order].positions(), holders(removal, order, regions))
-        means = tuples.means.copy()
-        if order > 2:
-            means[:, _pairs_within(removal, order, regions)] = 0.0
-        orders[order] = replace(tuples, values=tuples.values * ~held, means=means)
-    pairs = inputs.pairs
-    if pairs:
-        pairs = _without_edges(pairs, ~np.isin(np.arange(pairs.tangent.shape[-1]), removal[2]))
-    return replace(inputs, pairs=pairs, orders=orders)
+    subsets = {
+        order: _subsets(features.orders[order].positions(), order, regions)
+        for order in inputs.orders
+    }
+    for removal in removals:
+        orders = {}
+        for order, tuples in inputs.orders.items():
+            kept = np.ones(tuples.values.shape[1:], bool)
+            for size in removal.keys() & subsets[order].keys():
+                kept &= ~np.isin(subsets[order][size], removal[size], kind="sort").any(0)
+            means = tuples.means.copy()
+            if order > 2:
+                means[:, _pairs_within(removal, order, regions)] = 0.0
+            orders[order] = replace(tuples, values=tuples.values * kept, means=means)
+        pairs = inputs.pairs
+        if pairs:
+            pairs = _without_edges(pairs, ~np.isin(np.arange(pairs.tangent.shape[-1]), removal[2]))
+        yield replace(inputs, pairs=pairs, orders=orders)
 
 
 def _without_view(inputs: Inputs, view: int) -> Inputs:

@@ -9,12 +9,6 @@ from scipy import stats
 
 from mvhoib.explanation.relevance import Explanation, higher_orders
 from mvhoib.information import packing
-from mvhoib.settings.sections import Listing
-
-
-def criterion(order: int, options: Listing) -> str:
-    """Name the measure that ranks an order's list."""
-    return "pattern" if order == 2 else options.rank_by
 
 
 def pooled(folds: Sequence[Explanation], order: int, top: int, rank_by: str) -> pd.DataFrame:

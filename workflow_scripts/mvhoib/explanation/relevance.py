@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from mvhoib.base import store
 from mvhoib.base.files import AnyPath
 from mvhoib.information import packing
+from mvhoib.settings.sections import Listing
 
 KIND = "explanation"
 
@@ -40,6 +41,11 @@ class Relevance:
 
 
 Explanation = dict[int, Relevance]  # by order, from edges on
+
+
+def criterion(order: int, options: Listing) -> str:
+    """Name the measure that ranks an order's list."""
+    return "pattern" if order == 2 else options.rank_by
 
 
 def higher_orders(explanation: Explanation) -> list[int]:

@@ -7,7 +7,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from mvhoib.base.devices import start_torch
 from mvhoib.base.files import read_json, write_json
 from mvhoib.design.cohort import Cohort
 from mvhoib.jobs.passes import read_grams, read_shares
@@ -109,7 +108,7 @@ def explain_model(
     from mvhoib.effects.discoveries import Inference
     from mvhoib.prediction.explained import explanation_tables
 
-    recipe = _recipe(job, model, settings, start_torch("cpu"))
+    recipe = _recipe(job, model, settings, "cpu")
     folders = {fit.split: job.path(fit.file).parent for fit in fits}
     inference = Inference.load(job.input("inference"), recipe.cohort)
     tables, values = explanation_tables(recipe, folders, job.records("fits"), inference, options)

@@ -80,12 +80,12 @@ class SparseBrainCNN(nn.Module):
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
         """Pool the maps and the pairs' means (batch, pairs) into (batch, embedding)."""
         weighted = maps * (self.weight * self.strength)
-        nodes = functional.linear(weighted, self.members).mT
+        nodes = functional.linear(weighted, self.members).mT.contiguous()
         if self.higher:
             regions = len(self.members)
-            rows = functional.pad(means, (1, 0)).T.contiguous().index_select(0, self.pair_of)
-            pairs = (self.pair_weight / regions**0.5) @ rows.view(regions, regions, -1)
-            nodes = nodes + pairs.permute(2, 0, 1)
+            rows = functional.pad(means, (1, 0)).index_select(1, self.pair_of)
+            pairs = rows.view(-1, regions, regions).transpose(0, 1).bmm(self.pair_weight.mT)
+            nodes = nodes.add(pairs.transpose(0, 1), alpha=regions**-0.5)
         return self.readout([functional.leaky_relu(nodes, SLOPE)]) + self.total(weighted.sum(-1))
 
     def per_tuple(self, products: Tensor) -> Tensor:

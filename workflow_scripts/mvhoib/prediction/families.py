@@ -3,7 +3,7 @@
 Torch is imported only once a network is fitted, so the linear families start at once.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import comb
@@ -14,14 +14,16 @@ import numpy as np
 
 from mvhoib.base.devices import start_torch
 from mvhoib.design.cohort import Cohort
-from mvhoib.design.splits import Split
+from mvhoib.design.splits import Split, make_split
 from mvhoib.effects.shares import Shares
 from mvhoib.explanation.relevance import Explanation, load_explanation, save_explanation
+from mvhoib.explanation.removals import Removal, removals
 from mvhoib.models.registry import BASELINE, EXPLAINABLE, METHODS, SCREENED
 from mvhoib.models.sizes import refuse_dense
 from mvhoib.prediction.passes import Shortlists, shortlists_of
 from mvhoib.settings.plain import part_of, plain
-from mvhoib.settings.sections import Adjustment
+from mvhoib.settings.sections import Adjustment, Listing
+from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training.features import Features, Inputs
 from mvhoib.training.gram import Grams
@@ -32,10 +34,11 @@ from mvhoib.training.tangent import Baseline, calibrated
 from mvhoib.training.whole import WholeTuples
 
 if TYPE_CHECKING:
-    from mvhoib.explanation.neutralising import Removal
+    from mvhoib.explanation.every_tuple import Fold
     from mvhoib.training.ensemble import Ensemble
 
 Record = dict[str, Any]  # a split's held-out predictions, and how its model was fitted
+Folders = Mapping[SplitKey, Path]  # where `save` wrote each split's model
 MODEL, EXPLANATION = "model.safetensors", "explanation.safetensors"
 
 
@@ -57,16 +60,20 @@ class Recipe:
 
 @dataclass
 class FittedSplit:
-    """A `model` that was fitted on a split. A network keeps its `training` subjects' inputs."""
+    """A `model` that was fitted on a split. A network keeps its `training` subjects' inputs.
+
+    It shares all its inputs with the fit that it is `like`, if there is one.
+    """
 
     model: Any
     split: Split
     training: Inputs | None = None
+    like: "FittedSplit | None" = None
 
     @cached_property
     def test(self) -> Inputs:
         """The inputs of a network's test subjects."""
-        return self.model.features.transform(self.split.test)
+        return self.like.test if self.like else self.model.features.transform(self.split.test)
 
 
 def _record(split: Split, stacking: Stacking, probability: np.ndarray) -> Record:
@@ -167,7 +174,7 @@ class Networks(Family):
         if like:
             model = like.model.with_fewer_orders(recipe.name).with_settings(recipe.settings)
             model.fit_on(like.training, split, checkpoints, like.model.linear)
-            return FittedSplit(model, split, like.training)
+            return FittedSplit(model, split, like.training, like.like or like)
         features = self.features(recipe, split)
         training = features.fit_transform(split.training)
         model = Ensemble(
@@ -186,8 +193,12 @@ class Networks(Family):
         return record | {"model": model.name, "device": model.device} | summary_of(model)
 
     def save(self, fitted: FittedSplit, folder: Path, explained: bool) -> Record:
-        """The record gains the predictions of the linear path alone, and the views' shares."""
-        from mvhoib.explanation.neutralising import view_covariances
+        """The record gains the predictions of the linear path alone, and the views' shares.
+
+        An explained fold also gains its `neutralised` predictions, under the default `Listing`.
+        Its inputs are at hand now, and the folds' jobs run side by side.
+        """
+        from mvhoib.explanation.neutralising import view_covariances, without
         from mvhoib.training.saved import save_model
 
         model, split = fitted.model, fitted.split
@@ -200,6 +211,10 @@ class Networks(Family):
             details["view_covariances"] = view_covariances(model, fitted.test)
         explanation = self.explain_at_once(fitted) if explained and split.test else {}
         save_explanation(folder / EXPLANATION, explanation)
+        if explanation and split.key.kind == "fold" and not split.key.level:
+            removed = removals(explanation, Listing(), len(model.regions), split.key)
+            variants = without(fitted.test, model.features, removed)
+            details["neutralised"] = model.predict_on_each(variants).tolist()
         is_final = split.key.kind == "all"
         save_model(folder / MODEL, model.self_contained(split.training) if is_final else model)
         return details
@@ -212,6 +227,7 @@ class Networks(Family):
 
     def load(self, recipe: Recipe, folder: Path) -> "Ensemble":
         """Load what `save` wrote, with any Gram matrices that it needs."""
+        start_torch("cpu")
         from mvhoib.training.saved import load_model
 
         model = load_model(folder / MODEL)[0]
@@ -219,21 +235,23 @@ class Networks(Family):
             model.features.whole[order].gram = gram
         return model
 
-    def explanations(
-        self, cohort: Cohort, fits: Sequence[FittedSplit], folders: Sequence[Path], top: int
-    ) -> list[Explanation]:
+    def explanations(self, recipe: Recipe, folders: Folders, top: int) -> list[Explanation]:
         """Return the explanation of each saved model."""
-        return [load_explanation(folder / EXPLANATION) for folder in folders]
+        return [load_explanation(folder / EXPLANATION) for folder in folders.values()]
 
     def neutralised(
-        self, cohort: Cohort, fits: Sequence[FittedSplit], removed: Sequence[Sequence["Removal"]]
-    ) -> Iterable[Iterable[Inputs]]:
-        """Yield each model's test inputs, once without each of its lists of tuples."""
+        self, recipe: Recipe, folders: Folders, removed: Sequence[Sequence[Removal]]
+    ) -> list[np.ndarray]:
+        """Predict each model's test subjects without each of its removals, (removals, subjects)."""
         from mvhoib.explanation.neutralising import without
 
-        for fitted, removals in zip(fits, removed):
-            inputs = fitted.model.features.transform(fitted.split.test)
-            yield (without(inputs, fitted.model.features, removal) for removal in removals)
+        predicted = []
+        for (key, folder), of_fold in zip(folders.items(), removed):
+            model = self.load(recipe, folder)
+            test = make_split(recipe.cohort, key, recipe.settings.folds).test
+            variants = without(model.features.transform(test), model.features, of_fold)
+            predicted.append(model.predict_on_each(variants))
+        return predicted
 
 
 class WholeNetworks(Networks):
@@ -255,19 +273,28 @@ class WholeNetworks(Networks):
     def explain_at_once(self, fitted: FittedSplit) -> Explanation:
         return {}
 
-    def explanations(
-        self, cohort: Cohort, fits: Sequence[FittedSplit], folders: Sequence[Path], top: int
-    ) -> list[Explanation]:
-        from mvhoib.explanation.every_tuple import Fold, explain_folds
+    def _folds(self, recipe: Recipe, folders: Folders) -> list["Fold"]:
+        from mvhoib.explanation.every_tuple import Fold
 
-        return explain_folds([Fold(fit.model, fit.split, cohort) for fit in fits], top)
+        cohort, folds = recipe.cohort, recipe.settings.folds
+        return [
+            Fold(self.load(recipe, folder), make_split(cohort, key, folds), cohort)
+            for key, folder in folders.items()
+        ]
+
+    def explanations(self, recipe: Recipe, folders: Folders, top: int) -> list[Explanation]:
+        from mvhoib.explanation.every_tuple import explain_folds
+
+        return explain_folds(self._folds(recipe, folders), top)
 
     def neutralised(
-        self, cohort: Cohort, fits: Sequence[FittedSplit], removed: Sequence[Sequence["Removal"]]
-    ) -> Iterable[Iterable[Inputs]]:
-        from mvhoib.explanation.every_tuple import Fold, neutralised_inputs
+        self, recipe: Recipe, folders: Folders, removed: Sequence[Sequence[Removal]]
+    ) -> list[np.ndarray]:
+        from mvhoib.explanation.every_tuple import neutralised_inputs
 
-        return neutralised_inputs([Fold(fit.model, fit.split, cohort) for fit in fits], removed)
+        folds = self._folds(recipe, folders)
+        variants = neutralised_inputs(folds, removed)
+        return [fold.model.predict_on_each(inputs) for fold, inputs in zip(folds, variants)]
 
 
 def network_family_of(name: str) -> Networks:

@@ -6,7 +6,7 @@ The paper's fitting is one network on all training subjects, whose last epoch pr
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -25,7 +25,7 @@ from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
 from mvhoib.training.features import Features, Inputs
 from mvhoib.training.linear_paths import LinearPaths, fit_linear_paths
-from mvhoib.training.stacking import Stacking
+from mvhoib.training.stacking import Stacking, has_room
 
 
 @dataclass(frozen=True)
@@ -129,12 +129,21 @@ class Ensemble(Learner):
             self.method, self.settings, self.features, inputs, split, shared or LinearPaths()
         )
         scores = self.linear.held_out()
+        observed = outcome.values(split.training)
+        log_bayes_factors = list(self.linear.log_bayes_factors.values()) or [0.0]
+        residuals = None
+        if scores:
+            of_ridges = np.column_stack(list(scores.values()))
+            alone = Stacking(outcome.loss).fit(of_ridges, observed, weights, log_bayes_factors)
+            residuals = alone.residuals(of_ridges, observed, weights)
+            if not has_room(residuals, weights):
+                options = replace(options, epochs=1)
         members = []
         for part, batch in enumerate(self.batches(inputs)):
             held_out = np.zeros(len(weights), bool) if self.single else split.inner == part
             trainer.seed_torch(split.key.seed, part, 1 << 20)
             network = self._network(batch.take(trainer.rows_of(~held_out)))
-            curve = trainer.train(
+            curve, logits = trainer.train(
                 network,
                 batch,
                 target_tensor,
@@ -145,19 +154,17 @@ class Ensemble(Learner):
                 self.device,
                 checkpoints and checkpoints / f"{self.name}{part}.safetensors",
                 outcome.loss,
+                residuals,
             )
             members.append(Member(trainer.state_of(network.state_dict()), curve))
-            if not self.single:
-                for name, values in zip(network.score_names, self._score(network, batch, held_out)):
-                    scores.setdefault(name, np.zeros(len(weights)))[held_out] = values
+            for name, values in zip(network.score_names, logits):
+                scores.setdefault(name, np.zeros(len(weights)))[held_out] = values
         self.members = members
         self.score_names = list(scores) or network.score_names
-        observed = outcome.values(split.training)
         if self.single:
             self.stacking = Stacking(outcome.loss).pass_through(observed)
         else:
             self.held_out = np.column_stack(list(scores.values()))
-            log_bayes_factors = list(self.linear.log_bayes_factors.values()) or [0.0]
             self.stacking = Stacking(outcome.loss).fit(
                 self.held_out, observed, weights, log_bayes_factors
             )
@@ -171,6 +178,10 @@ class Ensemble(Learner):
         """Predict as `predict` does, from subjects' inputs that are built already."""
         return self.stacking.predict(self.scores_on(inputs))
 
+    def predict_on_each(self, variants: Iterable[Inputs]) -> np.ndarray:
+        """Predict from several variants of the same subjects' inputs, as (variants, subjects)."""
+        return np.array([self.stacking.predict(scores) for scores in self.scores_on_each(variants)])
+
     def scores_on(self, inputs: Inputs) -> np.ndarray:
         """Compute the scores that `stacking` weighs, as (subjects, scores)."""
         return next(self.scores_on_each([inputs]))
@@ -180,10 +191,7 @@ class Ensemble(Learner):
         networks: list[Network] = []
         for inputs in variants:
             networks = networks or [network for network, _ in self.networks(inputs)]
-            everyone = np.ones(len(inputs.correlations), bool)
-            by_member = [
-                self._score(*pair, everyone) for pair in zip(networks, self.batches(inputs))
-            ]
+            by_member = [self._score(*pair) for pair in zip(networks, self.batches(inputs))]
             yield np.column_stack([*self.linear.scores(inputs), *np.mean(by_member, 0)])
 
     def networks(self, inputs: Inputs) -> list[tuple[Network, Batch]]:
@@ -230,12 +238,12 @@ class Ensemble(Learner):
             values = inputs.orders[order].values[:, part if self.method.whole else 0]
             tuples = strength = torch.empty(0)
         means = torch.from_numpy(inputs.orders[order].means)
-        return TupleBatch(torch.from_numpy(values).contiguous(), means, tuples, strength)
+        return TupleBatch(torch.from_numpy(values), means, tuples, strength)
 
     def _network(self, examples: Batch) -> Network:
         return network_class(self.method)(examples, self.settings, self.method).to(self.device)
 
-    def _score(self, network: Network, batch: Batch, chosen: np.ndarray) -> np.ndarray:
+    def _score(self, network: Network, batch: Batch) -> np.ndarray:
         size = self.settings.training.batch_size
-        rows = trainer.rows_of(chosen)
+        rows = torch.arange(len(batch))
         return trainer.score(network, batch, rows, size, self.device).double().numpy()

@@ -111,14 +111,15 @@ class TupleFeatures(Learner):
         pairs = comb(self.regions, 2) if self.order > 2 else 0
         means = np.empty((len(people), pairs), np.float32)
         per_nat = np.empty(len(people))
-        chosen = Chosen(positions, self.order, self.regions)
+        distinct, where = np.unique(positions.clip(0), return_inverse=True)
+        where = np.where(positions < 0, -1, where.reshape(positions.shape))  # an appended zero
+        chosen = Chosen(distinct, self.order, self.regions)
         for row, participant in enumerate(people):
             open_view = participant.stored_view if self.settings.reads_stored else participant.view
             view = open_view(self.order, self.settings.estimator_of(self.order))
-            values[row] = view.standardised(chosen)
+            values[row] = np.append(view.standardised(chosen), 0.0)[where]
             means[row] = view.summary.pair_means[: means.shape[1]]
             per_nat[row] = view.summary.scale
-        values[:, positions < 0] = 0.0
         return TupleInputs(values, means, per_nat)
 
 

@@ -28,12 +28,13 @@ class Scaler(Learner):
         flat = features.reshape(len(features), -1)
         covariates = nuisance.covariates
         mean = flat.mean(0, dtype=np.float64)
-        sd = flat.std(0, dtype=np.float64)
+        centred = flat - mean.astype(flat.dtype)
+        sd = np.sqrt(np.einsum("ij,ij->j", centred, centred, dtype=np.float64) / len(flat))
         scale = np.where(sd > 1e-6, 1 / sd.clip(1e-6), 0.0)
         slopes = np.zeros((0, flat.shape[1]))
         if covariates.size:
             pseudoinverse = np.linalg.pinv(np.hstack([covariates, nuisance.sites]))
-            slopes = pseudoinverse[: covariates.shape[1]] @ (flat - mean)
+            slopes = pseudoinverse[: covariates.shape[1]] @ centred
         self.mean, self.scale, self.slopes = (a.astype(np.float32) for a in (mean, scale, slopes))
         shape = (2, nuisance.sites.shape[1], flat.shape[1])
         self.shifts, self.log_spreads = np.zeros(shape, np.float32)

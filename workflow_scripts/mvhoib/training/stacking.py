@@ -17,6 +17,11 @@ _LEAST_FALLBACK_WEIGHT = 0.05
 LARGE_COHORT = 600  # training subjects, from which no score is doubted
 
 
+def _strictness(subjects: int) -> float:
+    """Return the penalty that a doubted score must survive, in standard errors."""
+    return min(max(LARGE_COHORT / subjects, 1) ** 0.5, 2.5)
+
+
 def _nonnegative_elastic_net(
     scores: np.ndarray, labels: np.ndarray, weights: np.ndarray, penalties: np.ndarray, loss: Loss
 ) -> np.ndarray:
@@ -93,7 +98,7 @@ class Stacking(Learner):
         sd = scores.std(0).clip(1e-9)
         centre = np.average(scores, 0, weights)
         standardised = (scores - centre) / sd
-        origin, unit = (0, 1) if self.loss == "logistic" else (labels.mean(), 2 * labels.std() or 1)
+        origin, unit = self._origin_and_unit(labels)
         targets = (labels - origin) / unit
         doubted = np.ones(scores.shape[1], bool)
         doubted[: len(log_bayes_factors)] = np.less(log_bayes_factors, 0)
@@ -101,7 +106,7 @@ class Stacking(Learner):
         doubted[fallback] = False
         penalties = np.ones(len(doubted))
         penalties[fallback] = 0.0
-        if (strictness := min((LARGE_COHORT / len(labels)) ** 0.5, 2.5)) > 1:
+        if (strictness := _strictness(len(labels))) > 1:
             strict_penalties = np.where(doubted, strictness, penalties)
             strict_slopes = _nonnegative_elastic_net(
                 standardised, targets, weights, strict_penalties, self.loss
@@ -120,6 +125,13 @@ class Stacking(Learner):
         linear = scores @ self.slopes + self.offset
         return expit(linear) if self.loss == "logistic" else linear
 
+    def residuals(self, scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Compute the weighted errors that these scores leave for a further score to explain."""
+        return weights * (labels - self.predict(scores)) / self._origin_and_unit(labels)[1]
+
+    def _origin_and_unit(self, labels: np.ndarray) -> tuple[float, float]:
+        return (0, 1) if self.loss == "logistic" else (labels.mean(), 2 * labels.std() or 1)
+
     def _validate(
         self, predicted: np.ndarray, labels: np.ndarray, weights: np.ndarray
     ) -> Validation:
@@ -132,3 +144,23 @@ class Stacking(Learner):
             float(np.average(likelihoods > 0.5, weights=weights)),
             float(np.average(-np.log(likelihoods), weights=weights)),
         )
+
+
+def has_room(residuals: np.ndarray, weights: np.ndarray) -> bool:
+    """Say whether any further score could gain weight, beside those that leave these residuals.
+
+    Its gradient would have to exceed its penalty. By the inequality of Cauchy and Schwarz, that
+    gradient is largest for a score that is proportional to the residuals.
+    """
+    largest = len(residuals) * residuals.std()
+    return bool(largest > _strictness(len(weights)) * np.linalg.norm(weights) / 2)
+
+
+def gains(scores: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Estimate by how much each of the scores (..., subjects) would lower the mean loss.
+
+    It is the gain of one Newton step from a slope of zero. The scores' scale does not enter it.
+    """
+    centred = scores - scores.mean(-1, keepdims=True)
+    covariances = centred @ residuals / len(residuals) / centred.std(-1).clip(1e-9)
+    return 2 * covariances.clip(0) ** 2

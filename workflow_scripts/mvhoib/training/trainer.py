@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,12 @@ from mvhoib.models.network import Criterion, Network
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.sections import Training
 from mvhoib.training.adam import Adam
+from mvhoib.training.stacking import gains
 
 log = logging.getLogger(__name__)
 
 _LEAST_PATIENCE_STEPS = 30  # an epoch of a small cohort is only a step or two
+_STEPS_A_PATIENCE = 10  # for which a network may add nothing to the ridges
 _LEAST_GAIN = 0.005  # of the validation loss, for which training goes on
 _SECONDS_BETWEEN_SAVES = 5.0
 State = dict[str, np.ndarray]  # a network's weights, under torch's names
@@ -83,6 +86,16 @@ def score(network: Network, inputs: Batch, rows: Tensor, size: int, device: str)
     return torch.cat(parts, 1).cpu()
 
 
+def _epochs_without_gain(losses: Iterable[float | np.ndarray]) -> int:
+    """Count the last epochs in which a loss, or each of several, failed to fall clearly."""
+    waited, lowest = 0, np.array(np.inf)
+    for loss in losses:
+        fell = loss < lowest - _LEAST_GAIN
+        lowest = np.where(fell, loss, lowest)
+        waited = 0 if fell.any() else waited + 1
+    return waited
+
+
 def train(
     network: Network,
     inputs: Batch,
@@ -94,10 +107,13 @@ def train(
     device: str,
     checkpoint: Path | None = None,
     kind: Loss = "logistic",
-) -> list[Epoch]:
-    """Train on the rows not `held_out`, and return the curve.
+    residuals: np.ndarray | None = None,
+) -> tuple[list[Epoch], np.ndarray]:
+    """Train on the rows not `held_out`. Return the curve, and the logits of those held out.
 
-    The epoch kept is the best on those held out, or the last if there are none.
+    The epoch kept is the best on those held out, or the last if there are none. `residuals` are
+    what the model's ridges leave of each row's outcome. Training also ends once none of the
+    network's scores gets better at explaining them, as it could then gain no more weight.
     """
     training_rows, validation_rows = rows_of(~held_out), rows_of(held_out)
     inputs = inputs.kept_on(device)
@@ -105,31 +121,29 @@ def train(
     device_weights = weights.to(device)
     optimiser = Adam(network.parameters(), options.weight_decay)
     curve: list[Epoch] = []
-    best = state_of(network.state_dict())
+    best: State = {}
+    logits = np.empty((0, len(network.score_names), len(validation_rows)), np.float32)  # by epoch
     if checkpoint and checkpoint.exists() and (saved := _load_checkpoint(checkpoint)):
         arrays, details = saved
         curve = typed(list[Epoch], details["curve"])
-        best = _resume(network, optimiser, arrays)
+        best, logits = _resume(network, optimiser, arrays), arrays["logits"]
         log.info("Resuming from %s after epoch %d.", checkpoint, len(curve))
 
     def validations() -> list[float]:
         return [point.validation for point in curve if point.validation is not None]
 
-    def epochs_without_gain() -> int:
-        waited = 0
-        lowest = np.inf
-        for value in validations():
-            if value < lowest - _LEAST_GAIN:
-                waited = 0
-                lowest = value
-            else:
-                waited += 1
-        return waited
+    def has_stalled() -> bool:
+        patience = max(options.patience, _LEAST_PATIENCE_STEPS // steps)
+        if _epochs_without_gain(validations()) >= patience:
+            return True
+        if residuals is None:
+            return False
+        waited = _epochs_without_gain(-gains(logits, residuals[held_out]))
+        return waited >= max(1, _STEPS_A_PATIENCE * options.patience // steps)
 
     saved_at = time.monotonic()
     steps = -(-len(training_rows) // options.batch_size)
-    patience = max(options.patience, _LEAST_PATIENCE_STEPS // steps)
-    while len(curve) < options.epochs and epochs_without_gain() < patience:
+    while len(curve) < options.epochs and not has_stalled():
         epoch = len(curve)
         losses = []
         seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
@@ -144,10 +158,11 @@ def train(
         training_loss = sum(value / steps for value in torch.stack(losses).cpu().tolist())
         validation = None
         if len(validation_rows):
-            logits = score(network, inputs, validation_rows, options.batch_size, device)
+            scores = score(network, inputs, validation_rows, options.batch_size, device)
+            logits = np.concatenate([logits, scores.numpy()[None]])
             # Views overfit at their own pace, so an epoch is judged by the network's best score.
             validation = (
-                _criterion(labels[validation_rows], weights[validation_rows], kind)(logits)
+                _criterion(labels[validation_rows], weights[validation_rows], kind)(scores)
                 .min()
                 .item()
             )
@@ -158,10 +173,10 @@ def train(
         curve.append(Epoch(training_loss, validation))
         if checkpoint and time.monotonic() - saved_at >= _SECONDS_BETWEEN_SAVES:
             saved_at = time.monotonic()
-            arrays = _snapshot(network, optimiser, best)
+            arrays = _snapshot(network, optimiser, best) | {"logits": logits}
             store.save(checkpoint, "checkpoint", arrays, {"curve": plain(curve)})
     restore(network, best)
-    return curve
+    return curve, logits[np.argmin(validations())] if len(logits) else np.empty((0, 0))
 
 
 def _snapshot(network: Network, optimiser: Adam, best: store.Arrays) -> store.Arrays:
