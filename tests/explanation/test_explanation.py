@@ -11,9 +11,14 @@ from mvhoib.design.outcome import Classes, Number
 from mvhoib.design.participant import Participant
 from mvhoib.explanation.faithfulness import DRAWS, faithfulness
 from mvhoib.explanation.gradcam import explain
-from mvhoib.explanation.neutralising import holders
+from mvhoib.explanation.neutralising import holders, without
+from mvhoib.explanation.removals import removals
 from mvhoib.information import packing
+from mvhoib.prediction.explained import faithfulness_of
+from mvhoib.prediction.families import family_of
+from mvhoib.prediction.fitting import fit_split
 from mvhoib.report import prediction_text
+from mvhoib.settings.sections import Listing
 from mvhoib.workflow.plan import Plan
 from studies import QUICK, Study, page_of, slow, write_cohort, write_design
 
@@ -115,6 +120,27 @@ def test_a_removal_reaches_every_tuple_that_holds_it(order):
     removal = {len(members): packing.rank(np.array([members])) for members in removed}
     held = [any(set(r) <= set(t) for r in removed) for t in packing.all_tuples(7, order)]
     assert holders(removal, order, 7).tolist() == np.flatnonzero(held).tolist()
+
+
+def test_a_fold_neutralises_the_holders_and_records_what_its_saved_model_predicts(tmp_path):
+    study = Study(write_cohort(tmp_path, 40, 12, planted=()) | QUICK)
+    recipe, family = study.recipe("mvhoib", study.folds), family_of("mvhoib")
+    folders, records = {key: tmp_path / str(key) for key in study.folds}, []
+    for key, folder in folders.items():
+        fitted = fit_split(recipe, key)
+        records.append(family.record(fitted) | family.save(fitted, folder, True))
+    by_fold = family.explanations(recipe, folders, 10)
+    for options in (Listing(rank_by="gradient"), Listing()):
+        anew = faithfulness_of(recipe, folders, by_fold, [], options)
+        paths = dict.fromkeys(folders) if options == Listing() else folders  # none is then read
+        assert anew.equals(faithfulness_of(recipe, paths, by_fold, records, options))
+
+    removal, features = removals(by_fold[-1], Listing(), 12, key)[-1 - DRAWS], fitted.model.features
+    (neutralised,) = without(fitted.test, features, [removal])
+    for order, tuples in fitted.test.orders.items():
+        held = np.isin(features.orders[order].positions(), holders(removal, order, 12))
+        assert (held.any(), held.all()) == (order > 1, False)
+        assert np.array_equal(neutralised.orders[order].values, tuples.values * ~held)
 
 
 def test_faithfulness_has_the_textbook_scores_and_keeps_its_level(rng):

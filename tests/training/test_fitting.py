@@ -72,7 +72,8 @@ def test_the_seed_fixes_everything_and_a_saved_model_is_the_same(study, tmp_path
 
 
 @pytest.mark.parametrize("model", ["mvhoib", "sib"])
-def test_training_resumes_from_its_last_epoch(study, tmp_path, monkeypatch, caplog, model):
+def test_training_resumes_from_its_last_epoch(tmp_path, monkeypatch, caplog, model):
+    study = Study(write_cohort(tmp_path, 40, planted=()) | QUICK)  # the ridges leave work to do
     split, save, saves = study.split(), store.save, []
     undisturbed = study.fit(model, split)
 

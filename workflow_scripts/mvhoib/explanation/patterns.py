@@ -20,7 +20,11 @@ def centred_score(model: Ensemble, inputs: Inputs) -> np.ndarray:
 def pattern_of(values: np.ndarray, score: np.ndarray) -> np.ndarray:
     """Compute the absolute covariance of a centred score with values (subjects, ...), per SD."""
     covariance = np.tensordot(score.astype(values.dtype), values, 1) / len(score)
-    return np.abs(covariance) / values.std(0).clip(1e-6)
+    means = values.mean(0, dtype=np.float64)  # `std` would copy the values
+    variances = (
+        np.einsum("i...,i...->...", values, values, dtype=np.float64) / len(values) - means**2
+    )
+    return np.abs(covariance) / np.sqrt(variances.clip(1e-12))
 
 
 def activation_patterns(

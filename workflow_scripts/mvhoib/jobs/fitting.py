@@ -15,6 +15,7 @@ from mvhoib.models.registry import WITHOUT_HIGHER_ORDERS, variant_of
 from mvhoib.prediction.families import MODEL, Recipe, Record, family_of
 from mvhoib.prediction.fitting import fit_split, prepare
 from mvhoib.prediction.passes import shortlists_of
+from mvhoib.prediction.remembering import remembering
 from mvhoib.series.typicality import UsualScan
 from mvhoib.settings.sections import Listing
 from mvhoib.settings.stages import Fit, ModelSettings, Permuted, Preparation, Task, Trial
@@ -26,7 +27,7 @@ _POOLED = ("model", "estimator", "split", "subjects", "probability")
 
 
 def _recipe(job: Job, model: str, settings: ModelSettings, device: str) -> Recipe:
-    cohort = Cohort.read(job.input("cohort"))
+    cohort = remembering(Cohort.read(job.input("cohort")))
     shares = read_shares(job.inputs.get("shares", ()))
     return prepare(
         model, cohort, [], settings, device, shares, read_grams(job.inputs.get("grams", ()))

@@ -52,7 +52,8 @@ class SparseBrainCNN(nn.Module):
         channels = shape.channels
         members = functional.one_hot(tuples, regions).sum(1).T.float()
         self.register_buffer("members", members, persistent=False)
-        self.higher = tuples.shape[1] > 2
+        self.order = tuples.shape[1]
+        self.higher = self.order > 2
         spread = (values[:, 0] @ strength).square().mean().sqrt()  # on the training subjects
         self.register_buffer("strength", strength / spread.clamp_min(1.0))
         self.edges = SparseEdgeToEdge(
@@ -79,14 +80,15 @@ class SparseBrainCNN(nn.Module):
 
     def embed(self, maps: Tensor, means: Tensor) -> Tensor:
         """Pool the maps and the pairs' means (batch, pairs) into (batch, embedding)."""
-        weighted = maps * (self.weight * self.strength)
-        nodes = functional.linear(weighted, self.members).mT.contiguous()
+        sums = functional.linear(maps * (self.weight * self.strength), self.members)
+        nodes = sums.mT.contiguous()
         if self.higher:
             regions = len(self.members)
             rows = functional.pad(means, (1, 0)).index_select(1, self.pair_of)
-            pairs = rows.view(-1, regions, regions).transpose(0, 1).bmm(self.pair_weight.mT)
-            nodes = nodes.add(pairs.transpose(0, 1), alpha=regions**-0.5)
-        return self.readout([functional.leaky_relu(nodes, SLOPE)]) + self.total(weighted.sum(-1))
+            pairs = self.pair_weight.bmm(rows.view(-1, regions, regions).permute(1, 2, 0))
+            nodes = nodes.add(pairs.permute(2, 0, 1).contiguous(), alpha=regions**-0.5)
+        total = self.total(sums.sum(-1) / self.order)  # each tuple is in that many regions' sums
+        return self.readout([functional.leaky_relu(nodes, SLOPE)]) + total
 
     def per_tuple(self, products: Tensor) -> Tensor:
         """Sum something shaped like the maps over channels."""

@@ -193,7 +193,7 @@ class Features:
             order: tuples.fit_transform(training, nuisance) for order, tuples in self.orders.items()
         }
         orders |= {tuples.order: tuples.transform(training) for tuples in self.published}
-        return Inputs(nuisance, pairs[:, 0], self._pairs(training, tangent), orders)
+        return Inputs(nuisance, pairs[:, 0].copy(), self._pairs(training, tangent), orders)
 
     def transform(self, people: Sequence[Participant]) -> Inputs:
         """Build the inputs of any subjects, each independently of the others."""

@@ -13,6 +13,7 @@ from mvhoib.design.participant import Participant, correlations_of
 from mvhoib.design.splits import Split
 from mvhoib.information import connectivity
 from mvhoib.settings.sections import Adjustment
+from mvhoib.training import logarithm
 from mvhoib.training.ridge import Ridge
 from mvhoib.training.scaling import Scaler
 from mvhoib.training.stacking import Stacking
@@ -34,12 +35,12 @@ class TangentSpace(Learner):
 
     def fit_transform(self, pairs: np.ndarray, nuisance: Nuisance) -> np.ndarray:
         self.whitening = connectivity.whitener(pairs, SHRINKAGE).astype(np.float32)
-        embedded = connectivity.tangent(pairs, SHRINKAGE, self.whitening)
+        embedded = logarithm.tangent(pairs, SHRINKAGE, self.whitening)
         self.scaler = Scaler().fit(embedded, nuisance)
         return self.scaler.transform(embedded, nuisance)
 
     def transform(self, pairs: np.ndarray, nuisance: Nuisance) -> np.ndarray:
-        embedded = connectivity.tangent(pairs, SHRINKAGE, self.whitening)
+        embedded = logarithm.tangent(pairs, SHRINKAGE, self.whitening)
         return self.scaler.transform(embedded, nuisance)
 
 
