@@ -86,25 +86,20 @@ def over_members(
 
     Each array is (subjects, members, ...).
     """
-    by_member = []
+    attributions: dict[int, Attribution] = {}
+    shape = len(inputs.correlations), len(model.members)
     for part, (network, batch) in enumerate(model.networks(inputs)):
         if randomised:
             _randomise(network, part)
         slopes = model.stacking.slopes[-len(network.score_names) :] / len(model.members)
         weights = torch.tensor(slopes, dtype=torch.float32, device=model.device)
-        groups = torch.arange(len(batch)).split(model.settings.training.batch_size)
-        by_member.append(
-            [attribute(network, batch.take(rows, model.device), weights) for rows in groups]
-        )
-
-    def joined(order: int, field: int) -> np.ndarray:
-        return np.stack(
-            [np.concatenate([batch[order][field] for batch in member]) for member in by_member], 1
-        )
-
-    attributions = {
-        order: Attribution(*(joined(order, n) for n in range(3))) for order in by_member[0][0]
-    }
+        for rows in torch.arange(len(batch)).split(model.settings.training.batch_size):
+            for order, found in attribute(network, batch.take(rows, model.device), weights).items():
+                if order not in attributions:
+                    empty = (np.empty((*shape, *array.shape[1:]), array.dtype) for array in found)
+                    attributions[order] = Attribution(*empty)
+                for joined, array in zip(attributions[order], found):
+                    joined[rows.numpy(), part] = array
     for name, ridge in model.linear.screened.items():
         slope = model.stacking.slopes[model.score_names.index(name)]
         for order in set(ridge.orders) & set(attributions):
@@ -132,17 +127,11 @@ def _sum_by_position(values: np.ndarray, positions: np.ndarray, among: np.ndarra
     return np.array([np.bincount(where, row[positions >= 0], len(among)) for row in values])
 
 
-def _tuple_relevance(
-    model: Ensemble,
-    inputs: Inputs,
-    order: int,
-    attributions: tuple[Attribution, Attribution],
-    positions: np.ndarray,
-    pattern: np.ndarray,
-) -> Relevance:
-    """Gather a higher order's attributions, real and with shuffled weights, at `positions`."""
+def _tuple_gradient(
+    model: Ensemble, inputs: Inputs, order: int, real: Attribution, positions: np.ndarray
+) -> np.ndarray:
+    """Compute the mean absolute gradient per nat, at a higher order's `positions`."""
     regions = len(model.regions)
-    real = attributions[0]
     features = model.features.orders[order]
     read = features.positions()
     slope = features.value_scaler.derivative(inputs.nuisance).reshape(-1, *read.shape)
@@ -153,20 +142,7 @@ def _tuple_relevance(
     for pair in packing.all_tuples(order, 2):
         gradient += by_pair[:, packing.rank(tuples[:, pair])]
     gradient *= inputs.orders[order].per_nat[:, None]
-    gradcam, randomised = (
-        np.abs(_sum_by_position(attribution.cam, _centres(features), positions)).mean(0)
-        for attribution in attributions
-    )
-    return Relevance(
-        positions=positions,
-        gradcam=gradcam,
-        randomised=randomised,
-        gradient=np.abs(gradient).mean(0),
-        weighted=_carries_weight(model, order),
-        pattern=pattern,
-        by_region=by_region(gradcam, positions, order, regions),
-        total=gradcam.sum(),
-    )
+    return np.abs(gradient, out=gradient).mean(0)
 
 
 def _edge_gradcam(
@@ -187,6 +163,21 @@ def _edge_gradcam(
     return np.abs(cam).mean(0)
 
 
+def _gradcams(
+    model: Ensemble,
+    inputs: Inputs,
+    attributions: dict[int, Attribution],
+    positions: dict[int, np.ndarray],
+) -> dict[int, np.ndarray]:
+    """Compute the mean absolute Grad-CAM of the edges, and of each higher order's `positions`."""
+    gradcams = {2: _edge_gradcam(model, inputs, attributions)} if _GRAPH in attributions else {}
+    for order in model.method.higher_orders:
+        centres = _centres(model.features.orders[order])
+        sums = _sum_by_position(attributions[order].cam, centres, positions[order])
+        gradcams[order] = np.abs(sums, out=sums).mean(0)
+    return gradcams
+
+
 def explain(model: Ensemble, inputs: Inputs, training: Inputs | None = None) -> Explanation:
     """Compute the relevance of edges and of each higher order, over the subjects of `inputs`.
 
@@ -199,23 +190,25 @@ def explain(model: Ensemble, inputs: Inputs, training: Inputs | None = None) -> 
         read = features.positions()
         positions[order] = np.union1d(read[read >= 0], _centres(features))
     patterns = activation_patterns(model, training or inputs, positions)
-    real, shuffled = (over_members(model, inputs, randomised) for randomised in (False, True))
+    shuffled = _gradcams(model, inputs, over_members(model, inputs, randomised=True), positions)
+    real = over_members(model, inputs)
     explanation = {}
-    if _GRAPH in real:
-        gradcam = _edge_gradcam(model, inputs, real)
-        explanation[2] = Relevance(
-            positions=positions[2],
+    for order, gradcam in _gradcams(model, inputs, real, positions).items():
+        if order == 2:
+            gradient, weighted = np.full(len(gradcam), np.nan), np.array(True)
+            regional = patterns[1] ** 2 + by_region(patterns[2] ** 2, positions[2], 2, regions)
+        else:
+            gradient = _tuple_gradient(model, inputs, order, real[order], positions[order])
+            weighted = _carries_weight(model, order)
+            regional = by_region(gradcam, positions[order], order, regions)
+        explanation[order] = Relevance(
+            positions=positions[order],
             gradcam=gradcam,
-            randomised=_edge_gradcam(model, inputs, shuffled),
-            gradient=np.full(len(gradcam), np.nan),
-            weighted=np.array(True),
-            pattern=patterns[2],
-            by_region=patterns[1] ** 2 + by_region(patterns[2] ** 2, positions[2], 2, regions),
+            randomised=shuffled[order],
+            gradient=gradient,
+            weighted=weighted,
+            pattern=patterns[order],
+            by_region=regional,
             total=gradcam.sum(),
-        )
-    for order in model.method.higher_orders:
-        attributions = real[order], shuffled[order]
-        explanation[order] = _tuple_relevance(
-            model, inputs, order, attributions, positions[order], patterns[order]
         )
     return explanation
