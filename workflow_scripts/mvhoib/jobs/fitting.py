@@ -7,7 +7,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from mvhoib.base.devices import start_torch
 from mvhoib.base.files import read_json, write_json
 from mvhoib.design.cohort import Cohort
 from mvhoib.jobs.passes import read_grams, read_shares
@@ -16,6 +15,7 @@ from mvhoib.models.registry import WITHOUT_HIGHER_ORDERS, variant_of
 from mvhoib.prediction.families import MODEL, Recipe, Record, family_of
 from mvhoib.prediction.fitting import fit_split, prepare
 from mvhoib.prediction.passes import shortlists_of
+from mvhoib.prediction.remembering import remembering
 from mvhoib.series.typicality import UsualScan
 from mvhoib.settings.sections import Listing
 from mvhoib.settings.stages import Fit, ModelSettings, Permuted, Preparation, Task, Trial
@@ -27,7 +27,7 @@ _POOLED = ("model", "estimator", "split", "subjects", "probability")
 
 
 def _recipe(job: Job, model: str, settings: ModelSettings, device: str) -> Recipe:
-    cohort = Cohort.read(job.input("cohort"))
+    cohort = remembering(Cohort.read(job.input("cohort")))
     shares = read_shares(job.inputs.get("shares", ()))
     return prepare(
         model, cohort, [], settings, device, shares, read_grams(job.inputs.get("grams", ()))
@@ -109,7 +109,7 @@ def explain_model(
     from mvhoib.effects.discoveries import Inference
     from mvhoib.prediction.explained import explanation_tables
 
-    recipe = _recipe(job, model, settings, start_torch("cpu"))
+    recipe = _recipe(job, model, settings, "cpu")
     folders = {fit.split: job.path(fit.file).parent for fit in fits}
     inference = Inference.load(job.input("inference"), recipe.cohort)
     tables, values = explanation_tables(recipe, folders, job.records("fits"), inference, options)
