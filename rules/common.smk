@@ -9,9 +9,9 @@ ENVIRONMENT = "../envs/jobs.yaml"
 MAIN, ESTIMATOR = plan.analysis.main, settings.estimator
 
 
-def series_of_batch(rule):
+def series_of(batch, **view):
     """The input of a batch of views: the receipts of the same subjects' series."""
-    return files(lambda **job: plan.batches.sources(Stage.of_job(rule, job), job["batch"]))
+    return plan.batches.covering(SERIES, batch)
 
 
 def outputs_of_experiment(name):
@@ -25,7 +25,7 @@ def tables_of_the_tests():
 
 
 wildcard_constraints:
-    batch=r"batch\d+|only-[0-9a-f]+",
+    batch=r"batch[\d-]+|only-[0-9a-f]+",
     estimator="|".join([*OPTIONS, "pairwise"]),
     group=r"folds|loso|repeated|final",
     model=r"(?!tangent/|screened/)\w+",

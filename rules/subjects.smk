@@ -22,7 +22,7 @@ rule graph:
     """Pairwise mutual information for a batch."""
     input:
         atlas=ATLAS,
-        series=series_of_batch("graph"),
+        series=files(series_of),
     output:
         receipt=out("work/batches/graph/{batch}.json"),
     log:
@@ -41,7 +41,7 @@ rule summaries:
     """What a batch's Gaussian tuples are computed from, with their mean, SD and pair means."""
     input:
         atlas=ATLAS,
-        series=series_of_batch("summaries"),
+        series=files(series_of),
     output:
         receipt=out("work/batches/{estimator}/summary{order}/{batch}.json"),
     log:
@@ -57,10 +57,11 @@ rule summaries:
 
 
 rule tensors:
-    """O-information of every triplet, or every quadruplet, for a batch."""
+    """O-information of every triplet, or every quadruplet. `summaries` leaves Gaussian ones."""
     input:
         atlas=ATLAS,
-        series=series_of_batch("tensors"),
+        series=files(series_of),
+        summaries=files(plan.batches.summaries),
     output:
         receipt=out("work/batches/{estimator}/order{order}/{batch}.json"),
     log:

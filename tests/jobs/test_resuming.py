@@ -11,7 +11,8 @@ from mvhoib.settings.plain import plain
 from mvhoib.settings.reading import merged
 from mvhoib.settings.split_key import SplitKey
 from mvhoib.training import trainer
-from mvhoib.workflow import fits
+from mvhoib.workflow.fits import Fits
+from mvhoib.workflow.sizing import numbered
 from studies import FIRST_FOLD, QUICK, Study, write_cohort
 
 PROTOCOL = {"permutations": 2, "betas": [0, 10], "sigmas": [1, "median"]}
@@ -30,9 +31,11 @@ def records_of(jobs, step):
 @pytest.fixture
 def cut_into(monkeypatch):
     """Sets the most jobs that any fits are cut into, as another cluster would."""
-    return lambda jobs: monkeypatch.setattr(
-        fits, "count_jobs", lambda _, tasks, *__: min(jobs, tasks)
-    )
+
+    def cut(jobs, fits, name, each, tasks):
+        return numbered(fits.study.path(f"work/fits/{name}"), ".json", min(jobs, tasks))
+
+    return lambda jobs: monkeypatch.setattr(Fits, "cut", lambda *given: cut(jobs, *given))
 
 
 @pytest.fixture

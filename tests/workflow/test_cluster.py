@@ -174,7 +174,7 @@ def test_a_cpu_build_of_torch_queues_for_no_gpu(on_slurm, tmp_path, caplog):
 @pytest.mark.parametrize("has_triton", [True, False])
 def test_gaussian_views_queue_for_a_gpu_only_if_fused(on_slurm, has_triton):
     plan = on_slurm(SITE, site=Site(has_triton=has_triton))
-    job = {"estimator": "gaussian", "order": "4", "batch": "batch0001"}
+    job = {"estimator": "gaussian", "order": "4", "batch": "batch1-10"}
     for rule in ("tensors", "summaries"):
         assert requests(plan, rule, job, 1)["gpu"] == int(has_triton)
     assert "gpu" in placed(plan, "tensors", job | {"estimator": "renyi"})

@@ -45,6 +45,17 @@ def test_stored_and_computed_values_are_the_librarys(tmp_path, monkeypatch, devi
     np.testing.assert_allclose(view.standardised(every), stats.zscore(expected), atol=1e-4)
 
 
+def test_gigabytes_of_tensors_name_their_setting():
+    def cost(regions, **more):
+        simulation = {"subjects": 100, "regions": regions, "images": False}
+        return describe_cost(Plan({"estimator": "gaussian", "simulation": simulation} | more))
+
+    assert "take 1.5 GB of that" in cost(116, store_tensors=True)
+    assert "`store_tensors: false`" in cost(116, store_tensors=True)
+    for other in (cost(30), cost(116, store_tensors=False), cost(116, estimator="renyi")):
+        assert "store_tensors" not in other
+
+
 def test_auto_stores_only_what_fits(tmp_path, monkeypatch):
     config = write_cohort(tmp_path)
     assert "not stored" not in describe_cost(Plan(config))
@@ -52,7 +63,7 @@ def test_auto_stores_only_what_fits(tmp_path, monkeypatch):
     assert "not stored" in describe_cost(Plan(few))
     with pytest.raises(mvhoib.InputError, match=r"Up to 7 regions.*store_tensors: false"):
         describe_cost(Plan(few | {"store_tensors": "yes"}))
-    monkeypatch.setattr("mvhoib.workflow.plan.free_bytes", lambda folder: 1000)
+    monkeypatch.setattr("mvhoib.workflow.views.free_bytes", lambda folder: 1000)
     assert "not stored" in describe_cost(Plan(config))
 
 
@@ -67,9 +78,10 @@ def test_a_thousand_regions_are_refused_with_an_offer_that_works(capsys, tmp_pat
 
 def test_a_pass_is_cut_by_its_cost_and_screens_all_experiments():
     def plan(regions, **more):
-        return Plan(
-            {"estimator": "gaussian", "simulation": {"regions": regions, "images": False}} | more
-        )
+        simulation = {"regions": regions, "images": False}
+        own = Plan({"estimator": "gaussian", "simulation": simulation} | more)
+        own.sizing.provide(cores=None, jobs=100)  # a cluster
+        return own
 
     small, large = (
         len(plan(regions).passes.shares("folds", "gaussian", [4])) for regions in (30, 400)

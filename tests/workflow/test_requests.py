@@ -102,7 +102,8 @@ def test_any_work_that_can_be_cut_fits_with_its_retries(rng):
     for _ in range(300):
         each = Needs(0, *10 ** rng.uniform(-3, 3, 3))
         units, limit = int(10 ** rng.uniform(0, 4)), int(10 ** rng.uniform(0.7, 3.5))
-        count = cutting.count_jobs(each, units, limit, 20)
+        workers = cutting.Workers(int(rng.integers(1, 200)), 10 ** rng.uniform(1, 4))
+        count = cutting.count_jobs(each, units, limit, 20, workers)
         shares = [cutting.share_of(range(units), n + 1, count) for n in range(count)]
         assert list(chain(*shares)) == list(range(units))
         assert min(map(len, shares)) > 0
@@ -156,7 +157,7 @@ def test_every_task_and_subject_is_in_one_job():
         zip(plan.batches.receipts([SERIES]), map(plan.batches.members, plan.batches.names()))
     )
     for stage in plan.stages[1:]:
-        built = {batch: plan.batches.members(batch, stage) for batch in plan.batches.names(stage)}
+        built = {batch: plan.batches.members(batch) for batch in plan.batches.names(stage)}
         assert list(chain(*built.values())) == plan.study.used
         for batch, members in built.items():
             covered = {
@@ -190,7 +191,7 @@ def test_a_job_is_sized_by_its_subjects_frames_once_the_run_has_started(tmp_path
     np.save(tmp_path / "001.npy", np.tile(np.load(tmp_path / "001.npy"), (50, 1)))
     plan = Plan(config)
     run_here(config, *plan.batches.receipts([SERIES]))
-    job = "tensors", {"estimator": "renyi", "order": "3", "batch": "batch0001"}
+    job = "tensors", {"estimator": "renyi", "order": "3", "batch": "batch1-26"}
     before = sent(plan, *job)["mem_mb"]
     plan.sizing.has_started = True
     assert (plan.regions, sent(plan, *job)["mem_mb"] > before + 400) == (8, True)
@@ -228,14 +229,14 @@ def test_a_cluster_job_reads_neither_the_sheet_nor_the_folders(tmp_path):
     config = fmriprep(tmp_path, 3) | {"experiments": ["loso", "sweep"]}
     (tmp_path / "sheet.tsv").unlink()
     remote = ["-n", "--mode", "remote", "--allowed-rules", "series"]
-    own = command(tmp_path, config, *remote, "--target-jobs", "series:batch=batch0002")
-    assert "series/batch0002.json" in execute(own, tmp_path)
+    own = command(tmp_path, config, *remote, "--target-jobs", "series:batch=batch2-3")
+    assert "series/batch2-3.json" in execute(own, tmp_path)
 
 
 def test_a_large_cohorts_files_are_watched_by_their_fingerprints(tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "_MOST_DECLARED", 10)
     plan = Study(write_cohort(tmp_path) | {"models": []}).plan
     (receipt,) = plan.batches.receipts([SERIES])
-    assert (plan.batches.declared_files("batch0001"), run_here(plan.config, receipt)) == ([], [])
+    assert (plan.batches.declared_files("batch1-24"), run_here(plan.config, receipt)) == ([], [])
     np.save(tmp_path / "023.npy", np.load(tmp_path / "023.npy")[::-1])
     assert [job.step for job in run_here(plan.config, receipt)] == ["series"]

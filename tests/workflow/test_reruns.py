@@ -182,7 +182,7 @@ def test_swapped_series_rebuild_those_two_subjects_alone(study, monkeypatch):
     before, first = stamps("results/subjects"), checksum("results/subjects/s20/series.tsv")
     for old, new in (("s20.npy", "x"), ("s21.npy", "s20.npy"), ("x", "s21.npy")):
         os.rename(old, new)
-    run_here(CONFIG, "results/work/batches/gaussian/order4/batch0003.json")
+    run_here(CONFIG, "results/work/batches/gaussian/order4/batch21-24.json")
     assert checksum("results/subjects/s21/series.tsv") == first
     now = stamps("results/subjects")
     assert {path.parts[2] for path in before if now.get(path) != before[path]} == {"s20", "s21"}

@@ -36,7 +36,9 @@ def test_profiles_ship_no_resources_and_no_placeholder():
 
 
 def test_subjects_are_batched_and_only_local_rules_download(tmp_path):
-    assert len(Plan(write_cohort(tmp_path, 1000, 5, 5)).batches.names()) == 10
+    plan = Plan(write_cohort(tmp_path, 1000, 5, 5))
+    plan.sizing.provide(cores=1, jobs=100)  # as in a dry run with the profile
+    assert plan.batches.names() == ["batch1-500", "batch501-1000"]
     rules = "".join(path.read_text() for path in ROOT.glob("rules/*.smk"))
     assert not re.search(r"checkpoint |wrapper:|https?://", rules)
     for name in ("download", "atlas"):
@@ -239,7 +241,7 @@ def test_a_rerun_submits_nothing_and_one_changed_subject_rebuilds_no_other(tmp_p
     small_study(tmp_path)
     config = yaml.safe_load((tmp_path / "config.yaml").read_text()) | {"batch_size": 8}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
-    program = ("snakemake", f"{config['results']}/work/batches/renyi_excess/order3/batch0003.json")
+    program = ("snakemake", f"{config['results']}/work/batches/renyi_excess/order3/batch17-24.json")
     assert [job["rule"] for job in run_study(tmp_path, program)] == ["series", "tensors"]
     assert run_study(tmp_path, program) == []
     before, dates = stamps(tmp_path / "out/subjects"), (tmp_path / "020.npy").stat()

@@ -72,7 +72,7 @@ def rebuilt(folder, run):
 
 
 SCREENED = "out dir/work/passes/gaussian/order4/folds-1of1.safetensors"
-STORED = [f"out dir/work/batches/gaussian/order4/batch000{n}.json" for n in (1, 2, 3)]
+STORED = [f"out dir/work/batches/gaussian/order4/batch{n}.json" for n in ("1-10", "11-20", "21-26")]
 
 
 def test_outputs(finished):
@@ -171,7 +171,8 @@ def test_one_changed_added_or_deleted_subject_rebuilds_no_other(study, rng):
     (folder / "out dir/subjects/021/gaussian/quadruplets.safetensors").unlink()
     header, *rows = (folder / "cohort.tsv").read_text().splitlines()
     (folder / "cohort.tsv").write_text("\n".join([header, "new\tASD\tA\t30\tnew.npy", *rows]))
-    assert rebuilt(folder, partial(run_here, config, SCREENED, *STORED)) == {"003", "new", "021"}
+    stored = [receipt.replace("-26", "-27") for receipt in STORED]
+    assert rebuilt(folder, partial(run_here, config, SCREENED, *stored)) == {"003", "new", "021"}
 
 
 def test_requests_follow_the_new_cohort_in_a_reused_results_folder(study):
@@ -208,8 +209,7 @@ def test_only_rebuilds_the_named_subjects_and_nothing_else(study):
 
 def test_a_forced_rule_really_runs(study):
     folder, config = study
-    receipt = "out dir/work/batches/gaussian/order3/batch0001.json"
-    assert rebuilt(folder, partial(run_here, config, receipt, force=["tensors"])) == {
+    assert rebuilt(folder, partial(run_here, config, STORED[0], force=["tensors"])) == {
         f"{n:03}" for n in range(10)
     }
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import safetensors.numpy
 import xxhash
 
 from mvhoib.base.files import AnyPath, atomic
@@ -15,10 +14,10 @@ from mvhoib.errors import InputError
 
 FORMAT_VERSION = 2  # the newest. Only models have changed since 1.
 Arrays = dict[str, np.ndarray]
-_DTYPES = {
+_DTYPES = {  # in the order in which safetensors lays arrays out
+    "I64": "<i8",
     "F64": "<f8",
     "F32": "<f4",
-    "I64": "<i8",
     "I32": "<i4",
     "I16": "<i2",
     "U8": "u1",
@@ -41,17 +40,31 @@ def _digest(arrays: Mapping[str, np.ndarray], details: Any) -> str:
 
 def save(
     path: AnyPath, kind: str, arrays: Mapping[str, Any], details: dict[str, Any], version: int = 1
-) -> None:
+) -> str:
     """Write arrays and their JSON-like `details` atomically, as a file of this `kind`.
 
     The same content gives the same bytes. `version` is the oldest format that can describe it.
+    Return the file's checksum, so that nobody needs to read it back.
     """
     contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     details = json.loads(json.dumps(details))
     header = {"format": version, "kind": kind, "details": details}
     header["checksum"] = _digest(contiguous, details)
-    with atomic(path) as scratch:
-        scratch.write_bytes(safetensors.numpy.save(contiguous, {"mvhoib": json.dumps(header)}))
+    layout: dict[str, Any] = {"__metadata__": {"mvhoib": json.dumps(header)}}
+    types = {np.dtype(code): (place, name) for place, (name, code) in enumerate(_DTYPES.items())}
+    pieces, end = [], 0  # safetensors' own writer would copy each array twice
+    for name, array in sorted(contiguous.items(), key=lambda item: (types[item[1].dtype], item[0])):
+        span = [end, end := end + array.nbytes]
+        layout[name] = {"dtype": types[array.dtype][1], "shape": array.shape, "data_offsets": span}
+        pieces.append(array.reshape(-1).view(np.uint8).data)
+    text = json.dumps(layout, separators=(",", ":"), ensure_ascii=False).encode()
+    text += b" " * (-len(text) % 8)
+    whole = xxhash.xxh3_128()
+    with atomic(path) as scratch, open(scratch, "wb") as stream:
+        for piece in (len(text).to_bytes(8, "little"), text, *pieces):
+            whole.update(piece)
+            stream.write(piece)
+    return whole.hexdigest()
 
 
 def load(path: AnyPath, kind: str) -> tuple[Arrays, dict[str, Any]]:

@@ -102,7 +102,7 @@ def decode(content: bytes, path: AnyPath, encoding: str | None = None, scale: in
             log.warning("%s is not UTF-8, and was read as Windows-1252.", path)
         if max(text.count("\n"), text.count("\r") // 2) > scale * MOST_LINES:
             raise too_large(path, scale * MOST_LINES, "lines")
-        return re.sub(r"\r+\n?", "\n", text)
+        return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
     raise InputError(
         f"{path} is not text in an encoding that mvhoib knows. If it is text, save it as UTF-8. "
         "If it is in a program's own format, export it as text, such as CSV."
@@ -121,7 +121,7 @@ def number(cell: str) -> float | None:
 
 def is_text(cell: str) -> bool:
     """Tell whether a cell is neither a number nor a missing value."""
-    return number(cell) is None
+    return not _NUMBER.fullmatch(cell) and number(cell) is None
 
 
 def read_rows(path: AnyPath, encoding: str | None = None) -> list[Row]:
@@ -146,7 +146,7 @@ def iter_rows(
         rows = _text_rows(decode(content, path, encoding, scale), path, scale * MOST_VALUES)
     is_empty = True
     for line, cells in rows:
-        trimmed = [cell.strip() for cell in cells]
+        trimmed = list(map(str.strip, cells))
         if any(trimmed):
             is_empty = False
             yield line, trimmed
@@ -194,7 +194,7 @@ def delimiter_of(text: str) -> str | None:
     """Return the first of tab, semicolon, bar and comma that most lines have; None for spaces."""
     lines = [line for line in text.split("\n", 60)[:60] if line.strip()]
     lines = [line for line in lines if not line.startswith(("#", "%"))] or lines
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines]
+    lines = [re.sub(r'"[^"]*"', "0", line) if '"' in line else line for line in lines]
     least = 1 if len(lines) == 2 else len(lines) // 2 + 1
     for mark in "\t;|,":
         if sum(mark in line for line in lines) >= least:

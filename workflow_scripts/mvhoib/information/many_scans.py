@@ -1,57 +1,85 @@
-"""The Gaussian views of many scans. A GPU takes them in groups, and a CPU one by one."""
+"""The views that share their work: a scan's nodes and edges, and its Gaussian orders."""
 
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
 from math import comb
+from typing import Any
 
 import numpy as np
 
-from mvhoib.information import connectivity, cost, gaussian
-from mvhoib.information.backend import Backend
+from mvhoib.information import connectivity, gaussian, renyi
+from mvhoib.information.backend import Array, Backend
+from mvhoib.information.frame_pairs import Kernels
 from mvhoib.information.gaussian_blocks import GaussianBlocks
 from mvhoib.information.interactions import Interactions
 from mvhoib.information.views import GaussianView
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
-from mvhoib.settings.sections import WorkLimits
 
 _MOST_SUMMARISED = 128  # scans at once
 
 
-def _groups(
-    scans: Iterable[np.ndarray], most: int, estimator: Estimator, backend: Backend
-) -> Iterator[tuple[np.ndarray, list[int]]]:
-    """Yield the packed correlations and the frame counts of each group of scans."""
-    remaining = map(z_scores, scans)
-    while group := list(islice(remaining, max(most, 1) if backend.on_torch else 1)):
-        pairs = [connectivity.pack(gaussian.matrix_of(scores, estimator)) for scores in group]
-        yield np.array(pairs), list(map(len, group))
+def graph_of(
+    series: np.ndarray, names: Sequence[str], estimator: Estimator, memory_gb: float
+) -> dict[int, Interactions]:
+    """Return the orders 1 and 2 of Renyi's estimator at alpha = 2, from one set of kernels."""
+    scaled = renyi.in_kernel_widths(z_scores(series), estimator.sigma)
+    kernels = Kernels(scaled, Backend(), memory_gb * 1e9)
+    single_sums, pair_sums = np.zeros(len(names)), np.zeros((len(names), len(names)))
+    for chunk in kernels:
+        single_sums += chunk.sum(1)
+        pair_sums += chunk @ chunk.T
+    singles = kernels.entropy(single_sums)
+    shared = connectivity.pack(singles[:, None] + singles - kernels.entropy(pair_sums))
+    settings = {"measure": "tc", **estimator.settings(), "frames": len(series)}
+    return {
+        1: Interactions(singles.astype(np.float32), 1, tuple(names), estimator.settings()),
+        2: Interactions(shared.astype(np.float32), 2, tuple(names), settings),
+    }
 
 
-def summaries_of(
-    scans: Iterable[np.ndarray], order: int, estimator: Estimator, backend: Backend
-) -> Iterator[GaussianView]:
-    """Yield each scan's correlations, with the mean, SD and pair means of its tuples."""
-    for pairs, frames in _groups(scans, _MOST_SUMMARISED, estimator, backend):
-        summaries = GaussianBlocks(pairs, order, backend).summaries()
-        for correlations, length, summary in zip(pairs, frames, summaries):
-            yield GaussianView(correlations, gaussian.bias_of(estimator, order, length), summary)
+class _KeptBlocks(GaussianBlocks):
+    """Keeps the values that its summaries pass over. A fused kernel passes over none."""
+
+    kept: Array | None = None
+
+    def blocks(self, *arguments: Any, **named: Any) -> Iterator[tuple[int, Array]]:
+        self.kept = self.backend.empty((self.subjects, self.count), "float32")
+        for start, block in super().blocks(*arguments, **named):
+            self.kept[:, start : start + block.shape[1]] = block
+            yield start, block
 
 
-def tensors_of(
-    scans: Iterable[np.ndarray],
-    names: list[str],
-    order: int,
-    estimator: Estimator,
-    backend: Backend,
-    limits: WorkLimits,
-) -> Iterator[Interactions]:
-    """Yield each scan's O-information of every tuple."""
-    most = int(limits.memory_gb * 1e9 / (4 * comb(len(names), order)))
-    for pairs, frames in _groups(scans, most, estimator, backend):
-        cost.refuse_excess(estimator, len(names), max(frames), order, limits)
-        tensors = backend.get(GaussianBlocks(pairs, order, backend).tensors())
-        for values, length in zip(tensors, frames):
-            values -= gaussian.bias_of(estimator, order, length)
-            settings = {"measure": "o", **estimator.settings(), "frames": length}
+def group_size(regions: int, order: int, backend: Backend, memory_gb: float | None) -> int:
+    """Return how many scans to compute at once. Their tensors, if any, must fit `memory_gb`."""
+    fitting = int(memory_gb * 1e9 / (4 * comb(regions, order))) if memory_gb else _MOST_SUMMARISED
+    return min(max(fitting, 1), _MOST_SUMMARISED) if backend.on_torch else 1
+
+
+class GaussianScans:
+    """Scans whose correlations serve every order. A GPU takes a group, and a CPU one scan."""
+
+    def __init__(self, scans: Sequence[np.ndarray], estimator: Estimator, backend: Backend) -> None:
+        matrices = (gaussian.matrix_of(z_scores(scan), estimator) for scan in scans)
+        self._pairs = np.array(list(map(connectivity.pack, matrices)))
+        self._frames = list(map(len, scans))
+        self._estimator = estimator
+        self._backend = backend
+        self._kept: dict[int, Array | None] = {}
+
+    def summaries(self, order: int, keep: bool = False) -> list[GaussianView]:
+        """Summarise each scan's tuples. With `keep`, `tensors` needs no pass of its own."""
+        blocks = (_KeptBlocks if keep else GaussianBlocks)(self._pairs, order, self._backend)
+        summaries = blocks.summaries()
+        self._kept[order] = blocks.kept if isinstance(blocks, _KeptBlocks) else None
+        biases = (gaussian.bias_of(self._estimator, order, frames) for frames in self._frames)
+        return list(map(GaussianView, self._pairs, biases, summaries))
+
+    def tensors(self, order: int, names: Sequence[str]) -> Iterator[Interactions]:
+        """Yield each scan's O-information of every tuple."""
+        if (tensors := self._kept.pop(order, None)) is None:
+            tensors = GaussianBlocks(self._pairs, order, self._backend).tensors()
+        for values, frames in zip(self._backend.get(tensors), self._frames):
+            if bias := gaussian.bias_of(self._estimator, order, frames):
+                values -= bias
+            settings = {"measure": "o", **self._estimator.settings(), "frames": frames}
             yield Interactions(values, order, tuple(names), settings)

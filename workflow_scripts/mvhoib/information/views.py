@@ -124,21 +124,24 @@ def view_of(interactions: Interactions) -> StoredView:
     return StoredView(None, codes, centre, scale, offset, step, pair_means.astype(np.float32))
 
 
-def save_view(path: Path, interactions: Interactions, source: str) -> None:
-    """Store 16-bit codes, which `mvhoib.load` opens too. `source` identifies the series."""
+def save_view(path: Path, interactions: Interactions, source: str) -> str:
+    """Store 16-bit codes, which `mvhoib.load` opens too, and return the file's checksum.
+
+    `source` identifies the series.
+    """
     view = view_of(interactions)
     details = details_of(interactions) | {name: getattr(view, name) for name in _SCALING_FIELDS}
     arrays = {"codes": view.codes, "pair_means": view.pair_means}
-    store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})
+    return store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})
 
 
-def save_summary(path: Path, view: GaussianView, estimator: Estimator, source: str) -> None:
-    """Store a Gaussian view. `source` identifies the series."""
+def save_summary(path: Path, view: GaussianView, estimator: Estimator, source: str) -> str:
+    """Store a Gaussian view, and return the file's checksum. `source` identifies the series."""
     summary = view.summary
     details = {"mean": summary.mean, "scale": summary.scale, "bias": view.bias}
     origin = {"settings": estimator.settings(), "source": source}
     arrays = {"pairs": view.pairs, "pair_means": summary.pair_means}
-    store.save(path, _SUMMARY, arrays, {**details, **origin, "version": VERSIONS.views})
+    return store.save(path, _SUMMARY, arrays, {**details, **origin, "version": VERSIONS.views})
 
 
 def open_view(path: Path, estimator: Estimator, source: str) -> StoredView:

@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from math import comb
 from pathlib import Path
 
-import numpy as np
-
 from mvhoib.base import store
+from mvhoib.base.checksums import stamp_of
 from mvhoib.base.devices import choose_device
-from mvhoib.base.files import read_json
+from mvhoib.base.files import read_json, write_json
 from mvhoib.errors import InputError
 from mvhoib.information import cost, many_scans, measures, views
 from mvhoib.information.backend import Backend
@@ -20,6 +21,9 @@ from mvhoib.workflow.job import Job, subject_records
 from mvhoib.workflow.stages import GRAPH, Stage
 
 log = logging.getLogger(__name__)
+
+_Wanted = dict[Path, tuple[str, list[Stage]]]  # by folder: the series' checksum, and what to build
+_Saved = Iterator[tuple[Path, str]]  # each file, with its checksum
 
 
 def _is_current(stage: Stage, folder: Path, estimator: Estimator, source: str) -> bool:
@@ -34,47 +38,105 @@ def _is_current(stage: Stage, folder: Path, estimator: Estimator, source: str) -
     return True
 
 
+def _stamps_file(job: Job, receipt: str) -> Path:
+    """Return the file that has the stamps and checksums of what a job of summaries wrote."""
+    return job.path("work/fingerprints") / Path(receipt).relative_to(job.path("work"))
+
+
+def _untouched(job: Job) -> dict[str, tuple[str, str]]:
+    """Return the stamps and checksums of the files that are as their summaries' job left them."""
+    left = {}
+    for receipt in job.inputs.get("summaries", ()):
+        with suppress(FileNotFoundError, ValueError):
+            written = read_json(_stamps_file(job, receipt))
+            left |= {path: (s, c) for path, (s, c) in written.items() if stamp_of(path) == s}
+    return left
+
+
+def _gaussian_views(
+    wanted: _Wanted, names: list[str], estimator: Estimator, device: str, limits: WorkLimits
+) -> _Saved:
+    """Build summaries and tensors from one reading of each series, and one pass for each order."""
+    backend, folders = Backend.on(device), list(wanted)
+    stores = [p.order for _, parts in wanted.values() for p in parts if p.rule == "tensors"]
+    memory_gb = limits.memory_gb if stores else None
+    size = many_scans.group_size(len(names), max(stores, default=3), backend, memory_gb)
+    for group in (folders[at : at + size] for at in range(0, len(folders), size)):
+        series = [stored.load_series(folder, wanted[folder][0]) for folder in group]
+        scans = many_scans.GaussianScans(series, estimator, backend)
+        parts = {part for folder in group for part in wanted[folder][1]}
+        for part in sorted(parts, key=lambda part: (part.order, part.rule)):
+            log.info("Building %s.", part.file(group[0]))
+            if part.rule == "summaries":
+                keep = replace(part, rule="tensors") in parts
+                for folder, summary in zip(group, scans.summaries(part.order, keep)):
+                    path = part.file(folder)
+                    yield path, views.save_summary(path, summary, estimator, wanted[folder][0])
+            else:
+                cost.refuse_excess(estimator, len(names), max(map(len, series)), part.order, limits)
+                for folder, tensor in zip(group, scans.tensors(part.order, names)):
+                    path = part.file(folder)
+                    yield path, views.save_view(path, tensor, wanted[folder][0])
+
+
+def _stored_views(
+    wanted: _Wanted, names: list[str], estimator: Estimator, device: str, limits: WorkLimits
+) -> _Saved:
+    for folder, (source, parts) in wanted.items():
+        series = stored.load_series(folder, source)
+        ready = {}
+        if GRAPH in parts and estimator.estimator == "renyi" and estimator.alpha == 2:
+            cost.refuse_excess(estimator, len(names), len(series), 2, limits)
+            ready = many_scans.graph_of(series, names, estimator, limits.memory_gb)
+        for part in parts:
+            log.info("Building %s.", path := part.file(folder))
+            if (view := ready.get(part.order)) is None:
+                view = measures.of_order(series, names, part.order, estimator, device, limits)
+            if view.error:
+                log.info("Error against exact values: %s", view.error)
+            yield path, views.save_view(path, view, source)
+
+
 def build_views(
-    job: Job, subjects: list[str], estimator: Estimator, limits: WorkLimits, device: str = "cpu"
+    job: Job,
+    subjects: list[str],
+    orders: list[int],
+    estimator: Estimator,
+    limits: WorkLimits,
+    device: str = "cpu",
 ) -> None:
-    """Build one stage's missing or outdated files for these subjects, and write the receipt."""
+    """Build one stage's missing or outdated files for these subjects, and write the receipt.
+
+    The pass that makes a summary also stores its tensor, if that fits `limits.max_tuples`. The
+    step `tensors` then only lists it, so that no model rests on a file that it never reads.
+    """
     stage = Stage.of_job(job.step, job.wildcards)
-    parts = [stage, replace(stage, order=1)] if stage == GRAPH else [stage]  # edges and nodes
+    parts = [replace(stage, order=order) for order in orders]
     names = read_json(job.input("atlas"))["regions"]["names"]
     records = subject_records(job.inputs["series"])
-    sources = {
-        job.path(f"subjects/{subject}"): records[subject]["files"][stored.NAME]
-        for subject in subjects
-        if not records[subject]["reason"]
-    }
-    missing = {
-        folder: [part for part in parts if not _is_current(part, folder, estimator, source)]
-        for folder, source in sources.items()
-    }
-    wanted = [(folder, source) for folder, source in sources.items() if missing[folder]]
+    included = {job.path(f"subjects/{s}"): records[s] for s in subjects if not records[s]["reason"]}
+    job.checksums.trust(untouched := _untouched(job))
 
-    def scans() -> Iterator[np.ndarray]:
-        for folder, source in wanted:
-            log.info("Building %s.", stage.file(folder))
-            yield stored.load_series(folder, source)
+    def lacks(part: Stage, folder: Path, source: str) -> bool:
+        is_new = str(part.file(folder)) in untouched
+        return not (is_new or _is_current(part, folder, estimator, source))
 
-    device = choose_device(device) if wanted else "cpu"
-    log.info("Device: %s.", device)
+    wanted: _Wanted = {}
+    for folder, record in included.items():
+        source = record["files"][stored.NAME]
+        missing = [part for part in parts if lacks(part, folder, source)]
+        if stage.rule == "summaries":
+            fitting = (p for p in missing if comb(len(names), p.order) <= limits.max_tuples)
+            tensors = [replace(part, rule="tensors") for part in fitting]
+            missing += [part for part in tensors if lacks(part, folder, source)]
+        if missing:
+            wanted[folder] = source, missing
     if stage.rule == "summaries":
         cost.refuse_computed(len(names), stage.order, limits)
-        summaries = many_scans.summaries_of(scans(), stage.order, estimator, Backend.on(device))
-        for (folder, source), summary in zip(wanted, summaries):
-            views.save_summary(stage.file(folder), summary, estimator, source)
-    elif stage.rule == "tensors" and estimator.from_correlations:
-        backend = Backend.on(device)
-        tensors = many_scans.tensors_of(scans(), names, stage.order, estimator, backend, limits)
-        for (folder, source), tensor in zip(wanted, tensors):
-            views.save_view(stage.file(folder), tensor, source)
-    else:
-        for (folder, source), series in zip(wanted, scans()):
-            for part in missing[folder]:
-                view = measures.of_order(series, names, part.order, estimator, device, limits)
-                if view.error:
-                    log.info("Error against exact values: %s", view.error)
-                views.save_view(part.file(folder), view, source)
-    job.write_receipt(part.file(folder) for folder in sources for part in parts)
+    log.info("Device: %s.", device := choose_device(device) if wanted else "cpu")
+    build = _gaussian_views if stage.order > 2 and estimator.from_correlations else _stored_views
+    saved = build(wanted, names, estimator, device, limits)
+    job.checksums.trust(written := {str(path): (stamp_of(path), own) for path, own in saved})
+    if stage.rule == "summaries":
+        write_json(_stamps_file(job, job.outputs["receipt"]), written)
+    job.write_receipt(part.file(folder) for folder in included for part in parts)

@@ -196,7 +196,7 @@ def _save(
 ) -> dict[str, Any]:
     """Write a subject's files. Return its quality measures and the files' checksums."""
     series = runs.series
-    names = [stored.NAME, picture.NAME]
+    names = [stored.NAME, stored.COPY, picture.NAME]
     panels = [
         ("Region series: regions down, frames across; dead regions in red", picture.carpet(series))
     ]

@@ -54,7 +54,7 @@ def read_grids(
     elif isinstance(contents, Grid):
         if part and part.shared:
             raise one_scan_only(part, path)
-        grids = [deepcopy(contents)]
+        grids = [deepcopy(contents) if part else contents]
     else:
         assert part is not None
         scan, warnings = contents.pick(part, path)

@@ -1,6 +1,7 @@
 """A subject's QC picture: titled panels, one above the other. Pillow draws it in milliseconds."""
 
 import textwrap
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,10 @@ def carpet(series: np.ndarray) -> Image.Image:
     if len(series) < 2:
         return Image.new("RGB", (WIDTH, 20), RED)
     grey = ((z_scores(series).T / 5 + 0.5).clip(0, 1) * 15).round().astype(np.uint8) * 17
-    pixels = np.repeat(grey[..., None], 3, axis=-1)
-    pixels[dead_regions(series)] = RED
+    pixels = grey
+    if (dead := dead_regions(series)).any():
+        pixels = np.repeat(grey[..., None], 3, axis=-1)
+        pixels[dead] = RED
     height = len(pixels) * max(1, 240 // len(pixels))
     return Image.fromarray(pixels).resize((WIDTH, height), Image.Resampling.NEAREST)
 
@@ -49,14 +52,21 @@ def note(text: str) -> Image.Image:
     return image
 
 
+@lru_cache(maxsize=16)
+def _heading(title: str) -> Image.Image:
+    image = Image.new("L", (WIDTH + 8, 18), "white")
+    ImageDraw.Draw(image).text((0, 0), title, "black", font_size=13)
+    return image
+
+
 def save(path: Path, panels: list[Panel]) -> None:
-    sheet = Image.new(
-        "RGB", (WIDTH + 16, sum(image.height + 26 for _, image in panels) + 8), "white"
-    )
+    mode = "L" if all(image.mode == "L" for _, image in panels) else "RGB"  # grey saves faster
+    size = WIDTH + 16, sum(image.height + 26 for _, image in panels) + 8
+    sheet = Image.new(mode, size, "white")
     top = 8
     for title, image in panels:
-        ImageDraw.Draw(sheet).text((8, top), title, "black", font_size=13)
+        sheet.paste(_heading(title), (8, top))
         sheet.paste(image, (8, top + 18))
         top += image.height + 26
     with atomic(path) as scratch:
-        sheet.save(scratch, compress_level=3)
+        sheet.save(scratch, compress_level=1)

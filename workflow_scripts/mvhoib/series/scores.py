@@ -10,14 +10,17 @@ def without_blank_frames(series: np.ndarray) -> np.ndarray:
 
 def dead_regions(series: np.ndarray) -> np.ndarray:
     """Mark the regions that have a missing value, or are constant up to rounding."""
-    finite = np.isfinite(series).all(axis=0)
-    known = np.where(finite, series, 0.0)
-    return ~finite | (np.ptp(known, axis=0) <= 1e-12 * np.abs(known).max(axis=0))
+    low, high = series.min(axis=0), series.max(axis=0)
+    finite = np.isfinite(low) & np.isfinite(high)
+    low, high = np.where(finite, (low, high), 0.0)
+    return ~finite | (high - low <= 1e-12 * np.maximum(-low, high))
 
 
 def z_scores(series: np.ndarray) -> np.ndarray:
     """Scale each region to mean 0 and population SD 1, in float64. Dead regions become 0."""
     dead = dead_regions(series)
-    centred = np.where(dead, 0.0, np.asarray(series, dtype=np.float64, order="C"))
+    centred = np.array(series, dtype=np.float64, order="C")
+    centred[:, dead] = 0.0
     centred -= centred.mean(axis=0)
-    return centred / np.where(dead, 1.0, centred.std(axis=0))
+    centred /= np.where(dead, 1.0, centred.std(axis=0))
+    return centred

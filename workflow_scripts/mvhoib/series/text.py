@@ -1,6 +1,8 @@
 """Series in delimited text or a workbook: their titles, headers, indices and numbers."""
 
 import re
+from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -224,13 +226,13 @@ def _roistats(data: list[Row], header: list[str], start: int, path: AnyPath) -> 
 
 def numbers_in(data: list[Row], columns: list[int], path: AnyPath) -> np.ndarray:
     """Parse these columns: at once if they are plain numbers, and otherwise cell by cell."""
-    values = np.empty((len(data), len(columns)))
-    try:
-        for row, (_, cells) in zip(values, data):
-            row[:] = [cells[column] for column in columns]
-        return values
-    except ValueError:
-        marks: set[str] = set()
+    shape, every = (len(data), len(columns)), list(range(len(columns)))
+    is_leading = columns == every
+    rows = (c[: len(every)] if is_leading else map(c.__getitem__, columns) for _, c in data)
+    with suppress(ValueError):
+        return np.fromiter(map(float, chain.from_iterable(rows)), float).reshape(shape)
+    values = np.empty(shape)
+    marks: set[str] = set()
     for row, (line, cells) in zip(values, data):
         for place, column in enumerate(columns):
             value = tables.number(cell := cells[column])

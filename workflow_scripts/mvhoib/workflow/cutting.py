@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, inf
 from typing import TypeVar
 
 T = TypeVar("T")
 
 _MARGIN = 3  # on time, for slower nodes and shared file systems
 _RETRIED = 4  # the profile retries twice, and each time asks for double
-_WORTH_A_START = 90  # seconds of work
 _MOST_JOBS = 100  # beyond them jobs grow longer, as far as the limit allows
 _LONG_IDLE = 600  # seconds for which a job may leave its GPU waiting
 
@@ -21,7 +20,7 @@ class Needs:
     Attributes:
         cpu: the seconds that only a CPU can do.
         portable: those that a GPU could take over.
-        spare: what comes on top if training never stops early.
+        spare: what comes on top at worst, as if training never stops early.
     """
 
     memory: float = 0.0
@@ -70,15 +69,34 @@ def most_in_a_job(each: Needs, limit: int) -> int:
     return int(budget / max(each.worst_seconds, 1e-9))
 
 
-def count_jobs(each: Needs, units: int, limit: int, whole_below: float) -> int:
+@dataclass(frozen=True)
+class Workers:
+    """What runs the jobs. The defaults are those of a cluster.
+
+    Attributes:
+        count: So many jobs share any work that is worth it, and longer work takes a multiple.
+        seconds: The length of a job beyond which work is cut further.
+        memory: The bytes that all jobs have together.
+    """
+
+    count: int = 2
+    seconds: float = 90
+    memory: float = inf
+
+
+def count_jobs(each: Needs, units: int, limit: int, least_seconds: float, workers: Workers) -> int:
     """Return the number of jobs for so many units of work, each job within `limit` minutes.
 
-    Work of under `whole_below` seconds is not cut. Else the number is even, as that of cores is.
+    A job of under `least_seconds` would not be worth its start.
     """
     seconds = units * each.seconds
-    wanted = 1 if seconds < whole_below else 2 * ceil(seconds / _WORTH_A_START / 2)
+    at_once = max(int(min(workers.count, workers.memory / max(each.memory, 1))), 1)
+    rounds = ceil(seconds / workers.seconds / at_once)
+    if at_once < workers.count:  # further jobs would all start at once, and exhaust the memory
+        rounds = 1
+    wanted = min(at_once * rounds, int(seconds / least_seconds), max(at_once, _MOST_JOBS))
     needed = ceil(units / max(most_in_a_job(each, limit), 1))
-    return min(max(min(wanted, _MOST_JOBS), needed), units)
+    return min(max(wanted, needed), units)
 
 
 def share_of(units: Sequence[T], share: int, shares: int) -> Sequence[T]:

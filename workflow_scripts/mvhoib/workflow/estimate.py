@@ -18,6 +18,11 @@ from mvhoib.workflow.steps import STEPS
 _WEEK_SECONDS = 7 * 86400
 
 
+def _parts(plan: Plan, stages: list[Stage]) -> list[Stage]:
+    """Split stages into their orders above pairs."""
+    return [part for stage in stages for part in plan.views.parts(stage) if part.order > 2]
+
+
 def _refuse_past_limits(plan: Plan, stages: list[Stage], regions: int, frames: int) -> None:
     """Raise if an order is past a limit, and offer what would work."""
     limits = plan.analysis.limits
@@ -30,7 +35,7 @@ def _refuse_past_limits(plan: Plan, stages: list[Stage], regions: int, frames: i
                 cost.refuse_excess(options, regions, frames, stage.order, limits)
         except InputError as error:
             offers = ["models: [tangent] needs no tuples."]
-            if stage in plan.views.optional():
+            if stage in _parts(plan, plan.views.optional()):
                 offers = ["store_tensors: false gives the same results."]
             elif stage.order == 4:
                 offers = [
@@ -64,9 +69,8 @@ def _experiment_needs(plan: Plan, name: str, size: Shape) -> Needs:
         total = Needs()
         for estimator in set(protocol.estimators) - {plan.settings.estimator}:
             total += _training_needs(plan, [main], "folds")
-            for stage in plan.views.of_model(main, estimator):
-                if stage != GRAPH:
-                    total += plan.batches.view_needs(stage, size) * plan.study.size
+            for stage in _parts(plan, plan.views.of_model(main, estimator)):
+                total += plan.batches.view_needs(stage, size) * plan.study.size
         return total
     if name == "ablation":
         rows = [row for row in ablation_of(plan.analysis.models) if row != main]
@@ -84,8 +88,8 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     study = plan.study
     size = plan.sizing.measure_with_download()
     regions, subjects = plan.regions, plan.study.size
-    optional = plan.views.optional()
-    stages = [stage for stage in plan.stages if stage.order > 2]
+    optional = _parts(plan, plan.views.optional())
+    stages = _parts(plan, plan.stages)
     _refuse_past_limits(plan, stages, regions, size.frames)
 
     lines = [
@@ -129,6 +133,12 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     free = free_bytes(Path(study.results))
     warning = " IT MAY NOT FIT." if disk > free else ""
     lines.append(f"  disk: about {cost.size(disk)}, with {cost.size(free)} free.{warning}")
+    needless = sum(2 * subjects * comb(regions, s.order) for s in optional if s in stages)
+    if needless >= 1e9:
+        lines.append(
+            f"  The tensors take {cost.size(needless)} of that, and no result depends on them. "
+            "Set `store_tensors: false` to leave them out."
+        )
     weeks = (total.seconds if remaining is None else remaining) / _WEEK_SECONDS
     if weeks >= 1:
         lines.append(

@@ -9,11 +9,11 @@ from mvhoib.models.registry import BASELINE, EXPLAINABLE, MAIN, METHODS
 from mvhoib.settings.stages import Fit
 from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
-from mvhoib.workflow.cutting import Needs, count_jobs, share_of
+from mvhoib.workflow.cutting import Needs, share_of
 from mvhoib.workflow.sizing import Sizing
 from mvhoib.workflow.study import Study
 
-_ONE_JOB_SECONDS = 4  # about what starting torch takes
+_LEAST_SECONDS = 5  # of a job's fits, which is more than starting torch takes
 _TWIN_COST = 0.7  # of the model without higher orders, relative to training the whole one
 
 
@@ -82,8 +82,8 @@ class Fits:
 
     def cut(self, name: str, each: Needs, tasks: int) -> list[str]:
         """Divide so many tasks among jobs, and return each job's receipt."""
-        count = count_jobs(each, tasks, self.sizing.max_minutes, _ONE_JOB_SECONDS)
-        return [self.study.path(f"work/fits/{name}-{n}of{count}.json") for n in range(1, count + 1)]
+        count = self.sizing.count_jobs(each, tasks, _LEAST_SECONDS, gpu=bool(each.portable))
+        return self.sizing.shares(f"work/fits/{name}", ".json", count)
 
     def receipts(
         self, models: list[str], groups: list[str], estimator: str | None = None

@@ -18,8 +18,9 @@ from mvhoib.workflow.cutting import Needs
 
 _DISK_BYTES_A_SECOND = 5e8
 _COHORT_BYTES_A_BYTE = 4
+_WEIGHED_FIT = 0.3  # the share of these estimates that a model with weighed views usually takes
 _BY_KIND = {  # bytes a byte, fixed bytes, seconds a byte, fixed seconds
-    "series": (40, 0, 2e-7, 0.01),
+    "series": (40, 0, 6e-8, 0.005),
     "preprocessed": (3, 6e8, 5e-8, 0.1),
     "raw": (8, 1.2e9, 1e-6, 60),
 }
@@ -39,7 +40,7 @@ def of_scans(scans: list[Scan]) -> Needs:
             stored //= scan.part.row[1]
         memory = max(memory, fixed + factor * stored)
         seconds += start + rate * stored
-    return Needs(4e8 + memory, seconds)
+    return Needs(4e8 + memory, seconds, spare=2 * seconds)
 
 
 def of_view(
@@ -47,11 +48,11 @@ def of_view(
 ) -> Needs:
     """Estimate the work on one subject's view."""
     each = cost.of_request(estimator, regions, frames, order, memory_gb=memory_gb)
-    reading = 2e-3 + 2e-7 * regions * frames
+    reading = 1e-3 + 2e-8 * regions * frames
     if rule == "summaries":  # a GPU takes 128 subjects at once
-        return Needs(6e8 + 40 * 128 * regions**2, reading, 3 * each.seconds)
+        return Needs(6e8 + 40 * 128 * regions**2, reading, 1.5 * each.seconds, 1.5 * each.seconds)
     saving = each.disk / _DISK_BYTES_A_SECOND
-    kernels = 0 if estimator.from_correlations else 1e-8 * regions * frames**2
+    kernels = 0 if estimator.from_correlations else 4e-9 * regions * frames**2
     # The library's estimate for pairs at alpha = 2 covers the kernels, several times over.
     rest = 0 if order == 2 and not cost.holds_grams(estimator) else each.seconds
     return Needs(6e8 + each.memory + 2 * each.disk, reading + saving, kernels + rest)
@@ -190,6 +191,6 @@ def of_fit(
     waited = max(training.patience, 45 * training.batch_size // subjects)
     epochs = training.epochs if method.published else min(training.epochs, waited + 4)
     linear = 0.0 if method.published else ridge.cpu
-    return Needs(
-        memory, linear + subjects * reading, epoch * epochs, epoch * (training.epochs - epochs)
-    )
+    whole = Needs(memory, linear + subjects * reading, epoch * epochs)
+    usual = whole * (_WEIGHED_FIT if method.lower_orders(shape) else 1)
+    return replace(usual, spare=whole.cpu + epoch * training.epochs - usual.seconds)

@@ -1,19 +1,19 @@
 """The passes over the cohort: what each screens and tests, and the jobs that share it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, comb
 
 from mvhoib.models.registry import METHODS, gram_orders
 from mvhoib.settings.stages import EffectSettings, ScreeningSettings
 from mvhoib.workflow import needs
 from mvhoib.workflow.analysis import Analysis
-from mvhoib.workflow.cutting import Needs, count_jobs, most_in_a_job
-from mvhoib.workflow.sizing import Sizing
+from mvhoib.workflow.cutting import Needs, most_in_a_job
+from mvhoib.workflow.sizing import Sizing, numbered
 from mvhoib.workflow.study import Study
 
-_ONE_JOB_SECONDS = 20
-_MOST_STORED_SHARES = 4  # unless the limit asks for more: each checks all the files that it reads
+_LEAST_SECONDS = 4  # of a share, beside opening the subjects' views
+_PERMUTATIONS_A_ROW = 8  # so many cost as much as a row of float32 weights, on most processors
 
 
 @dataclass(frozen=True)
@@ -78,13 +78,18 @@ class Passes:
     def needs(self, name: str, estimator: str, order: int, shares: str = "1") -> Needs:
         """Return the needs of one of a pass's `shares`."""
         study, regions = self.study, self.sizing.shape.regions
-        rows = 0
+        rows = permutations = 0
         if screening := self.screening(name, estimator):
             rows += len(screening.splits) * self.weight_rows_per_split()
         if effects := self.effects(name, estimator, order):
-            rows += effects.affordable(study.size, regions) + len(study.sites) + 15
+            rows += len(study.sites) + 15
+            permutations = effects.affordable(study.size, regions)
         options = self.analysis.estimator(estimator)
-        return needs.of_pass(options, regions, order, study.size, rows, int(shares))
+        usual, worst = (
+            needs.of_pass(options, regions, order, study.size, rows + more, int(shares))
+            for more in (permutations // _PERMUTATIONS_A_ROW, permutations)
+        )
+        return replace(usual, spare=worst.seconds - usual.seconds)
 
     def gram_needs(self, estimator: str, order: int, shares: str = "1") -> Needs:
         """Return the needs of one share of the pass that sums the subjects' inner products."""
@@ -93,17 +98,15 @@ class Passes:
             options, self.sizing.shape.regions, order, self.study.size, int(shares)
         )
 
-    def _cut(self, stem: str, whole: Needs, estimator: str, order: int) -> list[str]:
+    def _cut(self, stem: str, whole: Needs, order: int) -> list[str]:
         """Divide a pass among jobs, and return each job's output."""
-        limit = self.sizing.max_minutes
         tuples = comb(self.sizing.shape.regions, order)
-        each = Needs(portable=whole.portable / tuples)
-        count = count_jobs(each, tuples, limit, _ONE_JOB_SECONDS)
-        if not self.analysis.estimator(estimator).from_correlations:
-            count = min(count, _MOST_STORED_SHARES)
-        fewest = ceil(tuples / most_in_a_job(each, limit))
-        count = max(self.study.settings.pass_jobs or count, fewest)
-        return [self.study.path(f"{stem}-{n}of{count}.safetensors") for n in range(1, count + 1)]
+        each = replace(whole, cpu=0) * (1 / tuples)
+        if asked := self.study.settings.pass_jobs:
+            fewest = ceil(tuples / most_in_a_job(each, self.sizing.max_minutes))
+            return numbered(self.study.path(stem), ".safetensors", max(asked, fewest))
+        count = self.sizing.count_jobs(each, tuples, _LEAST_SECONDS + 2 * whole.cpu, gpu=True)
+        return self.sizing.shares(stem, ".safetensors", count)
 
     def shares(self, group: str, estimator: str, orders: Iterable[int]) -> list[str]:
         """Return the output of each job of the passes that screen a group of splits."""
@@ -111,7 +114,7 @@ class Passes:
         files = []
         for order in orders:
             stem = f"work/passes/{estimator}/order{order}/{name}"
-            files += self._cut(stem, self.needs(name, estimator, order), estimator, order)
+            files += self._cut(stem, self.needs(name, estimator, order), order)
         return files
 
     def gram_shares(self, models: Sequence[str], estimator: str) -> list[str]:
@@ -120,10 +123,7 @@ class Passes:
             share
             for order in gram_orders(models)
             for share in self._cut(
-                f"work/grams/{estimator}/order{order}",
-                self.gram_needs(estimator, order),
-                estimator,
-                order,
+                f"work/grams/{estimator}/order{order}", self.gram_needs(estimator, order), order
             )
         ]
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from math import comb
-from pathlib import Path
 from typing import Any
 
 from mvhoib.base.limits import SAMPLED_PEOPLE
@@ -22,7 +21,7 @@ from mvhoib.workflow.fingerprints import Fingerprints
 from mvhoib.workflow.fits import Fits
 from mvhoib.workflow.passes import Passes
 from mvhoib.workflow.searches import Permutations, Sweep
-from mvhoib.workflow.sizing import Sizing, free_bytes, other_bytes
+from mvhoib.workflow.sizing import Sizing
 from mvhoib.workflow.stages import Stage
 from mvhoib.workflow.study import Study
 from mvhoib.workflow.views import Views
@@ -44,9 +43,9 @@ class Plan:
         self.config = dict(config)
         self.study = Study(config, labelled, checked)
         self.analysis = Analysis(self.study.settings, self.config)
-        self.sizing = Sizing(self.study, site)
-        self.views = Views(self.study, self.analysis)
-        self.batches = Batches(self.study, self.analysis, self.sizing)
+        self.sizing = Sizing(self.study, site, self._are_current)
+        self.views = Views(self.study, self.analysis, self.sizing)
+        self.batches = Batches(self.study, self.analysis, self.sizing, self.views)
         self.passes = Passes(self.study, self.analysis, self.sizing)
         self.fits = Fits(self.study, self.analysis, self.sizing)
         self.sweep = Sweep(self.fits)
@@ -68,19 +67,12 @@ class Plan:
     @cached_property
     def stages(self) -> list[Stage]:
         """All per-subject stages: those that are read, and the optional tensors that are stored."""
-        optional = self.views.optional()
-        stored = self.settings.store_tensors is True or self._would_fit(optional)
-        return self.views.needed() + (optional if stored else [])
+        return self.views.needed() + self.views.stored
 
-    def _would_fit(self, stages: list[Stage]) -> bool:
-        """Return whether these tensors fit `max_tuples`, and the missing ones the disk."""
-        needed = other_bytes(self.study.size, self.regions)
-        for stage in stages:
-            if (tuples := comb(self.regions, stage.order)) > self.analysis.limits.max_tuples:
-                return False
-            files = (stage.file(self.study.folder_of(subject)) for subject in self.study.used)
-            needed += 2 * tuples * sum(not file.exists() for file in files)
-        return needed < free_bytes(Path(self.study.results))
+    def _are_current(self, paths: list[str]) -> bool:
+        from mvhoib.workflow.steps import outdated_among  # the steps rest on the plan
+
+        return outdated_among(self, paths) == dict.fromkeys(paths, False)
 
     def targets(self) -> list[str]:
         """Return the inputs of the rule `all`."""

@@ -1,10 +1,12 @@
-"""What jobs are cut by: the size of the data, and the longest runtime that the cluster allows."""
+"""What jobs are cut by: the size of the data, the cores, and the cluster's longest runtime."""
 
+import os
+import re
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 from mvhoib.errors import InputError
@@ -15,9 +17,12 @@ from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.inputs.subset import subset_of
 from mvhoib.settings.stages import AtlasSource
 from mvhoib.workflow.cluster import Site, SubmitOptions, probe_slurm
+from mvhoib.workflow.cutting import Needs, Workers, count_jobs
 from mvhoib.workflow.study import Study
 
 USUAL_REGIONS, USUAL_FRAMES = 200, 200
+_LOCAL_JOB_SECONDS = 600  # a killed pass loses the work of its running jobs
+_OVERBOOKING = 1.5  # of the machine's memory: on ABIDE, jobs ask for over twice what they take
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,10 @@ def measure(atlas: AtlasSource, subjects: Sequence[Subject], fetch: bool) -> Sha
     return Shape(count, round(sum(frames) / len(frames)) if frames else USUAL_FRAMES)
 
 
+def numbered(stem: str, suffix: str, count: int) -> list[str]:
+    return [f"{stem}-{share}of{count}{suffix}" for share in range(1, count + 1)]
+
+
 def free_bytes(folder: Path) -> int:
     """Return the free space on the disk that holds this folder, or will hold it."""
     return shutil.disk_usage(next(p for p in (folder.resolve() / "_").parents if p.exists())).free
@@ -102,13 +111,18 @@ class Sizing:
 
     Attributes:
         site: Tells what Snakemake's profile sets.
+        are_current: Tells whether all these results exist and are up to date.
+        cores: Those of a run on this machine. A cluster's run has None.
         has_started: Whether jobs are running. Only then are a job's inputs sure to be of this
             study, and fit to size it.
     """
 
     study: Study
     site: Callable[[], Site]
+    are_current: Callable[[list[str]], bool]
+    cores: int | None = 1
     has_started: bool = False
+    _cuts: dict[str, list[str]] = field(default_factory=dict)
 
     @cached_property
     def submit_options(self) -> SubmitOptions:
@@ -124,6 +138,43 @@ class Sizing:
     def max_minutes(self) -> int:
         """The runtime that a job may ask for, with or without a GPU."""
         return min(self.submit_options.cpu_minutes, self.submit_options.gpu_minutes)
+
+    def provide(self, cores: int | None, jobs: int | None) -> None:
+        """Take Snakemake's two limits. More jobs than cores are a cluster's, even in a dry run."""
+        self.cores = cores if (jobs or 0) <= (cores or 0) else None
+
+    def count_jobs(self, each: Needs, units: int, least_seconds: float, gpu: bool) -> int:
+        """Return the number of jobs that suits this machine or cluster. They may take a `gpu`."""
+        options = self.submit_options
+        workers = Workers()
+        if self.cores and not options.site.on_slurm:
+            offered = self.study.settings.device != "cpu" and options.cluster.gpu != "none"
+            gpus = options.site.local_gpus if gpu and offered and not each.idles_a_gpu else 0
+            memory = _OVERBOOKING * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+            workers = Workers(min(gpus or self.cores, self.cores), _LOCAL_JOB_SECONDS, memory)
+        return count_jobs(each, units, self.max_minutes, least_seconds, workers)
+
+    def cut(self, first: str, outputs: Callable[[int], list[str]], number: int) -> list[str]:
+        """Return `outputs(number)`, unless the same work is finished under another number.
+
+        So other cores or a cluster repeat nothing. `first` is the first job's output, with `*`
+        for the number.
+        """
+        if first not in self._cuts:
+            folder, name = os.path.split(first)
+            names = os.listdir(folder) if os.path.isdir(folder) else []
+            found = (re.fullmatch(re.escape(name).replace(r"\*", r"(\d+)"), own) for own in names)
+            earlier = sorted(int(match[1]) for match in found if match)
+            finished = filter(
+                self.are_current, map(outputs, earlier if earlier != [number] else [])
+            )
+            self._cuts[first] = next(finished, None) or outputs(number)
+        return self._cuts[first]
+
+    def shares(self, stem: str, suffix: str, count: int) -> list[str]:
+        """Return the outputs of the jobs that share some work: `count`, if it is not finished."""
+        path = self.study.path(stem)
+        return self.cut(f"{path}-1of*{suffix}", partial(numbered, path, suffix), count)
 
     @cached_property
     def shape(self) -> Shape:

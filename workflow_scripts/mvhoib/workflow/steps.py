@@ -1,7 +1,7 @@
 """Every step of the workflow. The rule of the same name, in `rules/`, gives its files."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -78,7 +78,9 @@ def outdated_among(plan: Plan, paths: Iterable[str]) -> dict[str, bool]:
 
 def _subject_files(job: Job) -> list[Path]:
     stage = Stage.of_job(job.step, job.wildcards)
-    return [stage.file(job.path(f"subjects/{subject}")) for subject in job.settings["subjects"]]
+    parts = [replace(stage, order=order) for order in job.settings.get("orders", [stage.order])]
+    folders = [job.path(f"subjects/{subject}") for subject in job.settings["subjects"]]
+    return [part.file(folder) for folder in folders for part in parts]
 
 
 def _task_files(job: Job) -> list[Path]:
@@ -87,11 +89,14 @@ def _task_files(job: Job) -> list[Path]:
 
 def _views(name: str, gpu: bool) -> Step:
     def settings(plan: Plan, wildcards: Wildcards) -> Values:
-        stage = Stage.of_job(name, wildcards)
+        stage, limits = Stage.of_job(name, wildcards), plan.analysis.limits
+        if name == "summaries" and replace(stage, rule="tensors") not in plan.views.stored:
+            limits = replace(limits, max_tuples=0)  # so that it stores no tensor
         return {
-            "subjects": [subject.id for subject in plan.batches.members(wildcards["batch"], stage)],
+            "subjects": [subject.id for subject in plan.batches.members(wildcards["batch"])],
+            "orders": [part.order for part in plan.views.parts(stage)],
             "estimator": plan.analysis.estimator_of_stage(stage),
-            "limits": plan.analysis.limits,
+            "limits": limits,
         }
 
     return Step(

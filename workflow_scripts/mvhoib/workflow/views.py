@@ -1,11 +1,15 @@
 """Which per-subject stages a study's models and tests read."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import comb
+from pathlib import Path
 
 from mvhoib.information.cost import holds_grams
 from mvhoib.models.registry import METHODS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.workflow.analysis import Analysis
+from mvhoib.workflow.sizing import Sizing, free_bytes, other_bytes
 from mvhoib.workflow.stages import GRAPH, SERIES, Stage
 from mvhoib.workflow.study import Study
 
@@ -14,6 +18,7 @@ from mvhoib.workflow.study import Study
 class Views:
     study: Study
     analysis: Analysis
+    sizing: Sizing
 
     @property
     def tests_every_tuple(self) -> bool:
@@ -31,16 +36,29 @@ class Views:
         """Return the stage that gives the values of one order."""
         if order == 2:
             return GRAPH
-        computed = self.analysis.estimator(estimator).from_correlations
-        return Stage("summaries" if computed else "tensors", estimator, order)
+        if not self.analysis.estimator(estimator).from_correlations:
+            return Stage("tensors", estimator, order)
+        return Stage("summaries", estimator, 4 if self.higher_orders() == [3, 4] else order)
+
+    def parts(self, stage: Stage) -> list[Stage]:
+        """Split a stage into its orders, each of which has a file for each subject.
+
+        The graph has nodes and edges. Gaussian triplets are quick, and go with any quadruplets.
+        """
+        if stage == GRAPH:
+            return [replace(stage, order=1), stage]
+        if stage.order == 4 and self.of_order(stage.estimator, 3).order == 4:
+            return [replace(stage, order=3), stage]
+        return [stage]
 
     def of_orders(self, estimator: Estimator) -> list[Stage]:
         """Return the stages of the orders above pairs that are tested or described."""
         orders = self.analysis.effect_settings().orders
-        return [self.of_order(estimator.estimator, order) for order in orders]
+        return list(dict.fromkeys(self.of_order(estimator.estimator, order) for order in orders))
 
     def of_model(self, model: str, estimator: str) -> list[Stage]:
-        return [self.of_order(estimator, order) for order in METHODS[model].orders]
+        stages = (self.of_order(estimator, order) for order in METHODS[model].orders)
+        return list(dict.fromkeys(stages))
 
     def read_by_models(self) -> list[Stage]:
         stages = [SERIES]
@@ -59,7 +77,11 @@ class Views:
 
     def higher_orders(self) -> list[int]:
         """Return the orders above pairs that any model or test reads."""
-        return sorted({stage.order for stage in self.needed() if stage.order > 2})
+        models = self.analysis.models if self.study.folds else []
+        orders = {order for model in models for order in METHODS[model].higher_orders}
+        if self.study.describes or self.tests_every_tuple:
+            orders.update(self.analysis.effect_settings().orders)
+        return sorted(orders)
 
     def optional(self) -> list[Stage]:
         """Return the Gaussian tensors, which nothing reads but `store_tensors` may ask for."""
@@ -67,6 +89,26 @@ class Views:
             return []
         computed = [stage for stage in self.read_by_models() if stage.rule == "summaries"]
         return [replace(stage, rule="tensors") for stage in computed]
+
+    @cached_property
+    def stored(self) -> list[Stage]:
+        """The optional tensors, if they are demanded, or else fit `max_tuples` and the disk."""
+        optional, regions = self.optional(), self.sizing.shape.regions
+        if self.study.settings.store_tensors is True:
+            return optional
+        needed = other_bytes(self.study.size, regions)
+        for part in (part for stage in optional for part in self.parts(stage)):
+            if (tuples := comb(regions, part.order)) > self.analysis.limits.max_tuples:
+                return []
+            files = (part.file(self.study.folder_of(subject)) for subject in self.study.used)
+            needed += 2 * tuples * sum(not file.exists() for file in files)
+        return optional if needed < free_bytes(Path(self.study.results)) else []
+
+    def written_by(self, stage: Stage) -> list[Stage]:
+        """Return a stage's parts, and any stored tensors, which fall out of their summaries."""
+        tensors = replace(stage, rule="tensors")
+        stores = stage.rule == "summaries" and tensors in self.stored
+        return self.parts(stage) + (self.parts(tensors) if stores else [])
 
     def limited_in_frames(self) -> Estimator:
         """Return the study's estimator that limits a scan's frames, or else one with no limit."""
