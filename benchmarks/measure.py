@@ -45,7 +45,7 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]
 
 @dataclass(frozen=True)
 class Use:
-    """`peak` is in bytes, of all processes together."""
+    """`peak` is in bytes, of all processes together. A page that they share counts once."""
 
     seconds: float
     cpu_seconds: float
@@ -57,17 +57,29 @@ class Use:
         return self.seconds / 60, self.cpu_seconds / 60, self.peak / 1e9, disk / 1e9
 
 
-def workflow_use(checkout: Path, folder: Path, arguments: list[str]) -> Use:
-    """Run a checkout's workflow in `folder` on 2 cores. Memory is sampled every second."""
-    command = [sys.executable, "-m", "snakemake", "-s", str(checkout / "Snakefile"), "--cores", "2"]
+def _bytes_of(process: psutil.Process) -> int:
+    """Its share of the pages that it uses (PSS), or all of them where the system cannot tell."""
+    with suppress(psutil.Error):
+        memory = process.memory_full_info() if psutil.LINUX else process.memory_info()
+        return getattr(memory, "pss", memory.rss)
+    return 0
+
+
+def workflow_use(checkout: Path, folder: Path, arguments: list[str], cores: int = 2) -> Use:
+    """Run a checkout's workflow in `folder`, planned for so many cores, but two jobs at a time.
+
+    Memory is sampled five times a second.
+    """
+    snakemake = [sys.executable, "-P", str(Path(__file__).with_name("timed_jobs.py"))]
+    command = [*snakemake, "-s", str(checkout / "Snakefile"), "--cores", str(cores)]
     start, before, peak = time.perf_counter(), os.times(), 0
     with open(folder / "printed.txt", "w") as printed:
         process = psutil.Popen(command + arguments, cwd=folder, stdout=printed, stderr=printed)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(1)
+                peak = max(peak, sum(map(_bytes_of, family)))
+            time.sleep(0.2)
     if process.returncode:
         sys.exit((folder / "printed.txt").read_text()[-3000:])
     after = os.times()

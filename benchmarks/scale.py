@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import machine, row, workflow_use
+from measure import Use, machine, row, workflow_use
 
 from mvhoib.home import HOME
 from mvhoib.simulation.signals import simulate_series
@@ -28,7 +28,7 @@ def dry_run(folder: Path, count: int) -> float:
     return workflow_use(HOME, folder, ["--dry-run", *write_sheet(folder, count)]).seconds
 
 
-def study(folder: Path, count: int, regions: int) -> None:
+def study(folder: Path, count: int, regions: int) -> Use:
     """In patients, three regions share a signal: an effect that the Gaussian estimator sees."""
     for number in range(count):
         generator = np.random.default_rng([count, number])
@@ -39,6 +39,7 @@ def study(folder: Path, count: int, regions: int) -> None:
     first = pd.read_csv(folder / "out/interactions.tsv", sep="\t")["regions"][0]
     found = first == ",".join(str(region + 1) for region in PLANTED)
     row(count, regions, *use.cells(folder / "out"), "yes" if found else f"no: {first}")
+    return use
 
 
 def main() -> None:
@@ -51,9 +52,17 @@ def main() -> None:
             print(f"Dry run of 10,000 subjects: {dry_run(Path(scratch), 10_000):.1f} s")
     columns = "Minutes", "CPU minutes", "Peak GB", "Disk GB", "Planted triplet first"
     row("Subjects", "Regions", *columns, header=True)
+    uses = {}
     for size in sizes or ["200x116", "2000x116"]:
+        count, regions = map(int, size.split("x"))
         with tempfile.TemporaryDirectory() as scratch:
-            study(Path(scratch), *map(int, size.split("x")))
+            uses[count, regions] = study(Path(scratch), count, regions)
+    for (count, regions), small in uses.items():
+        if large := uses.get((10 * count, regions)):
+            print(
+                f"\nTen times {count} subjects take {large.cpu_seconds / small.cpu_seconds:.1f} "
+                f"times the CPU time, and {large.peak / small.peak:.1f} times the memory."
+            )
 
 
 if __name__ == "__main__":
