@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from mvhoib.base import checksums, store
-from mvhoib.information import gaussian_kernel
+from mvhoib.information.gaussian_blocks import GaussianBlocks
 from mvhoib.jobs import runner
 from mvhoib.jobs.runner import run_here
 from mvhoib.workflow import batches, fits, passes, sizing
@@ -120,8 +120,8 @@ def test_tensors_fall_out_of_the_summaries_and_are_not_read_back(tmp_path, monke
         monkeypatch.setattr(
             module, name, lambda path, *rest, own=own: (own(path, *rest), opened.append(path))[0]
         )
-    fill = gaussian_kernel.fill
-    monkeypatch.setattr(gaussian_kernel, "fill", lambda *given: passed.append(1) or fill(*given))
+    blocks = GaussianBlocks.blocks
+    monkeypatch.setattr(GaussianBlocks, "blocks", lambda *given: passed.append(1) or blocks(*given))
 
     def built(results, *choices):
         passed.clear()
