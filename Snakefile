@@ -7,10 +7,12 @@ sys.path.insert(0, f"{workflow.current_basedir}/workflow_scripts")
 from mvhoib.settings.estimator import OPTIONS
 from mvhoib.workflow.snakefile import Wiring
 from mvhoib.workflow.stages import SERIES
+from mvhoib.workflow.steps import are_current
 
 wiring = Wiring(workflow, config)
 plan, files, requests = wiring.plan, wiring.files, wiring.requests
 settings, out = plan.settings, plan.path
+plan.sizing.are_current = lambda paths: are_current(plan, paths)
 plan.sizing.provide(workflow.resource_settings.cores, workflow.resource_settings.nodes)
 
 

@@ -25,6 +25,13 @@ from mvhoib.workflow.plan import Plan
 FIRST_FOLD = SplitKey(0, "fold", 1)
 ROOT = Path(__file__).parents[1]
 QUICK = {"folds": {"count": 2, "inner": 2}, "network": {"tuples": 16}, "training": {"epochs": 3}}
+LIKE_ABIDE = {
+    "estimator": "gaussian",
+    "simulation": {"subjects": 884, "regions": 116, "frames": 196, "images": False},
+    "folds": {"count": 10},
+    "network": {"tuples": 1024},
+    "training": {"epochs": 40},
+}
 
 
 def slow(*cases):

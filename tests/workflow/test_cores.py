@@ -15,17 +15,9 @@ from mvhoib.workflow.cluster import Site
 from mvhoib.workflow.cutting import Needs, Workers, count_jobs
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.sizing import Sizing
-from studies import QUICK, snakemake, stamps, write_cohort
+from studies import LIKE_ABIDE, QUICK, snakemake, stamps, write_cohort
 
 pytestmark = pytest.mark.xdist_group("cores")
-LIKE_ABIDE = {
-    "estimator": "gaussian",
-    "simulation": {"subjects": 884, "regions": 116, "frames": 196, "images": False},
-    "folds": {"count": 10},
-    "network": {"tuples": 1024},
-    "training": {"epochs": 40},
-    "store_tensors": False,
-}
 STUDY = QUICK | {"samples": "cohort.tsv", "positive_label": "ASD", "results": "out"}
 
 

@@ -17,15 +17,8 @@ from mvhoib.workflow.resources import requests
 from mvhoib.workflow.searches import SWEEP_STEPS
 from mvhoib.workflow.stages import SERIES
 from mvhoib.workflow.steps import STEPS
-from studies import Study, command, execute, snakemake, write_cohort
+from studies import LIKE_ABIDE, Study, command, execute, snakemake, write_cohort
 
-LIKE_ABIDE = {
-    "estimator": "gaussian",
-    "simulation": {"subjects": 884, "regions": 116, "frames": 196, "images": False},
-    "folds": {"count": 10},
-    "network": {"tuples": 1024},
-    "training": {"epochs": 40},
-}
 FOLDS = {"model": "mvhoib", "estimator": "gaussian", "group": "folds"}
 SLOW_RENYI = {"estimator": "renyi", "information": {"alpha": 1.01}}
 PAPERS = {"preset": "paper", "training": {}, "experiments": ["sweep", "permutation"]}

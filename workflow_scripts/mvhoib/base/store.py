@@ -52,7 +52,8 @@ def save(
     header["checksum"] = _digest(contiguous, details)
     layout: dict[str, Any] = {"__metadata__": {"mvhoib": json.dumps(header)}}
     types = {np.dtype(code): (place, name) for place, (name, code) in enumerate(_DTYPES.items())}
-    pieces, end = [], 0  # safetensors' own writer would copy each array twice
+    pieces: list[Any] = []  # safetensors' own writer would copy each array twice
+    end = 0
     for name, array in sorted(contiguous.items(), key=lambda item: (types[item[1].dtype], item[0])):
         span = [end, end := end + array.nbytes]
         layout[name] = {"dtype": types[array.dtype][1], "shape": array.shape, "data_offsets": span}

@@ -45,7 +45,7 @@ def _stamps_file(job: Job, receipt: str) -> Path:
 
 def _untouched(job: Job) -> dict[str, tuple[str, str]]:
     """Return the stamps and checksums of the files that are as their summaries' job left them."""
-    left = {}
+    left: dict[str, tuple[str, str]] = {}
     for receipt in job.inputs.get("summaries", ()):
         with suppress(FileNotFoundError, ValueError):
             written = read_json(_stamps_file(job, receipt))

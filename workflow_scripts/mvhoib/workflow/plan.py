@@ -43,7 +43,7 @@ class Plan:
         self.config = dict(config)
         self.study = Study(config, labelled, checked)
         self.analysis = Analysis(self.study.settings, self.config)
-        self.sizing = Sizing(self.study, site, self._are_current)
+        self.sizing = Sizing(self.study, site)
         self.views = Views(self.study, self.analysis, self.sizing)
         self.batches = Batches(self.study, self.analysis, self.sizing, self.views)
         self.passes = Passes(self.study, self.analysis, self.sizing)
@@ -68,11 +68,6 @@ class Plan:
     def stages(self) -> list[Stage]:
         """All per-subject stages: those that are read, and the optional tensors that are stored."""
         return self.views.needed() + self.views.stored
-
-    def _are_current(self, paths: list[str]) -> bool:
-        from mvhoib.workflow.steps import outdated_among  # the steps rest on the plan
-
-        return outdated_among(self, paths) == dict.fromkeys(paths, False)
 
     def targets(self) -> list[str]:
         """Return the inputs of the rule `all`."""

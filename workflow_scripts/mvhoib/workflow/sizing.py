@@ -111,7 +111,7 @@ class Sizing:
 
     Attributes:
         site: Tells what Snakemake's profile sets.
-        are_current: Tells whether all these results exist and are up to date.
+        are_current: Tells whether some results are all up to date. The Snakefile sets it.
         cores: Those of a run on this machine. A cluster's run has None.
         has_started: Whether jobs are running. Only then are a job's inputs sure to be of this
             study, and fit to size it.
@@ -119,7 +119,7 @@ class Sizing:
 
     study: Study
     site: Callable[[], Site]
-    are_current: Callable[[list[str]], bool]
+    are_current: Callable[[list[str]], bool] = lambda paths: False
     cores: int | None = 1
     has_started: bool = False
     _cuts: dict[str, list[str]] = field(default_factory=dict)
@@ -165,10 +165,9 @@ class Sizing:
             names = os.listdir(folder) if os.path.isdir(folder) else []
             found = (re.fullmatch(re.escape(name).replace(r"\*", r"(\d+)"), own) for own in names)
             earlier = sorted(int(match[1]) for match in found if match)
-            finished = filter(
-                self.are_current, map(outputs, earlier if earlier != [number] else [])
-            )
-            self._cuts[first] = next(finished, None) or outputs(number)
+            others = map(outputs, earlier if earlier != [number] else [])
+            finished = (paths for paths in others if self.are_current(paths))
+            self._cuts[first] = next(finished, outputs(number))
         return self._cuts[first]
 
     def shares(self, stem: str, suffix: str, count: int) -> list[str]:

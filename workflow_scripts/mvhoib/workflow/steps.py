@@ -76,6 +76,11 @@ def outdated_among(plan: Plan, paths: Iterable[str]) -> dict[str, bool]:
     return plan.fingerprints.outdated(paths, partial(job_of, plan))
 
 
+def are_current(plan: Plan, paths: list[str]) -> bool:
+    """Return whether jobs have made all these results, and none is outdated."""
+    return outdated_among(plan, paths) == dict.fromkeys(paths, False)
+
+
 def _subject_files(job: Job) -> list[Path]:
     stage = Stage.of_job(job.step, job.wildcards)
     parts = [replace(stage, order=order) for order in job.settings.get("orders", [stage.order])]
