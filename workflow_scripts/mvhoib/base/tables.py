@@ -259,24 +259,26 @@ def is_formula(text: str) -> bool:
     return text.startswith(("=", "+", "-", "@")) and len(text) > 1 and is_text(text)
 
 
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        mark = "'" if is_formula(value) else ""
+        return mark + (value if value.isprintable() else re.sub(r"[\t\r\n]+", " ", value))
+    if value is None or value != value:
+        return "n/a"
+    return f"{value:.8g}" if isinstance(value, float) else value
+
+
+def _write_rows(path: AnyPath, rows: Iterable[Iterable[Any]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    write_text(path, text.getvalue())
+
+
 def write_table(path: AnyPath, rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> None:
     """Write TSV atomically. Missing values are n/a, and text never starts a formula."""
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            mark = "'" if is_formula(value) else ""
-            return mark + re.sub(r"[\t\r\n]+", " ", value)
-        if value is None or value != value:
-            return "n/a"
-        return f"{value:.8g}" if isinstance(value, float) else value
-
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerow(map(cell, columns))
-    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
-    write_text(path, text.getvalue())
+    _write_rows(path, [columns, *(map(row.get, columns) for row in rows)])
 
 
 def write_frame(path: AnyPath, frame: Any) -> None:
     """Write a pandas DataFrame as `write_table` writes rows."""
-    write_table(path, frame.to_dict("records"), list(frame.columns))
+    _write_rows(path, [frame.columns, *frame.to_dict("split")["data"]])

@@ -9,10 +9,10 @@ class Versions:
     series: int = 3  # the tensors of a subject whose series come out the same are kept
     cohort: int = 4
     views: int = 1
-    tests: int = 2  # the statistical tests and their nulls: no model is trained again
-    training: int = 4
-    explanation: int = 4
-    report: int = 8
+    tests: int = 3  # the statistical tests and their nulls: no model is trained again
+    training: int = 5
+    explanation: int = 5
+    report: int = 9
 
 
 VERSIONS = Versions()

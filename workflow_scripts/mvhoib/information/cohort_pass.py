@@ -18,6 +18,7 @@ from mvhoib.information.views import GaussianView, View
 
 _VALUES = {False: 1 << 22, True: 1 << 24}  # in one block, by `Backend.on_torch`
 _LEAST_WIDTH = 256  # tuples in one block
+_FEWEST_BLOCKS = 16  # in a pass, so that a small one can be shared too
 _READ_BYTES = 1 << 27  # read from all subjects' files at once
 
 
@@ -63,14 +64,21 @@ class CohortTuples:
             [1 / inverse if inverse > 0 else 0.0 for inverse in inverse_spreads]
         )
         self._gaussian = GaussianBlocks(np.array(pairs), order, backend) if pairs else None
+        widest = max(_VALUES[backend.on_torch] // len(means), _LEAST_WIDTH)
+        self._width = min(widest, -(-self.count // _FEWEST_BLOCKS))
 
     def share(self, number: int, shares: int) -> range:
-        """Return the packed positions of one of so many equal shares, counted from 0."""
-        return range(self.count * number // shares, self.count * (number + 1) // shares)
+        """Return the packed positions of one of so many shares, counted from 0.
+
+        Shares are of whole blocks. So any cut computes the same blocks, and rounds them alike.
+        """
+        blocks = -(-self.count // self._width)
+        start, stop = (blocks * at // shares * self._width for at in (number, number + 1))
+        return range(start, min(stop, self.count))
 
     def feed(self, readers: Sequence[Reader], run: range, width: int | None = None) -> None:
         """Give each reader the tuples at the packed positions `run`, in blocks of `width`."""
-        width = width or max(_VALUES[self.backend.on_torch] // len(self.means), _LEAST_WIDTH)
+        width = width or self._width
         if self._gaussian:
             blocks = self._gaussian.blocks(run, width, self._shifts, self._scales)
         else:

@@ -241,9 +241,11 @@ def region_index(member: Region, regions: tuple[str, ...]) -> int:
 
 def describe(tuples: Collection[np.ndarray], names: Sequence[str]) -> dict[str, list[str]]:
     """Return the `regions` and `names` columns of a table of tuples."""
+    rows = [np.asarray(row).tolist() for row in tuples]
+    numbers = [str(region + 1) for region in range(len(names))]
     return {
-        "regions": [",".join(str(region + 1) for region in row) for row in tuples],
-        "names": [", ".join(names[region] for region in row) for row in tuples],
+        "regions": [",".join(map(numbers.__getitem__, row)) for row in rows],
+        "names": [", ".join(map(names.__getitem__, row)) for row in rows],
     }
 
 

@@ -18,7 +18,7 @@ from mvhoib.workflow.cutting import Needs
 
 _DISK_BYTES_A_SECOND = 5e8
 _COHORT_BYTES_A_BYTE = 4
-_WEIGHED_FIT = 0.3  # the share of these estimates that a model with weighed views usually takes
+_WEIGHED_FIT = 0.45  # the share of these estimates that a model with weighed views usually takes
 _BY_KIND = {  # bytes a byte, fixed bytes, seconds a byte, fixed seconds
     "series": (40, 0, 6e-8, 0.005),
     "preprocessed": (3, 6e8, 5e-8, 0.1),
