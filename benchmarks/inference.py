@@ -80,8 +80,10 @@ def permutations(results: Path, timed: int) -> None:
     readers = TabledPass(*arguments), TuplePass(*arguments, backend)
     tuples.feed(readers, range(100))  # compiles
     weights, seconds = labels.weights.astype(np.float32), np.zeros(3)
+    covered = 0
     for number in np.linspace(0, SHARES - 1, timed).astype(int):
         run = tuples.share(number, SHARES)
+        covered += len(run)
         block = np.ones((len(people), len(run)), np.float32)
         product = np.ones((len(weights), len(run)), np.float32)
         times = [time.process_time()]
@@ -92,7 +94,7 @@ def permutations(results: Path, timed: int) -> None:
         seconds += np.diff([*times, time.process_time()])
     errors = np.subtract(*(reader.result().maxima for reader in readers))
     row("All quadruplets, 1,000 draws", "CPU seconds", "Largest error of a maximal t", header=True)
-    tabled, in_floats, products = (seconds * SHARES / timed).tolist()
+    tabled, in_floats, products = (seconds * tuples.count / covered).tolist()
     row("By tables", tabled, float(np.abs(errors).max()))
     row("By float32 products", in_floats, "")
     row("sgemm alone", products, "")
