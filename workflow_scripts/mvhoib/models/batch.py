@@ -61,10 +61,12 @@ class Batch:
             orders,
         )
 
-    def take(self, rows: Tensor, device: str = "cpu") -> "Batch":
+    def take(self, rows: Tensor | slice, device: str = "cpu") -> "Batch":
         """Return the subjects at these rows, on the device."""
-        rows = rows.to(self.nodes.device)
-        return self.map(lambda tensor: tensor.index_select(0, rows).to(device))
+        if isinstance(rows, slice):
+            return self.map(lambda tensor: tensor[rows].to(device))
+        index = rows.to(self.nodes.device)
+        return self.map(lambda tensor: tensor.index_select(0, index).to(device))
 
     def kept_on(self, device: str) -> "Batch":
         """Return the batch on the device, or as it is if it would fill half of the free memory."""

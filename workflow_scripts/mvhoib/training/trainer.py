@@ -80,10 +80,13 @@ def _criterion(labels: Tensor, weights: Tensor, kind: Loss) -> Criterion:
 
 @torch.no_grad()
 def score(network: Network, inputs: Batch, rows: Tensor, size: int, device: str) -> Tensor:
-    """Compute the logits (scores, subjects) in batches of `size`, and return them on the CPU."""
+    """Compute the logits (scores, subjects) of ascending `rows` in batches, for the CPU."""
     network.eval()
-    parts = [torch.atleast_2d(network(inputs.take(part, device))) for part in rows.split(size)]
-    return torch.cat(parts, 1).cpu()
+    if len(rows) < len(inputs):
+        batches = (inputs.take(part, device) for part in rows.split(size))
+    else:  # everyone, in order, needs no copy
+        batches = (inputs.take(slice(at, at + size), device) for at in range(0, len(rows), size))
+    return torch.cat([torch.atleast_2d(network(batch)) for batch in batches], 1).cpu()
 
 
 def _epochs_without_gain(losses: Iterable[float | np.ndarray]) -> int:

@@ -23,7 +23,6 @@ log = logging.getLogger(__name__)
 
 _NEED_LABELS = {"screen", "train", "tangent", "screened", "sweep_split", "permute", "networks"}
 _WORTH_AN_ESTIMATE = 600  # seconds of a rerun's work
-_WORTH_FORKING = 10  # seconds of the mean job. Longer ones gain too little for the memory it takes.
 
 
 def _refuse_closed(results: str, access: int) -> None:
@@ -101,11 +100,10 @@ class Conductor:
         if jobs and not plan.study.awaits_download:
             _refuse_closed(plan.study.results, os.W_OK)
             self._state_cost([step for _, step in jobs], seconds, is_rerun=bool(then))
-            can_fork = sys.platform == "linux" and not run.submits_jobs  # on macOS it is unsafe
             if gpus := plan.sizing.submit_options.site.local_gpus:
                 run.limit_resource("gpu", gpus)
                 os.environ[GPU_LOCKS] = os.path.abspath(PRIVATE)
-            elif can_fork and sum(seconds) < _WORTH_FORKING * len(jobs):
+            elif sys.platform == "linux" and not run.submits_jobs:  # on macOS a fork is unsafe
                 fork_scripts({job.log for job, _ in jobs}, Forker())
         if now:
             is_edited = bool(then and history.edits(plan, then, now, self._changes))

@@ -1,4 +1,4 @@
-"""Starting a run's short jobs as forks of one process, which imports each library only once."""
+"""Starting a local run's jobs as forks of one process, which imports each library only once."""
 
 import atexit
 import json
