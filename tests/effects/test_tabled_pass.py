@@ -86,6 +86,14 @@ def test_the_cut_changes_nothing(rng):
     np.testing.assert_allclose(whole.region_sums, cut.region_sums, rtol=1e-13)
 
 
+def test_the_layout_of_a_block_changes_nothing(rng):
+    model, block = model_for(rng, "sites"), rng.standard_normal((60, TUPLES))
+    by_row, by_column = (
+        passed(model, np.asarray(block, order=order), *np.ones((2, 60)), (0, 100)) for order in "CF"
+    )
+    assert np.array_equal(by_row.maxima, by_column.maxima)
+
+
 @pytest.mark.parametrize("draws", [0, DRAWS])
 def test_constant_tuples_and_a_label_that_the_confounds_take_find_nothing(rng, draws):
     rows, ones = np.arange(40), np.ones(40)

@@ -64,7 +64,8 @@ def test_summaries_are_the_mean_the_sd_and_the_means_by_pair(
 def test_rows_longer_than_a_vector_agree_with_torch(rng, order):
     series = mixed_series(rng, 200, 43)
     series[:, 30] = series[:, 4] + 1e-3 * series[:, 30]
-    pairs = connectivity.pack(gaussian.correlation(z_scores(series)))[None]
+    pairs = connectivity.pack(gaussian.correlation(z_scores(series)))
+    pairs = np.asfortranarray([pairs, 0.9 * pairs])  # as packing several matrices at once gives
     compiled, plain = (GaussianBlocks(pairs, order, Backend(device)) for device in BACKENDS)
     assert compiled.compiled
     np.testing.assert_allclose(compiled.tensors(), plain.tensors(), atol=1e-6)

@@ -69,4 +69,5 @@ def test_nothing_outlives_a_run(tmp_path, ending):
     _, left = psutil.wait_procs(family, 20 if ending == "killed" else 0)
     assert all(member.status() == psutil.STATUS_ZOMBIE for member in left)
     if ending == "none":
-        assert table(tmp_path / "out/benchmarks/series/batch0001.tsv")["cpu_time"][0] > 0
+        (first,) = tmp_path.glob("out/benchmarks/series/batch1-*.tsv")
+        assert table(first)["cpu_time"][0] > 0

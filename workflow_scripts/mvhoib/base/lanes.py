@@ -1,8 +1,8 @@
 """Short vectors for compiled code, which take the arithmetic of numbers, lane by lane.
 
 A loop over such vectors keeps its sums in registers, which the compiler does not manage for a loop
-over arrays. LLVM maps them to whatever the processor has. Nothing is checked: an index counts the
-elements of a contiguous array, as if it were flat, and must leave room for the whole vector.
+over arrays. LLVM maps them to whatever the processor has. An index counts the elements of a
+contiguous array, as if it were flat. Nothing checks that it leaves room for the whole vector.
 """
 
 import operator
@@ -14,7 +14,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-Vector = Any  # in compiled code, a value of the type `_VectorType`
 _FLAGS = ("contract", "nnan", "nsz")
 
 
@@ -63,8 +62,11 @@ def _call(builder: Any, name: str, vector: _VectorType, result: Any, *arguments:
 
 @_intrinsic
 def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """Read so many elements, which must be a constant, from an index of an array."""
-    if not isinstance(lanes, types.IntegerLiteral):
+    """Read so many elements, which must be a constant, from an index of an array.
+
+    Of a matrix it takes any layout, so that the caller can step through it by its strides.
+    """
+    if not isinstance(lanes, types.IntegerLiteral) or (array.ndim == 1 and array.layout != "C"):
         return None
     vector = _VectorType(array.dtype, lanes.literal_value)
 
@@ -82,7 +84,8 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         address = _address(context, builder, signature, arguments, vector)
         builder.store(arguments[2], address, align=1)
 
-    return (types.none(array, index, vector), code) if array.dtype == vector.dtype else None
+    fits = array.dtype == vector.dtype and array.layout == "C"
+    return (types.none(array, index, vector), code) if fits else None
 
 
 @_intrinsic
@@ -192,7 +195,7 @@ def _define(function: Callable[..., Any], name: str) -> None:
 
 
 absolute, square_root = _unary("fabs"), _unary("sqrt")
-for _function, _name in {
+_OPERATIONS: dict[Any, str] = {
     max: "maxnum",
     min: "minnum",
     operator.add: "add",
@@ -201,5 +204,6 @@ for _function, _name in {
     operator.isub: "sub",
     operator.mul: "mul",
     operator.truediv: "div",
-}.items():
+}
+for _function, _name in _OPERATIONS.items():
     _define(_function, _name)

@@ -124,7 +124,9 @@ class Explainer:
         the two. Each pair of them is found under the smallest region that they share.
         """
         by_tuple = np.ascontiguousarray(residuals.T, np.float32)
-        found = [(np.empty(0, int), np.empty(0, int), np.empty(0, bool), np.empty(0))]
+        found: list[tuple[np.ndarray, ...]] = [
+            (np.empty(0, int), np.empty(0, int), np.empty(0, bool), np.empty(0))
+        ]
         for region in np.unique(tuples):
             rows = np.flatnonzero((tuples == region).any(1))
             causes = np.flatnonzero(self.members[:, region])

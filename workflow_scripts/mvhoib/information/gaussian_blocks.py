@@ -91,7 +91,7 @@ class GaussianBlocks:
         else:
             from mvhoib.information.gaussian_kernel import LANES
 
-            self.pairs = np.pad(pairs, ((0, 0), (0, LANES)))
+            self.pairs = np.pad(np.ascontiguousarray(pairs), ((0, 0), (0, LANES)))
             self.padding = 2 * self.regions + LANES
 
     def blocks(

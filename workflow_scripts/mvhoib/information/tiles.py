@@ -17,12 +17,9 @@ def vectors(count: int, dtype: type) -> np.ndarray:
 
 @compiled()
 def take_tile(block: np.ndarray, start: int, tile: np.ndarray) -> None:
-    """Copy a block's tuples from the column `start`. The last tuple fills any spare lanes.
-
-    `block` is float32 (subjects, tuples), and each of its rows is contiguous.
-    """
+    """Copy a float32 block's tuples from the column `start`. The last fills any spare lanes."""
     subjects, width = block.shape
-    if start + LANES > width:
+    if start + LANES > width or block.strides[1] != block.itemsize:
         for subject in range(subjects):
             for lane in range(LANES):
                 tile[subject * LANES + lane] = block[subject, min(start + lane, width - 1)]
@@ -31,5 +28,5 @@ def take_tile(block: np.ndarray, start: int, tile: np.ndarray) -> None:
     for subject in range(subjects):
         at = subject * stride + start
         store(tile, subject * LANES, load(block, at, LANES))
-        for ahead in range(0, LANES + 1, 16):
+        for ahead in range(0, LANES + 1, 16):  # the lines of the cache that a later subject needs
             prefetch(block, at + 16 * stride + ahead)
