@@ -59,7 +59,7 @@ class Kernels:
                     first = 0
             chunk *= chunk
             chunk *= -1
-            xp.exp(xp.clip(chunk, LOG_FLOOR, None, out=chunk), out=chunk)
+            xp.exp(xp.clip(chunk, LOG_FLOOR, 0, out=chunk), out=chunk)
             yield self.backend.cast(chunk, "float64")  # so that all sums are of the same kernel
 
     def entropy(self, sums: Array) -> Array:

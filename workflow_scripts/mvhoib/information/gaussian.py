@@ -4,6 +4,7 @@ from math import comb
 
 import numpy as np
 
+from mvhoib.base.ranks import mean_ranks
 from mvhoib.errors import InputError
 from mvhoib.information import combine, packing
 from mvhoib.information.backend import Array, Backend
@@ -32,14 +33,7 @@ def normal_scores(series: np.ndarray) -> np.ndarray:
     """
     from scipy.special import ndtri
 
-    ordered = np.sort(series, axis=0)
-    ranks = [
-        np.searchsorted(sorted_values, values, "left")
-        + np.searchsorted(sorted_values, values, "right")
-        + 1
-        for sorted_values, values in zip(ordered.T, series.T)
-    ]
-    return ndtri(np.column_stack(ranks) / (2 * (len(series) + 1)))
+    return ndtri(mean_ranks(series, axis=0) / (len(series) + 1), order="C")
 
 
 def as_modelled(scores: np.ndarray, options: Estimator) -> np.ndarray:

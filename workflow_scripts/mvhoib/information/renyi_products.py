@@ -9,6 +9,7 @@ so rounding touches only the small covariance between two rows. That keeps wide 
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import comb
 
 import numpy as np
@@ -20,6 +21,7 @@ from mvhoib.information.frame_pairs import Kernels
 _ROW_COST = 20  # BLAS copies each row of a product first, in the time of so many dot products
 
 
+@lru_cache(maxsize=4)
 def _rectangles(regions: int) -> list[tuple[range, range]]:
     """Cover the triangle 1 <= j < k < regions with the rectangles (js, ks) that cost least.
 

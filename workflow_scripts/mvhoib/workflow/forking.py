@@ -13,6 +13,8 @@ from functools import cached_property
 
 MESSAGE_BYTES = 2**16
 _THREADS = ("OMP_NUM", "GOTO_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMEXPR_NUM")
+# With these, glibc reuses freed arrays. Else it returns them, and the system clears each page anew.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 class Forker:
@@ -29,7 +31,7 @@ class Forker:
         with theirs:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "mvhoib.jobs.forked", str(theirs.fileno())],
-                env=os.environ | {f"{name}_THREADS": "1" for name in _THREADS},
+                env=_ALLOCATOR | os.environ | {f"{name}_THREADS": "1" for name in _THREADS},
                 pass_fds=[theirs.fileno()],
             )
         atexit.register(process.wait)
