@@ -42,6 +42,28 @@ def test_any_run_of_tuples_in_any_width(rng, order, backend):
         np.testing.assert_allclose(found, ((expected[:, run].T - shifts) * scales).T, atol=2e-6)
 
 
+@pytest.mark.parametrize("most_uncompiled", [0, 1000])
+@pytest.mark.parametrize("shape", [(0,), (50,), (3, 7)])
+@pytest.mark.parametrize("order", [3, 4])
+def test_chosen_tuples_in_any_shape(rng, monkeypatch, order, shape, most_uncompiled):
+    monkeypatch.setattr(gaussian_blocks, "_MOST_UNCOMPILED", most_uncompiled)
+    (pairs, *_), (expected, *_) = cohort(rng, 9, order)
+    positions = rng.integers(len(expected), size=shape)
+    found = gaussian_blocks.of_chosen(pairs, packing.Chosen(positions, order, 9))
+    np.testing.assert_allclose(found, expected[positions], atol=2e-6, strict=True)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_chosen_tuples_of_dead_and_duplicate_regions_are_the_same_compiled(rng, monkeypatch, order):
+    series = mixed_series(rng, 40, 7)
+    series[:, 1], series[:, 3], series[:, 6] = 0, series[:, 2], -series[:, 2]
+    pairs = connectivity.pack(gaussian.correlation(z_scores(series)))
+    chosen = packing.Chosen(np.arange(35), order, 7)
+    expected = gaussian_blocks.of_chosen(pairs, chosen)
+    monkeypatch.setattr(gaussian_blocks, "_MOST_UNCOMPILED", 0)
+    np.testing.assert_allclose(gaussian_blocks.of_chosen(pairs, chosen), expected, atol=1e-6)
+
+
 @pytest.mark.parametrize("width", [1, 7, 1000])
 @pytest.mark.parametrize("order", [3, 4])
 def test_summaries_are_the_mean_the_sd_and_the_means_by_pair(

@@ -13,6 +13,8 @@ def test_the_binary_copy_has_the_very_numbers_of_the_text(tmp_path, rng):
         *rng.standard_normal((100, 50)) * tens,
         *rng.standard_normal((20, 50)).round(6),
         *(rng.integers(1e9, 1e10, (20, 50)) + 0.5) * tens,  # ties
+        *(rng.standard_normal((50, 50)) * 10.0 ** rng.integers(-6, 4, 50)).astype(np.float16),
+        *(rng.standard_normal((50, 50)) * tens).astype(np.float32),
         *(tens, np.nextafter(tens, 0), -tens * (1 - 6e-11), tens * (1 - 4e-11)),
         np.resize([0.0, -0.0, np.nan, np.inf, -np.inf, 5e-324, 1e308], 50),
     ]

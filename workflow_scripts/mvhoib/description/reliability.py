@@ -16,7 +16,7 @@ from mvhoib.effects.pairs import CORRELATION, EXCESS
 from mvhoib.effects.tuple_tests import Measure
 from mvhoib.information import compute, connectivity, gaussian
 from mvhoib.information.backend import Backend
-from mvhoib.information.gaussian_blocks import from_correlations
+from mvhoib.information.gaussian_blocks import of_chosen
 from mvhoib.information.packing import Chosen
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
@@ -57,7 +57,7 @@ class TupleSample:
             if measure == CORRELATION:
                 values.append(np.arctanh(pairs[chosen.positions].clip(-0.999, 0.999)))
             elif self.tested.from_correlations:
-                o = from_correlations([pairs[rank] for rank in chosen.pairs], Backend())
+                o = of_chosen(pairs, chosen)
                 values.append(o - gaussian.bias_of(linear, measure.order, len(scores)))
             else:
                 name = "tc" if measure == EXCESS else "o"

@@ -10,10 +10,9 @@ from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import families_of
 from mvhoib.design.participant import Participant, levels_of
 from mvhoib.effects.correction import LEVEL
-from mvhoib.information.backend import Backend
 from mvhoib.information.connectivity import pack
 from mvhoib.information.excess import Ranked
-from mvhoib.information.gaussian_blocks import from_correlations
+from mvhoib.information.gaussian_blocks import of_chosen
 from mvhoib.information.packing import Chosen
 from mvhoib.series.scores import z_scores
 
@@ -23,7 +22,7 @@ def twins_of(participants: Sequence[Participant], chosen: Chosen, sigma: float |
     twins = []
     for participant in participants:
         pairs = pack(Ranked.of(z_scores(participant.series()), sigma).twin()[0])
-        twins.append(from_correlations([pairs[rank] for rank in chosen.pairs], Backend()))
+        twins.append(of_chosen(pairs, chosen))
     return np.array(twins)
 
 

@@ -64,6 +64,16 @@ def from_correlations(correlations: Sequence[Array], backend: Backend) -> Array:
     return backend.xp.log(ratio.clip(_TINY, None)) / 2
 
 
+def of_chosen(pairs: np.ndarray, chosen: packing.Chosen) -> np.ndarray:
+    """Compute the chosen triplets' or quadruplets' O-information from a scan's correlations."""
+    if comb(chosen.regions, chosen.order) <= _MOST_UNCOMPILED:
+        return from_correlations([pairs.take(rank) for rank in chosen.pairs], Backend())
+    from mvhoib.information.gaussian_kernel import listed_ratios
+
+    ratios = listed_ratios(pairs.take(chosen.pairs).reshape(len(chosen.pairs), -1))
+    return np.log(ratios).reshape(chosen.positions.shape) / 2
+
+
 class GaussianBlocks:
     """Computes any run of packed tuples for all subjects, from float64 (subjects, pairs).
 

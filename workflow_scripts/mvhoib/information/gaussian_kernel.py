@@ -106,6 +106,30 @@ def _quadruplets(
 
 
 @_compiled
+def listed_ratios(correlations: np.ndarray) -> np.ndarray:
+    """Compute the ratio of determinants for any tuples, from their correlations (pairs, tuples)."""
+    ratios = np.empty(correlations.shape[1])
+    if len(correlations) == 3:
+        for at in range(np.uint64(len(ratios))):
+            ij, ik, jk = correlations[0, at], correlations[1, at], correlations[2, at]
+            residuals = (1 - ik * ik) * (1 - jk * jk)
+            ratios[at] = max(residuals - (ij - ik * jk) ** 2, _TINY) / (residuals * (1 - ij * ij))
+        return ratios
+    for at in range(np.uint64(len(ratios))):
+        ij, ik, il = correlations[0, at], correlations[1, at], correlations[2, at]
+        jk, jl, kl = correlations[3, at], correlations[4, at], correlations[5, at]
+        scale = 1 / np.sqrt(1 - kl * kl)
+        loading_i, loading_j = (ik - il * kl) * scale, (jk - jl * kl) * scale
+        residual_i, residual_j, given_l = 1 - il * il, 1 - jl * jl, ij - il * jl
+        ijk = (1 - ik * ik) * (1 - jk * jk) - (ij - ik * jk) ** 2
+        ijl = residual_i * residual_j - given_l**2
+        residuals = (residual_i - loading_i**2) * (residual_j - loading_j**2)
+        determinant = residuals - (given_l - loading_i * loading_j) ** 2
+        ratios[at] = max(determinant**2 / max(residuals * ijk * ijl, _TINY**3), _TINY)
+    return ratios
+
+
+@_compiled
 def _half_log(ratios: np.ndarray, shift: np.float32, scale: np.float32) -> None:
     """Replace each ratio by (log(ratio) / 2 - shift) * scale.
 

@@ -87,9 +87,10 @@ class Chosen:
     regions: int
 
     @cached_property
-    def pairs(self) -> list[np.ndarray]:
+    def pairs(self) -> np.ndarray:
+        """The packed positions of each tuple's pairs, along a new first axis."""
         tuples = unrank(self.positions.clip(0), self.order, self.regions)
-        return pair_ranks(list(np.moveaxis(tuples, -1, 0)))
+        return np.array(pair_ranks(list(np.moveaxis(tuples, -1, 0))))
 
 
 def block(last: int, order: int) -> slice:

@@ -15,8 +15,7 @@ from mvhoib.base import store
 from mvhoib.base.versions import VERSIONS
 from mvhoib.errors import InputError
 from mvhoib.information import packing
-from mvhoib.information.backend import Backend
-from mvhoib.information.gaussian_blocks import Summary, from_correlations
+from mvhoib.information.gaussian_blocks import Summary, of_chosen
 from mvhoib.information.interactions import KIND, Interactions, details_of, quantise
 from mvhoib.information.packing import Chosen
 from mvhoib.settings.estimator import Estimator
@@ -83,20 +82,17 @@ class GaussianView:
     summary: Summary
 
     def standardised(self, chosen: Chosen) -> np.ndarray:
-        return (self._values(chosen) - self.summary.mean) * self.summary.scale
+        return (of_chosen(self.pairs, chosen) - self.summary.mean) * self.summary.scale
 
     def nats(self, chosen: Chosen) -> np.ndarray:
-        return self._values(chosen) - self.bias
-
-    def _values(self, chosen: Chosen) -> np.ndarray:
-        return from_correlations([self.pairs.take(rank) for rank in chosen.pairs], Backend())
+        return of_chosen(self.pairs, chosen) - self.bias
 
 
 View = StoredView | GaussianView
 
 
 @lru_cache(maxsize=4)
-def _every_pair(regions: int, order: int) -> list[np.ndarray]:
+def _every_pair(regions: int, order: int) -> np.ndarray:
     return Chosen(np.arange(comb(regions, order)), order, regions).pairs
 
 

@@ -50,14 +50,17 @@ def as_stored(series: np.ndarray) -> np.ndarray:
     """Round a series as saving and loading it would.
 
     Ten digits over an exact power of ten give the very number that their text gives (Clinger
-    1990). Values near a tie, or beyond those powers, go through the text.
+    1990). Values near a tie go through the text, unless they have so few bits that the tie is
+    exact. So do those beyond these powers.
     """
     values = np.asarray(series, np.float64, order="C")
     with np.errstate(all="ignore"):
         powers = np.nan_to_num(9 - np.floor(np.log10(np.abs(values)))).clip(0, 22)
         scales = _EXACT_POWERS[powers.astype(int)]
         digits = np.rint(scaled := values * scales)
-        is_sure = (np.abs(scaled - digits) < 0.499) & (np.abs(np.abs(digits) - 5.5e9) < 4.5e9)
+        is_exact = (values == values.astype(np.float32)) & (powers <= 12)
+        is_sure = is_exact | (np.abs(scaled - digits) < 0.499)
+        is_sure &= np.abs(np.abs(digits) - 5.5e9) < 4.5e9
     rounded = digits / scales
     rounded[~is_sure] = [float(_DIGITS % value) for value in values[~is_sure].tolist()]
     return rounded

@@ -13,8 +13,11 @@ from functools import cached_property
 
 MESSAGE_BYTES = 2**16
 _THREADS = ("OMP_NUM", "GOTO_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMEXPR_NUM")
-# With these, glibc reuses freed arrays. Else it returns them, and the system clears each page anew.
-_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+_ALLOCATOR = {  # glibc then reuses freed arrays, and gets new ones in fewer and larger pages
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
+}
 
 
 class Forker:
