@@ -311,7 +311,8 @@ def test_no_job_reads_an_undeclared_file_and_no_file_has_two_writers(study, monk
         written.extend(outputs)
 
     monkeypatch.setattr(runner, "run", watched)
-    assert len(jobs := run_here(CONFIG | more)) > 5
+    jobs = run_here(CONFIG | more)
+    assert len(jobs) > 5
     tensors = (Path(path) for job in jobs if job.step == "tensors" for path in job.further_outputs)
     assert set(stored) <= {path.absolute() for path in tensors}
     assert len(written) == len(set(written))
