@@ -36,7 +36,7 @@ results: results
 """
 _PRECISION = """
 information:
-  precision: fast  # Renyi triplets and quadruplets within 0.001 nats of exact, up to 3 times faster
+  precision: fast  # Renyi tuples up to 3 times faster, and within about 0.001 nats of exact
 """
 _CLUSTER = """
 # For `snakemake --profile slurm`:

@@ -96,8 +96,8 @@ def oinfo(
         median distance between frames.
     precision : {"exact", "fast"}, default "exact"
         For "renyi" at alpha = 2 and "renyi_excess": "fast" rounds the products to 8 or 16 bits,
-        within 0.001 nats of "exact", and the result's `error` says how closely. Pairs, listed
-        tuples and scans of fewer than 32 regions are always exact.
+        within about 0.001 nats of "exact", and the result's `error` says how closely. Pairs,
+        listed tuples and scans of fewer than 32 regions are always exact.
     probes : int, default 30
         For "renyi_randomized": the number of random vectors that estimate each trace.
     variance_reduction : bool, default True

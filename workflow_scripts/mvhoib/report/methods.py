@@ -49,7 +49,7 @@ def estimator_phrase(name: str, options: EstimatorOptions) -> str:
             text += ", bias-corrected"
         return text
     rounded = options.precision == "fast" and (name == "renyi_excess" or options.alpha == 2)
-    accuracy = "computed to within 0.001 nats" if rounded else "computed exactly"
+    accuracy = "computed to within about 0.001 nats" if rounded else "computed exactly"
     if name == "renyi_excess":
         return (
             f"matrix-based Rényi entropy (Yu et al. 2020; alpha 2, sigma {options.sigma}) of "
