@@ -139,6 +139,7 @@ def find_discoveries(
         if order > 2:
             table["explained_by"] = inference.explained_by(measure, tuples, values, table)
         tables.append(table.assign(**describe(tuples, names)).drop_duplicates("regions"))
+        del values  # before the next order's are read
     return pd.concat(tables, ignore_index=True)[[*COLUMNS, "position"]], inference
 
 
