@@ -5,6 +5,7 @@ from math import comb
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.participant import Participant
@@ -32,17 +33,10 @@ def regional_means(
     count = comb(regions, 3)
     positions = np.random.default_rng([seed, 6]).choice(count, min(count, MOST_TRIPLETS), False)
     chosen = packing.Chosen(np.sort(positions), 3, regions)
-    members = packing.unrank(chosen.positions, 3, regions)
-    counts = np.bincount(members.ravel(), minlength=regions).clip(1)
-    smallest = members[:, 0].copy()
-    # Triplets that share their two larger regions follow each other, and are summed first.
-    starts = np.unique(packing.rank(members[:, 1:]), return_index=True)[1]
-    larger = members[starts, 1:].ravel()
-
-    def averaged(values: np.ndarray) -> np.ndarray:
-        of_larger = np.bincount(larger, np.add.reduceat(values, starts).repeat(2), regions)
-        return (np.bincount(smallest, values, regions) + of_larger) / counts
-
+    members = packing.unrank(chosen.positions, 3, regions).ravel()
+    shares = (1 / np.bincount(members, minlength=regions).clip(1))[members]
+    places = np.array([members, np.arange(len(members)) // 3], np.int32)
+    averaging = sparse.csr_array((shares, tuple(places)), (regions, len(positions)))
     means = np.empty((len(people), len(KINDS), regions))
     for of_scan, person in zip(means, people):
         view = person.view(3, estimator)
@@ -51,7 +45,7 @@ def regional_means(
             values = every[chosen.positions].astype(float)
         else:
             values = view.nats(chosen)
-        of_scan[:] = averaged(values.clip(0, np.inf)), averaged(-values.clip(-np.inf, 0))
+        of_scan[:] = averaging @ values.clip(0), -(averaging @ values.clip(max=0))
     return means
 
 

@@ -50,8 +50,8 @@ def as_stored(series: np.ndarray) -> np.ndarray:
     """Round a series as saving and loading it would.
 
     Ten digits over an exact power of ten give the very number that their text gives (Clinger
-    1990). Values near a tie go through the text, unless they have so few bits that the tie is
-    exact. So do those beyond these powers.
+    1990). Values beyond those powers, or near a tie, go through the text. A float32 times at most
+    10^12 has no rounding in float64, so its ties are true ones.
     """
     values = np.asarray(series, np.float64, order="C")
     with np.errstate(all="ignore"):
