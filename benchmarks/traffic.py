@@ -9,6 +9,7 @@ launch that reads each input and writes each output once. Repeated reads are tak
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from math import comb
 from typing import Any
 from unittest.mock import patch
@@ -19,16 +20,18 @@ from measure import row
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from mvhoib.information import compute, connectivity, gaussian_blocks
+from mvhoib.information import compute, connectivity, gaussian_blocks, renyi_tensors
 from mvhoib.information.backend import Backend
+from mvhoib.information.device_views import start_view
 from mvhoib.information.fused import FusedGaussian
 from mvhoib.information.gaussian_blocks import GaussianBlocks
+from mvhoib.information.pieces import pieces_of
 from mvhoib.models.batch import Batch, TupleBatch
 from mvhoib.models.network import network_class
 from mvhoib.models.registry import MAIN, METHODS
 from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
-from mvhoib.settings.sections import Training
+from mvhoib.settings.sections import Training, WorkLimits
 from mvhoib.settings.stages import ModelSettings
 from mvhoib.training import trainer
 
@@ -104,6 +107,21 @@ def quadruplets(options: Estimator, fused: bool) -> Traffic:
     return traffic
 
 
+def renyi_subject(options: Estimator, stored: bool = False) -> Traffic:
+    """Count the second subject's triplets and quadruplets, up to their arrival on the host.
+
+    A job, whose tensors are `stored`, first rounds and summarises them on the device.
+    """
+    backend, memory = Backend("meta"), WorkLimits.memory_gb * 1e9
+    for _ in range(2):
+        with counted() as traffic:
+            tensors = renyi_tensors.every_tuple(_scores(), [3, 4], options, backend, "o", memory)
+            for order, (values, _) in tensors.items():
+                pieces = pieces_of(REGIONS, 4, values.device, memory)
+                start_view(values, order, pieces, backend)() if stored else backend.get(values)
+    return traffic
+
+
 def _cohort(subjects: int, fused: bool) -> GaussianBlocks:
     pairs = connectivity.pack(np.corrcoef(_scores().T))
     return GaussianBlocks(np.tile(pairs, (subjects, 1)), 4, Backend("meta", fused))
@@ -169,7 +187,11 @@ def main() -> None:
         show("A subject's Gaussian tensor", path, quadruplets(Estimator(), fused), tuples)
         show("Summaries of 16 subjects", path, summaries(16, fused), 16 * tuples)
         show("A block of 884 subjects", path, block(884, 18_978, fused), 884 * 18_978)
-    show("A subject's Renyi tensor", "torch", quadruplets(Estimator("renyi"), False), tuples)
+    for name, precision in product(("renyi", "renyi_excess"), ("exact", "fast")):
+        options = Estimator(name, precision=precision)  # type: ignore[arg-type]
+        show(f"Both orders of a subject, {name}", precision, renyi_subject(options), tuples)
+    stored = renyi_subject(Estimator("renyi_excess"), stored=True)
+    show("The same, rounded for storing", "exact", stored, tuples)
 
     steps = 10
     once, twice = (training(steps * Training().batch_size, epochs) for epochs in (1, 2))

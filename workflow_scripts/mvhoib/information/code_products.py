@@ -12,7 +12,6 @@ from timeit import repeat
 import numpy as np
 
 from mvhoib.information import codes, codes_avx2
-from mvhoib.information.backend import Backend
 from mvhoib.information.codes import Codes, Format
 
 log = logging.getLogger(__name__)
@@ -26,20 +25,19 @@ def by_integers(rows: Codes) -> Multiplier:
     return partial(codes_avx2.add_products, rows)
 
 
-def by_floats(backend: Backend, rows: Codes) -> Multiplier:
-    floats = backend.cast(backend.put(rows.values), "float32")
+def by_floats(rows: Codes) -> Multiplier:
+    floats = rows.values.astype(np.float32)
     floats -= rows.offset
 
     def multiply(
         heads: np.ndarray, starts: np.ndarray, counts: np.ndarray, sums: np.ndarray
     ) -> None:
-        right = floats[backend.put(heads)]
+        right = floats[heads]
         of_heads = rows.scales[heads], rows.shifts[heads]
         needed = np.count_nonzero(counts)
         for first in range(0, needed, _TAILS_AT_ONCE):
             tails = slice(first, min(first + _TAILS_AT_ONCE, needed))
-            with backend.full_precision():
-                dots = backend.get(floats[tails] @ right[: counts[first]].T)
+            dots = floats[tails] @ right[: counts[first]].T
             of_tails = rows.scales[tails], rows.shifts[tails]
             codes.add_dots(dots, *of_tails, *of_heads, starts[tails], counts[tails], sums)
 
@@ -60,14 +58,12 @@ def _trial(engine: Engine, form: Format) -> tuple[np.ndarray, float]:
 
 
 @cache
-def _fault_of_integers(device: str, form: Format) -> str:
+def _fault_of_integers(form: Format) -> str:
     """Try the integer instructions against float32 products, and return any reason to shun them."""
-    if device != "cpu":
-        return "a GPU does the work, for which precision exact is quicker"
     if not codes_avx2.is_available():
         return "this processor has no AVX2"
     sums, seconds = _trial(by_integers, form)
-    expected, float_seconds = _trial(partial(by_floats, Backend()), form)
+    expected, float_seconds = _trial(by_floats, form)
     if np.abs(sums - expected).max() > (1e-5 * expected.max() if form.bits == 16 else 0):
         return "this processor's integer products are wrong"
     return "this processor's integer products are slower" if seconds > float_seconds else ""
@@ -78,9 +74,9 @@ def _note(fault: str) -> None:
     log.warning("Precision fast multiplies in float32, with the same results: %s.", fault)
 
 
-def engine_for(form: Format, backend: Backend) -> Engine:
+def engine_for(form: Format) -> Engine:
     """Return the quickest engine that is right. The first fallback for each reason logs a note."""
-    if fault := _fault_of_integers(backend.device, form):
+    if fault := _fault_of_integers(form):
         _note(fault)
-        return partial(by_floats, backend)
+        return by_floats
     return by_integers

@@ -14,11 +14,11 @@ from mvhoib.information import (
     packing,
     precision,
     renyi,
-    renyi_products,
     renyi_randomized,
+    renyi_tensors,
 )
 from mvhoib.information.backend import Array, Backend
-from mvhoib.information.cost import FEWEST_FAST_REGIONS
+from mvhoib.information.cost import holds_grams
 from mvhoib.information.frame_pairs import Kernels
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
@@ -28,13 +28,16 @@ _MOST_FRAMES_AT_ONCE = 1000  # beyond them, pairs of frames come in chunks
 _LEAST_NEIGHBOURS = 0.1  # the weight of all other frames, where a frame's own is 1
 
 
-def _refuse_saturated(kernels: Kernels, tuples: np.ndarray | None) -> None:
+def _refuse_saturated(
+    scaled: np.ndarray, window: int, tuples: np.ndarray | None, backend: Backend, memory: float
+) -> None:
     """Raise if a long tuple's Renyi entropy would only count the frames.
 
     In many regions no frame is like another, and every Renyi entropy nears log(frames).
     """
     if tuples is None or tuples.shape[1] <= packing.HIGHEST:
         return
+    kernels = Kernels(scaled, backend, memory, window)
     if float(kernels.of_listed()(tuples).max()) > np.log(kernels.frames / _LEAST_NEIGHBOURS):
         raise InputError(
             f"{kernels.frames} frames are too few for a Renyi entropy of {tuples.shape[1]} "
@@ -73,30 +76,28 @@ def on_device(
             values = combine.chosen_tuples(measure, tuples, entropy, backend)
         return values - bias
 
-    def by_products(kernels: Kernels) -> Array:
-        if not options.rounds or order < 3 or regions < FEWEST_FAST_REGIONS:
-            return renyi_products.every_tuple(kernels, order, measure, advance)
-        from mvhoib.information import renyi_fast
-
-        return renyi_fast.every_tuple(kernels, order, measure, advance, record)
-
-    if options.estimator == "renyi_excess":
+    if tuples is None and not holds_grams(options):
+        tensors = renyi_tensors.every_tuple(
+            scores, [order], options, backend, measure, memory, advance
+        )
+        values, error = tensors[order]
+        record(error)
+        return values
+    if tuples is not None and options.estimator == "renyi_excess":
         ranked = excess.Ranked.of(scores, options.sigma)
-        _refuse_saturated(Kernels(ranked.scaled, backend, memory, ranked.window), tuples)
-        return excess.values(ranked, order, measure, tuples, backend, memory, by_products)
+        _refuse_saturated(ranked.scaled, ranked.window, tuples, backend, memory)
+        return excess.of_listed(ranked, measure, tuples, backend, memory)
 
     scaled = renyi.in_kernel_widths(scores, options.sigma)
-    _refuse_saturated(Kernels(scaled, backend, memory, 0), tuples)
+    _refuse_saturated(scaled, 0, tuples, backend, memory)
     if options.estimator == "renyi_randomized":
-        entropy_of_grams = renyi_randomized.probed(options, frames, backend)
-    elif options.alpha == 2 and tuples is None:
-        return by_products(Kernels(scaled, backend, memory))
+        entropy_of_grams = renyi_randomized.probed(options, frames, backend, memory)
     elif options.alpha == 2 and tuples is not None and frames > _MOST_FRAMES_AT_ONCE:
         used, inverse = np.unique(tuples, return_inverse=True)
         entropy = Kernels(scaled[:, used], backend, memory).of_listed()
         return combine.chosen_tuples(measure, inverse.reshape(tuples.shape), entropy, backend)
     else:
-        entropy_of_grams = renyi.exact(options.alpha, backend)
+        entropy_of_grams = renyi.exact(options.alpha, backend, memory)
     count = comb(regions, order) if tuples is None else len(tuples)
     entropy_count = count + min(order * count, comb(regions, order - 1)) + regions
     entropy = renyi.batched(

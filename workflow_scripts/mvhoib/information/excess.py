@@ -10,7 +10,6 @@
    in O-information. Ranking adds about 1 / n of the twin to the estimate, as simulations show.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import comb
 
@@ -51,6 +50,11 @@ class Ranked:
         effective_frames = len(normal) / (1 + 2 * np.square(autocorrelations).sum())
         return cls(renyi.in_kernel_widths(normal, sigma), window, float(effective_frames))
 
+    @property
+    def rank_inflation(self) -> float:
+        """The factor on the twin's entropies for ranking, by the module's step 4."""
+        return 1 + 1 / self.effective_frames
+
     def twin(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the Gaussian twin: I + 2 D as a correlation matrix, and each region's a.
 
@@ -67,42 +71,37 @@ class Ranked:
         return matrix / spreads / spreads[:, None], 1 - spreads**-2
 
 
-def values(
-    ranked: Ranked,
-    order: int,
-    measure: str,
-    tuples: np.ndarray | None,
-    backend: Backend,
-    memory: float,
-    every_tuple: Callable[[Kernels], Array],
+def _chance_entropy(ranked: Ranked, loadings: np.ndarray, backend: Backend) -> combine.Entropy:
+    return lambda subsets: backend.put(
+        loadings[subsets].sum(1) ** 2 / (4 * ranked.effective_frames)
+    )
+
+
+def of_listed(
+    ranked: Ranked, measure: str, tuples: np.ndarray, backend: Backend, memory: float
 ) -> Array:
-    """Compute the measure's excess for the listed tuples, or for all of them, in nats.
-
-    `every_tuple` computes the measure of all tuples from the kernels.
-    """
-    if tuples is not None:
-        used, inverse = np.unique(tuples, return_inverse=True)
-        ranked = replace(ranked, scaled=ranked.scaled[:, used])
-        tuples = inverse.reshape(tuples.shape)
-    kernels = Kernels(ranked.scaled, backend, memory, ranked.window)
+    """Compute the measure's excess for the listed tuples, in nats."""
+    used, inverse = np.unique(tuples, return_inverse=True)
+    ranked = replace(ranked, scaled=ranked.scaled[:, used])
     matrix, loadings = ranked.twin()
-    rank_inflation = 1 + 1 / ranked.effective_frames
+    observed = Kernels(ranked.scaled, backend, memory, ranked.window).of_listed()
+    twin = gaussian.entropy(matrix, backend)
+    chance = _chance_entropy(ranked, loadings, backend)
 
-    def chance_entropy(subsets: np.ndarray) -> Array:
-        return backend.put(loadings[subsets].sum(1) ** 2 / (4 * ranked.effective_frames))
+    def excess_entropy(subsets: np.ndarray) -> Array:
+        return observed(subsets) - ranked.rank_inflation * twin(subsets) - chance(subsets)
 
-    if tuples is not None:
-        observed = kernels.of_listed()
-        twin = gaussian.entropy(matrix, backend)
+    return combine.chosen_tuples(measure, inverse.reshape(tuples.shape), excess_entropy, backend)
 
-        def excess_entropy(subsets: np.ndarray) -> Array:
-            return observed(subsets) - rank_inflation * twin(subsets) - chance_entropy(subsets)
 
-        return combine.chosen_tuples(measure, tuples, excess_entropy, backend)
-    excess = every_tuple(kernels)
+def subtract_twins(
+    values: Array, ranked: Ranked, order: int, measure: str, backend: Backend
+) -> None:
+    """Turn the measure of every tuple of the ranked scan into its excess, in its place."""
+    matrix, loadings = ranked.twin()
     twins = gaussian.every_tuple(matrix, order, measure, backend)
-    twins *= rank_inflation
-    excess -= twins
+    twins *= ranked.rank_inflation
+    values -= twins
     if measure != "o":
-        excess -= combine.exhaustive(measure, order, len(matrix), chance_entropy, backend)
-    return excess
+        chance = _chance_entropy(ranked, loadings, backend)
+        values -= combine.exhaustive(measure, order, len(matrix), chance, backend)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import ceil, comb
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from mvhoib.information.renyi import LOG_FLOOR
 
 _WIDEST_CPU_CHUNK = 2048  # pairs of frames
 _TUPLES_AT_ONCE = 256
+
+
+def entropy(sums: Array, frames: int, window: int | None, xp: Any) -> Array:
+    """Turn sums of kernel products over all pairs of frames into entropies, as `Kernels` says."""
+    if window is None:
+        return -xp.log((frames + 2 * sums) / frames**2)
+    count = comb(frames - window, 2)
+    return -xp.log((sums / count).clip(1 / count**2, None))  # a narrow kernel may leave nothing
 
 
 class Kernels:
@@ -64,10 +73,7 @@ class Kernels:
 
     def entropy(self, sums: Array) -> Array:
         """Turn sums of kernel products, over all the chunks' pairs of frames, into entropies."""
-        if self.window is None:
-            return -self.backend.xp.log((self.frames + 2 * sums) / self.frames**2)
-        # A narrow kernel can leave nothing but rounding.
-        return -self.backend.xp.log((sums / self.count).clip(1 / self.count**2, None))
+        return entropy(sums, self.frames, self.window, self.backend.xp)
 
     def of_listed(self) -> Entropy:
         """Return a function that computes the joint entropies of listed tuples."""

@@ -1,6 +1,5 @@
 """Gaussian O-information for many subjects at once, from their packed correlations."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -9,10 +8,8 @@ from math import comb
 import numpy as np
 
 from mvhoib.information import packing
-from mvhoib.information.backend import Array, Backend
+from mvhoib.information.backend import Array, Backend, first_fault
 from mvhoib.information.fused import FusedGaussian
-
-log = logging.getLogger(__name__)
 
 _TINY = 1e-30  # keeps determinants and their ratios positive
 _MOST_UNCOMPILED = 10_000  # tuples, which NumPy computes for a cohort faster than numba starts
@@ -235,15 +232,5 @@ def _fused_error(device: str, order: int) -> float:
 @cache
 def fused_fault(device: str, order: int) -> str:
     """Try the fused kernels against the CPU, once. Log and return any reason not to use them."""
-    try:
-        error = _fused_error(device, order)
-        fault = "" if error < _FUSED_TOLERANCE else f"they differ from the CPU by {error:.1g} nats"
-    except ModuleNotFoundError as missing:
-        fault = f"{missing.name} is not installed"
-    except Exception as failure:  # Triton needs a C compiler, a writable cache and a recent card
-        fault = f"{type(failure).__name__}: {' '.join(str(failure).split())[-300:]}"
-    if fault:
-        log.warning(
-            "The fused GPU kernels are not used (%s). torch does their work, slower.", fault
-        )
-    return fault
+    note = "The fused GPU kernels are not used (%s). torch does their work, slower."
+    return first_fault(lambda: _fused_error(device, order), _FUSED_TOLERANCE, note)

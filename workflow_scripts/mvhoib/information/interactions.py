@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 KIND = "interactions"
 REGION_COUNT = "region_count"  # in a table's `attrs`, by which a plot tells some regions from all
-_LARGEST_CODE = 32767
+LARGEST_CODE = 32767
 _VALUES_AT_ONCE = 1 << 16
 
 Region = int | np.integer[Any] | str  # a 0-based index, or a name
@@ -254,21 +254,24 @@ def details_of(interactions: Interactions) -> dict[str, Any]:
     return {key: getattr(interactions, key) for key in ("order", "regions", "settings", "error")}
 
 
+def scaling_of(low: float, high: float) -> dict[str, float]:
+    """Return the `offset` and `step` of the 16-bit codes for values within these limits."""
+    step = (high - low) / (2 * LARGEST_CODE) or 1.0
+    return {"offset": float(np.float32((low + high) / 2)), "step": step}
+
+
 def quantise(values: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
     """Round the values to 16-bit codes, and return these with their `offset` and `step`.
 
     A value is offset + step * code, to within 1/131,068 of the values' range.
     """
-    low, high = float(values.min()), float(values.max())
-    offset = float(np.float32((low + high) / 2))
-    step = (high - low) / (2 * _LARGEST_CODE) or 1.0
+    scaling = scaling_of(float(values.min()), float(values.max()))
+    offset, step = scaling["offset"], scaling["step"]
     codes = np.empty(len(values), np.int16)
     for start in range(0, len(values), _VALUES_AT_ONCE):
         part = (values[start : start + _VALUES_AT_ONCE] - np.float32(offset)) * np.float32(1 / step)
-        codes[start : start + len(part)] = np.rint(part, out=part).clip(
-            -_LARGEST_CODE, _LARGEST_CODE
-        )
-    return codes, {"offset": offset, "step": step}
+        codes[start : start + len(part)] = np.rint(part, out=part).clip(-LARGEST_CODE, LARGEST_CODE)
+    return codes, scaling
 
 
 def load(path: AnyPath) -> Interactions:

@@ -98,9 +98,9 @@ def from_spectrum(eigenvalues: Array, alpha: float, backend: Backend) -> Array:
     return xp.log((kept**alpha).sum(-1)) / (1 - alpha)
 
 
-def exact(alpha: float, backend: Backend) -> Callable[[Array], Array]:
+def exact(alpha: float, backend: Backend, memory: float) -> Callable[[Array], Array]:
     """Return a function that computes the entropy of each Gram matrix of a batch."""
     xp = backend.xp
     if alpha == 2:
         return lambda grams: -xp.log(xp.einsum("bst,bst->b", grams, grams))
-    return lambda grams: from_spectrum(backend.eigvalsh(grams), alpha, backend)
+    return lambda grams: from_spectrum(backend.eigvalsh(grams, memory), alpha, backend)

@@ -8,66 +8,49 @@ Each scan first tries the formats on a sample of its regions, against exact valu
 fastest that is accurate enough. Narrow kernels and short scans need finer ones.
 """
 
-import logging
 from collections.abc import Callable
 from math import comb
 
 import numpy as np
 
 from mvhoib.base.compiled import compiled
-from mvhoib.information import code_products, codes, combine, packing, renyi_products
-from mvhoib.information.backend import Array, Backend
+from mvhoib.information import code_products, codes, combine, packing, renyi_products, rounding
+from mvhoib.information.backend import Backend
 from mvhoib.information.frame_pairs import Kernels
 
-log = logging.getLogger(__name__)
-TOLERANCE = 1e-3  # nats
-# The largest error among millions of tuples is up to so many times the sample's RMSE.
-_LARGEST_OVER_RMSE = 7
-_SAMPLED_REGIONS = 12
 _MEMORY = 5e8  # it sets the chunks, and so the rounding, which no setting of memory may change
 _WIDEST_CHUNK = 4096
 
 
 def every_tuple(
-    kernels: Kernels,
-    order: int,
-    measure: str,
-    advance: Callable[[float], object],
-    record: Callable[[dict[str, float]], object],
-) -> Array:
-    """Compute the measure for every triplet or quadruplet, packed, and `record` its error.
+    kernels: Kernels, order: int, measure: str, advance: Callable[[float], object]
+) -> tuple[np.ndarray, rounding.Record]:
+    """Compute the measure for every triplet or quadruplet on the CPU, packed, with its error.
 
     `advance` is called with shares of the work that sum to 1.
     """
-    backend = kernels.backend
-    scaled = backend.get(kernels.series).T
+    scaled = kernels.series.T
     whole = Kernels(scaled, Backend(), _MEMORY, kernels.window, _WIDEST_CHUNK)
     lags = np.arange(1, 8) * len(scaled) // 8
     distant = np.exp(-np.square(np.vstack([scaled - np.roll(scaled, lag, 0) for lag in lags])))
     centres = distant.mean(0)
     # Rounding matters most where the sums are least: in the regions that share least with others.
-    sampled = np.sort(np.argsort(distant.mean(1) @ distant, kind="stable")[:_SAMPLED_REGIONS])
+    by_sharing = np.argsort(distant.mean(1) @ distant, kind="stable")
+    sampled = np.sort(by_sharing[: rounding.SAMPLED_REGIONS])
     sample = Kernels(scaled[:, sampled], Backend(), _MEMORY, kernels.window, whole.width)
     exact = renyi_products.every_tuple(sample, order, measure, lambda share: None)
     for form in codes.FORMATS:
-        sums = _centred_sums(sample, centres[sampled], order, form, backend, lambda share: None)
+        sums = _centred_sums(sample, centres[sampled], order, form, lambda share: None)
         errors = _measure(sample, centres[sampled], sums, measure) - exact
-        if _LARGEST_OVER_RMSE * np.sqrt(np.mean(errors**2)) <= TOLERANCE:
+        if rounding.is_tolerable(errors):
             break
     else:
-        log.warning(
-            "Rounding could move this scan's values by more than %g nats, so precision fast "
-            "computes them exactly. A wider sigma would avoid that.",
-            TOLERANCE,
-        )
-        record({"rmse": 0.0, "largest": 0.0, "tuples": len(exact), "bits": 32})
-        return renyi_products.every_tuple(kernels, order, measure, advance)
-    sums = _centred_sums(whole, centres, order, form, backend, advance)
+        record = rounding.refused(errors)
+        return renyi_products.every_tuple(kernels, order, measure, advance), record
+    sums = _centred_sums(whole, centres, order, form, advance)
     values = _measure(whole, centres, sums, measure)
     errors = values[packing.rank(sampled[packing.all_tuples(len(sampled), order)])] - exact
-    rmse, largest = float(np.sqrt(np.mean(errors**2))), float(np.abs(errors).max())
-    record({"rmse": rmse, "largest": largest, "tuples": len(exact), "bits": form.bits})
-    return backend.put(values)
+    return values, rounding.record_of(errors, form.bits)
 
 
 def _centred_sums(
@@ -75,7 +58,6 @@ def _centred_sums(
     centres: np.ndarray,
     order: int,
     form: codes.Format,
-    backend: Backend,
     advance: Callable[[float], object],
 ) -> list[np.ndarray]:
     """Sum each tuple's product of centred kernels over the pairs of frames, packed.
@@ -83,7 +65,7 @@ def _centred_sums(
     The list has an array for each order from 0. Those of triplets and quadruplets come from codes.
     """
     regions = kernels.regions
-    engine = code_products.engine_for(form, backend)
+    engine = code_products.engine_for(form)
     # A last region whose kernel is 1 turns the quadruplets that hold it into the triplets.
     pairs = np.column_stack(np.triu_indices(regions + 1, 1))
     counts = pairs[:, 0] * (pairs[:, 0] - 1) // 2 * ((pairs[:, 1] == regions) | (order == 4))

@@ -32,7 +32,7 @@ def _quadratic_forms(grams: Array, vectors: Array, power: int) -> Array:
 
 
 def _lanczos_quadrature(
-    apply: Callable[[Array], Array], vectors: Array, steps: int, backend: Backend
+    apply: Callable[[Array], Array], vectors: Array, steps: int, backend: Backend, memory: float
 ) -> tuple[Array, Array]:
     """Find nodes and weights such that sum(weights f(nodes)) nears the sum of v' f(A) v.
 
@@ -52,12 +52,14 @@ def _lanczos_quadrature(
             length = tridiagonal[..., step + 1, step] = xp.where(length > 1e-13, length, 0.0)
             previous_term = length[:, None] * current
             current = residual * xp.where(length > 0, 1 / length.clip(1e-13, None), 0.0)[:, None]
-    nodes, bases = backend.eigh(tridiagonal)
+    nodes, bases = backend.eigh(tridiagonal, memory)
     weights = bases[..., 0, :] ** 2 * squares[..., None]
     return nodes.clip(0, None).reshape(len(nodes), -1), weights.reshape(len(nodes), -1)
 
 
-def probed(options: Estimator, frames: int, backend: Backend) -> Callable[[Array], Array]:
+def probed(
+    options: Estimator, frames: int, backend: Backend, memory: float
+) -> Callable[[Array], Array]:
     """Return a function that estimates the entropy of each Gram matrix of a batch."""
     xp = backend.xp
     alpha = options.alpha
@@ -70,7 +72,9 @@ def probed(options: Estimator, frames: int, backend: Backend) -> Callable[[Array
         if integer_power:
             return _quadratic_forms(grams, probes, int(alpha)) / options.probes
         vectors = xp.broadcast_to(probes, (len(grams), *probes.shape))
-        nodes, weights = _lanczos_quadrature(lambda v: grams @ v, vectors, _PLAIN_STEPS, backend)
+        nodes, weights = _lanczos_quadrature(
+            lambda v: grams @ v, vectors, _PLAIN_STEPS, backend, memory
+        )
         return (weights * nodes**alpha).sum(-1) / options.probes
 
     def deflated(grams: Array) -> Array:
@@ -82,9 +86,9 @@ def probed(options: Estimator, frames: int, backend: Backend) -> Callable[[Array
         if integer_power:
             remainder = _quadratic_forms(grams, project_out(probes), int(alpha)) / options.probes
             return _quadratic_forms(grams, basis, int(alpha)) + remainder
-        dominant = backend.eigvalsh(basis.mT @ (grams @ basis)).clip(0, None)
+        dominant = backend.eigvalsh(basis.mT @ (grams @ basis), memory).clip(0, None)
         nodes, weights = _lanczos_quadrature(
-            lambda v: project_out(grams @ v), project_out(probes), _DEFLATED_STEPS, backend
+            lambda v: project_out(grams @ v), project_out(probes), _DEFLATED_STEPS, backend, memory
         )
         remaining_trace = (1 - dominant.sum(-1)).clip(0, None)
         calibration = remaining_trace / (weights * nodes).sum(-1).clip(1e-30, None)

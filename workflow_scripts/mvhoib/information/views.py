@@ -112,6 +112,19 @@ def view_of(interactions: Interactions) -> StoredView:
         squares = int(wide @ wide)
         sums = (np.bincount(rank, wide, pairs) for rank in _every_pair(regions, order))
         pair_sums = sum(sums, np.zeros(pairs))
+    return summarised(codes, scaling, order, total, squares, pair_sums)
+
+
+def summarised(
+    codes: np.ndarray,
+    scaling: dict[str, float],
+    order: int,
+    total: int,
+    squares: int,
+    pair_sums: np.ndarray,
+) -> StoredView:
+    """Build a view from the sums of its codes, of their squares, and of those with each pair."""
+    regions = packing.regions_of(len(pair_sums)) if order > 1 else len(codes)
     centre = total / len(codes)
     spread = max(squares / len(codes) - centre**2, 0.0) ** 0.5
     scale = 1 / spread if spread > 1e-3 else 0.0
@@ -125,8 +138,12 @@ def save_view(path: Path, interactions: Interactions, source: str) -> str:
 
     `source` identifies the series.
     """
-    view = view_of(interactions)
-    details = details_of(interactions) | {name: getattr(view, name) for name in _SCALING_FIELDS}
+    return save_codes(path, view_of(interactions), details_of(interactions), source)
+
+
+def save_codes(path: Path, view: StoredView, details: dict[str, Any], source: str) -> str:
+    """Store a view as `save_view` does, with the `details_of` its values."""
+    details = details | {name: getattr(view, name) for name in _SCALING_FIELDS}
     arrays = {"codes": view.codes, "pair_means": view.pair_means}
     return store.save(path, KIND, arrays, details | {"source": source, "version": VERSIONS.views})
 

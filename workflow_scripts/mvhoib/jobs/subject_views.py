@@ -1,7 +1,6 @@
 """The job that turns a batch's series into views. Each file says what it was built from."""
 
 import logging
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from math import comb
@@ -12,9 +11,12 @@ from mvhoib.base.checksums import stamp_of
 from mvhoib.base.devices import choose_device
 from mvhoib.base.files import read_json, write_json
 from mvhoib.errors import InputError
-from mvhoib.information import cost, many_scans, measures, views
+from mvhoib.information import cost, many_scans, measures, renyi_tensors, views
 from mvhoib.information.backend import Backend
+from mvhoib.information.interactions import Interactions
+from mvhoib.information.view_writer import ViewWriter
 from mvhoib.series import stored
+from mvhoib.series.scores import z_scores
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 from mvhoib.workflow.job import Job, subject_records
@@ -23,7 +25,6 @@ from mvhoib.workflow.stages import GRAPH, Stage
 log = logging.getLogger(__name__)
 
 _Wanted = dict[Path, tuple[str, list[Stage]]]  # by folder: the series' checksum, and what to build
-_Saved = Iterator[tuple[Path, str]]  # each file, with its checksum
 
 
 def _is_current(stage: Stage, folder: Path, estimator: Estimator, source: str) -> bool:
@@ -54,10 +55,10 @@ def _untouched(job: Job) -> dict[str, tuple[str, str]]:
 
 
 def _gaussian_views(
-    wanted: _Wanted, names: list[str], estimator: Estimator, device: str, limits: WorkLimits
-) -> _Saved:
+    wanted: _Wanted, names: list[str], estimator: Estimator, limits: WorkLimits, writer: ViewWriter
+) -> None:
     """Build summaries and tensors from one reading of each series, and one pass for each order."""
-    backend, folders = Backend.on(device), list(wanted)
+    backend, folders = writer.backend, list(wanted)
     stores = [p.order for _, parts in wanted.values() for p in parts if p.rule == "tensors"]
     memory_gb = limits.memory_gb if stores else None
     size = many_scans.group_size(len(names), max(stores, default=3), backend, memory_gb)
@@ -70,18 +71,39 @@ def _gaussian_views(
             if part.rule == "summaries":
                 keep = replace(part, rule="tensors") in parts
                 for folder, summary in zip(group, scans.summaries(part.order, keep)):
-                    path = part.file(folder)
-                    yield path, views.save_summary(path, summary, estimator, wanted[folder][0])
+                    writer.summary(part.file(folder), summary, estimator, wanted[folder][0])
             else:
                 cost.refuse_excess(estimator, len(names), max(map(len, series)), part.order, limits)
-                for folder, tensor in zip(group, scans.tensors(part.order, names)):
-                    path = part.file(folder)
-                    yield path, views.save_view(path, tensor, wanted[folder][0])
+                for folder, (values, settings) in zip(group, scans.tensors(part.order)):
+                    tensor = Interactions(values, part.order, tuple(names), settings)
+                    writer.tensor(part.file(folder), tensor, wanted[folder][0])
 
 
-def _stored_views(
-    wanted: _Wanted, names: list[str], estimator: Estimator, device: str, limits: WorkLimits
-) -> _Saved:
+def _renyi_views(
+    wanted: _Wanted, names: list[str], estimator: Estimator, limits: WorkLimits, writer: ViewWriter
+) -> None:
+    """Build the tensors of a Renyi estimator at alpha = 2, with a scan's orders together."""
+    for folder, (source, parts) in wanted.items():
+        series, orders = stored.load_series(folder, source), [part.order for part in parts]
+        for part in parts:
+            log.info("Building %s.", part.file(folder))
+            cost.refuse_excess(estimator, len(names), len(series), part.order, limits)
+        tensors = renyi_tensors.every_tuple(
+            z_scores(series), orders, estimator, writer.backend, "o", limits.memory_gb * 1e9
+        )
+        settings = {"measure": "o", **estimator.settings(), "frames": len(series)}
+        for part in parts:
+            values, error = tensors.pop(part.order)
+            tensor = Interactions(values, part.order, tuple(names), settings, error=error or None)
+            writer.tensor(part.file(folder), tensor, source)
+            del values, tensor  # so that the next scan's take their place
+
+
+def _other_views(
+    wanted: _Wanted, names: list[str], estimator: Estimator, limits: WorkLimits, writer: ViewWriter
+) -> None:
+    """Build the graph, or the tensors of an estimator that holds Gram matrices."""
+    device = writer.backend.device
     for folder, (source, parts) in wanted.items():
         series = stored.load_series(folder, source)
         ready = {}
@@ -92,9 +114,7 @@ def _stored_views(
             log.info("Building %s.", path := part.file(folder))
             if (view := ready.get(part.order)) is None:
                 view = measures.of_order(series, names, part.order, estimator, device, limits)
-            if view.error:
-                log.info("Error against exact values: %s", view.error)
-            yield path, views.save_view(path, view, source)
+            writer.tensor(path, view, source)
 
 
 def build_views(
@@ -134,9 +154,12 @@ def build_views(
     if stage.rule == "summaries":
         cost.refuse_computed(len(names), stage.order, limits)
     log.info("Device: %s.", device := choose_device(device) if wanted else "cpu")
-    build = _gaussian_views if stage.order > 2 and estimator.from_correlations else _stored_views
-    saved = build(wanted, names, estimator, device, limits)
-    job.checksums.trust(written := {str(path): (stamp_of(path), own) for path, own in saved})
+    build = _gaussian_views if estimator.from_correlations else _renyi_views
+    if stage == GRAPH or cost.holds_grams(estimator):
+        build = _other_views
+    with ViewWriter(Backend.on(device), stage.order, limits.memory_gb * 1e9) as writer:
+        build(wanted, names, estimator, limits, writer)
+    job.checksums.trust(writer.written)
     if stage.rule == "summaries":
-        write_json(_stamps_file(job, job.outputs["receipt"]), written)
+        write_json(_stamps_file(job, job.outputs["receipt"]), writer.written)
     job.write_receipt(part.file(folder) for folder in included for part in parts)
