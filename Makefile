@@ -2,9 +2,14 @@ CORES ?= 2
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: install demo test test-slow test-slurm test-conda test-kernels lint benchmark
+.PHONY: install demo test test-slow test-slurm test-conda test-kernels test-gpu lint benchmark
 
 install: .venv/.installed
+
+# A build of torch that is named may differ from the one that is installed.
+ifneq ($(TORCH),)
+.PHONY: .venv/.installed
+endif
 
 .venv/.installed: envs/requirements.txt pyproject.toml
 	@sh envs/install.sh
@@ -43,6 +48,11 @@ test-conda: .venv/.installed-dev .tools/conda/bin/conda
 test-kernels: .venv/.installed-dev .tools/triton/triton
 	PYTHONPATH=$(CURDIR)/.tools/triton TRITON_INTERPRET=1 \
 	.venv/bin/pytest -m kernels tests/information/test_fused.py
+
+test-gpu: .venv/.installed-dev
+	@.venv/bin/python benchmarks/gpu.py --check
+	.venv/bin/pytest -n $(CORES) -m gpu
+	.venv/bin/python benchmarks/gpu.py $(if $(SERIES),--series '$(SERIES)')
 
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .

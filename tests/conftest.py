@@ -10,6 +10,12 @@ gc.set_threshold(50_000)  # or the collector keeps searching the libraries' mill
 SHARED = Path(os.environ.get("MVHOIB_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+def pytest_configure(config):
+    """Only `make test-gpu` sees a GPU, so the other tests do the same work on every machine."""
+    if config.option.markexpr != "gpu":
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not SHARED.is_dir():

@@ -1,9 +1,12 @@
 """A stand-in for a GPU's strictness: torch's meta device, which by itself tolerates CPU tensors."""
 
 import numpy as np
+import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
+
+DEVICES = ["cpu", pytest.param("cuda", marks=pytest.mark.gpu)]
 
 
 class OneDevice(TorchFunctionMode):
@@ -26,10 +29,8 @@ def cuda_build(folder, cuda="'13.0'"):
     Only the planning believes it: `import torch` still finds the real package.
     """
     root = folder / "stand-in"
-    for name, version in (("torch", torch.__version__), ("pytorch_triton", "3")):
-        record = root / f"{name}-{version}.dist-info"
-        record.mkdir(parents=True, exist_ok=True)
-        (record / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
+    (record := root / f"torch-{torch.__version__}.dist-info").mkdir(parents=True, exist_ok=True)
+    (record / "METADATA").write_text(f"Name: torch\nVersion: {torch.__version__}\n")
     (root / "torch").mkdir(exist_ok=True)
     (root / "torch/version.py").write_text(f"cuda: Optional[str] = {cuda}\n")
     return str(root)

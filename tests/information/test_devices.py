@@ -3,13 +3,14 @@
 import logging
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import torch
 
 import mvhoib
-from devices import OneDevice
+from devices import DEVICES, OneDevice
 from equations import mixed_series
 from mvhoib.base.devices import choose_device
 from mvhoib.information import compute
@@ -28,13 +29,10 @@ ESTIMATORS = [
     Estimator("renyi_randomized", alpha=1.5),
     Estimator("renyi_randomized", alpha=2.5, variance_reduction=False),
 ]
-CUDA = pytest.param(
-    "cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
-)
 REQUESTS = [(2, "tc", None), (3, "o", None), (4, "o", None), (4, "dtc", np.array([[0, 2, 3, 6]]))]
 
 
-@pytest.mark.parametrize("device", ["cpu", CUDA])
+@pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize("options", ESTIMATORS)
 def test_torch_equals_numpy(rng, options, device):
     scores, backend = z_scores(mixed_series(rng, 50, 8)), Backend(device)
@@ -64,7 +62,6 @@ def test_the_device_check_can_fail(stray):
         torch.empty(4, device="meta")[stray]
 
 
-@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
 def test_a_missing_gpu_is_said_loudly(rng, monkeypatch, caplog):
     with pytest.raises(mvhoib.InputError, match="device=cpu"):
         mvhoib.oinfo(mixed_series(rng), device="cuda")
@@ -86,13 +83,27 @@ def test_batches_of_eigenproblems_are_cut(rng, monkeypatch, options):
             name,
             lambda m, solve=solve: sizes.append(m.shape[:-2].numel()) or solve(m),
         )
-    monkeypatch.setattr("mvhoib.information.backend._MOST_MATRICES", 7)
-    values = compute.on_device(scores, 3, options, Backend("cpu"))
+    values = compute.on_device(scores, 3, options, Backend("cpu"), memory=1.5e7)
     np.testing.assert_allclose(values, expected, atol=1e-5)
-    assert max(sizes) == 7
+    assert 1 < max(sizes) <= 1.5e7 / 3 / 550_000  # what cuSOLVER takes for each on an H100
 
 
-@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+@pytest.mark.gpu
+@pytest.mark.parametrize("options", [ESTIMATORS[n] for n in (2, 3, 4, 6, 7)])
+def test_the_work_stays_within_its_memory_on_a_gpu(rng, options):
+    regions = 60 if options.alpha == 2 else 16
+    scores, backend = (
+        z_scores(mixed_series(rng, 400 if options.alpha == 2 else 196, regions)),
+        Backend("cuda"),
+    )
+    work = partial(compute.on_device, scores, 4 if options.alpha == 2 else 3, options, backend)
+    work(memory=2e8)
+    torch.cuda.reset_peak_memory_stats()
+    before = torch.cuda.memory_allocated()
+    work(memory=2e8)
+    assert torch.cuda.max_memory_allocated() - before < 2e8 * 1.1
+
+
 @pytest.mark.parametrize("setting", ["auto", "cuda"])
 def test_a_classifier_from_a_gpu_predicts_without_one(rng, setting):
     scans = [mixed_series(rng, 40, 5) for _ in range(16)]

@@ -12,9 +12,7 @@ import pytest
 import mvhoib
 from equations import mixed_series
 from mvhoib.errors import InputError
-from mvhoib.information import code_products, codes, codes_avx2, compute, views
-from mvhoib.information.backend import Backend
-from mvhoib.series.scores import z_scores
+from mvhoib.information import code_products, codes, codes_avx2, views
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import plain, typed
 from mvhoib.settings.sections import Information
@@ -99,9 +97,10 @@ def test_each_engine_gives_the_dot_products_of_rows_at_their_bounds(rng, engine,
     np.testing.assert_allclose(by_column, unrounded, rtol=0, atol=0.51)
 
     sums = np.zeros((len(pairs), len(pairs)), np.float32)
-    on_cpu = partial(code_products.by_floats, Backend())
     bare = rows._replace(scales=np.ones_like(rows.scales), shifts=np.zeros_like(rows.shifts))
-    multiply = (code_products.by_integers if engine == "integers" else on_cpu)(bare)
+    multiply = (code_products.by_integers if engine == "integers" else code_products.by_floats)(
+        bare
+    )
     heads, counts = rng.permutation(len(pairs)), np.arange(len(pairs), 0, -1)
     multiply(heads, np.arange(len(pairs)) * len(pairs), counts, sums.ravel())
     expected = np.where(np.arange(len(pairs)) < counts[:, None], integers @ integers[heads].T, 0)
@@ -117,7 +116,7 @@ def test_a_faulty_processor_falls_back_to_the_same_values(
         mvhoib.oinfo, mixed_series(rng, 150, REGIONS), 4, "renyi", precision="fast", sigma=2
     )
     with monkeypatch.context() as patch:
-        patch.setattr(code_products, "engine_for", lambda form, backend: code_products.by_integers)
+        patch.setattr(code_products, "engine_for", lambda form: code_products.by_integers)
         expected = fast(device="cpu")
     trial = code_products._trial
 
@@ -133,16 +132,6 @@ def test_a_faulty_processor_falls_back_to_the_same_values(
     assert found.error["bits"] == 8
     np.testing.assert_array_equal(found.values, expected.values)
     assert caplog.text.count(f"integer products are {fault}") == 1
-
-
-def test_torch_multiplies_the_same_codes(rng, monkeypatch):
-    monkeypatch.setattr(code_products, "_fault_of_integers", lambda device, form: "it is a test")
-    scores, options = (
-        z_scores(mixed_series(rng, 150, REGIONS)),
-        Estimator("renyi", precision="fast", sigma=2),
-    )
-    found = compute.on_device(scores, 4, options, Backend("cpu")).numpy()
-    np.testing.assert_array_equal(found, compute.on_device(scores, 4, options, Backend()))
 
 
 @pytest.mark.slow

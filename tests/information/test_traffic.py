@@ -6,7 +6,6 @@ from math import comb
 import pytest
 import torch
 
-from mvhoib.information import cost
 from mvhoib.settings.estimator import Estimator
 from studies import ROOT
 
@@ -23,11 +22,17 @@ def test_fused_quadruplets_move_at_most_three_times_their_result(traffic):
         assert result < traffic.quadruplets(options, fused=True).moved <= 3 * result
 
 
-@pytest.mark.parametrize("fused", [False, True])
-def test_the_plan_reckons_with_the_bytes_that_are_counted(traffic, fused):
-    block = traffic.block(1000, 16_000, fused)
-    assert block.moved / 16e6 == pytest.approx(cost.gpu_bytes_a_value(fused), rel=0.25)
-    assert not block.uploads
+def test_a_block_of_the_pass_is_one_launch_and_no_upload(traffic):
+    block = traffic.block(1000, 16_000, fused=True)
+    assert (block.launches, block.uploads) == (1, [])
+
+
+@pytest.mark.parametrize("precision", ["exact", "fast"])
+@pytest.mark.parametrize(("name", "most"), [("renyi", 150), ("renyi_excess", 250)])
+def test_a_subjects_renyi_tensors_take_few_launches_and_one_upload(traffic, name, most, precision):
+    counted = traffic.renyi_subject(Estimator(name, precision=precision))
+    assert 50 < counted.launches <= most
+    assert len(counted.uploads) == 1
 
 
 def test_training_uploads_its_data_once_and_then_only_indices(traffic):

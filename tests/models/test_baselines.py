@@ -112,7 +112,7 @@ def test_nothing_is_left_on_another_device(name):
         assert network.loss(batch, lambda logits: criterion(logits, labels), 1).is_meta
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
+@pytest.mark.gpu
 @pytest.mark.parametrize("name", NETWORKS)
 def test_cuda_equals_the_cpu(name):
     network, batch = build(name)

@@ -1,7 +1,7 @@
 """The estimators for scikit-learn. X is a list of scans, each frames x regions, of any length."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mvhoib.base.devices import gpu_fault, start_torch
+from mvhoib.base.devices import borrowed_torch, gpu_fault
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.in_memory import InMemory
 from mvhoib.design.participant import Participant
@@ -361,6 +361,7 @@ class Classifier(ClassifierMixin, _ScanEstimator):
         """
         from mvhoib.prediction.fitting import fit_split, prepare
         from mvhoib.training.ensemble import Ensemble
+        from mvhoib.workflow.needs import of_fit
 
         self.settings_ = self._checked_settings()
         self.classes_ = np.unique(y)
@@ -374,12 +375,17 @@ class Classifier(ClassifierMixin, _ScanEstimator):
         scans = self._scans(X, fitting=True)
         fixed_estimator = METHODS[self.model].estimator if self.model in METHODS else None
         settings = model_settings(self.settings_, fixed_estimator or self.settings_.estimator)
-        with _workflow_torch(self.settings_.device) as device:
+        with borrowed_torch(self.settings_.device) as device:
             levels = np.ravel(y) == positive
             participants = self._participants(scans, device, levels, sites, groups)
             cohort = Cohort(participants, Regions(self.regions_), Design(("negative", "positive")))
             key = SplitKey(self.settings_.seed, "all")
-            model = fit_split(prepare(self.model, cohort, [key], settings, device), key).model
+            recipe = prepare(self.model, cohort, [key], settings, device)
+            if self.settings_.device == "auto" and self.model in METHODS:
+                sizes = len(self.regions_), len(scans)
+                needs = of_fit(self.settings_, self.model, settings.tensors, *sizes)
+                recipe = recipe if needs.gains_from_a_gpu() else replace(recipe, device="cpu")
+            model = fit_split(recipe, key).model
             if isinstance(model, Ensemble):
                 model = model.self_contained(participants)
             self.model_ = model
@@ -419,11 +425,9 @@ class Classifier(ClassifierMixin, _ScanEstimator):
                 "do not pass on. Loop over the folds, and call predict(X, sites=...)."
             )
         requested = self.settings_.device
-        if requested.startswith("cuda") and gpu_fault(
-            requested
-        ):  # it was fitted on another machine
-            requested = "cpu"
-        with _workflow_torch(requested) as device:
+        if requested.startswith("cuda") and gpu_fault(requested):
+            requested = "cpu"  # it was fitted on another machine
+        with borrowed_torch(requested) as device:
             if hasattr(self.model_, "device"):
                 self.model_.device = device
             positive = self.model_.predict(self._participants(self._scans(X), device, sites=sites))
@@ -458,17 +462,3 @@ class Classifier(ClassifierMixin, _ScanEstimator):
         """
         likelier = self.predict_proba(X, sites).argmax(1)
         return self.classes_[likelier]
-
-
-@contextmanager
-def _workflow_torch(device: str) -> Iterator[str]:
-    """Set torch up as the workflow does, then restore the caller's threads and random state."""
-    import torch
-
-    threads = torch.get_num_threads()
-    try:
-        with torch.random.fork_rng(devices=[]):
-            yield start_torch(device)
-    finally:
-        torch.set_num_threads(threads)
-        torch.set_flush_denormal(False)

@@ -111,18 +111,22 @@ def _gpu(settings: Settings) -> Iterator[Finding]:
     import torch
 
     if fault := gpu_fault("cuda"):
-        wanted = settings.device == "cuda" or torch.cuda.is_available()
-        if wanted or shutil.which("nvidia-smi"):
-            yield "FAIL" if wanted else "note", f"{fault}."
+        is_unfit = torch.version.cuda and "sees no GPU" not in fault
+        if settings.device == "cuda" or is_unfit:
+            yield "FAIL", fault
+        elif shutil.which("nvidia-smi"):
+            yield "note", fault
         else:
             on_node = " Try one with: srun --gpus=1 mvhoib doctor" if shutil.which("sbatch") else ""
             yield "note", f"none here, so the CPU does all the work.{on_node}"
         return
-    from mvhoib.commands.gpu_trials import fused_faults, trials
+    from mvhoib.commands.gpu_trials import fused_faults, renyi_faults, trials
 
     yield "ok", torch.cuda.get_device_name()
     for fault in fused_faults("cuda"):
         yield "note", f"the fused kernels are not used, so Gaussian tuples are slower: {fault}"
+    for fault in renyi_faults("cuda"):
+        yield "note", f"some of Renyi's large products are not used, so it is slower: {fault}"
     for trial in trials("cuda"):
         yield "ok" if trial.agrees else "FAIL", str(trial)
 

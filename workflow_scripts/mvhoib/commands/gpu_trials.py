@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
-import torch
 
 from mvhoib.base.devices import start_torch
 from mvhoib.design.cohort import Cohort
@@ -14,9 +14,13 @@ from mvhoib.design.in_memory import InMemory
 from mvhoib.design.participant import Participant
 from mvhoib.design.study import Design
 from mvhoib.explanation.gradcam import explain
-from mvhoib.information import compute, connectivity
+from mvhoib.information import compute, connectivity, renyi_tensors
 from mvhoib.information.backend import Backend
+from mvhoib.information.device_views import start_view
 from mvhoib.information.gaussian_blocks import GaussianBlocks, fused_fault
+from mvhoib.information.interactions import Interactions
+from mvhoib.information.pieces import pieces_of
+from mvhoib.information.views import view_of
 from mvhoib.inputs.regions import Regions
 from mvhoib.models.registry import MAIN, METHODS, PAPER, WHOLE
 from mvhoib.prediction.fitting import fit_split, prepare
@@ -29,6 +33,7 @@ from mvhoib.settings.stages import EffectSettings, ModelSettings, ScreeningSetti
 from mvhoib.simulation.signals import simulate_series
 
 _TOLERANCE = 2e-3  # of the largest value
+_MEMORY = WorkLimits.memory_gb * 1e9
 _FOLDS, _SPLIT = Folds(count=2, inner=2), SplitKey(0, "fold", 1)
 _ESTIMATORS = [  # each with as many regions as it takes in a moment
     (Estimator("renyi"), 50),
@@ -94,14 +99,15 @@ def _share_of_a_pass(people: Cohort, estimator: Estimator, backend: Backend) -> 
     return np.r_[values[f"{_SPLIT}/scores"].ravel(), values["effects/maxima"]]
 
 
-def _cohort(subjects: int, regions: int) -> Cohort:
+def simulated_cohort(subjects: int, regions: int, device: str = "cpu") -> Cohort:
+    """Simulate two groups, whose views are computed on this device."""
     generator = np.random.default_rng(0)
     limits = WorkLimits()
     people: list[Participant] = [
         InMemory.of(
             simulate_series(generator, 60, regions, (0, 1), bool(n % 2)),
             limits,
-            "cpu",
+            device,
             id=str(n),
             level=n % 2,
             site="",
@@ -141,6 +147,47 @@ def _quadruplets(scores: np.ndarray, options: Estimator, backend: Backend) -> np
     return backend.get(compute.on_device(scores, 4, options, backend))
 
 
+def _renyi_tensors(
+    scores: np.ndarray, options: Estimator, memory: float, backend: Backend
+) -> np.ndarray:
+    """Compute both orders together. The CPU's are exact, whatever the precision on the device."""
+    options = options if backend.on_torch else replace(options, precision="exact")
+    tensors = renyi_tensors.every_tuple(scores, [3, 4], options, backend, "o", memory)
+    return np.concatenate([backend.get(values) for values, _ in tensors.values()])
+
+
+def _stored(scores: np.ndarray, backend: Backend) -> np.ndarray:
+    """Round and summarise a tensor where it was computed, as a job does before it writes one."""
+    values, names = compute.on_device(scores, 4, Estimator(), backend), ("",) * scores.shape[1]
+    if backend.on_torch:
+        pieces = pieces_of(len(names), 4, values.device, _MEMORY)
+        view = start_view(values, 4, pieces, backend)()
+    else:
+        view = view_of(Interactions(values, 4, names, {}))
+    return np.r_[view.codes * view.step + view.offset, view.pair_means]
+
+
+def renyi_faults(device: str) -> list[str]:
+    """Return each distinct reason why Renyi's large or rounded products cannot be used."""
+    cases = product(("renyi", "renyi_excess"), (False, True))
+    return sorted({renyi_tensors.launches_fault(device, *case) for case in cases} - {""})
+
+
+def renyi_trials(device: str) -> Iterator[Trial]:
+    """Yield the large products at each precision and in pieces, and the storing of a tensor."""
+    scores, backend = _scores(40), Backend(device)
+    for exact in (Estimator("renyi"), Estimator("renyi_excess")):
+        cases = {
+            "both orders": (exact, _MEMORY),
+            "fast": (replace(exact, precision="fast"), _MEMORY),
+            "in pieces": (exact, 2e6),
+        }
+        for name, case in cases.items():
+            work = partial(_renyi_tensors, scores, *case)
+            yield _compared(f"{exact.estimator}, {name}", work, backend)
+    yield _compared("a stored tensor", partial(_stored, scores), backend)
+
+
 def fused_faults(device: str) -> list[str]:
     """Return each distinct reason why the fused kernels cannot be used on the device."""
     return sorted({fused_fault(device, order) for order in (3, 4)} - {""})
@@ -161,15 +208,15 @@ def gaussian_trials(device: str, regions: int = 90, subjects: int = 8) -> Iterat
 def trials(device: str) -> Iterator[Trial]:
     """Yield a trial of each path on a torch device. On `cpu`, torch is compared with NumPy."""
     start_torch(device)
-    torch.backends.cudnn.allow_tf32 = False
     yield from gaussian_trials(device)
+    yield from renyi_trials(device)
     scores = _scores(90)
     for options, regions in _ESTIMATORS:
         name: str = options.estimator
         if options.alpha != 2:
             name += f", alpha {options.alpha}"
         yield _compared(name, partial(_tuples, scores[:, :regions], options), Backend(device))
-    people = _cohort(40, 24)
+    people = simulated_cohort(40, 24)
     for options in (Estimator(), Estimator("renyi")):
         yield _compared(
             f"the pass, {options.estimator}",
@@ -181,4 +228,4 @@ def trials(device: str) -> Iterator[Trial]:
     ]
     for name in (MAIN, WHOLE, PAPER, *others):
         yield _model(people, name, "sparse", device)
-    yield _model(_cohort(16, 6), MAIN, "dense", device)
+    yield _model(simulated_cohort(16, 6), MAIN, "dense", device)

@@ -9,8 +9,6 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import WorkLimits
 
 FEWEST_FAST_REGIONS = 32  # with fewer, exact values take no longer than checking rounded ones
-_GPU_BYTES_A_SECOND = 5e11
-_BUS_BYTES_A_SECOND = 1e10
 
 
 @dataclass(frozen=True)
@@ -106,17 +104,6 @@ def of_request(
 def of_pass(subjects: int, tuples: int, rows: int) -> float:
     """Estimate the seconds of a pass that multiplies each block by so many rows of weights."""
     return tuples * (subjects * (2e-9 + 3e-11 * rows) + 1e-9 * rows)
-
-
-def gpu_bytes_a_value(fused: bool) -> int:
-    """Return the bytes that a GPU moves for one Gaussian value, by benchmarks/traffic.py."""
-    return 8 if fused else 1100
-
-
-def gpu_seconds_a_value(fused: bool, downloaded: bool) -> float:
-    """Estimate a Gaussian value's time on a GPU from its bytes. The rates are assumed ones."""
-    seconds = gpu_bytes_a_value(fused) / _GPU_BYTES_A_SECOND
-    return seconds + 4 / _BUS_BYTES_A_SECOND if downloaded else seconds
 
 
 def refuse_computed(regions: int, order: int, limits: WorkLimits) -> None:

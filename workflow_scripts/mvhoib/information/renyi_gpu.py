@@ -165,7 +165,8 @@ class Scan:
         self.backend = backend
         self.memory = working_bytes(memory, uploaded.device)
         self.pieces = pieces_of(self.regions, highest, uploaded.device, memory)
-        self.kernels = _Kernels(uploaded[:, :frames], ranked and ranked.window, self.memory)
+        window = ranked.window if ranked else None
+        self.kernels = _Kernels(uploaded[:, :frames], window, self.memory)
         self.single_sums, self.sums_by_regions = self.kernels.sums()
         self.twin = None
         if ranked:
@@ -188,7 +189,7 @@ class Scan:
                 for own, out in zip((rows, rows.half()), products):
                     _multiply(own, own, out)
             sums += products
-        head, *_, tail = packing.pair_ranks(packing.all_tuples(count, 4).T)
+        head, *_, tail = packing.pair_ranks(list(packing.all_tuples(count, 4).T))
         frames = kernels.series.shape[1]
         of_sample = self.backend.get(sums)[:, head, tail]
         exact, rounded = frame_pairs.entropy(of_sample, frames, kernels.window, np)
@@ -204,6 +205,8 @@ class Scan:
         sums = torch.zeros(sum(piece.sizes), dtype=torch.float64, device=heads.device)
         products = torch.empty(len(sums), device=heads.device)
         of_triplets, *of_strips = products.split(piece.sizes)
+        tuples = (piece.quadruplets or piece.triplets).places
+        share = len(tuples) / comb(self.regions, self.pieces.order)
         # Two float32 rows for each head exist at once, and may take three quarters of the memory.
         for chunk, width in kernels.chunks(min(self.memory / (11 * heads.shape[1]), _LONGEST_SUM)):
             rows = _centred_rows(chunk, width, heads, negative_means)
@@ -216,7 +219,7 @@ class Scan:
                 del tails
             del rows
             sums += products
-            advance(width / kernels.count)
+            advance(share * width / kernels.count)
         return sums
 
     def every_tuple(
@@ -243,16 +246,14 @@ class Scan:
         terms = None  # of each triplet so far, which the quadruplets look up
 
         for piece in self.pieces:
-            run = piece.quadruplets or piece.triplets
-            share = len(run.places) / comb(self.regions, self.pieces.order)
             with self.backend.full_precision():
-                covariances = self._covariances(piece, rounds, lambda s, of=share: advance(s * of))
+                covariances = self._covariances(piece, rounds, advance)
 
             run = piece.triplets
             jk, _, ij = run.of_faces(pair_sums)
             lasts = self.single_sums[pairs[1]].index_select(0, run.faces[0])
             joint = self._joint(covariances, run, ij, lasts)
-            twin_terms = []
+            twin_terms: list[Tensor] = []
             if twin:
                 expected, twin_terms = twin.of_triplets(run)
                 joint -= expected

@@ -11,6 +11,7 @@ import sys
 from contextlib import suppress
 from importlib import import_module
 
+from mvhoib.base.devices import GPU_LOCKS
 from mvhoib.base.files import read_json
 from mvhoib.jobs.runner import run_ordered
 from mvhoib.workflow.forking import MESSAGE_BYTES
@@ -23,7 +24,8 @@ def _import_for(log: str) -> None:
         order = read_json(order_path(log))
         module = order["function"].partition(".")[0]
         import_module(f"mvhoib.jobs.{module}")
-        if order["step"] == "train":
+        has_gpu = GPU_LOCKS in os.environ and "device" in order["settings"]
+        if order["step"] == "train" or (has_gpu and not order["declined_gpu"]):
             import_module("torch")
         elif module == "subject_views":  # Numba loads most of itself at a kernel's first call
             import_module("numba.core.registry").cpu_target.target_context.refresh()

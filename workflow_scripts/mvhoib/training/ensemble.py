@@ -141,7 +141,7 @@ class Ensemble(Learner):
         members = []
         for part, batch in enumerate(self.batches(inputs)):
             held_out = np.zeros(len(weights), bool) if self.single else split.inner == part
-            trainer.seed_torch(split.key.seed, part, 1 << 20)
+            trainer.seed_torch(self.device, split.key.seed, part, 1 << 20)
             network = self._network(batch.take(trainer.rows_of(~held_out)))
             curve, logits = trainer.train(
                 network,

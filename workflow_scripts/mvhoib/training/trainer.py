@@ -47,8 +47,13 @@ def _load_checkpoint(path: Path) -> tuple[store.Arrays, dict[str, Any]] | None:
         return None
 
 
-def seed_torch(*seed: int) -> None:
-    torch.manual_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+def seed_torch(device: str, *seed: int) -> None:
+    """Seed the CPU's generator and the device's. Those of other GPUs stay as they are."""
+    number = int(np.random.SeedSequence(seed).generate_state(1)[0])
+    torch.default_generator.manual_seed(number)
+    if device.startswith("cuda"):
+        with torch.cuda.device(device):
+            torch.cuda.manual_seed(number)
 
 
 def state_of(tensors: dict[str, Tensor]) -> State:
@@ -149,7 +154,7 @@ def train(
     while len(curve) < options.epochs and not has_stalled():
         epoch = len(curve)
         losses = []
-        seed_torch(*seed, epoch)  # so a checkpoint needs no generator state
+        seed_torch(device, *seed, epoch)  # so a checkpoint needs no generator state
         rate = options.learning_rate / 2 ** (epoch // options.halve_every)
         network.train()
         shuffled = training_rows[torch.randperm(len(training_rows))].to(device)

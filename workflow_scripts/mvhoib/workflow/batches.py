@@ -60,6 +60,8 @@ class Batches:
         if stage == SERIES:  # each job parses a file of many scans whole
             in_a_file = max((scan.part.row[1] for scan in study.scans if scan.part), default=1)
             count = min(count, ceil(subjects / in_a_file))
+        elif not study.settings.batch_size:
+            return ceil(subjects / count)
         fitting = max(most_in_a_job(each, self._sizing.max_minutes), 1)
         return min(study.settings.batch_size or ceil(subjects / count), fitting)
 

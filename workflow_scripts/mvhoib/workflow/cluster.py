@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from mvhoib.base.devices import has_cuda_build
+from mvhoib.base.cuda_builds import Build
 from mvhoib.errors import InputError, suggestion
 from mvhoib.settings.sections import Cluster
 from mvhoib.workflow.accounting import USER_FORMAT, Accounting
@@ -50,16 +50,23 @@ class Site:
         resources: Those of `SITE_RESOURCES` that `default-resources` sets.
         sbatch_flags: What the SLURM plugin's options add to every job.
         deploys_software: Whether jobs run in another environment than ours, as with conda.
-        has_triton: Whether the jobs can use the fused kernels, as far as can be told here.
         local_gpus: The GPUs that a run on this machine shares among its jobs.
+        gpu_bytes: The least memory that is free on any of them.
+        gpu_fault: Why the jobs can use none of this machine's GPUs, with the fix.
     """
 
     resources: dict[str, str] = field(default_factory=dict)
     sbatch_flags: tuple[str, ...] = ()
     deploys_software: bool = False
-    has_triton: bool = True
     local_gpus: int = 0
+    gpu_bytes: float = 0.0
+    gpu_fault: str = ""
     on_slurm: bool = False
+
+    @property
+    def build(self) -> Build:
+        """The jobs' torch."""
+        return Build.of_jobs(self.deploys_software)
 
 
 @dataclass(frozen=True)
@@ -170,7 +177,7 @@ class _Slurm:
     def ask(cls, site: Site) -> "_Slurm | None":
         where = [f"--clusters={site.resources['clusters']}"] if "clusters" in site.resources else []
         answered, listing = ask("sinfo", *where, "-h", "--all", "--Node", "-o", SINFO_FORMAT)
-        if not answered or not (partitions := read_partitions(listing)):
+        if not answered or not (partitions := read_partitions(listing, site.build)):
             log.warning(
                 "sinfo lists no partition, so `cluster` is used unchecked. %s", listing.strip()
             )
@@ -243,7 +250,7 @@ class _Slurm:
             models = {model for partition in chosen for model in partition.gpus}
             model = cluster.gpu_model
             if any(partition.has_other_gpus for partition in chosen):
-                # Only a model's name keeps a job off the other makers' cards.
+                # Only a model's name keeps a job off the cards that it cannot use.
                 model = model or min(models - {""}, default=None)
                 usable = model in models
             elif cluster.gpu_partition:  # sinfo may not tell all, so sbatch decides
@@ -279,6 +286,12 @@ class _Slurm:
             return refusals[0]
         subject = f"{cluster.gpu_partition} has no" if cluster.gpu_partition else "no partition has"
         model = f" of the model {cluster.gpu_model}" if cluster.gpu_model else ""
+        named = (cluster.gpu_partition or "").split(",")
+        for partition in self.partitions.values():
+            for card in partition.unsupported if partition.name in named or not named[0] else ():
+                if cluster.gpu_model in (None, card.name):
+                    fault = options.site.build.fault_with(None, card)
+                    return f"the partition {partition.name} is of no use ({fault})"
         has_others = any(partition.has_other_gpus for partition in self.partitions.values())
         return f"{subject} GPUs{model}{' that CUDA can use' if has_others else ''}"
 
@@ -292,13 +305,13 @@ def probe_slurm(cluster: Cluster, device: str, site: Site) -> SubmitOptions:
     """Find the options that this cluster accepts. Raise if the user's settings cannot work."""
     if device == "cpu":
         cluster = replace(cluster, gpu="none")
-    if cluster.gpu != "none" and not site.deploys_software and not has_cuda_build():
+    if cluster.gpu != "none" and not site.build.cuda:
+        fix = site.build.replacement(None, None)
         if device == "cuda":
             raise InputError(
-                "device is 'cuda', but torch is a CPU build. Install a CUDA build (or use "
-                "device=cpu)."
+                f"device is 'cuda', but torch is a CPU build. {fix} (or use device=cpu)."
             )
-        log.warning("torch is a CPU build, so no job asks for a GPU. A CUDA build would use them.")
+        log.warning("torch is a CPU build, so no job asks for a GPU. %s", fix)
         cluster = replace(cluster, gpu="none")
     options = SubmitOptions.of(cluster, site)
     if not (slurm := _Slurm.ask(site)):
@@ -317,8 +330,6 @@ def probe_slurm(cluster: Cluster, device: str, site: Site) -> SubmitOptions:
     if cluster.gpu != "none":
         answer = slurm.with_gpus(on_cpus, for_cpu)
         if isinstance(answer, SubmitOptions):
-            if not site.has_triton:
-                log.warning("Triton is not installed, so Gaussian tensors are best built on CPUs.")
             return answer
         if cluster.gpu_partition or cluster.gpu_model or cluster.gpu_account or device == "cuda":
             raise InputError(

@@ -5,12 +5,15 @@ import os
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
+from typing import Any
 
-from mvhoib.base.devices import GPU_LOCKS
+from mvhoib.base.devices import GPU_LOCKS, UNUSED_GPU
 from mvhoib.base.files import write_json
 from mvhoib.errors import InputError
 from mvhoib.workflow import events, history
+from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.fingerprints import Change
 from mvhoib.workflow.forking import Forker
 from mvhoib.workflow.history import History
@@ -41,6 +44,7 @@ class Conductor:
         self.run = run
         self.plan = plan
         self._changes: list[Change] = []
+        self._gpu_logs: dict[int, str] = {}  # of the cluster jobs that ask for a GPU
         _refuse_closed(plan.study.results, os.F_OK)  # a study that is only read may be read-only
 
     def step_of(self, planned: PlannedJob) -> str | None:
@@ -96,15 +100,17 @@ class Conductor:
             log.warning("%s", history.describe_rerun(plan, then, now, self._changes, labels))
         if run.runs_no_jobs:
             return
-        seconds = [STEPS[step].needs(plan, job.wildcards).seconds for job, step in jobs]
+        needs = [STEPS[step].needs(plan, job.wildcards) for job, step in jobs]
+        with_gpu = [STEPS[s].gpu and plan.sizing.takes_a_gpu(n) for (_, s), n in zip(jobs, needs)]
+        seconds = [own.seconds for own in needs]
         if jobs and not plan.study.awaits_download:
             _refuse_closed(plan.study.results, os.W_OK)
             self._state_cost([step for _, step in jobs], seconds, is_rerun=bool(then))
-            if gpus := plan.sizing.submit_options.site.local_gpus:
-                run.limit_resource("gpu", gpus)
-                os.environ[GPU_LOCKS] = os.path.abspath(PRIVATE)
-            elif sys.platform == "linux" and not run.submits_jobs:  # on macOS a fork is unsafe
+            self._share_local_gpus(list(compress(needs, with_gpu)))
+            if sys.platform == "linux" and not run.submits_jobs:  # on macOS a fork is unsafe
                 fork_scripts({job.log for job, _ in jobs}, Forker())
+            if run.submits_jobs:
+                self._gpu_logs = {job.id: job.log for job, _ in compress(jobs, with_gpu)}
         if now:
             is_edited = bool(then and history.edits(plan, then, now, self._changes))
             history.begin_run(plan, then, now, is_edited)
@@ -116,6 +122,28 @@ class Conductor:
             outputs=[n for n in ("subjects.tsv", "report.html") if plan.path(n) in outputs],
             targets=run.targets(),
         )
+
+    def _share_local_gpus(self, gpu_jobs: Sequence[Needs]) -> None:
+        """Let as many jobs onto each of this machine's GPUs as its memory holds.
+
+        The needs of the user's own rules are unknown, so with those each job has a GPU alone.
+        """
+        sizing = self.plan.sizing
+        if not (gpus := sizing.submit_options.site.local_gpus):
+            return
+        others = (job for job in self.run.planned_jobs() if not self.step_of(job))
+        if not any(job.may_ask_for_gpus() for job in others):
+            gpus = min(map(sizing.jobs_on_local_gpus, gpu_jobs), default=gpus)
+        self.run.limit_resource("gpu", gpus)
+        os.environ[GPU_LOCKS] = os.path.abspath(PRIVATE)
+
+    def follow(self, event: str, **details: Any) -> None:
+        """Pass a job's event on. Say once if a cluster job that has ended could not use its GPU."""
+        events.publish(event, **details)
+        for message in events.messages(self._gpu_logs.get(details.get("job", -1), ""), "WARNING"):
+            if message.startswith(UNUSED_GPU) and self._gpu_logs:
+                log.warning("%s", message)
+                self._gpu_logs = {}
 
     def _state_cost(self, steps: Sequence[str], seconds: Sequence[float], is_rerun: bool) -> None:
         from mvhoib.workflow.estimate import describe_cost, runtime_warning

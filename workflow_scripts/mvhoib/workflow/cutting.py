@@ -10,7 +10,10 @@ T = TypeVar("T")
 _MARGIN = 3  # on time, for slower nodes and shared file systems
 _RETRIED = 4  # the profile retries twice, and each time asks for double
 _MOST_JOBS = 100  # beyond them jobs grow longer, as far as the limit allows
-_LONG_IDLE = 600  # seconds for which a job may leave its GPU waiting
+_LEAST_SPEEDUP = 3  # for which a job waits in the queue for a GPU
+_SLOW_CARD = 6  # times as long as the card that we measured, as a T4's float32 products take
+_CUDA_BYTES = 1.5e9
+GPU_START_SECONDS = 10  # to import torch, start CUDA and check the kernels
 
 
 @dataclass(frozen=True)
@@ -21,12 +24,16 @@ class Needs:
         cpu: the seconds that only a CPU can do.
         portable: those that a GPU could take over.
         spare: what comes on top at worst, as if training never stops early.
+        on_gpu: the seconds that the `portable` work takes with a GPU.
+        keeps_gpu: whether the work takes a GPU even if these estimates promise little.
     """
 
     memory: float = 0.0
     cpu: float = 0.0
     portable: float = 0.0
     spare: float = 0.0
+    on_gpu: float = 0.0
+    keeps_gpu: bool = False
 
     @property
     def seconds(self) -> float:
@@ -36,9 +43,19 @@ class Needs:
     def worst_seconds(self) -> float:
         return self.seconds + self.spare
 
-    @property
-    def idles_a_gpu(self) -> bool:
-        return self.cpu > max(_LONG_IDLE, self.portable)
+    def gains_from_a_gpu(self, cores_a_gpu: float = 1) -> bool:
+        """Return whether one job of this work would be several times as fast with a GPU.
+
+        The GPU must also outrun all the cores whose jobs would share it.
+        """
+        with_gpu = GPU_START_SECONDS + self.cpu + self.on_gpu
+        to_beat = max(_LEAST_SPEEDUP * with_gpu, cores_a_gpu * self.on_gpu)
+        return self.keeps_gpu or self.seconds > to_beat
+
+    def with_a_gpu(self) -> "Needs":
+        """Return the needs of this work in a job that has a GPU, apart from the job's start."""
+        worst = _SLOW_CARD * self.on_gpu * (1 + self.spare / max(self.portable, 1e-12))
+        return Needs(self.memory + _CUDA_BYTES, self.cpu, self.on_gpu, worst - self.on_gpu)
 
     def __add__(self, then: "Needs") -> "Needs":
         """Return the needs of doing this work and then that."""
@@ -47,10 +64,15 @@ class Needs:
             self.cpu + then.cpu,
             self.portable + then.portable,
             self.spare + then.spare,
+            self.on_gpu + then.on_gpu,
+            self.keeps_gpu or then.keeps_gpu,
         )
 
     def __mul__(self, times: float) -> "Needs":
-        return Needs(self.memory, times * self.cpu, times * self.portable, times * self.spare)
+        cpu, portable, spare, on_gpu = (
+            times * seconds for seconds in (self.cpu, self.portable, self.spare, self.on_gpu)
+        )
+        return Needs(self.memory, cpu, portable, spare, on_gpu, self.keeps_gpu)
 
 
 def _start_minutes(limit: int) -> float:

@@ -14,6 +14,7 @@ from mvhoib.models.registry import METHODS
 from mvhoib.models.sizes import dense_bytes
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Settings
+from mvhoib.workflow import gpu_rates
 from mvhoib.workflow.cutting import Needs
 
 _DISK_BYTES_A_SECOND = 5e8
@@ -50,12 +51,18 @@ def of_view(
     each = cost.of_request(estimator, regions, frames, order, memory_gb=memory_gb)
     reading = 1e-3 + 2e-8 * regions * frames
     if rule == "summaries":  # a GPU takes 128 subjects at once
-        return Needs(6e8 + 40 * 128 * regions**2, reading, 1.5 * each.seconds, 1.5 * each.seconds)
-    saving = each.disk / _DISK_BYTES_A_SECOND
+        seconds, on_gpu = 1.5 * each.seconds, gpu_rates.of_summary(each.tuples)
+        return Needs(6e8 + 40 * 128 * regions**2, reading, seconds, seconds, on_gpu)
+    saving = rounding = 2 * each.tuples / _DISK_BYTES_A_SECOND
     kernels = 0 if estimator.from_correlations else 4e-9 * regions * frames**2
     # The library's estimate for pairs at alpha = 2 covers the kernels, several times over.
     rest = 0 if order == 2 and not cost.holds_grams(estimator) else each.seconds
-    return Needs(6e8 + each.memory + 2 * each.disk, reading + saving, kernels + rest)
+    return Needs(
+        6e8 + each.memory + 2 * each.disk,
+        reading + saving,
+        kernels + rest + rounding,
+        on_gpu=gpu_rates.of_tensor(estimator, each, frames),
+    )
 
 
 def of_checking(estimator: Estimator, regions: int, order: int) -> float:
@@ -68,10 +75,12 @@ def of_pass(
     estimator: Estimator, regions: int, order: int, subjects: int, rows: int, shares: int = 1
 ) -> Needs:
     """Estimate one share of a pass with so many rows of weights. Each opens all subjects."""
+    tuples = comb(regions, order)
     return Needs(
         8e8 + subjects * (12 * regions**2 + 2e4),
         subjects * of_checking(estimator, regions, order),
-        cost.of_pass(subjects, comb(regions, order), rows) / shares,
+        cost.of_pass(subjects, tuples, rows) / shares,
+        on_gpu=gpu_rates.of_pass(estimator, subjects, tuples, rows) / shares,
     )
 
 
@@ -153,6 +162,7 @@ def _of_whole_fit(settings: Settings, orders: int, subjects: int) -> Needs:
         0.1 + 2e-10 * orders * parts * subjects**3,
         epoch * epochs,
         epoch * (settings.training.epochs - epochs),
+        gpu_rates.of_training(epoch, subjects * (parts - 1), settings.training) * epochs,
     )
 
 
@@ -184,13 +194,18 @@ def of_fit(
             memory += 20 * subjects * parts * shape.tuples * (2 * order * shape.radius + 1)
             step += 2e-8 * shape.tuples * sum(shape.channels)
         reading += 2e-6 * shape.tuples + 2 * of_checking(estimator, regions, order)
-    if method.published:
-        epoch = step * subjects
-    else:  # a network for each inner part, trained on all the other parts
-        epoch = step * subjects * (parts - 1) if method.network else 0.0
+    # Ours has a network for each inner part, which is trained on all the other parts.
+    examples = subjects * (1 if method.published else parts - 1) if method.network else 0
+    epoch = step * examples
     waited = max(training.patience, 45 * training.batch_size // subjects)
     epochs = training.epochs if method.published else min(training.epochs, waited + 4)
     linear = 0.0 if method.published else ridge.cpu
-    whole = Needs(memory, linear + subjects * reading, epoch * epochs)
+    whole = Needs(
+        memory,
+        linear + subjects * reading,
+        epoch * epochs,
+        on_gpu=gpu_rates.of_training(epoch, examples, training) * epochs,
+        keeps_gpu=bool(method.published or (shape.encoder == "dense" and method.higher_orders)),
+    )
     usual = whole * (_WEIGHED_FIT if method.lower_orders(shape) else 1)
     return replace(usual, spare=whole.cpu + epoch * training.epochs - usual.seconds)

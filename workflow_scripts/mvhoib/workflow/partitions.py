@@ -4,6 +4,8 @@ import math
 import re
 from dataclasses import dataclass, field
 
+from mvhoib.base.cuda_builds import Build, Card
+
 SINFO_FORMAT = "%P|%a|%l|%G|%T|%N|%f"
 _MINUTES_IN = {"m": 1, "h": 60, "d": 1440}
 _OUT_OF_SERVICE = re.compile(r"drain|down$|fail|future|inval|unknown|\*$")
@@ -13,6 +15,22 @@ _OTHER_MAKERS = re.compile(
     r"|gpu[-_:](amd|intel)",
     re.IGNORECASE,
 )
+# Nor does it state a compute capability. These are the cards that not every build of torch runs.
+_CAPABILITIES = {
+    (3, 7): r"k(20|40|80)",
+    (5, 2): r"m(10|40|60)|gtx.?9[78]0",
+    (6, 0): r"g?p100|p(40|[456]000)|(?<=tesla.)p4|(gtx.?)?10[78]0|titan.?xp?",
+    (7, 0): r"g?v100|titan.?v",
+    (10, 0): r"g?b[123]00|rtx.?50[6-9]0|rtx.?pro.?\d000|blackwell",
+}
+
+
+def _card_named(name: str) -> Card | None:
+    """Return the card that a name tells of, if it is one of those."""
+    for capability, models in _CAPABILITIES.items():
+        if found := re.search(rf"(?i)(?:(?<![a-z\d])|(?<=tesla))({models})(?!\d)", name):
+            return Card(found[0], capability)
+    return None
 
 
 def minutes_of(text: str) -> float | None:
@@ -34,8 +52,9 @@ class Partition:
 
     Attributes:
         minutes: Its time limit.
-        gpus: The NVIDIA models of its nodes in service. An empty name stands for no stated model.
-        has_other_gpus: Whether a node in service has a GPU that CUDA cannot use.
+        gpus: The usable models of its nodes in service. An empty name stands for no stated model.
+        has_other_gpus: Whether a node in service has a GPU that the jobs' torch cannot use.
+        unsupported: NVIDIA's cards among those.
         policy: Its settings, under scontrol's names for them.
     """
 
@@ -45,6 +64,7 @@ class Partition:
     nodes: set[str] = field(default_factory=set)
     gpus: set[str] = field(default_factory=set)
     has_other_gpus: bool = False
+    unsupported: list[Card] = field(default_factory=list)
     preemptible: bool = False
     policy: dict[str, str] = field(default_factory=dict)
 
@@ -58,8 +78,8 @@ class Partition:
         return int(self.policy.get("PriorityTier", 1))
 
 
-def read_partitions(listing: str) -> dict[str, Partition]:
-    """Read the partitions that are up from `sinfo --Node`, in `SINFO_FORMAT`."""
+def read_partitions(listing: str, build: Build) -> dict[str, Partition]:
+    """Read the partitions that are up from `sinfo --Node`, in `SINFO_FORMAT`, for this torch."""
     partitions: dict[str, Partition] = {}
     for line in listing.splitlines():
         fields = line.strip().split("|") + [""] * 6
@@ -78,8 +98,14 @@ def read_partitions(listing: str) -> dict[str, Partition]:
             if kind != "gpu":
                 continue
             model = details[0] if len(details) > 1 else ""
+            # A model such as `tesla` tells no more than none does.
+            is_specific = re.search(r"\d|titan", model)
+            card = _card_named(model) if is_specific else _card_named(features) or _card_named(name)
             if _OTHER_MAKERS.search(f"{entry} {features}" if model else f"{name} {features}"):
                 partition.has_other_gpus = True
+            elif card and not build.runs_on(card.capability):
+                partition.has_other_gpus = True
+                partition.unsupported.append(Card(model or card.name, card.capability))
             else:
                 partition.gpus.add(model)
     return partitions

@@ -89,7 +89,7 @@ class Passes:
             needs.of_pass(options, regions, order, study.size, rows + more, int(shares))
             for more in (permutations // _PERMUTATIONS_A_ROW, permutations)
         )
-        return replace(usual, spare=worst.seconds - usual.seconds)
+        return replace(usual, spare=worst.seconds - usual.seconds, on_gpu=worst.on_gpu)
 
     def gram_needs(self, estimator: str, order: int, shares: str = "1") -> Needs:
         """Return the needs of one share of the pass that sums the subjects' inner products."""
@@ -105,7 +105,7 @@ class Passes:
         if asked := self.study.settings.pass_jobs:
             fewest = ceil(tuples / most_in_a_job(each, self.sizing.max_minutes))
             return numbered(self.study.path(stem), ".safetensors", max(asked, fewest))
-        count = self.sizing.count_jobs(each, tuples, _LEAST_SECONDS + 2 * whole.cpu, gpu=True)
+        count = self.sizing.count_jobs(each, tuples, _LEAST_SECONDS, gpu=True, opening=whole.cpu)
         return self.sizing.shares(stem, ".safetensors", count)
 
     def shares(self, group: str, estimator: str, orders: Iterable[int]) -> list[str]:

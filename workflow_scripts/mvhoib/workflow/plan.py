@@ -95,7 +95,7 @@ class Plan:
     def surrogate_needs(self) -> Needs:
         """Estimate the job that computes a surrogate's tensors for a sample of the people."""
         stages = self.views.of_orders(self.analysis.tested)
-        each = sum((self.batches.view_needs(stage) for stage in stages), Needs())
+        each = sum((self.batches.subject_needs(stage) for stage in stages), Needs())
         sampled = each * min(self.study.size, SAMPLED_PEOPLE)
         sums = 80 * comb(self.regions, stages[-1].order)
         most_scans = min(self.study.size, 3 * SAMPLED_PEOPLE)  # a family may have several

@@ -4,45 +4,23 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from mvhoib.information import cost
 from mvhoib.workflow import cutting
 from mvhoib.workflow.cluster import Site, SubmitOptions
-from mvhoib.workflow.cutting import Needs
 from mvhoib.workflow.plan import Plan
-from mvhoib.workflow.stages import SUBJECT_RULES, Stage
 from mvhoib.workflow.steps import STEPS, Wildcards
 
 _SET_BY_THE_PROBE = ("slurm_partition", "gpu", "gpu_model", "gres")
-_LEAST_SPEEDUP = 3  # for which a job waits in the queue for a GPU
-_CUDA_BYTES = 1.5e9
-
-
-def _is_worth_a_gpu(plan: Plan, rule: str, wildcards: Wildcards, job_needs: Needs) -> bool:
-    """Return whether a GPU would be kept busy, and be several times as fast as a core.
-
-    Gaussian views are bound by the bytes that they move. The other GPU work is matrix products.
-    """
-    if job_needs.idles_a_gpu or not job_needs.seconds:
-        return False
-    if rule not in SUBJECT_RULES:
-        return True
-    stage = Stage.of_job(rule, wildcards)
-    if not plan.analysis.estimator(stage.estimator).from_correlations:
-        return True
-    values = math.comb(plan.regions, stage.order)
-    fused = plan.sizing.submit_options.site.has_triton
-    gpu_seconds = values * cost.gpu_seconds_a_value(fused, downloaded=rule == "tensors")
-    return plan.batches.view_needs(stage, plan.sizing.shape).portable > _LEAST_SPEEDUP * gpu_seconds
 
 
 def requests(plan: Plan, rule: str, wildcards: Wildcards, attempt: int) -> dict[str, Any]:
     """Return a job's resources."""
     job_needs = STEPS[rule].needs(plan, wildcards)
     options = plan.sizing.submit_options
-    device = plan.settings.device
-    gpu_offered = STEPS[rule].gpu and options.cluster.gpu != "none" and device != "cpu"
-    on_gpu = gpu_offered and (device == "cuda" or _is_worth_a_gpu(plan, rule, wildcards, job_needs))
-    memory = job_needs.memory + _CUDA_BYTES if on_gpu else job_needs.memory
+    gpu_offered = STEPS[rule].gpu and plan.sizing.offers_gpus
+    on_gpu = gpu_offered and plan.sizing.takes_a_gpu(job_needs)
+    memory = job_needs.with_a_gpu().memory if on_gpu else job_needs.memory
+    if on_gpu and attempt == 1:  # a retry gets a core's time, in case its GPU is of no use
+        job_needs = job_needs.with_a_gpu()
     megabytes = math.ceil(memory / 1e6 * 2 ** (attempt - 1))
     request = options.resources(on_gpu) | {
         "mem_mb": megabytes,

@@ -1,5 +1,6 @@
 """What jobs are cut by: the size of the data, the cores, and the cluster's longest runtime."""
 
+import logging
 import os
 import re
 import shutil
@@ -17,11 +18,13 @@ from mvhoib.inputs.subject import Scan, Subject, is_cifti
 from mvhoib.inputs.subset import subset_of
 from mvhoib.settings.stages import AtlasSource
 from mvhoib.workflow.cluster import Site, SubmitOptions, probe_slurm
-from mvhoib.workflow.cutting import Needs, Workers, count_jobs
+from mvhoib.workflow.cutting import GPU_START_SECONDS, Needs, Workers, count_jobs
 from mvhoib.workflow.study import Study
 
+log = logging.getLogger(__name__)
+
 USUAL_REGIONS, USUAL_FRAMES = 200, 200
-_LOCAL_JOB_SECONDS = 600  # a killed pass loses the work of its running jobs
+_LONG_JOB_SECONDS = 600  # a killed pass loses the work of its running jobs
 _OVERBOOKING = 1.5  # of the machine's memory: on ABIDE, jobs ask for over twice what they take
 
 
@@ -130,6 +133,14 @@ class Sizing:
         site = self.site()
         if site.on_slurm:
             return probe_slurm(settings.cluster, settings.device, site)
+        if not self.cores or settings.device == "cpu":
+            site = replace(site, local_gpus=0, gpu_fault="")
+        if site.gpu_fault and settings.device != "auto":
+            raise InputError(
+                f"device is '{settings.device}', but {site.gpu_fault} (or use device=cpu)."
+            )
+        if site.gpu_fault:
+            log.warning("The GPU is not used: %s (or use device=cpu).", site.gpu_fault)
         options = SubmitOptions.of(settings.cluster, site)
         # Snakemake counts only the resource `gpu`, whichever form the cluster's settings name.
         return options.with_settings(gpu="gpu") if site.local_gpus else options
@@ -143,16 +154,47 @@ class Sizing:
         """Take Snakemake's two limits. More jobs than cores are a cluster's, even in a dry run."""
         self.cores = cores if (jobs or 0) <= (cores or 0) else None
 
-    def count_jobs(self, each: Needs, units: int, least_seconds: float, gpu: bool) -> int:
-        """Return the number of jobs that suits this machine or cluster. They may take a `gpu`."""
-        options = self.submit_options
-        workers = Workers()
-        if self.cores and not options.site.on_slurm:
-            offered = self.study.settings.device != "cpu" and options.cluster.gpu != "none"
-            gpus = options.site.local_gpus if gpu and offered and not each.idles_a_gpu else 0
+    @property
+    def offers_gpus(self) -> bool:
+        """Whether jobs may ask for a GPU."""
+        return self.study.settings.device != "cpu" and self.submit_options.cluster.gpu != "none"
+
+    def takes_a_gpu(self, job: Needs) -> bool:
+        """Return whether a job that could use a GPU asks for one."""
+        site = self.submit_options.site
+        if not self.offers_gpus or site.gpu_fault:
+            return False
+        cores_a_gpu = (self.cores or 1) / site.local_gpus if site.local_gpus else 1
+        return self.study.settings.device != "auto" or job.gains_from_a_gpu(cores_a_gpu)
+
+    def jobs_on_local_gpus(self, job: Needs) -> int:
+        """Return how many such jobs this machine's GPUs hold at once, in half their free memory."""
+        site = self.submit_options.site
+        return site.local_gpus * max(int(site.gpu_bytes / 2 / job.with_a_gpu().memory), 1)
+
+    def count_jobs(
+        self, each: Needs, units: int, least_seconds: float, gpu: bool, opening: float = 0.0
+    ) -> int:
+        """Return the number of jobs that suits this machine or cluster.
+
+        They may take a `gpu`, and each spends the CPU seconds of `opening` before its units.
+        """
+        least_seconds += 2 * opening
+        on_cores, on_gpus = Workers(), Workers(1, _LONG_JOB_SECONDS)
+        local_cores = 0 if self.submit_options.site.on_slurm else self.cores or 0
+        if local_cores:
             memory = _OVERBOOKING * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-            workers = Workers(min(gpus or self.cores, self.cores), _LOCAL_JOB_SECONDS, memory)
-        return count_jobs(each, units, self.max_minutes, least_seconds, workers)
+            on_cores = Workers(local_cores, _LONG_JOB_SECONDS, memory)
+            on_gpus = replace(on_cores, count=min(local_cores, self.jobs_on_local_gpus(each)))
+        for_cores = count_jobs(each, units, self.max_minutes, least_seconds, on_cores)
+        if not (gpu and on_gpus.count):
+            return for_cores
+        least_seconds += GPU_START_SECONDS
+        for_gpus = count_jobs(each.with_a_gpu(), units, self.max_minutes, least_seconds, on_gpus)
+        # On this machine a GPU has to beat all the cores, of which each would take a share.
+        shares = max(for_gpus, min(for_cores, local_cores))
+        job = each * (units // max(shares, 1)) + Needs(cpu=opening)
+        return for_gpus if self.takes_a_gpu(job) else for_cores
 
     def cut(self, first: str, outputs: Callable[[int], list[str]], number: int) -> list[str]:
         """Return `outputs(number)`, unless the same work is finished under another number.

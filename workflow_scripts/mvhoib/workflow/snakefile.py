@@ -17,7 +17,11 @@ from mvhoib.workflow import events
 from mvhoib.workflow.conductor import Conductor
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
-from mvhoib.workflow.snakemake_internals import SnakemakeRun, recognise_ended_jobs
+from mvhoib.workflow.snakemake_internals import (
+    SnakemakeRun,
+    allow_hyphens_in_gpu_models,
+    recognise_ended_jobs,
+)
 from mvhoib.workflow.steps import STEPS, outdated_among
 
 STARTED = time.time()
@@ -78,9 +82,10 @@ class Wiring:
             run.take_part(conductor.is_done, lambda job: None)
             return
         recognise_ended_jobs()
+        allow_hyphens_in_gpu_models()
         guarded = plain_errors()
         run.take_part(guarded(conductor.is_current), guarded(conductor.order))
-        run.listen(guarded(conductor.begin), events.publish)
+        run.listen(guarded(conductor.begin), conductor.follow)
         run.also_make(self.plan.path("values.tsv"), self.plan.path("effects.tsv"))
 
     def files(self, listed: Callable[..., Any], *arguments: Any) -> Callable[[Any], list[str]]:

@@ -13,12 +13,14 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from mvhoib.base.devices import count_gpus, has_cuda_build, lacks_triton
+from mvhoib.base.cuda_builds import Build, driver_cuda, local_cards
 from mvhoib.home import HOME
 from mvhoib.workflow import cluster
 from mvhoib.workflow.forking import Forker
 
 log = logging.getLogger(__name__)
+
+_HYPHEN = "_hyphen_"  # stands for one while the SLURM plugin checks a name
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ class PlannedJob:
 
     def declines_gpu(self) -> bool:
         return self._job.resources.get("gpu") == 0
+
+    def may_ask_for_gpus(self) -> bool:
+        return "gpu" in self._job.rule.resources
 
     def is_forced(self) -> bool:
         """Return whether the command line forces its rule or an output."""
@@ -155,15 +160,20 @@ class SnakemakeRun:
                     flags.append(f"--{name}={value}")
         methods = self._workflow.deployment_settings.deployment_method
         uses_conda = "CONDA" in {method.name for method in methods}
-        runs_here = self.is_main_process and not self.submits_jobs and not self.runs_no_jobs
-        has_cuda = uses_conda or has_cuda_build()
+        build = Build.of_jobs(uses_conda)
+        runs_here = self.is_main_process and not self.submits_jobs
+        cards = local_cards() if runs_here and build.cuda else []
+        driver = driver_cuda() if cards else None
+        faults = [build.fault_with(driver, card) for card in cards]
+        fault = faults[0] if cards and all(faults) else ""
         return cluster.Site(
             on_slurm=on_slurm,
             resources=resources,
             sbatch_flags=tuple(flags),
             deploys_software=uses_conda,
-            has_triton=uses_conda or not lacks_triton(),
-            local_gpus=count_gpus() if runs_here and has_cuda else 0,
+            local_gpus=0 if fault else len(cards),
+            gpu_bytes=min((card.free_bytes for card in cards), default=0.0),
+            gpu_fault=fault,
         )
 
     def limit_resource(self, name: str, amount: int) -> None:
@@ -281,6 +291,26 @@ def fork_scripts(logs: Collection[str], forker: Forker) -> None:
             evaluate(script, edit)
 
     PythonScript.evaluate = fork_or_evaluate
+
+
+def allow_hyphens_in_gpu_models() -> None:
+    """Repair the SLURM plugin (2.8), which refuses a model such as `a100-80` that SLURM takes."""
+    plugin: Any = sys.modules.get("snakemake_executor_plugin_slurm")
+    flags_of = getattr(plugin, "set_gres_string", None)
+    if flags_of is None or flags_of.__module__ == __name__:
+        return
+
+    def repaired(job: Any) -> str:
+        resources = {name: job.resources.get(name) for name in ("gres", "gpu", "gpu_model")}
+        spelled = {
+            name: value.replace("-", _HYPHEN) if isinstance(value, str) else value
+            for name, value in resources.items()
+            if value
+        }
+        stand_in = SimpleNamespace(resources=SimpleNamespace(**spelled, get=spelled.get))
+        return flags_of(stand_in).replace(_HYPHEN, "-")
+
+    plugin.set_gres_string = repaired
 
 
 def recognise_ended_jobs() -> None:

@@ -10,7 +10,7 @@ from mvhoib.models.registry import METHODS
 from mvhoib.settings.estimator import Estimator
 from mvhoib.workflow.analysis import Analysis
 from mvhoib.workflow.sizing import Sizing, free_bytes, other_bytes
-from mvhoib.workflow.stages import GRAPH, SERIES, Stage
+from mvhoib.workflow.stages import GRAPH, SERIES, Stage, SubjectRule
 from mvhoib.workflow.study import Study
 
 
@@ -36,14 +36,31 @@ class Views:
         """Return the stage that gives the values of one order."""
         if order == 2:
             return GRAPH
-        if not self.analysis.estimator(estimator).from_correlations:
-            return Stage("tensors", estimator, order)
-        return Stage("summaries", estimator, 4 if self.higher_orders() == [3, 4] else order)
+        rule: SubjectRule = "tensors"
+        if self.analysis.estimator(estimator).from_correlations:
+            rule = "summaries"
+        return Stage(rule, estimator, 4 if self._joins_orders(estimator) else order)
+
+    def _joins_orders(self, estimator: str) -> bool:
+        """Return whether an estimator's triplets fall out of quadruplets that the study needs."""
+        analysis, settings = self.analysis, self.study.settings
+        if (options := analysis.estimator(estimator)).from_correlations:
+            return self.higher_orders() == [3, 4]
+        models = analysis.models if self.study.folds else []
+        readers = [model for model in models if analysis.estimator_of(model) == estimator]
+        is_tested = options == analysis.tested and (self.tests_every_tuple or self.study.describes)
+        is_compared = (
+            "estimators" in settings.experiments and estimator in settings.protocol.estimators
+        )
+        if is_tested or is_compared:
+            readers.append(analysis.main)
+        orders = {order for model in readers for order in METHODS[model].higher_orders}
+        return orders == {3, 4} and not holds_grams(options)
 
     def parts(self, stage: Stage) -> list[Stage]:
         """Split a stage into its orders, each of which has a file for each subject.
 
-        The graph has nodes and edges. Gaussian triplets are quick, and go with any quadruplets.
+        The graph has nodes and edges. Triplets go with quadruplets, unless they share no work.
         """
         if stage == GRAPH:
             return [replace(stage, order=1), stage]
