@@ -64,7 +64,9 @@ def seconds_of(work: Work, repeats: int = 7) -> float:
 
 def on_the_card(work: Work) -> tuple[float, int]:
     """Return the seconds for which some work keeps the card busy, and its launches and copies."""
-    with torch.profiler.profile(activities=[torch.profiler.ProfilerActivity.CUDA]) as profile:
+    with torch.profiler.profile(
+        activities=[torch.profiler.ProfilerActivity.CUDA], acc_events=True
+    ) as profile:
         work()
         torch.cuda.synchronize()
     events = [event for event in profile.key_averages() if event.device_time_total]

@@ -1,6 +1,6 @@
 #!/bin/sh
-# Makes .venv with the pinned packages, for `make`. PYTHON names an interpreter. TORCH=cpu or
-# TORCH=default chooses torch's build; without it, a machine with no GPU and no SLURM gets the CPU's.
+# Makes .venv with the pinned packages, for `make`. PYTHON names an interpreter. TORCH chooses
+# torch's build: cpu, default (PyPI's, for CUDA 13) or cu126. Without it, the machine decides.
 set -eu
 
 fits() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
@@ -24,16 +24,48 @@ if ! fits .venv/bin/python; then
     fi
 fi
 
-# On Linux, PyPI's torch brings several GB of CUDA. A login node has no GPU, but its jobs may.
-if [ -z "${TORCH:-}" ] && [ "$(uname)" = Linux ] && ! command -v sbatch >/dev/null &&
-    ! nvidia-smi -L >/dev/null 2>&1; then
-    TORCH=cpu
+# Prints the build that suits this machine's driver and cards. PyPI's needs CUDA 13 and a card from
+# Turing on. A login node has no GPU, but its jobs may.
+fitting_build() {
+    if nvidia-smi -L >/dev/null 2>&1; then
+        if nvidia-smi | grep -Eq 'CUDA Version: *1[012]\.' ||
+            nvidia-smi --query-gpu=compute_cap --format=csv,noheader | grep -Eq '^([56]\.|7\.[02])'; then
+            echo cu126
+        fi
+    elif ! command -v sbatch >/dev/null; then
+        echo cpu
+    fi
+}
+
+pin=$(grep '^torch==' envs/requirements.txt)
+installed=$(grep -hs '^cuda' .venv/lib/python*/site-packages/torch/version.py || true)
+build=${TORCH:-}
+if [ -z "$build" ] && [ -z "$installed" ] && [ "$(uname)" = Linux ]; then
+    build=$(fitting_build)
 fi
-if [ "${TORCH:-}" = cpu ] && ! .venv/bin/python -m pip show --quiet torch 2>/dev/null; then
-    cpu="$(grep '^torch==' envs/requirements.txt)+cpu"
-    install --no-deps "$cpu" 2>/dev/null ||
-        install --no-deps --retries 0 --index-url https://download.pytorch.org/whl/cpu "$cpu" 2>/dev/null ||
+case $build in
+"") ;;
+cpu)
+    install --no-deps "$pin+cpu" 2>/dev/null ||
+        install --no-deps --retries 0 --index-url https://download.pytorch.org/whl/cpu "$pin+cpu" 2>/dev/null ||
         echo "No index offers a CPU build of torch, so the default one is installed."
-fi
+    ;;
+default)
+    # Any build satisfies `==`, so pip would keep another. `===` names PyPI's alone.
+    install "torch===${pin#torch==}"
+    ;;
+cu[0-9]*)
+    echo "Installing torch's build $build. TORCH=default would choose PyPI's, for CUDA 13."
+    install --extra-index-url "https://download.pytorch.org/whl/$build" "$pin+$build" || {
+        echo "download.pytorch.org did not provide $pin+$build. Try again where it can be" \
+            "reached, or do without the GPU: make TORCH=cpu" >&2
+        exit 1
+    }
+    ;;
+*)
+    echo "TORCH is '$build'. Use cpu, default or cu126." >&2
+    exit 1
+    ;;
+esac
 install -r envs/requirements.txt
 install --no-deps --no-build-isolation -e .

@@ -34,3 +34,17 @@ def cuda_build(folder, cuda="'13.0'"):
     (root / "torch").mkdir(exist_ok=True)
     (root / "torch/version.py").write_text(f"cuda: Optional[str] = {cuda}\n")
     return str(root)
+
+
+def nvidia_smi(driver="580.95", cuda="13.0", capability="9.0", name="H100", free=(80_000,)):
+    """Return a script that answers as nvidia-smi does. It has a card for each `free` MiB."""
+    listed = "\n".join(f"GPU {n}: {name} (UUID: GPU-{n}a)" for n in range(len(free)))
+    rows = "\n".join(f"{n}, GPU-{n}a, {capability}, {own}, {name}" for n, own in enumerate(free))
+    return f"""#!/bin/sh
+case "$1" in
+-L) echo "{listed}" ;;
+--query-gpu=compute_cap) echo {capability} ;;
+--query-gpu=*) echo "{rows}" ;;
+*) echo "| NVIDIA-SMI {driver}   Driver Version: {driver}   CUDA Version: {cuda}   |" ;;
+esac
+"""

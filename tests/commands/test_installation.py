@@ -10,6 +10,7 @@ import torch
 import yaml
 from packaging.requirements import Requirement
 
+from devices import nvidia_smi
 from mvhoib.base import devices
 from mvhoib.cli import main
 from mvhoib.commands import gpu_trials
@@ -25,13 +26,12 @@ case "$*" in
 -c*) exit {too_old} ;;
 --version) echo Python 3.9.2 ;;
 *venv*) mkdir -p .venv/bin && cp "$0" .venv/bin/python ;;
-*show*) exit 1 ;;
 *) echo "$*" >>asked; case "$*" in *+cpu) exit {no_cpu_build} ;; esac ;;
 esac
 """
 
 
-def make_install(folder, tools=(), too_old=0, no_cpu_build=0):
+def make_install(folder, tools=(), too_old=0, no_cpu_build=0, smi=""):
     """On a machine that has only stand-ins for Python and these tools."""
     shutil.copytree(ROOT / "envs", folder / "envs")
     for name in ("Makefile", "pyproject.toml"):
@@ -40,6 +40,8 @@ def make_install(folder, tools=(), too_old=0, no_cpu_build=0):
     for name in ("make", "sh", "grep", "rm", "mkdir", "cp", "touch"):
         (tools_folder / name).symlink_to(shutil.which(name))
     scripts = dict.fromkeys(["uname", *tools], "#!/bin/sh\necho Linux")
+    if smi:
+        scripts["nvidia-smi"] = smi
     scripts["python3"] = PYTHON.format(too_old=too_old, no_cpu_build=no_cpu_build)
     for name, text in scripts.items():
         (tools_folder / name).write_text(text)
@@ -56,6 +58,28 @@ def test_an_old_python_is_named_and_leaves_nothing_behind(tmp_path):
 def test_torch_is_the_cpus_where_no_gpu_is_in_reach(tmp_path, tools):
     make_install(tmp_path, tools)
     assert ("+cpu" in (tmp_path / "asked").read_text()) == (not tools)
+
+
+@pytest.mark.parametrize(
+    ("cuda", "capability", "older"),
+    [("13.0", "9.0", False), ("12.2", "8.0", True), ("13.0", "7.0", True), ("13.1", "7.5", False)],
+)
+def test_the_installer_picks_the_build_that_fits_the_driver(tmp_path, cuda, capability, older):
+    make_install(tmp_path, smi=nvidia_smi(cuda=cuda, capability=capability))
+    assert ("whl/cu126 torch==2.13.0+cu126" in (tmp_path / "asked").read_text()) == older
+
+
+def test_a_build_that_is_named_replaces_the_installed_one(tmp_path):
+    make_install(tmp_path)
+    (asked := tmp_path / "asked").unlink()
+    (torch_folder := tmp_path / ".venv/lib/python3.11/site-packages/torch").mkdir(parents=True)
+    (torch_folder / "version.py").write_text("cuda: Optional[str] = None\n")
+    tools = {"PATH": str(tmp_path / "bin")}
+    execute(["make", "install"], tmp_path, env=tools)
+    assert not asked.exists()
+    execute(["make", "TORCH=default"], tmp_path, env=tools)
+    assert "torch===2.13.0" in asked.read_text()
+    assert "Use cpu, default or cu126" in execute(["make", "TORCH=gpu"], tmp_path, False, tools)
 
 
 def test_without_a_cpu_build_the_default_is_installed(tmp_path):
@@ -89,26 +113,6 @@ def test_a_read_only_install_and_home(tmp_path):
     assert "dry-run" in execute([sys.executable, "-m", "mvhoib", "demo", "-n"], study, env=own)
 
 
-@pytest.fixture
-def old_card(monkeypatch):
-    def fail(*shape, device):
-        raise RuntimeError("CUDA error: no kernel image is available for execution on the device")
-
-    monkeypatch.setattr(torch.version, "cuda", "13.0")
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda device: (7, 0))
-    monkeypatch.setattr(torch.cuda, "get_device_name", lambda device: "Tesla V100")
-    monkeypatch.setattr(torch, "ones", fail)
-    monkeypatch.setattr(devices, "_has_driver", lambda: True)
-
-
-def test_a_card_without_kernels_is_named_with_the_wheel_that_works(old_card, caplog):
-    with pytest.raises(InputError, match=r"no kernels for the Tesla V100.*\+cu126"):
-        devices.choose_device.__wrapped__("cuda")
-    assert devices.choose_device.__wrapped__("auto") == "cpu"
-    assert "The GPU is not used" in caplog.text
-
-
 def test_a_full_gpu_is_not_called_a_bug(monkeypatch):
     def work():
         raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB.")
@@ -131,7 +135,6 @@ def offline(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", os.devnull)
 
 
-@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
 def test_doctor(offline, monkeypatch, capsys):
     assert main(["doctor"]) == 0
     said = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[:-1]]

@@ -2,12 +2,13 @@
 
 import json
 import os
+import re
 import sys
 from dataclasses import replace
 
 import pytest
 
-from devices import cuda_build
+from devices import cuda_build, nvidia_smi
 from mvhoib.base import devices
 from mvhoib.errors import InputError
 from mvhoib.workflow import cluster
@@ -19,7 +20,7 @@ from mvhoib.workflow.resources import requests, resources
 from studies import environment, execute, write_cohort
 
 LIKE_ABIDE = {"simulation": {"subjects": 884, "regions": 116, "frames": 196, "images": False}}
-FOLDS = {"model": "mvhoib", "estimator": "gaussian", "group": "folds"}
+FOLDS = {"model": "mvhoib_paper", "estimator": "gaussian", "group": "folds"}
 
 
 def sent(plan, rule="train", wildcards=FOLDS, attempt=1):
@@ -52,7 +53,7 @@ def on_slurm(monkeypatch, tmp_path):
 
 
 SITE = (
-    "cpu*|up|2-00:00:00|(null) old|down|infinite|gpu:4 debug|up|30:00|gpu:v100:2(S:0,1) "
+    "cpu*|up|2-00:00:00|(null) old|down|infinite|gpu:4 debug|up|30:00|gpu:t4:2(S:0,1) "
     "big|up|1-00:00:00|(null) big|up|1-00:00:00|mps:100,gpu:a100:4(S:0-1) mic|up|infinite|mic:2"
 )
 
@@ -60,7 +61,7 @@ SITE = (
 def test_a_partition_with_gpus_is_found(on_slurm):
     assert placed(on_slurm(SITE)) == {"gpu": 1, "slurm_partition": "big"}
     assert placed(on_slurm(SITE), "report", {}) == {}
-    assert placed(on_slurm(SITE, gpu_model="v100"))["slurm_partition"] == "debug"
+    assert placed(on_slurm(SITE, gpu_model="t4"))["slurm_partition"] == "debug"
     short = on_slurm(SITE, lambda options: "--partition=big" in options)
     assert (placed(short)["slurm_partition"], sent(short, attempt=3)["runtime"]) == ("debug", 30)
     old = on_slurm(SITE, lambda options: "--gpus=1" in options)
@@ -171,17 +172,40 @@ def test_a_cpu_build_of_torch_queues_for_no_gpu(on_slurm, tmp_path, caplog):
         sent(on_slurm(SITE, device="cuda"))
 
 
-@pytest.mark.parametrize("has_triton", [True, False])
-def test_gaussian_views_queue_for_a_gpu_only_if_fused(on_slurm, has_triton):
-    plan = on_slurm(SITE, site=Site(has_triton=has_triton))
-    job = {"estimator": "gaussian", "order": "4", "batch": "batch1-10"}
-    for rule in ("tensors", "summaries"):
-        assert requests(plan, rule, job, 1)["gpu"] == int(has_triton)
-    assert "gpu" in placed(plan, "tensors", job | {"estimator": "renyi"})
+@pytest.mark.parametrize(
+    ("nodes", "cuda", "chosen"),
+    [
+        ("gpu:v100:4|idle|n2|", "'13.0'", "short"),
+        ("gpu:tesla_p100-pcie-16gb:4|idle|n2|", "'13.0'", "short"),
+        ("gpu:4|idle|n2|skylake,V100S", "'13.0'", "short"),
+        ("gpu:tesla:4|idle|n2|gtx1080ti", "'13.0'", "short"),
+        ("gpu:v100:4|idle|n2|", "'12.6'", "long"),
+        ("gpu:b200:4|idle|n2|", "'12.6'", "short"),
+        ("gpu:b200:4|idle|n2|", "'13.0'", "long"),
+        ("gpu:a100:4|idle|n2|m40,k80", "'13.0'", "long"),
+        ("gpu:4|idle|n2|hdr100,mem40,rack20,opa100", "'13.0'", "long"),
+    ],
+)
+def test_only_cards_that_the_build_can_run_are_asked_for(on_slurm, tmp_path, nodes, cuda, chosen):
+    cuda_build(tmp_path, cuda)
+    listing = f"cpu*|up|infinite|(null) short|up|4:00:00|gpu:a100:2 long|up|2-0|{nodes}"
+    assert placed(on_slurm(listing))["slurm_partition"] == chosen
 
 
-def test_each_local_job_claims_another_gpu(tmp_path):
-    assert [devices.claim_gpu(str(tmp_path), 3) for _ in range(3)] == [0, 1, 2]
+def test_cards_that_the_build_cannot_run_are_named_with_the_one_that_can(on_slurm, caplog):
+    old = "cpu*|up|infinite|(null) gpu|up|infinite|gpu:v100:2|idle|n1|"
+    cause = r"has no kernels for the v100.*pip install torch==\S+\+cu126"
+    assert placed(on_slurm(old)) == {}
+    assert re.search(cause, caplog.text)
+    mixed = f"{old} gpu|up|infinite|gpu:a100:2|idle|n2|"
+    assert placed(on_slurm(mixed))["gpu_model"] == "a100"
+    for listing, settings in ((mixed, {"gpu_model": "v100"}), (old, {"gpu_partition": "gpu"})):
+        with pytest.raises(InputError, match=cause):
+            sent(on_slurm(listing, **settings))
+
+
+def test_local_jobs_are_spread_evenly_over_the_gpus(tmp_path):
+    assert [devices.claim_gpu(str(tmp_path), 3) for _ in range(5)] == [0, 1, 2, 0, 1]
 
 
 ADDED_RULES = """
@@ -210,7 +234,7 @@ def test_a_studys_added_rules_run_and_take_turns_on_a_local_gpu(tmp_path):
     (tmp_path / "config.yaml").write_text("samples: overridden.tsv")
     with open(tmp_path / "Snakefile", "a") as snakefile:
         snakefile.write(ADDED_RULES)
-    (tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho 'GPU 0: Stand-in (UUID: GPU-0)'")
+    (tmp_path / "nvidia-smi").write_text(nvidia_smi())
     (tmp_path / "nvidia-smi").chmod(0o755)
     variables = environment()
     variables.pop("CUDA_VISIBLE_DEVICES", None)

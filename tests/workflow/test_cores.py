@@ -76,9 +76,9 @@ def test_a_killed_run_resumes_on_other_cores_and_ends_the_same(finished, monkeyp
 
 @pytest.mark.parametrize(
     ("cores", "gpus", "expected"),
-    [(1, 0, [1, 1, 1]), (2, 0, [2, 2, 2]), (8, 0, [8, 8, 8]), (8, 1, [8, 1, 1])],
+    [(1, 0, [1, 1, 1]), (2, 0, [2, 2, 2]), (8, 0, [8, 8, 8]), (8, 1, [8, 8, 8]), (1, 1, [1, 1, 1])],
 )
-def test_abide_is_cut_for_the_cores_or_the_gpu(monkeypatch, cores, gpus, expected):
+def test_abide_is_cut_for_the_cores_which_outrun_a_gpu_together(monkeypatch, cores, gpus, expected):
     monkeypatch.setattr(sizing, "_OVERBOOKING", 1000)
     plan = Plan(LIKE_ABIDE, site=lambda: Site(local_gpus=gpus))
     plan.sizing.provide(cores, None)

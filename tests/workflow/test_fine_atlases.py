@@ -79,7 +79,7 @@ def test_a_thousand_regions_are_refused_with_an_offer_that_works(capsys, tmp_pat
 def test_a_pass_is_cut_by_its_cost_and_screens_all_experiments():
     def plan(regions, **more):
         simulation = {"regions": regions, "images": False}
-        own = Plan({"estimator": "gaussian", "simulation": simulation} | more)
+        own = Plan({"estimator": "gaussian", "simulation": simulation, "device": "cpu"} | more)
         own.sizing.provide(cores=None, jobs=100)  # a cluster
         return own
 

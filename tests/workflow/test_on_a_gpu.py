@@ -23,7 +23,7 @@ def test_every_trial_of_doctor_agrees_and_no_path_falls_back():
 
 def test_the_demo_reaches_its_report_with_the_cpus_findings(tmp_path):
     for device in ("cuda", "cpu"):
-        settings = ["--config", f"device={device}", f"results={device}"]
+        settings = ["--cores", "2", "--config", f"device={device}", f"results={device}"]
         execute([sys.executable, "-m", "mvhoib", "demo", *settings], tmp_path)
     ours, theirs = tmp_path / "cuda", tmp_path / "cpu"
     for rule in ("tensors", "screen", "train"):

@@ -17,14 +17,15 @@ from mvhoib.workflow.resources import requests
 from mvhoib.workflow.searches import SWEEP_STEPS
 from mvhoib.workflow.stages import SERIES
 from mvhoib.workflow.steps import STEPS
-from studies import LIKE_ABIDE, Study, command, execute, snakemake, write_cohort
+from studies import LIKE_ABIDE, Study, command, execute, write_cohort
 
 FOLDS = {"model": "mvhoib", "estimator": "gaussian", "group": "folds"}
+PAPERS_FOLDS = FOLDS | {"model": "mvhoib_paper"}
 SLOW_RENYI = {"estimator": "renyi", "information": {"alpha": 1.01}}
 PAPERS = {"preset": "paper", "training": {}, "experiments": ["sweep", "permutation"]}
 
 
-def sent(plan, rule="train", wildcards=FOLDS, attempt=1):
+def sent(plan, rule="train", wildcards=PAPERS_FOLDS, attempt=1):
     return {k: v for k, v in requests(plan, rule, wildcards, attempt).items() if v}
 
 
@@ -61,18 +62,10 @@ def test_the_settings_reach_the_request(settings, expected):
 def test_requests_grow_with_the_input_and_on_retry():
     def memory(regions, attempt):
         plan = Plan({"simulation": {"regions": regions, "images": False}})
-        return sent(plan, attempt=attempt)["mem_mb"]
+        return sent(plan, "train", FOLDS, attempt)["mem_mb"]
 
     assert memory(1000, 1) > 3 * memory(116, 1)
     assert memory(116, 2) == pytest.approx(2 * memory(116, 1), abs=1)
-
-
-def test_a_fold_that_is_mostly_a_ridge_holds_no_gpu():
-    huge = LIKE_ABIDE | {"simulation": {"subjects": 20_000, "regions": 200, "images": False}}
-    one = FOLDS | {"share": "2", "shares": "11"}
-    assert "gpu" not in placed(Plan(huge), "train", one)
-    assert "gpu" in placed(Plan(huge), "train", one | {"model": "mvhoib_paper"})
-    assert "gpu" in placed(Plan(LIKE_ABIDE), "train", one)
 
 
 @pytest.mark.parametrize(
@@ -132,8 +125,8 @@ def test_core_weeks_are_announced_and_cut_to_the_limit(more, limit, minutes):
     plan = Plan(LIKE_ABIDE | more | {"cluster": limit})
     assert "CORE-WEEKS" in describe_cost(plan)
     for rule, wildcards in list(jobs_of(plan))[::37]:
-        expected = STEPS[rule].needs(plan, wildcards).seconds / 60
-        assert expected < sent(plan, rule, wildcards)["runtime"]
+        needs, request = STEPS[rule].needs(plan, wildcards), sent(plan, rule, wildcards)
+        assert (needs.with_a_gpu() if "gpu" in request else needs).seconds < 60 * request["runtime"]
         assert sent(plan, rule, wildcards, 3)["runtime"] <= minutes
 
 
@@ -157,14 +150,6 @@ def test_every_task_and_subject_is_in_one_job():
                 s.id for receipt in plan.batches.sources(stage, batch) for s in series[receipt]
             }
             assert {subject.id for subject in members} <= covered
-
-
-def test_abides_plan_has_few_gpu_jobs(tmp_path):
-    printed = snakemake(tmp_path, LIKE_ABIDE, "-n")
-    jobs = re.split(r"(?m)^(?:local)?rule ", printed)
-    on_gpu = [job.split(":")[0] for job in jobs if re.search(r"\bgpu=1", job)]
-    assert set(on_gpu) == {"summaries", "tensors", "screen", "train"}
-    assert len(on_gpu) <= 15
 
 
 def test_a_plan_takes_no_size_from_an_earlier_study(tmp_path):

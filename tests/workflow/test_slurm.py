@@ -19,9 +19,8 @@ from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
 from studies import QUICK, ROOT, environment, execute, stamps, table, write_cohort
 
-GPU_RULES = {"tensors", "screen", "train"}
-CPU_RULES = {"series", "graph", "effects", "reliability", "evaluate", "interactions"}
-CPU_RULES |= {"values", "report"}
+RULES = {"series", "graph", "tensors", "screen", "effects", "reliability", "train", "evaluate"}
+RULES |= {"interactions", "values", "report"}
 
 
 def test_profiles_ship_no_resources_and_no_placeholder():
@@ -102,16 +101,17 @@ def run_study(folder, program=("snakemake",), profile="slurm", victim=None, inte
     ]
 
 
+def trains_the_papers_model(job):
+    """In a small study, no other job is worth a GPU."""
+    return "mvhoib_paper" in job["Comment"]
+
+
 def check_gpus(jobs, flag, other, cpu_partition="cpu"):
-    assert {job["rule"] for job in jobs} == GPU_RULES | CPU_RULES
     for job in jobs:
-        assert (
-            ("gres/gpu=1" in job["ReqTRES"])
-            == (flag in job["SubmitLine"])
-            == (job["rule"] in GPU_RULES)
-        ), job
+        on_gpu = trains_the_papers_model(job)
+        assert ("gres/gpu" in job["ReqTRES"]) == (flag in job["SubmitLine"]) == on_gpu, job
         assert other not in job["SubmitLine"]
-        assert job["Partition"] == ("gpu" if job["rule"] in GPU_RULES else cpu_partition)
+        assert job["Partition"] == ("gpu" if on_gpu else cpu_partition)
 
 
 @pytest.mark.slurm
@@ -119,7 +119,8 @@ def test_the_demo_from_a_checkout_with_a_cancelled_job(tmp_path):
     folder = tmp_path / "checkout"
     shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "results", "data"))
     jobs = run_study(folder, victim="train")
-    check_gpus(jobs, "--gpus=1", "--gres")
+    assert {job["rule"] for job in jobs} == RULES
+    check_gpus(jobs, "--gpus", "--gres")
     (cancelled,) = [job for job in jobs if job["State"].startswith("CANCELLED")]
     (retried,) = [
         job
@@ -139,6 +140,7 @@ def test_the_demo_from_a_checkout_with_a_cancelled_job(tmp_path):
 def small_study(folder, **cluster):
     execute([sys.executable, "-m", "mvhoib", "init"], folder)
     config = write_cohort(folder) | QUICK | {"estimator": "renyi_excess", "cluster": cluster}
+    config["models"] = ["mvhoib", "mvhoib_paper"]
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
 
 
@@ -199,8 +201,10 @@ def test_a_study_under_a_sites_profile_with_a_preempted_job(site, tmp_path):
     (tmp_path / "site/config.yaml").write_text(yaml.safe_dump(SITE_PROFILE))
     jobs = run_study(tmp_path, profile="site", victim="effects", interrupt=preempt)
     check_gpus(jobs, "--gres=gpu:1", "--gpus", cpu_partition="spare")
+    assert {job["rule"] for job in jobs} == RULES
+    assert any(map(trains_the_papers_model, jobs))
     for job in jobs:
-        assert job["Account"] == ("gpulab" if job["rule"] in GPU_RULES else "lab")
+        assert job["Account"] == ("gpulab" if trains_the_papers_model(job) else "lab")
         assert job["QOS"] == "short"
         assert int(re.search(r" -t (\d+)", job["SubmitLine"])[1]) <= 20
     assert [job["State"] for job in jobs if job["rule"] == "effects"] == ["PREEMPTED", "COMPLETED"]
@@ -220,6 +224,17 @@ def test_the_doctor_asks_slurm(tmp_path):
 
 
 @pytest.mark.slurm
+def test_a_model_with_a_hyphen_is_submitted_and_a_useless_gpu_is_reported(tmp_path):
+    small_study(tmp_path, gpu_model="a100-80")
+    fits = tmp_path / "out/work/fits/renyi_excess/mvhoib_paper/folds-1of1.json"
+    jobs = run_study(tmp_path, ("snakemake", str(fits)))
+    assert any(map(trains_the_papers_model, jobs))
+    check_gpus(jobs, "--gpus=a100-80:1", "--gres")
+    printed = (tmp_path / "printed.txt").read_text()
+    assert re.search(r"mvhoib: A GPU WAS ALLOCATED BUT IS NOT USED: .*pip install", printed)
+
+
+@pytest.mark.slurm
 def test_a_cluster_with_no_gpu_at_all(tmp_path):
     small_study(tmp_path)
     execute(["scontrol", "delete", "PartitionName=gpu"], tmp_path)
@@ -228,7 +243,7 @@ def test_a_cluster_with_no_gpu_at_all(tmp_path):
     finally:
         policy = ["Nodes=gpu1", "MaxTime=240", "PriorityTier=2"]
         execute(["scontrol", "create", "PartitionName=gpu", *policy], tmp_path)
-    assert {job["rule"] for job in jobs} == GPU_RULES | CPU_RULES
+    assert {job["rule"] for job in jobs} == RULES
     assert not any("gpu" in job["ReqTRES"] for job in jobs)
     printed = (tmp_path / "printed.txt").read_text()
     assert "no partition has GPUs, so all jobs use CPUs" in printed

@@ -9,9 +9,12 @@ import logging
 import os
 import re
 import sys
+from types import SimpleNamespace
+
+import pytest
 
 from mvhoib.workflow import cluster
-from mvhoib.workflow.snakemake_internals import recognise_ended_jobs
+from mvhoib.workflow.snakemake_internals import allow_hyphens_in_gpu_models, recognise_ended_jobs
 from studies import ROOT, execute
 
 SNAKEFILE = """
@@ -117,6 +120,24 @@ def test_a_preempted_job_has_ended_unless_slurm_has_queued_it_again(monkeypatch,
     states, _ = asyncio.run(plugin.query_job_status(command, logging.root))
     assert states == {"8": "CANCELLED", "9": "PREEMPTED"}
     assert "SLURM pre-empted the job 8" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("resources", "flags"),
+    [
+        ({"gpu": 1, "gpu_model": "a100-80"}, " --gpus=a100-80:1"),
+        ({"gres": "gpu:tesla_v100-sxm2-32gb:1"}, " --gres=gpu:tesla_v100-sxm2-32gb:1"),
+        ({"gpu": 2}, " --gpus=2"),
+        ({"gpu": 0}, ""),
+    ],
+)
+def test_the_plugin_submits_a_gpu_model_with_a_hyphen(resources, flags):
+    import snakemake_executor_plugin_slurm as plugin
+
+    allow_hyphens_in_gpu_models()
+    assert plugin.set_gres_string(SimpleNamespace(resources=resources)) == flags
+    with pytest.raises(Exception, match="Invalid GPU model"):
+        plugin.set_gres_string(SimpleNamespace(resources={"gpu_model": "a-1; rm x"}))
 
 
 def test_no_other_module_reaches_into_snakemake():

@@ -1,12 +1,12 @@
 """Which build of torch fits which driver and card, told without the seconds to import torch."""
 
-import ctypes
 import os
 import re
 import shlex
 import subprocess
 import sys
 from contextlib import suppress
+from ctypes import CDLL, byref, c_int
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -49,9 +49,9 @@ def _nvidia_smi(*arguments: str) -> str:
 def driver_cuda() -> Version | None:
     """Return the newest CUDA that this machine's driver supports, or None if it has no driver."""
     with suppress(OSError, AttributeError):
-        library = ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
-        number = ctypes.c_int()
-        if library.cuDriverGetVersion(ctypes.byref(number)) == 0:
+        library = CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
+        number = c_int()
+        if library.cuDriverGetVersion(byref(number)) == 0:
             return number.value // 1000, number.value % 1000 // 10
     stated = re.search(r"CUDA Version: *(\d+\.\d+)", _nvidia_smi())
     return version_of(stated[1]) if stated else None

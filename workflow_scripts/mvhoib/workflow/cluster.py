@@ -47,6 +47,7 @@ class Site:
 
     Attributes:
         on_slurm: Whether jobs are submitted to SLURM.
+        on_other_cluster: Whether they are submitted elsewhere, where a GPU may not be granted.
         resources: Those of `SITE_RESOURCES` that `default-resources` sets.
         sbatch_flags: What the SLURM plugin's options add to every job.
         deploys_software: Whether jobs run in another environment than ours, as with conda.
@@ -62,6 +63,7 @@ class Site:
     gpu_bytes: float = 0.0
     gpu_fault: str = ""
     on_slurm: bool = False
+    on_other_cluster: bool = False
 
     @property
     def build(self) -> Build:

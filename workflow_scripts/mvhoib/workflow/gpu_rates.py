@@ -5,7 +5,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.sections import Training
 
 _FLOPS = 4e13  # of float32 products
-_UPLOADED_BYTES_A_SECOND = 2e9  # from the files of stored tensors
+_UPLOADED_BYTES_A_SECOND = 1.5e9  # from the files of stored tensors
 _STEP_SECONDS = 8e-3  # the launches of a step of training
 _RANDOMISED_SPEEDUP = 25
 _TRAINING_SPEEDUP = 50  # of a step that is large enough to fill the card
@@ -24,14 +24,14 @@ def of_tensor(estimator: Estimator, on_a_core: Cost, frames: int) -> float:
     if holds_grams(estimator):  # a GPU finds eigenvalues no faster than a core
         return on_a_core.seconds
     if estimator.from_correlations:
-        return 1e-3 + 3e-10 * tuples
-    return 2e-3 + tuples * (5e-10 + 2 * frames**2 / _FLOPS)
+        return 5e-4 + 1e-10 * tuples
+    return 1e-3 + tuples * (4e-10 + 1.2 * frames**2 / _FLOPS)
 
 
 def of_pass(estimator: Estimator, subjects: int, tuples: int, rows: int) -> float:
     """Estimate a pass that multiplies each block by so many rows of weights."""
-    value = 1e-10 if estimator.from_correlations else 2 / _UPLOADED_BYTES_A_SECOND
-    return tuples * (subjects * (value + 2 * rows / _FLOPS) + 1e-10 * rows)
+    value = 2e-10 if estimator.from_correlations else 2 / _UPLOADED_BYTES_A_SECOND
+    return tuples * (subjects * (value + 2 * rows / _FLOPS) + 2e-10 * rows)
 
 
 def of_training(on_a_core: float, examples: int, training: Training) -> float:

@@ -181,13 +181,14 @@ class Sizing:
         """
         least_seconds += 2 * opening
         on_cores, on_gpus = Workers(), Workers(1, _LONG_JOB_SECONDS)
-        local_cores = 0 if self.submit_options.site.on_slurm else self.cores or 0
+        site = self.submit_options.site
+        local_cores = 0 if site.on_slurm else self.cores or 0
         if local_cores:
             memory = _OVERBOOKING * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
             on_cores = Workers(local_cores, _LONG_JOB_SECONDS, memory)
             on_gpus = replace(on_cores, count=min(local_cores, self.jobs_on_local_gpus(each)))
         for_cores = count_jobs(each, units, self.max_minutes, least_seconds, on_cores)
-        if not (gpu and on_gpus.count):
+        if not (gpu and on_gpus.count) or site.on_other_cluster:
             return for_cores
         least_seconds += GPU_START_SECONDS
         for_gpus = count_jobs(each.with_a_gpu(), units, self.max_minutes, least_seconds, on_gpus)

@@ -168,6 +168,7 @@ class SnakemakeRun:
         fault = faults[0] if cards and all(faults) else ""
         return cluster.Site(
             on_slurm=on_slurm,
+            on_other_cluster=self.submits_jobs and not (on_slurm or self.runs_no_jobs),
             resources=resources,
             sbatch_flags=tuple(flags),
             deploys_software=uses_conda,
