@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from devices import cuda_build, nvidia_smi
-from mvhoib.base import devices
+from mvhoib.base import cuda_builds, devices
 from mvhoib.errors import InputError
 from mvhoib.workflow import cluster
 from mvhoib.workflow.accounting import Accounting
@@ -202,6 +202,13 @@ def test_cards_that_the_build_cannot_run_are_named_with_the_one_that_can(on_slur
     for listing, settings in ((mixed, {"gpu_model": "v100"}), (old, {"gpu_partition": "gpu"})):
         with pytest.raises(InputError, match=cause):
             sent(on_slurm(listing, **settings))
+
+
+def test_an_old_driver_on_the_login_node_is_a_warning(on_slurm, monkeypatch, caplog):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(cuda_builds, "driver_cuda", lambda: (12, 2))
+    assert "gpu" in placed(on_slurm(SITE))
+    assert re.search(r"If the GPU nodes have this machine's driver.*12\.2.*\+cu126", caplog.text)
 
 
 def test_local_jobs_are_spread_evenly_over_the_gpus(tmp_path):

@@ -384,7 +384,7 @@ class Classifier(ClassifierMixin, _ScanEstimator):
             if self.settings_.device == "auto" and self.model in METHODS:
                 sizes = len(self.regions_), len(scans)
                 needs = of_fit(self.settings_, self.model, settings.tensors, *sizes)
-                recipe = recipe if needs.gains_from_a_gpu() else replace(recipe, device="cpu")
+                recipe = recipe if needs.is_worth_a_local_gpu() else replace(recipe, device="cpu")
             model = fit_split(recipe, key).model
             if isinstance(model, Ensemble):
                 model = model.self_contained(participants)

@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from ctypes import CDLL, byref, c_int
 from dataclasses import dataclass
@@ -146,3 +147,11 @@ class Build:
         else:
             return ""
         return f"torch {self.torch} {cause}. {self.replacement(driver, card.capability)}"
+
+    def fault_here(self, cards: Sequence[Card] = ()) -> str:
+        """Say why this CUDA build can use neither this machine's driver nor any of its `cards`."""
+        if not self.cuda or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
+            return ""
+        driver = driver_cuda()
+        faults = [self.fault_with(driver, card) for card in cards or [Card()]]
+        return faults[0] if all(faults) else ""

@@ -332,6 +332,11 @@ def probe_slurm(cluster: Cluster, device: str, site: Site) -> SubmitOptions:
     if cluster.gpu != "none":
         answer = slurm.with_gpus(on_cpus, for_cpu)
         if isinstance(answer, SubmitOptions):
+            if fault := site.build.fault_here():
+                log.warning(
+                    "If the GPU nodes have this machine's driver, their GPUs are of no use: %s",
+                    fault,
+                )
             return answer
         if cluster.gpu_partition or cluster.gpu_model or cluster.gpu_account or device == "cuda":
             raise InputError(

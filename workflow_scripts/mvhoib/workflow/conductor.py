@@ -102,7 +102,11 @@ class Conductor:
             return
         needs = [STEPS[step].needs(plan, job.wildcards) for job, step in jobs]
         with_gpu = [STEPS[s].gpu and plan.sizing.takes_a_gpu(n) for (_, s), n in zip(jobs, needs)]
-        seconds = [own.seconds for own in needs]
+        site = plan.sizing.submit_options.site
+        seconds = [
+            own.seconds_with_a_gpu if asks and (site.on_slurm or site.local_gpus) else own.seconds
+            for own, asks in zip(needs, with_gpu)
+        ]
         if jobs and not plan.study.awaits_download:
             _refuse_closed(plan.study.results, os.W_OK)
             self._state_cost([step for _, step in jobs], seconds, is_rerun=bool(then))

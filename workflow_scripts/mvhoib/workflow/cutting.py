@@ -10,7 +10,8 @@ T = TypeVar("T")
 _MARGIN = 3  # on time, for slower nodes and shared file systems
 _RETRIED = 4  # the profile retries twice, and each time asks for double
 _MOST_JOBS = 100  # beyond them jobs grow longer, as far as the limit allows
-_LEAST_SPEEDUP = 3  # for which a job waits in the queue for a GPU
+_QUEUED_SPEEDUP = 3  # for which a job waits in a queue for a GPU
+_LOCAL_SPEEDUP = 1.5  # for which it takes one that is at hand, since estimates are rough
 _SLOW_CARD = 6  # times as long as the card that we measured, as a T4's float32 products take
 _CUDA_BYTES = 1.5e9
 GPU_START_SECONDS = 10  # to import torch, start CUDA and check the kernels
@@ -43,14 +44,19 @@ class Needs:
     def worst_seconds(self) -> float:
         return self.seconds + self.spare
 
-    def gains_from_a_gpu(self, cores_a_gpu: float = 1) -> bool:
-        """Return whether one job of this work would be several times as fast with a GPU.
+    @property
+    def seconds_with_a_gpu(self) -> float:
+        """The time of one job of this work that has a GPU, with its start."""
+        return GPU_START_SECONDS + self.cpu + self.on_gpu
 
-        The GPU must also outrun all the cores whose jobs would share it.
-        """
-        with_gpu = GPU_START_SECONDS + self.cpu + self.on_gpu
-        to_beat = max(_LEAST_SPEEDUP * with_gpu, cores_a_gpu * self.on_gpu)
-        return self.keeps_gpu or self.seconds > to_beat
+    def is_worth_a_queued_gpu(self) -> bool:
+        """Return whether one job of this work would be several times as fast with a GPU."""
+        return self.keeps_gpu or self.seconds > _QUEUED_SPEEDUP * self.seconds_with_a_gpu
+
+    def is_worth_a_local_gpu(self, cores: float = 1) -> bool:
+        """Return whether it would be clearly faster, even if so many cores' jobs share the GPU."""
+        to_beat = max(self.seconds_with_a_gpu, cores * self.on_gpu)
+        return self.keeps_gpu or self.seconds > _LOCAL_SPEEDUP * to_beat
 
     def with_a_gpu(self) -> "Needs":
         """Return the needs of this work in a job that has a GPU, apart from the job's start."""

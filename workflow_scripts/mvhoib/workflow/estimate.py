@@ -159,6 +159,6 @@ def runtime_warning(plan: Plan, rule: str, seconds: float) -> str | None:
         return None
     return (
         f"A job of the rule {rule} cannot be cut further, and may take "
-        f"{cost.duration(seconds)} on a CPU. No job asks for over {cost.duration(limit)}. "
+        f"{cost.duration(seconds)}. No job asks for over {cost.duration(limit)}. "
         "If it times out, raise cluster.max_runtime or choose a longer partition."
     )

@@ -164,8 +164,11 @@ class Sizing:
         site = self.submit_options.site
         if not self.offers_gpus or site.gpu_fault:
             return False
-        cores_a_gpu = (self.cores or 1) / site.local_gpus if site.local_gpus else 1
-        return self.study.settings.device != "auto" or job.gains_from_a_gpu(cores_a_gpu)
+        if self.study.settings.device != "auto":
+            return True
+        if site.local_gpus:
+            return job.is_worth_a_local_gpu((self.cores or 1) / site.local_gpus)
+        return job.is_worth_a_queued_gpu()
 
     def jobs_on_local_gpus(self, job: Needs) -> int:
         """Return how many such jobs this machine's GPUs hold at once, in half their free memory."""

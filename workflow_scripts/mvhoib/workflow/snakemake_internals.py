@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
-from mvhoib.base.cuda_builds import Build, driver_cuda, local_cards
+from mvhoib.base.cuda_builds import Build, local_cards
 from mvhoib.home import HOME
 from mvhoib.workflow import cluster
 from mvhoib.workflow.forking import Forker
@@ -163,9 +163,7 @@ class SnakemakeRun:
         build = Build.of_jobs(uses_conda)
         runs_here = self.is_main_process and not self.submits_jobs
         cards = local_cards() if runs_here and build.cuda else []
-        driver = driver_cuda() if cards else None
-        faults = [build.fault_with(driver, card) for card in cards]
-        fault = faults[0] if cards and all(faults) else ""
+        fault = build.fault_here(cards) if runs_here else ""
         return cluster.Site(
             on_slurm=on_slurm,
             on_other_cluster=self.submits_jobs and not (on_slurm or self.runs_no_jobs),
