@@ -36,10 +36,14 @@ def cuda_build(folder, cuda="'13.0'"):
     return str(root)
 
 
-def nvidia_smi(driver="580.95", cuda="13.0", capability="9.0", name="H100", free=(80_000,)):
+def nvidia_smi(
+    driver="580.95", cuda="13.0", capability="9.0", name="H100", free=(80_000,), mode="Default"
+):
     """Return a script that answers as nvidia-smi does. It has a card for each `free` MiB."""
     listed = "\n".join(f"GPU {n}: {name} (UUID: GPU-{n}a)" for n in range(len(free)))
-    rows = "\n".join(f"{n}, GPU-{n}a, {capability}, {own}, {name}" for n, own in enumerate(free))
+    rows = "\n".join(
+        f"{n}, GPU-{n}a, {capability}, {own}, {mode}, {name}" for n, own in enumerate(free)
+    )
     return f"""#!/bin/sh
 case "$1" in
 -L) echo "{listed}" ;;

@@ -65,6 +65,11 @@ def test_only_visible_cards_count(machine, monkeypatch, visible, free):
     assert [card.free_bytes / 2**20 for card in local_cards()] == free
 
 
+def test_a_card_that_admits_one_process_is_not_shared(machine):
+    machine(mode="Exclusive_Process")
+    assert local_cards() == [Card("H100", (9, 0), 0)]
+
+
 def test_a_job_on_two_cards_of_an_old_driver_says_so(machine, monkeypatch, tmp_path, caplog):
     machine(driver="535.104", cuda="12.2", free=(1, 1))
     monkeypatch.setenv(devices.GPU_LOCKS, str(tmp_path))

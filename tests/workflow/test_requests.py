@@ -84,6 +84,13 @@ def test_a_limit_that_is_no_time_is_refused():
         Plan({"cluster": {"max_runtime": "soon"}})
 
 
+@pytest.mark.parametrize("model", ["gpu:a100:1", "a100; reboot", "-a100"])
+def test_a_gpu_model_is_a_plain_name(model):
+    assert placed(Plan({"cluster": {"gpu_model": "a100-80"}}))["gpu_model"] == "a100-80"
+    with pytest.raises(InputError, match="Give the model alone"):
+        Plan({"cluster": {"gpu_model": model}})
+
+
 def test_any_work_that_can_be_cut_fits_with_its_retries(rng):
     for _ in range(300):
         each = Needs(0, *10 ** rng.uniform(-3, 3, 3))

@@ -17,7 +17,7 @@ Version = tuple[int, int]  # of CUDA, or a card's compute capability
 _PYPI_CUDA = (13, 0)  # of the pinned torch from PyPI
 _OLDER_CUDA = (12, 6)  # of its build for older drivers and cards
 _LEAST_DRIVERS = {12: 525, 13: 580}  # by CUDA's major version
-_QUERY = "--query-gpu=index,uuid,compute_cap,memory.free,name"
+_QUERY = "--query-gpu=index,uuid,compute_cap,memory.free,compute_mode,name"
 
 
 def version_of(text: str) -> Version:
@@ -34,8 +34,9 @@ def _install(torch: str, cuda: Version) -> str:
 
 
 def _has_kernels(cuda: Version, capability: Version) -> bool:
-    """Return whether torch's build for this CUDA runs on cards of this compute capability."""
-    return capability >= (7, 5) if cuda > _OLDER_CUDA else (5, 0) <= capability < (10, 0)
+    """Return whether a build for this CUDA can run on cards of this compute capability."""
+    least = (7, 5) if cuda >= (13, 0) else (5, 0)
+    return least <= capability and (cuda >= (12, 8) or capability < (10, 0))
 
 
 def _nvidia_smi(*arguments: str) -> str:
@@ -60,7 +61,10 @@ def driver_cuda() -> Version | None:
 
 @dataclass(frozen=True)
 class Card:
-    """A GPU of this machine. An old driver tells neither its `capability` nor its `free_bytes`."""
+    """A GPU. An old driver tells neither its `capability` nor its `free_bytes`.
+
+    One that admits a single process has no bytes free for others.
+    """
 
     name: str = "GPU"
     capability: Version | None = None
@@ -75,12 +79,13 @@ def local_cards() -> list[Card]:
     else:
         names = [name.strip() for name in visible.split(",") if name and name != "-1"][:count]
     listing = _nvidia_smi(_QUERY, "--format=csv,noheader,nounits") if names else ""
-    rows = re.findall(r"(?m)^(\d+), (\S+), (\d+\.\d+), (\d+), (.+)$", listing)
+    rows = re.findall(r"(?m)^(\d+), (\S+), (\d+\.\d+), (\d+), (\S+), (.+)$", listing)
 
     def card_of(name: str) -> Card:
-        for index, uuid, capability, mebibytes, model in rows:
+        for index, uuid, capability, mebibytes, mode, model in rows:
             if name == index or uuid.startswith(name):
-                return Card(model, version_of(capability), int(mebibytes) * 2**20)
+                shared_bytes = int(mebibytes) * 2**20 if mode == "Default" else 0
+                return Card(model, version_of(capability), shared_bytes)
         return Card()
 
     return list(map(card_of, names))

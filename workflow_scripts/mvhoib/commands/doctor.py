@@ -112,9 +112,9 @@ def _gpu(settings: Settings) -> Iterator[Finding]:
 
     if fault := gpu_fault("cuda"):
         is_unfit = torch.version.cuda and "sees no GPU" not in fault
-        if settings.device == "cuda" or is_unfit:
+        if settings.device == "cuda" or (is_unfit and settings.device == "auto"):
             yield "FAIL", fault
-        elif shutil.which("nvidia-smi"):
+        elif is_unfit or shutil.which("nvidia-smi"):
             yield "note", fault
         else:
             on_node = " Try one with: srun --gpus=1 mvhoib doctor" if shutil.which("sbatch") else ""

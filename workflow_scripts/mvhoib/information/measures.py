@@ -263,7 +263,8 @@ def _compute(
     backend = Backend.on(device)
     listed_count = None if tuples is None else len(tuples)
     needs = cost.of_request(options, len(names), len(scores), order, listed_count, memory_gb)
-    log.log(logging.WARNING if needs.seconds > 60 else logging.DEBUG, "%s", needs)
+    is_long = needs.seconds > 60 and (device == "cpu" or cost.holds_grams(options))
+    log.log(logging.WARNING if is_long else logging.DEBUG, "%s", needs)
     error: dict[str, float] = {}
     with tqdm(
         total=1.0,

@@ -246,7 +246,7 @@ class Cluster:
     partition: str | None = None
     gpu_partition: str | None = None
     gpu: Literal["gpu", "gres", "none"] = "gpu"
-    gpu_model: Annotated[str, limits(pattern="^[A-Za-z0-9_.]+$")] | None = None
+    gpu_model: str | None = None
     qos: str | None = None
     gpu_qos: str | None = None
     constraint: str | None = None

@@ -288,9 +288,9 @@ class _Slurm:
             return refusals[0]
         subject = f"{cluster.gpu_partition} has no" if cluster.gpu_partition else "no partition has"
         model = f" of the model {cluster.gpu_model}" if cluster.gpu_model else ""
-        named = (cluster.gpu_partition or "").split(",")
-        for partition in self.partitions.values():
-            for card in partition.unsupported if partition.name in named or not named[0] else ():
+        named = self.named(cluster.gpu_partition or "", "config: cluster.gpu_partition")
+        for partition in named or self.partitions.values():
+            for card in partition.unsupported:
                 if cluster.gpu_model in (None, card.name):
                     fault = options.site.build.fault_with(None, card)
                     return f"the partition {partition.name} is of no use ({fault})"

@@ -102,9 +102,8 @@ class Conductor:
             return
         needs = [STEPS[step].needs(plan, job.wildcards) for job, step in jobs]
         with_gpu = [STEPS[s].gpu and plan.sizing.takes_a_gpu(n) for (_, s), n in zip(jobs, needs)]
-        site = plan.sizing.submit_options.site
         seconds = [
-            own.seconds_with_a_gpu if asks and (site.on_slurm or site.local_gpus) else own.seconds
+            own.seconds_with_a_gpu if asks and plan.sizing.has_gpus else own.seconds
             for own, asks in zip(needs, with_gpu)
         ]
         if jobs and not plan.study.awaits_download:

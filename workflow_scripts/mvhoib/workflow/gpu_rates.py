@@ -6,7 +6,7 @@ from mvhoib.settings.sections import Training
 
 _FLOPS = 4e13  # of float32 products
 _UPLOADED_BYTES_A_SECOND = 1.5e9  # from the files of stored tensors
-_STEP_SECONDS = 8e-3  # the launches of a step of training
+_STEP_SECONDS = 0.02  # a step of training is some hundred small launches
 _RANDOMISED_SPEEDUP = 25
 _TRAINING_SPEEDUP = 50  # of a step that is large enough to fill the card
 

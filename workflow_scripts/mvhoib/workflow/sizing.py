@@ -159,6 +159,12 @@ class Sizing:
         """Whether jobs may ask for a GPU."""
         return self.study.settings.device != "cpu" and self.submit_options.cluster.gpu != "none"
 
+    @property
+    def has_gpus(self) -> bool:
+        """Whether a job that asks for a GPU is known to get one."""
+        site = self.submit_options.site
+        return site.on_slurm or bool(site.local_gpus)
+
     def takes_a_gpu(self, job: Needs) -> bool:
         """Return whether a job that could use a GPU asks for one."""
         site = self.submit_options.site

@@ -2,6 +2,7 @@
 
 import os
 import re
+import re
 from collections.abc import Iterable, Iterator
 
 from mvhoib.base.titles import column_key
@@ -111,6 +112,8 @@ def _run_problems(settings: Settings, ids: list[str]) -> Iterator[str]:
             )
     if (minutes_of(longest := settings.cluster.max_runtime) or 0) < 1:
         yield f"cluster.max_runtime is '{longest}'. Give a time such as 90m, 12h, 2d or 12:00:00."
+    if (model := settings.cluster.gpu_model) and not re.fullmatch(r"(?a)[\w.][\w.-]*", model):
+        yield f"cluster.gpu_model is '{model}'. Give the model alone, as sinfo names it: a100-80."
     if 0 < settings.effects.permutations < 100:
         yield "effects.permutations is too few for a 5% test. Use 100 or more, or 0 for Bonferroni."
     planted = settings.simulation.planted
