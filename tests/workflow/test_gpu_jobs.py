@@ -50,7 +50,7 @@ def test_abides_plan_has_one_gpu_job_which_is_the_whole_pass(tmp_path):
     [
         (EXCESS, {"tensors": 1}),
         ({"models": ["mvhoib_paper"]}, {"train": 1}),
-        ({"device": "cuda"}, {"summaries": 1, "tensors": 1, "screen": 2, "train": 1}),
+        ({"device": "cuda"}, {"summaries": 1, "tensors": 1, "screen": 2, "train": 2}),
         (EXCESS | {"device": "cpu"}, {}),
         (EXCESS | {"simulation": {"subjects": 60, "regions": 24, "images": False}}, {}),
     ],

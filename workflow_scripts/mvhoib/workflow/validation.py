@@ -2,7 +2,6 @@
 
 import os
 import re
-import re
 from collections.abc import Iterable, Iterator
 
 from mvhoib.base.titles import column_key
