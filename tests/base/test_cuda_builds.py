@@ -32,6 +32,7 @@ def machine(tmp_path, monkeypatch):
         monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
         monkeypatch.setattr(cuda_builds, "CDLL", no_library)
         monkeypatch.setattr(torch.version, "cuda", "13.0")
+        monkeypatch.setattr(torch.cuda, "is_available", lambda: False)  # nor is a real one used
         monkeypatch.syspath_prepend(cuda_build(tmp_path))
 
     return equip

@@ -83,7 +83,6 @@ def test_groups_and_conditions_are_statsmodels(rng):
     assert ours == pytest.approx(theirs("y ~ visit + person", frame, "visit"))
 
 
-@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize(("sizes", "visits"), [([6, 10], 2), ([6, 10], 3), ([5, 8, 6], 3)])
 def test_the_mixed_terms_are_statsmodels(rng, sizes, visits):
     frame = layout(sizes, visits)
@@ -93,7 +92,9 @@ def test_the_mixed_terms_are_statsmodels(rng, sizes, visits):
     means = frame.groupby("person").agg({"y": "mean", "group": "first"})
     assert f_test(model_of(cohort), y) == pytest.approx(theirs("y ~ C(group)", means, "C(group)"))
 
-    frame["cell"] = frame["group"].astype(str) + frame["visit"]
+    # The first group and visit get no cell, or the fit would rest on how LAPACK judges its rank.
+    has_cell = (frame["group"] > 0) & (frame["visit"] != "0")
+    frame["cell"] = (frame["group"].astype(str) + frame["visit"]).where(has_cell, "")
     formulas = ("y ~ person", "y ~ person + visit", "y ~ person + visit + cell")
     steps = anova_lm(*[ols(formula, frame).fit() for formula in formulas])
     for term, row in zip(TERMS[1:], steps.iloc[1:].itertuples()):
