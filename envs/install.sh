@@ -57,9 +57,9 @@ default)
 cu[0-9]*)
     echo "Installing torch's build $build. TORCH=default would choose PyPI's, for CUDA 13."
     install --extra-index-url "https://download.pytorch.org/whl/$build" "$pin+$build" || {
-        echo "download.pytorch.org did not provide $pin+$build. Try again where it can be" \
-            "reached, or do without the GPU: make TORCH=cpu" >&2
-        exit 1
+        echo "download.pytorch.org did not provide $pin+$build, so the GPU cannot be used. Where" \
+            "it can be reached, run: make TORCH=$build" >&2
+        [ -z "${TORCH:-}" ] || exit 1 # a build that nobody named is no reason to stop
     }
     ;;
 *)

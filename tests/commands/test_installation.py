@@ -26,12 +26,12 @@ case "$*" in
 -c*) exit {too_old} ;;
 --version) echo Python 3.9.2 ;;
 *venv*) mkdir -p .venv/bin && cp "$0" .venv/bin/python ;;
-*) echo "$*" >>asked; case "$*" in *+cpu) exit {no_cpu_build} ;; esac ;;
+*) echo "$*" >>asked; case "$*" in *+cpu | *+cu126) exit {only_pypi} ;; esac ;;
 esac
 """
 
 
-def make_install(folder, tools=(), too_old=0, no_cpu_build=0, smi=""):
+def make_install(folder, tools=(), too_old=0, only_pypi=0, smi=""):
     """On a machine that has only stand-ins for Python and these tools."""
     shutil.copytree(ROOT / "envs", folder / "envs")
     for name in ("Makefile", "pyproject.toml"):
@@ -42,7 +42,7 @@ def make_install(folder, tools=(), too_old=0, no_cpu_build=0, smi=""):
     scripts = dict.fromkeys(["uname", *tools], "#!/bin/sh\necho Linux")
     if smi:
         scripts["nvidia-smi"] = smi
-    scripts["python3"] = PYTHON.format(too_old=too_old, no_cpu_build=no_cpu_build)
+    scripts["python3"] = PYTHON.format(too_old=too_old, only_pypi=only_pypi)
     for name, text in scripts.items():
         (tools_folder / name).write_text(text)
         (tools_folder / name).chmod(0o755)
@@ -69,6 +69,13 @@ def test_the_installer_picks_the_build_that_fits_the_driver(tmp_path, cuda, capa
     assert ("whl/cu126 torch==2.13.0+cu126" in (tmp_path / "asked").read_text()) == older
 
 
+def test_where_the_older_build_is_out_of_reach_the_default_is_installed(tmp_path):
+    printed = make_install(tmp_path, only_pypi=1, smi=nvidia_smi(cuda="12.2"))
+    assert "run: make TORCH=cu126" in printed
+    assert "-r envs/requirements.txt" in (tmp_path / "asked").read_text()
+    execute(["make", "TORCH=cu126"], tmp_path, False, {"PATH": str(tmp_path / "bin")})
+
+
 def test_a_build_that_is_named_replaces_the_installed_one(tmp_path):
     make_install(tmp_path)
     (asked := tmp_path / "asked").unlink()
@@ -83,7 +90,7 @@ def test_a_build_that_is_named_replaces_the_installed_one(tmp_path):
 
 
 def test_without_a_cpu_build_the_default_is_installed(tmp_path):
-    assert "the default one is installed" in make_install(tmp_path, no_cpu_build=1)
+    assert "the default one is installed" in make_install(tmp_path, only_pypi=1)
     assert "-r envs/requirements.txt" in (tmp_path / "asked").read_text()
 
 
