@@ -91,10 +91,7 @@ class GaussianBlocks:
             self.fused = FusedGaussian(pairs, order, backend)
         elif not self.compiled:
             self.pairs = backend.put(pairs)
-            binomials = [
-                [comb(n, size) for n in range(self.regions)] for size in range(order, 0, -1)
-            ]
-            self.binomials = backend.put(np.array(binomials))
+            self.binomials = backend.put(packing.binomial_table(self.regions, order))
         else:
             from mvhoib.information.gaussian_kernel import LANES
 
@@ -204,11 +201,8 @@ class GaussianBlocks:
     def _pair_ranks(self, start: int, stop: int) -> list[Array]:
         """Find the packed positions of the pairs in a run of tuples, on the device."""
         xp = self.backend.xp
-        members = []
-        remainder = xp.arange(start, stop, device=self.backend.device)
-        for starts in self.binomials:
-            members.append(xp.searchsorted(starts, remainder, side="right") - 1)
-            remainder = remainder - starts[members[-1]]
+        positions = xp.arange(start, stop, device=self.backend.device)
+        members = list(packing.members_from_last(positions, self.binomials, xp))
         return packing.pair_ranks(members[::-1])
 
 

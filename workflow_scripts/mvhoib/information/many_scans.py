@@ -74,11 +74,12 @@ class GaussianScans:
         biases = (gaussian.bias_of(self._estimator, order, frames) for frames in self._frames)
         return list(map(GaussianView, self._pairs, biases, summaries))
 
-    def tensors(self, order: int) -> Iterator[tuple[Array, dict[str, Any]]]:
-        """Yield each scan's O-information of every tuple, on the device, with its settings."""
+    def tensors(self, order: int, names: Sequence[str]) -> Iterator[Interactions]:
+        """Yield each scan's O-information of every tuple. The values stay on the device."""
         if (tensors := self._kept.pop(order, None)) is None:
             tensors = GaussianBlocks(self._pairs, order, self._backend).tensors()
         for values, frames in zip(tensors, self._frames):
             if bias := gaussian.bias_of(self._estimator, order, frames):
                 values -= bias
-            yield values, {"measure": "o", **self._estimator.settings(), "frames": frames}
+            settings = {"measure": "o", **self._estimator.settings(), "frames": frames}
+            yield Interactions(values, order, tuple(names), settings)

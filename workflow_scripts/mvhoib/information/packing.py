@@ -4,7 +4,7 @@ The tuple i < j < k < l sits at C(i,1) + C(j,2) + C(k,3) + C(l,4). So the tuples
 region is l are contiguous, and list the tuples of one order less in their own packed order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
@@ -44,13 +44,27 @@ def rank_or_missing(tuples: np.ndarray, regions: int) -> np.ndarray:
 
 def unrank(positions: np.ndarray, order: int, regions: int) -> np.ndarray:
     """Return the ascending tuples (..., order) at packed positions."""
-    remainder = np.array(positions, dtype=np.int64)
-    tuples = np.empty((*remainder.shape, order), dtype=np.int64)
-    for k in range(order, 0, -1):
-        starts = _binomial(np.arange(regions), k)
-        tuples[..., k - 1] = np.searchsorted(starts, remainder, side="right") - 1
-        remainder -= starts[tuples[..., k - 1]]
+    positions = np.asarray(positions, dtype=np.int64)
+    tuples = np.empty((*positions.shape, order), dtype=np.int64)
+    for back, member in enumerate(members_from_last(positions, binomial_table(regions, order), np)):
+        tuples[..., -1 - back] = member
     return tuples
+
+
+def binomial_table(regions: int, order: int) -> np.ndarray:
+    """Return C(region, size) for each size from 1, as (order, regions)."""
+    return np.array([_binomial(np.arange(regions), size) for size in range(1, order + 1)])
+
+
+def members_from_last(positions: Any, binomials: Any, xp: Any) -> Iterator[Any]:
+    """Yield the regions of the tuples at packed positions, member by member, the largest first.
+
+    `binomials` is their `binomial_table`, on the same device, and `xp` is NumPy or torch.
+    """
+    for size in range(len(binomials), 0, -1):
+        member = xp.searchsorted(binomials[size - 1], positions, side="right") - 1
+        positions = positions - binomials[size - 1][member]
+        yield member
 
 
 @lru_cache(maxsize=4)

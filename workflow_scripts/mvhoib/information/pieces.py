@@ -112,7 +112,7 @@ class Pieces:
     def _piece(self, low: int, high: int) -> Piece:
         heads = self._heads[:, : _aligned(comb(high, 2))]
         sizes = [(high - low) * heads.shape[1]]
-        positions, (i, j, k), faces = self._tuples(low, high, 3)
+        positions, (*_, k), faces = self._tuples(low, high, 3)
         triplets = Run(positions, faces, ((k - low) * heads.shape[1] + faces[2]).int())
         if self.order == 3:
             return Piece(slice(low, high), heads, heads[0, :0], [], sizes, triplets, None)
@@ -140,18 +140,13 @@ class Pieces:
     def _tuples(self, low: int, high: int, order: int) -> tuple[slice, list[Tensor], Tensor]:
         """Return the positions, members and faces of the tuples that end in a range of regions."""
         positions = slice(comb(low, order), comb(high, order))
-        binomials = [[comb(n, size) for n in range(high)] for size in range(order + 1)]
-        table = torch.tensor(binomials, device=self.device)
-        remainder = torch.arange(positions.start, positions.stop, device=self.device)
-        members: list[Tensor] = []
-        for size in range(order, 0, -1):
-            member = torch.searchsorted(table[size], remainder, side="right", out_int32=True) - 1
-            remainder -= table[size].index_select(0, member)
-            members.insert(0, member)
-        faces = torch.zeros((order, len(remainder)), dtype=torch.int32, device=self.device)
+        binomials = torch.tensor(packing.binomial_table(high, order), device=self.device)
+        packed = torch.arange(positions.start, positions.stop, device=self.device)
+        members = [own.int() for own in packing.members_from_last(packed, binomials, torch)][::-1]
+        faces = torch.zeros((order, len(packed)), dtype=torch.int32, device=self.device)
         for left_out, face in enumerate(faces):
-            for size, member in enumerate(members[:left_out] + members[left_out + 1 :], 1):
-                face += table[size].int().index_select(0, member)
+            for row, member in zip(binomials, members[:left_out] + members[left_out + 1 :]):
+                face += row.int().index_select(0, member)
         return positions, members, faces
 
 

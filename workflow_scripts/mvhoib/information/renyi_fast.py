@@ -45,7 +45,7 @@ def every_tuple(
         if rounding.is_tolerable(errors):
             break
     else:
-        record = rounding.refused(errors)
+        record = rounding.refused(order)
         return renyi_products.every_tuple(kernels, order, measure, advance), record
     sums = _centred_sums(whole, centres, order, form, advance)
     values = _measure(whole, centres, sums, measure)

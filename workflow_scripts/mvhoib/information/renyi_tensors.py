@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from math import comb
 
 import numpy as np
 
@@ -103,13 +102,10 @@ def every_tuple(
     from mvhoib.information.renyi_gpu import Scan
 
     on_device = Scan(scan, max(orders), backend, memory)
-    unrounded = {order: np.zeros(comb(rounding.SAMPLED_REGIONS, order)) for order in orders}
-    records = {
-        order: rounding.record_of(unrounded[order], 32) if rounds else {} for order in orders
-    }
+    records = {order: rounding.unrounded(order) if rounds else {} for order in orders}
     if rounds := rounds and 4 in orders and not fault(True):
         errors = on_device.rounding_errors(measure)
         rounds = rounding.is_tolerable(errors)
-        records[4] = rounding.record_of(errors, 16) if rounds else rounding.refused(errors)
+        records[4] = rounding.record_of(errors, 16) if rounds else rounding.refused(4)
     values = on_device.every_tuple(orders, measure, rounds, advance)
     return {order: (values[order], records[order]) for order in orders}

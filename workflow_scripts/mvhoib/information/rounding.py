@@ -1,6 +1,7 @@
 """The check of precision `fast`: a scan is rounded only if a sample of its tuples can bear it."""
 
 import logging
+from math import comb
 
 import numpy as np
 
@@ -24,11 +25,16 @@ def is_tolerable(errors: np.ndarray) -> bool:
     return bool(_LARGEST_OVER_RMSE * np.sqrt(np.mean(errors**2)) <= TOLERANCE)
 
 
-def refused(errors: np.ndarray) -> Record:
-    """Log that a scan with these errors is computed exactly, and return its record."""
+def unrounded(order: int) -> Record:
+    """Return the record of an order's values that were computed exactly after all."""
+    return {"rmse": 0.0, "largest": 0.0, "tuples": comb(SAMPLED_REGIONS, order), "bits": 32}
+
+
+def refused(order: int) -> Record:
+    """Log that a scan is computed exactly, since it failed the check, and return its record."""
     log.warning(
         "Rounding could move this scan's values by more than %g nats, so precision fast "
         "computes them exactly. A wider sigma would avoid that.",
         TOLERANCE,
     )
-    return record_of(np.zeros_like(errors), 32)
+    return unrounded(order)

@@ -74,8 +74,7 @@ def _gaussian_views(
                     writer.summary(part.file(folder), summary, estimator, wanted[folder][0])
             else:
                 cost.refuse_excess(estimator, len(names), max(map(len, series)), part.order, limits)
-                for folder, (values, settings) in zip(group, scans.tensors(part.order)):
-                    tensor = Interactions(values, part.order, tuple(names), settings)
+                for folder, tensor in zip(group, scans.tensors(part.order, names)):
                     writer.tensor(part.file(folder), tensor, wanted[folder][0])
 
 

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, cast, get_args
+from typing import Literal, cast
 
 SubjectRule = Literal["series", "graph", "tensors", "summaries"]
-SUBJECT_RULES = get_args(SubjectRule)
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Stage:
 
     @classmethod
     def of_job(cls, rule: str, wildcards: Mapping[str, str]) -> "Stage":
-        """Return the stage that a job of one of `SUBJECT_RULES` builds."""
+        """Return the stage that a job of a `SubjectRule` builds."""
         order = int(wildcards.get("order", 2))
         return cls(cast(SubjectRule, rule), wildcards.get("estimator", ""), order)
 
