@@ -48,3 +48,14 @@ def measure(series, members, entropy, name="o"):
 def mixed_series(generator, frames=40, regions=7):
     sources = generator.standard_normal((frames, regions))
     return np.tanh(sources @ generator.standard_normal((regions, regions)) / 2) * 5 + 100
+
+
+def hard_series(rng, frames, regions=34):
+    """Spiky, constant, tied and repeated regions, beside ordinary ones."""
+    series = rng.standard_normal((frames, regions))
+    series[frames // 2, 0:4] = 1e4
+    series[:, 4:8] = 3.0
+    series[:, 8:12] = series[:, 8:9] > 0
+    series[:, 12:16] = series[:, 12:13]
+    series[:, 16:20] = np.arange(frames)[:, None] == [1, 1, 2, 3]
+    return series

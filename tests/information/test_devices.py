@@ -86,6 +86,11 @@ def test_batches_of_eigenproblems_are_cut(rng, monkeypatch, options):
     values = compute.on_device(scores, 3, options, Backend("cpu"), memory=1.5e7)
     np.testing.assert_allclose(values, expected, atol=1e-5)
     assert 1 < max(sizes) <= 1.5e7 / 3 / 550_000  # what cuSOLVER takes for each on an H100
+    sizes.clear()
+    monkeypatch.setattr("mvhoib.information.backend._MOST_MATRICES", 7)
+    values = compute.on_device(scores, 3, options, Backend("cpu"))
+    np.testing.assert_allclose(values, expected, atol=1e-5)
+    assert max(sizes) == 7
 
 
 @pytest.mark.gpu

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mvhoib
-from equations import mixed_series
+from equations import hard_series, mixed_series
 from mvhoib.errors import InputError
 from mvhoib.information import code_products, codes, codes_avx2, views
 from mvhoib.settings.estimator import Estimator
@@ -59,13 +59,7 @@ def test_narrow_kernels_get_more_bits(rng, sigma, bits):
 @pytest.mark.parametrize("estimator", ["renyi", "renyi_excess"])
 @pytest.mark.parametrize("frames", [120, pytest.param(1200, marks=pytest.mark.slow)])
 def test_spiky_constant_tied_and_repeated_regions_overflow_nothing(rng, estimator, frames):
-    series = rng.standard_normal((frames, REGIONS))
-    series[frames // 2, 0:4] = 1e4
-    series[:, 4:8] = 3.0
-    series[:, 8:12] = series[:, 8:9] > 0
-    series[:, 12:16] = series[:, 12:13]
-    series[:, 16:20] = np.arange(frames)[:, None] == [1, 1, 2, 3]
-    fast, errors = fast_and_errors(series, 4, estimator)
+    fast, errors = fast_and_errors(hard_series(rng, frames, REGIONS), 4, estimator)
     assert fast.error["bits"] < 32
     assert errors.max() < 1e-3
 

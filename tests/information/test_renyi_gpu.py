@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from devices import DEVICES
-from equations import mixed_series
+from equations import hard_series, mixed_series
 from mvhoib.information import pieces, renyi_gpu, renyi_tensors, views
 from mvhoib.information.backend import Backend
 from mvhoib.information.interactions import Interactions
@@ -50,16 +50,6 @@ def test_any_size_measure_and_memory_gives_the_cpus_values(seed, device):
         for backend in (Backend(), Backend(device))
     )
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
-
-
-def hard_series(rng, frames, regions=34):
-    series = rng.standard_normal((frames, regions))
-    series[frames // 2, 0:4] = 1e4
-    series[:, 4:8] = 3.0
-    series[:, 8:12] = series[:, 8:9] > 0
-    series[:, 12:16] = series[:, 12:13]
-    series[:, 16:20] = np.arange(frames)[:, None] == [1, 1, 2, 3]
-    return series
 
 
 @on_each_device

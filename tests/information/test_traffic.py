@@ -25,6 +25,7 @@ def test_fused_quadruplets_move_at_most_three_times_their_result(traffic):
 def test_a_block_of_the_pass_is_one_launch_and_no_upload(traffic):
     block = traffic.block(1000, 16_000, fused=True)
     assert (block.launches, block.uploads) == (1, [])
+    assert not traffic.block(1000, 16_000, fused=False).uploads
 
 
 @pytest.mark.parametrize("precision", ["exact", "fast"])

@@ -68,6 +68,14 @@ def test_requests_grow_with_the_input_and_on_retry():
     assert memory(116, 2) == pytest.approx(2 * memory(116, 1), abs=1)
 
 
+def test_a_fold_that_is_mostly_a_ridge_holds_no_gpu():
+    huge = LIKE_ABIDE | {"simulation": {"subjects": 20_000, "regions": 200, "images": False}}
+    one = FOLDS | {"share": "2", "shares": "11"}
+    assert "gpu" not in placed(Plan(huge), "train", one)
+    assert "gpu" in placed(Plan(huge), "train", one | {"model": "mvhoib_paper"})
+    assert "gpu" not in placed(Plan(LIKE_ABIDE), "train", one)
+
+
 @pytest.mark.parametrize(
     ("text", "minutes"),
     [

@@ -109,7 +109,7 @@ def trains_the_papers_model(job):
 def check_gpus(jobs, flag, other, cpu_partition="cpu"):
     for job in jobs:
         on_gpu = trains_the_papers_model(job)
-        assert ("gres/gpu" in job["ReqTRES"]) == (flag in job["SubmitLine"]) == on_gpu, job
+        assert ("gres/gpu=1" in job["ReqTRES"]) == (flag in job["SubmitLine"]) == on_gpu, job
         assert other not in job["SubmitLine"]
         assert job["Partition"] == ("gpu" if on_gpu else cpu_partition)
 
