@@ -1,8 +1,10 @@
 CORES ?= 2
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+MICROMAMBA := micromamba create --yes --quiet --override-channels -c conda-forge
 
-.PHONY: install demo test test-slow test-slurm test-conda test-kernels test-gpu lint benchmark
+.PHONY: install demo container lint benchmark
+.PHONY: test test-slow test-slurm test-conda test-container test-newest test-kernels test-gpu
 
 install: .venv/.installed
 
@@ -35,11 +37,40 @@ test-slurm: .venv/.installed-dev
 # conda stands apart from .venv, and knows no channel but conda-forge.
 # The prefix is absolute, because micromamba writes it into the first line of each script.
 .tools/conda/bin/conda:
-	micromamba create --yes --quiet --prefix "$(CURDIR)/.tools/conda" --override-channels -c conda-forge conda
+	$(MICROMAMBA) --prefix "$(CURDIR)/.tools/conda" conda
 
 test-conda: .venv/.installed-dev .tools/conda/bin/conda
 	PATH="$$PATH:$(CURDIR)/.tools/conda/bin" CONDA_CHANNELS=conda-forge \
 	.venv/bin/pytest -m conda tests/workflow/test_conda.py
+
+# So does Apptainer, unless the machine has its own.
+APPTAINER := $(if $(shell command -v apptainer),,.tools/apptainer/bin/apptainer)
+WITH_APPTAINER := PATH="$$PATH:$(CURDIR)/.tools/apptainer/bin"
+IMAGE ?= mvhoib.sif
+
+.tools/apptainer/bin/apptainer:
+	$(MICROMAMBA) --prefix "$(CURDIR)/.tools/apptainer" apptainer=1.4
+
+container: $(APPTAINER)
+	$(WITH_APPTAINER) sh envs/container.sh "$(IMAGE)"
+
+test-container: .venv/.installed-dev container
+	trap 'tests/local-slurm.sh stop' EXIT; \
+	exports=$$(tests/local-slurm.sh start) && eval "$$exports" && \
+	$(WITH_APPTAINER) MVHOIB_TEST_IMAGE="$(abspath $(IMAGE))" .venv/bin/pytest -m container
+
+# So do a newer Python, and the newest libraries that pyproject.toml allows.
+NEWEST_PYTHON ?= 3.14
+NEWEST := $(CURDIR)/.tools/python$(NEWEST_PYTHON)
+
+$(NEWEST)/bin/python:
+	$(MICROMAMBA) --prefix "$(NEWEST)" python=$(NEWEST_PYTHON) pip
+
+test-newest: $(NEWEST)/bin/python
+	$(NEWEST)/bin/python -m pip install --quiet --upgrade --upgrade-strategy eager --editable . \
+		bids-validator-deno hatchling hoi playwright pytest pytest-xdist statsmodels thoi
+	$(NEWEST)/bin/python -m pytest -n $(CORES) --dist loadgroup
+	$(NEWEST)/bin/python -m pytest -n $(CORES) -m slow tests/commands/test_command.py tests/commands/test_bids_app.py
 
 # So does Triton, in the version that comes with the pinned torch's CUDA build.
 .tools/triton/triton: | .venv/.installed
@@ -53,6 +84,9 @@ test-gpu: .venv/.installed-dev
 	@.venv/bin/python benchmarks/gpu.py --check
 	.venv/bin/pytest -n $(CORES) -m gpu
 	.venv/bin/python benchmarks/gpu.py $(if $(SERIES),--series '$(SERIES)')
+
+docs/columns.md: workflow_scripts/mvhoib/base/columns.yaml | .venv/.installed
+	.venv/bin/python -m mvhoib.base.columns >$@
 
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .

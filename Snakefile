@@ -15,6 +15,10 @@ settings, out = plan.settings, plan.path
 plan.sizing.are_current = lambda paths: are_current(plan, paths)
 plan.sizing.provide(workflow.resource_settings.cores, workflow.resource_settings.nodes)
 
+if wiring.image:
+
+    container: wiring.image
+
 
 rule all:
     input:

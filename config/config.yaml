@@ -1,4 +1,4 @@
-# The demo: simulated images. Nothing here applies once `samples` is given.
+# The demo: simulated images. For your own study, start from README.md, not from these settings.
 # Patients differ only by a parity of three regions, which no pair of regions shows.
 results: results/demo
 positive_label: patient

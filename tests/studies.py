@@ -1,6 +1,7 @@
 """Small simulated studies, run in this process or through Snakemake itself."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -175,6 +176,13 @@ def execute(arguments, folder, succeeds=True, env=None):
 
 def snakemake(folder, config, *arguments, succeeds=True):
     return execute(command(folder, config, *arguments), folder, succeeds)
+
+
+def deprecations_in(results):
+    """The libraries' deprecations in the logs of jobs that ran outside this process."""
+    logs = [path.read_text() for path in Path(results).glob("logs/**/*.log")]
+    assert logs
+    return re.findall(r"(?m)^.*(?:Deprecation|Future)Warning.*$", "\n".join(logs))
 
 
 def stamps(folder):

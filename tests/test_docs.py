@@ -11,7 +11,7 @@ import pytest
 import mvhoib
 from studies import ROOT, execute, table
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = (ROOT / "docs/example.md").read_text(encoding="utf-8")
 
 

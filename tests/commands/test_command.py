@@ -13,8 +13,9 @@ from packaging.requirements import Requirement
 from scipy.io import savemat
 
 import mvhoib
+from derivatives import undescribed, write_xcpd
 from mvhoib.cli import main
-from studies import ROOT, execute, table, write_cohort
+from studies import ROOT, deprecations_in, execute, table, write_cohort
 
 
 def test_the_public_surface():
@@ -114,7 +115,7 @@ def test_the_pins_satisfy_the_package_and_are_condas_too():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_an_installation(tmp_path, source):
+def test_the_demo_and_the_app_run_from_an_installation(tmp_path, source):
     """A new environment gets mvhoib from pip, and borrows the other packages from this one."""
     checkout, python = tmp_path / "checkout", tmp_path / "env/bin/python"
     shutil.copytree(
@@ -147,12 +148,18 @@ def test_the_demo_runs_from_an_installation(tmp_path, source):
     assert "env/lib" in execute(
         [python, "-c", "import mvhoib.home as h; print(h.HOME)"], work, env=clean
     )
+    write_xcpd(work / "xcp_d")
+    app = [tmp_path / "env/bin/mvhoib-bids", "xcp_d", "out", "participant"]
+    assert "sub-03 is built" in execute([*app, "--participant-label", "03"], work, env=clean)
+    assert undescribed(work / "out") == []
     demo = [tmp_path / "env/bin/mvhoib", "demo", "--cores", "2"]
     if source == "git":  # pip has built the same wheel, so the first jobs suffice
         first_jobs = ["results/demo/subjects.tsv", "--config", "simulation.subjects=20"]
         assert "All 20 subjects are included" in execute([*demo, *first_jobs], work, env=clean)
         return
-    execute(demo, work, env=clean)
+    printed = execute(demo, work, env=clean | {"PYTHONWARNINGS": "default::DeprecationWarning"})
+    assert "Warning" not in printed
+    assert undescribed(work / "results/demo") == deprecations_in(work / "results/demo") == []
     assert "Simulated data" in (work / "results/demo/report.html").read_text()
     assert table(work / "results/demo/interactions.tsv")["regions"][0] == "4,12,23"
     assert table(work / "results/demo/metrics.tsv")["accuracy"][0] >= 0.9

@@ -110,7 +110,7 @@ FORMS = {
     "code_page.csv": text(encoding="cp1252", index=False),
     "titled.csv": text(before="sep=;\nMy scan;;;\n;;;\n", after=";;;\n\n", sep=";", index=False),
     "old_mac.csv": text(index=False, lineterminator="\r"),
-    "trailing.txt": text(sep="\t", index=False, header=False, lineterminator="\t\r\n"),
+    "trailing.txt": lambda path: np.savetxt(path, SMOOTH, "%.17g", "\t", "\t\r\n"),
     "commented.txt": lambda path: np.savetxt(path, SMOOTH, header="made by a script"),
     "dpabi.txt": lambda path: np.savetxt(path, SMOOTH, "%24.16e", delimiter=""),
     "book.xlsx": lambda path: FRAME.to_excel(path, index=False),

@@ -4,12 +4,13 @@ import argparse
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import yaml
 
 from mvhoib import __version__
+from mvhoib.base.deprecations import deprecations_logged
 from mvhoib.base.devices import gpu_faults
 from mvhoib.errors import InputError, describe
 from mvhoib.settings.plain import Config
@@ -134,10 +135,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, rest = parser.parse_known_args(argv)
     if rest and arguments.command not in ("run", "demo"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return exit_status(lambda: _dispatch(arguments, rest))
+
+
+def exit_status(command: Callable[[], int]) -> int:
+    """Run a command. A fault that is no bug of ours ends it with one message."""
     logging.basicConfig(format="mvhoib: %(message)s")
     try:
-        with gpu_faults():
-            status = _dispatch(arguments, rest)
+        with gpu_faults(), deprecations_logged():
+            status = command()
         sys.stdout.flush()
         return status
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

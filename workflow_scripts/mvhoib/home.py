@@ -8,3 +8,5 @@ HOME = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[
 
 # `mvhoib run` sets this variable: it has read the settings, so a study's Snakefile reads no more.
 WHOLE_CONFIG = "MVHOIB_WHOLE_CONFIG"
+# The BIDS App sets this one: the run builds its subjects' files, and reads no label.
+SUBJECTS_ONLY = "MVHOIB_SUBJECTS_ONLY"

@@ -2,10 +2,12 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import xxhash
 
@@ -13,13 +15,17 @@ AnyPath = str | os.PathLike[str]
 
 
 @contextmanager
-def atomic(path: AnyPath) -> Iterator[Path]:
-    """Yield a scratch path that becomes `path` only if the block completes."""
+def atomic(path: AnyPath, contended: bool = False) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block completes.
+
+    A `contended` file is one that other processes may be writing at the same time.
+    """
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     # The name keeps the suffix, from which some writers tell the format. It is the same on each
     # attempt, so a retry replaces what a killed job left.
-    scratch = target.with_name(f".partial-{target.name}")
+    writer = f"{uuid4().hex[:8]}-" if contended else ""
+    scratch = target.with_name(f".partial-{writer}{target.name}")
     try:
         yield scratch
         os.replace(scratch, target)
@@ -36,12 +42,43 @@ def write_text(path: AnyPath, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
+def json_text(content: Any) -> str:
+    return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
+
+
 def write_json(path: AnyPath, content: Any) -> None:
-    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+    write_text(path, json_text(content))
+
+
+def update_text(path: AnyPath, text: str, contended: bool = False) -> None:
+    """Write a file unless it holds this text already, so that it keeps its date."""
+    with suppress(FileNotFoundError):
+        if Path(path).read_bytes() == text.encode():
+            return
+    with atomic(path, contended) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def link_or_copy(source: AnyPath, target: AnyPath, contended: bool = False) -> None:
+    """Hard-link a file, or else copy it with its date.
+
+    Our files are only ever replaced, never edited, so neither name's later changes reach the other.
+    """
+    with atomic(target, contended) as scratch:
+        scratch.unlink(missing_ok=True)  # a link that a killed job left must not be written to
+        try:
+            os.link(source, scratch)
+        except OSError:  # another file system, or one without links
+            shutil.copy2(source, scratch)
 
 
 def read_json(path: AnyPath) -> Any:
     return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def nearest_existing(path: AnyPath) -> Path:
+    """Return a path if it exists, and else the nearest folder above it that does."""
+    return next(above for above in Path(path, "_").absolute().parents if os.path.lexists(above))
 
 
 def checksum(path: AnyPath) -> str:

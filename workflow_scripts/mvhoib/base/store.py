@@ -3,6 +3,7 @@
 import json
 import math
 import mmap
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -97,11 +98,25 @@ def load(path: AnyPath, kind: str) -> tuple[Arrays, dict[str, Any]]:
     return arrays, header["details"]
 
 
-def offset_of(path: AnyPath, name: str) -> int:
-    """Return the byte at which an array starts, in a file that `load` has checked."""
+def _layout_of(path: AnyPath) -> tuple[int, dict[str, Any]]:
+    """Return the byte at which a file's arrays start, and what its header says of them."""
     with open(path, "rb") as stream:
         length = int.from_bytes(stream.read(8), "little")
-        return 8 + length + json.loads(stream.read(length))[name]["data_offsets"][0]
+        return 8 + length, json.loads(stream.read(min(length, os.path.getsize(path))))
+
+
+def offset_of(path: AnyPath, name: str) -> int:
+    """Return the byte at which an array starts, in a file that `load` has checked."""
+    start, layout = _layout_of(path)
+    return start + layout[name]["data_offsets"][0]
+
+
+def unchecked_details(path: AnyPath) -> dict[str, Any]:
+    """Return a file's `details` without reading its arrays. A damaged file may have none."""
+    try:
+        return json.loads(_layout_of(path)[1]["__metadata__"]["mvhoib"])["details"]
+    except (ValueError, KeyError, TypeError):
+        return {}
 
 
 def _view(content: mmap.mmap, start: int, entry: dict[str, Any]) -> np.ndarray:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import json
 import logging
 import math
 import re
@@ -80,6 +81,15 @@ def read_bytes(path: AnyPath, scale: int = 1) -> bytes:
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise InputError(f"{path} is a damaged or cut-off gzip file. Copy it again.") from error
     return b"".join(pieces)
+
+
+def read_json_object(path: AnyPath) -> dict[str, Any]:
+    """Read a JSON file that a user or another tool has written, in any common encoding."""
+    text = decode(read_bytes(path), path)
+    try:
+        return dict(json.loads(text))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is no JSON object ({error}). Fix it.") from error
 
 
 def decode(content: bytes, path: AnyPath, encoding: str | None = None, scale: int = 1) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mvhoib.base import tables
+from mvhoib.base import columns, tables
 from mvhoib.base.devices import start_torch
 from mvhoib.base.files import read_json, write_json
 from mvhoib.commands.local_jobs import build_atlas, build_subjects
@@ -146,10 +146,18 @@ def _cautions(model: Ensemble, predictions: pd.DataFrame, oddities: Oddities) ->
 
 def _remove_earlier_scores(folder: Path) -> None:
     """Remove what an earlier sheet's labels gave. A report without our tables is someone else's."""
-    (folder / "metrics.tsv").unlink(missing_ok=True)
+    scores = [folder / "metrics.tsv"]
     if (folder / "calibration.tsv").exists():
-        for name in "report.html", "comparisons.tsv", "calibration.tsv":
-            (folder / name).unlink(missing_ok=True)
+        (folder / "report.html").unlink(missing_ok=True)
+        scores += [folder / "comparisons.tsv", folder / "calibration.tsv"]
+    for table in scores:
+        table.unlink(missing_ok=True)
+        columns.sidecar_of(table).unlink(missing_ok=True)
+
+
+def _write(plan: Plan, name: str, rows: Iterable[Mapping[Any, Any]], header: Sequence[str]) -> None:
+    tables.write_table(plan.path(name), rows, header)
+    columns.describe(plan.path(name), name)
 
 
 def _validate(
@@ -159,7 +167,7 @@ def _validate(
     from mvhoib.report.validation import headline, write_validation
 
     for name, table in scores.items():
-        tables.write_frame(plan.path(f"{name}.tsv"), table)
+        _write(plan, f"{name}.tsv", table.to_dict("records"), list(table))
     write_validation(plan.path("report.html"), scores, design, cautions)
     print(f"{headline(scores['metrics'], design)} See {plan.path('report.html')}.")
 
@@ -196,7 +204,7 @@ def predict(path: str, config: Config) -> int:
         row["typicality"] = oddities.typicality.get(row["id"])
     for warning in notes.warnings(records) + oddities.warnings:
         log.warning("%s", warning)
-    tables.write_table(plan.path("subjects.tsv"), listed, inclusion.COLUMNS)
+    _write(plan, "subjects.tsv", listed, inclusion.COLUMNS)
     if not included:
         raise InputError(
             f"No subject of {plan.study.sheet} fits {path}. The first: {listed[0]['reason']}"
@@ -226,8 +234,8 @@ def predict(path: str, config: Config) -> int:
     }
     table = by_model[model.name]
     _remove_earlier_scores(Path(plan.study.results))
-    columns = ["subject", *scoring.written, "in_training", "atypical"]
-    tables.write_table(plan.path("predictions.tsv"), table.to_dict("records"), columns)
+    header = ["subject", *scoring.written, "in_training", "atypical"]
+    _write(plan, "predictions.tsv", table.to_dict("records"), header)
     print(f"Predicted {len(people)} of {len(listed)} subjects: {plan.path('predictions.tsv')}")
 
     known = pd.Series([s.label in study.labels or s.value is not None for s in included])

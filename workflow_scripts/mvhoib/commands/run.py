@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -54,15 +54,25 @@ def _command(config: Config, arguments: list[str]) -> list[str]:
     return [sys.executable, "-m", "snakemake", *defaults, *arguments, "--configfile", configfile]
 
 
-def _environment(events_file: Path) -> dict[str, str]:
+def cache_variables(spare: Path) -> dict[str, str]:
+    """Return the variables that send the libraries' own files to `spare`, if no home takes them.
+
+    Snakemake cannot do without a cache, Numba would compile in every job, and Matplotlib warns.
+    """
+    variables = {}
+    for name, usual in (("XDG_CACHE_HOME", "~/.cache"), ("XDG_CONFIG_HOME", "~/.config")):
+        folder = Path(os.environ.get(name) or os.path.expanduser(usual))
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+            variables[name] = os.path.abspath(spare)
+    return variables
+
+
+def _environment(events_file: Path, variables: Mapping[str, str]) -> dict[str, str]:
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", "")])
-    variables = {"PATH": path, events.VARIABLE: str(events_file), WHOLE_CONFIG: "1"}
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    with suppress(OSError):
-        cache.mkdir(parents=True, exist_ok=True)
-    if not (cache.is_dir() and os.access(cache, os.W_OK)):  # Snakemake cannot do without one
-        variables["XDG_CACHE_HOME"] = os.path.abspath(".snakemake/cache")
-    return os.environ | variables
+    own = {"PATH": path, events.VARIABLE: str(events_file), WHOLE_CONFIG: "1"}
+    return {**os.environ, **own, **cache_variables(Path(".snakemake/cache")), **variables}
 
 
 def _events(
@@ -81,7 +91,9 @@ def _events(
                 tick()
 
 
-def _follow(command: list[str], verbose: bool) -> tuple[int, list[Event], str]:
+def _follow(
+    command: list[str], verbose: bool, variables: Mapping[str, str]
+) -> tuple[int, list[Event], str]:
     """Run Snakemake. Return its exit status, its events, and its output unless `verbose`."""
     history = []
     with tempfile.TemporaryDirectory() as scratch, Display() as display:
@@ -90,7 +102,9 @@ def _follow(command: list[str], verbose: bool) -> tuple[int, list[Event], str]:
         printed = Path(scratch, "printed")
         with open(printed, "wb") as stream:
             process = subprocess.Popen(
-                command, env=_environment(events_file), stderr=None if verbose else stream
+                command,
+                env=_environment(events_file, variables),
+                stderr=None if verbose else stream,
             )
         old_handler = signal.signal(signal.SIGTERM, lambda *_: process.terminate())
         try:
@@ -131,9 +145,17 @@ def _outcome(planned: Event) -> list[str]:
     return lines + [f"See {file}" for file in planned["targets"] if file.endswith(".tsv")]
 
 
-def run(config: Config, arguments: list[str], verbose: bool = False) -> int:
-    """Run the study with progress bars and a summary. Return Snakemake's exit status."""
-    status, history, printed = _follow(_command(config, arguments), verbose)
+def run(
+    config: Config,
+    arguments: list[str],
+    verbose: bool = False,
+    variables: Mapping[str, str] | None = None,
+) -> int:
+    """Run the study with progress bars and a summary. Return Snakemake's exit status.
+
+    `variables` are added to Snakemake's environment.
+    """
+    status, history, printed = _follow(_command(config, arguments), verbose, variables or {})
     planned = next((event for event in history if event["event"] == "planned"), None)
     if planned is None:  # a dry run or the like, or it could not start
         _print_snakemakes_output(printed, history)

@@ -13,7 +13,7 @@ from mvhoib.settings.plain import Config
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.stages import SERIES
 
-_KEPT = (stored.NAME, stored.QC, picture.NAME, "confounds.tsv")
+_KEPT = (stored.NAME, stored.QC, picture.NAME, stored.CONFOUNDS, "series.json", "confounds.json")
 
 
 def scan(files: dict[str, str | None], folder: str, config: Config) -> int:

@@ -1,6 +1,5 @@
 """An image's JSON sidecars, and what they and its name say about it."""
 
-import json
 import os
 import re
 from typing import Any
@@ -17,9 +16,9 @@ _DENOISED_NAME = re.compile(  # by XCP-D, C-PAC, AFNI, FIX, CONN and DPABI
 
 def read_sidecar(path: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(tables.decode(tables.read_bytes(path), path)))
-    except (ValueError, TypeError, InputError) as error:
-        raise UnusableScan(f"{path} is no JSON object ({error}). Fix it.") from error
+        return tables.read_json_object(path)
+    except InputError as error:
+        raise UnusableScan(str(error)) from error
 
 
 def sidecar(scan: Scan) -> dict[str, Any]:

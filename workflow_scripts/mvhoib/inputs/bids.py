@@ -70,11 +70,15 @@ def unfetched(path: str) -> str:
     return f"{path} is a link to nothing. Restore its target; in DataLad, run `datalad get`."
 
 
-def _entity_matches(first: str | None, second: str) -> bool:
-    """Compare an entity's values without leading zeros. An absent entity matches `none`."""
-    if first is None:
-        return second.casefold() == "none"
-    return (first.lstrip("0") or "0") == (second.lstrip("0") or "0")
+def _entity_matches(value: str | None, wanted: str) -> bool:
+    """Compare an entity's value with those wanted, which have commas between them.
+
+    Leading zeros do not count. An absent entity matches `none`, and any other matches `*`.
+    """
+    choices = [choice.strip() for choice in wanted.split(",")]
+    if value is None:
+        return "none" in map(str.casefold, choices)
+    return "*" in choices or value.lstrip("0") in (choice.lstrip("0") for choice in choices)
 
 
 def files_of(

@@ -17,7 +17,7 @@ from mvhoib.base.titles import column_key
 from mvhoib.errors import InputError, suggestion
 from mvhoib.home import HOME
 from mvhoib.inputs.absent import NO_SCAN
-from mvhoib.inputs.bids import unfetched
+from mvhoib.inputs.bids import folder_name, near_match, unfetched
 from mvhoib.inputs.cells import Cells, is_missing, is_void, parse_filter
 from mvhoib.inputs.codes import code_key, spelt_as, tidy, unified, whole
 from mvhoib.inputs.covariates import Covariates, read_covariates
@@ -69,7 +69,7 @@ def read_sheet(settings: Settings, labelled: bool = True) -> SheetContents:
     try:
         rows, problems = read_sheet_rows(path, settings.sheet)
         reader = _SheetReader(settings, dict(rows), labelled)
-        problems += reader.missing_columns() + reader.apply_filters()
+        problems += reader.missing_columns() + reader.choose_people() + reader.apply_filters()
         problems += reader.finder.problems(reader.header)
         if problems:
             return SheetContents([], problems, [])
@@ -112,6 +112,23 @@ class _SheetReader:
             _missing_column(self.path, role, named.get(role, role), self.header)
             for role in dict.fromkeys([*required, *chosen])
             if role not in self.columns
+        ]
+
+    def choose_people(self) -> list[str]:
+        """Note the rows that `sheet.people` leaves out, and list its ids that no row has."""
+        chosen = {folder_name(person): person for person in self.settings.sheet.people}
+        if not (chosen and "subject" in self.columns):
+            return []
+        ids = {line: tidy(cells[self.columns["subject"]]) for line, cells in self.cells.items()}
+        for line, person in ids.items():
+            if folder_name(person) not in chosen:
+                self.filtered_out[line] = "filtered out: not among the people who were chosen"
+        listed = set(map(folder_name, ids.values()))
+        return [
+            f"{self.path} has no row for '{person}'.{near_match(name, listed)} Add one, or drop "
+            "that id from sheet.people."
+            for name, person in chosen.items()
+            if name not in listed
         ]
 
     def apply_filters(self) -> list[str]:

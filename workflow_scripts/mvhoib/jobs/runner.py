@@ -8,8 +8,11 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import Any, get_type_hints
 
+from mvhoib.base import columns
+from mvhoib.base.deprecations import deprecations_logged
 from mvhoib.base.devices import gpu_faults, gpu_is_allocated
 from mvhoib.base.files import read_json
 from mvhoib.errors import DISK_FULL, InputError, describe
@@ -50,7 +53,7 @@ def _start_logging(path: str) -> None:
 
 
 def run(job: Job) -> None:
-    """Call a job's function with its settings, and record its fingerprint if it succeeds."""
+    """Call a job's function. If it succeeds, describe its tables and record its fingerprint."""
     module, name = job.function.split(".")
     function = getattr(import_module(f"mvhoib.jobs.{module}"), name)
     hints = get_type_hints(function)
@@ -60,7 +63,11 @@ def run(job: Job) -> None:
 
     def work() -> None:
         with Fingerprints(job.results).recording(job):
+            for table in job.tables:
+                columns.sidecar_of(table).unlink(missing_ok=True)
             function(job, **settings)
+            for table in job.tables:
+                columns.describe(table, Path(table).relative_to(job.results).as_posix())
 
     with_retries(work)
 
@@ -73,7 +80,8 @@ def run_ordered(log_file: str) -> None:
     try:
         job = Job(**read_json(order_path(log_file)))
         log.info("Rule %s started.", job.step)
-        run(job)
+        with deprecations_logged():
+            run(job)
         order_path(log_file).unlink()
     except (InputError, OSError, MemoryError) as error:
         log.error("%s", describe(error))

@@ -4,14 +4,13 @@ Each subject's `qc.json` has a fingerprint of its own, under `identity`.
 """
 
 import logging
-import os
 import shutil
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mvhoib.base import store
-from mvhoib.base.files import atomic, checksum, fingerprint, read_json, write_json
+from mvhoib.base import columns, store
+from mvhoib.base.files import checksum, fingerprint, link_or_copy, read_json, write_json
 from mvhoib.errors import UnusableScan
 from mvhoib.information import connectivity, cost
 from mvhoib.inputs.regions import Regions
@@ -62,22 +61,18 @@ def build_series(
             record |= qc.texture(series) | {"likeness": qc.likeness(series)}
         records[subject] = {key: value for key, value in record.items() if key != "coverage"}
         files += [folder / name for name in (stored.QC, *record["files"])]
+        files += _sidecars(folder, record)
     job.write_receipt(files, subjects=records)
 
 
+def _sidecars(folder: Path, record: dict[str, Any]) -> list[Path]:
+    """Describe the columns of a subject's tables, and return the files that do so."""
+    tables = [name for name in record["files"] if name.endswith(".tsv")]
+    return [columns.describe(folder / name, f"subjects/<id>/{name}") for name in tables]
+
+
 def _link_subject(source: Path, results: Path, subject: str) -> None:
-    """Hard-link a subject's files from another study's results, or else copy them.
-
-    Files are only ever replaced, never edited, so neither study changes the other.
-    """
-
-    def link(old: str, new: str) -> None:
-        with atomic(new) as scratch:
-            try:
-                os.link(old, scratch)
-            except OSError:  # another file system
-                shutil.copyfile(old, scratch)
-
+    """Hard-link a subject's files from another study's results, or else copy them."""
     for folder in ("work/summaries", "subjects"):
         if (theirs := source / folder / subject).is_dir():
             hidden = shutil.ignore_patterns(".*")
@@ -85,7 +80,7 @@ def _link_subject(source: Path, results: Path, subject: str) -> None:
                 theirs,
                 results / folder / subject,
                 ignore=hidden,
-                copy_function=link,
+                copy_function=link_or_copy,
                 dirs_exist_ok=True,
             )
 
@@ -207,7 +202,7 @@ def _save(
             image_qc.panels(runs.extractions, _image_of(atlas), settings.qc.min_coverage) + panels
         )
         image_qc.write_confounds(folder, runs.extractions)
-        names.append(image_qc.CONFOUNDS)
+        names.append(stored.CONFOUNDS)
     earlier = checksum(folder / stored.NAME) if (folder / stored.NAME).exists() else None
     source = stored.save_series(folder, series, regions.names)
     for estimator in OPTIONS if earlier not in (None, source) else ():

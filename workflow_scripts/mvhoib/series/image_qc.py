@@ -9,9 +9,7 @@ from mvhoib.base import tables
 from mvhoib.imaging.confounds import FD
 from mvhoib.imaging.extract import Extraction
 from mvhoib.imaging.overlay import Overlay
-from mvhoib.series import picture
-
-CONFOUNDS = "confounds.tsv"
+from mvhoib.series import picture, stored
 
 
 def _displacement(extractions: list[Extraction]) -> np.ndarray | None:
@@ -70,7 +68,7 @@ def write_confounds(folder: Path, extractions: list[Extraction]) -> None:
         for frame, kept in enumerate(extraction.good)
     ]
     tables.write_table(
-        folder / CONFOUNDS, rows, list(dict.fromkeys(key for row in rows for key in row))
+        folder / stored.CONFOUNDS, rows, list(dict.fromkeys(key for row in rows for key in row))
     )
 
 

@@ -17,6 +17,7 @@ from mvhoib.base.tables import is_formula
 NAME = "series.tsv"
 COPY = "series.safetensors"
 QC = "qc.json"
+CONFOUNDS = "confounds.tsv"
 _KIND = "series"
 _DIGITS = "%.10g"
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])

@@ -67,6 +67,7 @@ class Sheet:
     path_template: tuple[str, ...] = ()
     label_names: Mapping[str, str] = field(default_factory=dict)
     filters: tuple[str, ...] = ()
+    people: tuple[str, ...] = field(default=(), metadata={"written_if_changed": True})
     runs: Literal["concatenate", "first"] = "concatenate"
     visit_order: Columns = ()
     encoding: str | None = None
@@ -293,6 +294,7 @@ class Settings:
     models: tuple[str, ...] = ("mvhoib",)
     experiments: tuple[Experiment, ...] = ()
     device: Literal["auto", "cpu", "cuda"] = "auto"
+    container: str | None = field(default=None, metadata={"written_if_changed": True})
     only: tuple[str, ...] = ()
     batch_size: Count | None = None
     pass_jobs: Count | None = None
@@ -327,5 +329,5 @@ class Settings:
 # These change no result.
 WHERE_AND_HOW = (
     "device", "cluster", "only", "batch_size", "pass_jobs", "store_tensors", "results",
-    "share_subjects",
+    "share_subjects", "container",
 )  # fmt: skip

@@ -51,6 +51,7 @@ class Site:
         resources: Those of `SITE_RESOURCES` that `default-resources` sets.
         sbatch_flags: What the SLURM plugin's options add to every job.
         deploys_software: Whether jobs run in another environment than ours, as with conda.
+        image_build: The torch of the container in which jobs run, if they run in one.
         local_gpus: The GPUs that a run on this machine shares among its jobs.
         gpu_bytes: The least memory that is free on any of them.
         gpu_fault: Why the jobs can use none of this machine's GPUs, with the fix.
@@ -59,6 +60,7 @@ class Site:
     resources: dict[str, str] = field(default_factory=dict)
     sbatch_flags: tuple[str, ...] = ()
     deploys_software: bool = False
+    image_build: Build | None = None
     local_gpus: int = 0
     gpu_bytes: float = 0.0
     gpu_fault: str = ""
@@ -68,7 +70,7 @@ class Site:
     @property
     def build(self) -> Build:
         """The jobs' torch."""
-        return Build.of_jobs(self.deploys_software)
+        return self.image_build or Build.of_jobs(self.deploys_software)
 
 
 @dataclass(frozen=True)

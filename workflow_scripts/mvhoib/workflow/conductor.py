@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mvhoib.base.devices import GPU_LOCKS, UNUSED_GPU
-from mvhoib.base.files import write_json
+from mvhoib.base.files import nearest_existing, write_json
 from mvhoib.errors import InputError
 from mvhoib.workflow import events, history
 from mvhoib.workflow.cutting import Needs
@@ -29,7 +29,7 @@ _WORTH_AN_ESTIMATE = 600  # seconds of a rerun's work
 
 
 def _refuse_closed(results: str, access: int) -> None:
-    nearest = next(p for p in Path(results, "_").absolute().parents if os.path.lexists(p))
+    nearest = nearest_existing(results)
     if not (nearest.is_dir() and os.access(nearest, access | os.X_OK)):
         raise InputError(
             f"The results cannot be written to {results}, since {nearest} is no folder that you "
@@ -153,7 +153,7 @@ class Conductor:
 
         if not self.plan.settings.only:
             cost = describe_cost(self.plan, sum(seconds))  # this also refuses what is past a limit
-            if not is_rerun or sum(seconds) > _WORTH_AN_ESTIMATE:
+            if not self.plan.subjects_only and (not is_rerun or sum(seconds) > _WORTH_AN_ESTIMATE):
                 log.warning("%s", cost)
         longest, step = max(zip(seconds, steps))
         if self.run.submits_jobs and (warning := runtime_warning(self.plan, step, longest)):

@@ -88,7 +88,7 @@ class Fingerprints:
 
         read = summed(chain(*job.inputs.values()))
         yield
-        written = summed([*job.outputs.values(), *job.further_outputs])
+        written = summed([*job.promised, *job.further_outputs])
         sums = read | written
         stamps = {
             name: stamp
@@ -129,7 +129,7 @@ class Fingerprints:
     def change(self, job: Job, last: Fingerprint) -> Change | None:
         """Compare a job with its last run. Return None if its results are up to date."""
         read = set(map(self._name, chain(*job.inputs.values())))
-        written = dict.fromkeys(map(self._name, job.outputs.values())) | last.written
+        written = dict.fromkeys(map(self._name, job.promised)) | last.written
         change = Change(
             version=job.version != last.version,
             settings=job.settings_checksum() != last.settings or read != last.read.keys(),

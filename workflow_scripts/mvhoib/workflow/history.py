@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from mvhoib.base.columns import sidecar_of
 from mvhoib.base.files import checksum, fingerprint, read_json, write_json
 from mvhoib.errors import listing
 from mvhoib.settings.plain import plain, typed
@@ -124,6 +125,8 @@ def begin_run(plan: Plan, then: History | None, now: History, is_edited: bool) -
         for name in names:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (results / name).rename(folder / name)
+            if name.endswith(".tsv") and (sidecar := sidecar_of(results / name)).exists():
+                sidecar.rename(sidecar_of(folder / name))
         advice = _OTHER_QUESTION if then and then.question != now.question else ""
         log.warning("Outdated results were moved to %s: %s.%s", folder, listing(names, 3), advice)
     left = [file for file in (then.files if then else ()) if (results / file).exists()]

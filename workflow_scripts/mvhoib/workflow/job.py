@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mvhoib.base.checksums import Checksums
+from mvhoib.base.columns import sidecar_of
 from mvhoib.base.files import AnyPath, fingerprint, read_json, write_json
 from mvhoib.base.tables import SIZE_COLUMNS, write_frame
 from mvhoib.inputs.regions import Regions
@@ -54,6 +55,15 @@ class Job:
     def further_outputs(self) -> list[str]:
         """The files that the job has written or kept beside its `outputs`."""
         return []
+
+    @property
+    def tables(self) -> list[str]:
+        return [path for path in self.outputs.values() if path.endswith(".tsv")]
+
+    @property
+    def promised(self) -> list[str]:
+        """The job's `outputs`, and the files that describe the columns of its tables."""
+        return [*self.outputs.values(), *(str(sidecar_of(table)) for table in self.tables)]
 
     def input(self, name: str) -> str:
         return self.inputs[name][0]

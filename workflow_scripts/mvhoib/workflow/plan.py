@@ -31,6 +31,7 @@ class Plan:
     """Check a config and its sheet, and plan the study's jobs.
 
     `Study` explains `labelled` and `checked`. `site` tells what Snakemake's profile sets.
+    A plan of `subjects_only` reads no label, yet builds all that the labelled study will read.
     """
 
     def __init__(
@@ -39,12 +40,14 @@ class Plan:
         labelled: bool = True,
         checked: bool = True,
         site: Callable[[], Site] = Site,
+        subjects_only: bool = False,
     ) -> None:
         self.config = dict(config)
-        self.study = Study(config, labelled, checked)
+        self.subjects_only = subjects_only
+        self.study = Study(config, labelled and not subjects_only, checked)
         self.analysis = Analysis(self.study.settings, self.config)
         self.sizing = Sizing(self.study, site)
-        self.views = Views(self.study, self.analysis, self.sizing)
+        self.views = Views(self.study, self.analysis, self.sizing, labelled)
         self.batches = Batches(self.study, self.analysis, self.sizing, self.views)
         self.passes = Passes(self.study, self.analysis, self.sizing)
         self.fits = Fits(self.study, self.analysis, self.sizing)
@@ -74,7 +77,8 @@ class Plan:
         raise_together(self.study.problems)
         if self.settings.only:
             return [self.batches.receipt(stage, self.batches.only) for stage in self.stages]
-        return [self.path("report.html"), *self.batches.receipts(self.stages)]
+        report = [] if self.subjects_only else [self.path("report.html")]
+        return report + self.batches.receipts(self.stages)
 
     def views_of_model(self, model: str, estimator: str, **share: str) -> list[str]:
         """Return the receipts of all views that a model reads."""

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from mvhoib.errors import InputError, describe, raise_together
-from mvhoib.home import HOME, PACKAGE, WHOLE_CONFIG
+from mvhoib.home import HOME, PACKAGE, SUBJECTS_ONLY, WHOLE_CONFIG
 from mvhoib.settings.plain import Config
 from mvhoib.settings.reading import merged, read_config
-from mvhoib.workflow import events
+from mvhoib.workflow import container, events
 from mvhoib.workflow.conductor import Conductor
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.resources import resources
@@ -72,8 +72,14 @@ class Wiring:
         gc.disable()  # a large sheet makes millions of objects, and no cycle
         try:
             with plain_errors():
-                self.plan = Plan(config, checked=run.is_main_process, site=run.site)
+                self.plan = Plan(
+                    config,
+                    checked=run.is_main_process,
+                    site=run.site,
+                    subjects_only=SUBJECTS_ONLY in os.environ,
+                )
                 self.conductor = conductor = Conductor(run, self.plan)
+                self.image = self._image()
         finally:
             gc.freeze()
             gc.enable()
@@ -87,6 +93,18 @@ class Wiring:
         run.take_part(guarded(conductor.is_current), guarded(conductor.order))
         run.listen(guarded(conductor.begin), conductor.follow)
         run.also_make(self.plan.path("values.tsv"), self.plan.path("effects.tsv"))
+
+    def _image(self) -> str | None:
+        """Return the jobs' container, if `--sdm` asks for one. The main process prepares it."""
+        run = self._run
+        if not run.deploys_with("apptainer"):
+            return None
+        image = container.image_of(self.plan.settings.container)
+        if image and run.deploys_with("conda"):
+            raise InputError(f"{image} holds every library, and no conda. Drop conda from --sdm.")
+        if run.is_main_process:
+            run.image_build = container.prepare(image, self.plan.study)
+        return image
 
     def files(self, listed: Callable[..., Any], *arguments: Any) -> Callable[[Any], list[str]]:
         """Make an input function of `listed`, which gets these arguments or else the wildcards.

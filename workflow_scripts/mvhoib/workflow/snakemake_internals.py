@@ -126,6 +126,12 @@ class SnakemakeRun:
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
+        self.image_build: Build | None = None  # the torch of the jobs' container
+
+    def deploys_with(self, method: str) -> bool:
+        """Return whether `--sdm` names this method, which is `conda` or `apptainer`."""
+        methods = self._workflow.deployment_settings.deployment_method
+        return method.upper() in {chosen.name for chosen in methods}
 
     @property
     def is_main_process(self) -> bool:
@@ -158,9 +164,8 @@ class SnakemakeRun:
             for name in ("qos", "reservation"):
                 if value := getattr(self._workflow.executor_settings, name):
                     flags.append(f"--{name}={value}")
-        methods = self._workflow.deployment_settings.deployment_method
-        uses_conda = "CONDA" in {method.name for method in methods}
-        build = Build.of_jobs(uses_conda)
+        uses_conda = self.deploys_with("conda")
+        build = self.image_build or Build.of_jobs(uses_conda)
         runs_here = self.is_main_process and not self.submits_jobs
         cards = local_cards() if runs_here and build.cuda else []
         fault = build.fault_here(cards) if runs_here else ""
@@ -170,6 +175,7 @@ class SnakemakeRun:
             resources=resources,
             sbatch_flags=tuple(flags),
             deploys_software=uses_conda,
+            image_build=self.image_build,
             local_gpus=0 if fault else len(cards),
             gpu_bytes=min((card.free_bytes for card in cards), default=0.0),
             gpu_fault=fault,

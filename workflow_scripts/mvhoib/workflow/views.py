@@ -16,16 +16,19 @@ from mvhoib.workflow.study import Study
 
 @dataclass(frozen=True)
 class Views:
+    """`is_tested` is false for scans that a finished model is applied to."""
+
     study: Study
     analysis: Analysis
     sizing: Sizing
+    is_tested: bool
 
     @property
     def tests_every_tuple(self) -> bool:
         """Whether the report has the tests: beside an explained model, or in place of any."""
         if self.study.describes:
             return False
-        return self.study.labelled and bool(self.analysis.explained or not self.study.folds)
+        return self.is_tested and bool(self.analysis.explained or not self.study.folds)
 
     @property
     def draws_surrogates(self) -> bool:
@@ -88,7 +91,7 @@ class Views:
         stages = self.read_by_models()
         if self.study.describes:
             stages += self.of_orders(self.analysis.linear)
-        replicates = "replication" in self.study.settings.experiments and self.study.labelled
+        replicates = "replication" in self.study.settings.experiments and self.is_tested
         if self.tests_every_tuple or self.draws_surrogates or replicates:
             stages += self.of_orders(self.analysis.tested)
         return list(dict.fromkeys(stages))
@@ -114,11 +117,13 @@ class Views:
         optional, regions = self.optional(), self.sizing.shape.regions
         if self.study.settings.store_tensors is True:
             return optional
-        needed = other_bytes(self.study.size, regions)
+        # A run without labels may be one of many, which share the disk.
+        cohort = self.study.used if self.study.labelled else self.study.subjects
+        needed = other_bytes(len(cohort), regions)
         for part in (part for stage in optional for part in self.parts(stage)):
             if (tuples := comb(regions, part.order)) > self.analysis.limits.max_tuples:
                 return []
-            files = (part.file(self.study.folder_of(subject)) for subject in self.study.used)
+            files = (part.file(self.study.folder_of(subject)) for subject in cohort)
             needed += 2 * tuples * sum(not file.exists() for file in files)
         return optional if needed < free_bytes(Path(self.study.results)) else []
 

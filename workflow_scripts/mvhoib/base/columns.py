@@ -1,0 +1,118 @@
+"""What each column of our tables holds, as JSON beside the table and as a page of the manual.
+
+Both come from columns.yaml. `python -m mvhoib.base.columns` prints the page.
+"""
+
+import csv
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mvhoib.base.files import AnyPath, json_text, update_text
+
+_FIELD = re.compile(r"<[^<>]+>")  # in a name, it stands for any text
+
+
+@cache
+def _source() -> dict[str, Any]:
+    text = Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8")
+    return yaml.load(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+
+
+@cache
+def _pattern(name: str) -> re.Pattern[str]:
+    return re.compile("(.*)".join(map(re.escape, _FIELD.split(name))), re.DOTALL)
+
+
+def _one_by_one(meanings: Mapping[str, str]) -> dict[str, str]:
+    """Give each name an entry of its own, where several share a key."""
+    return {name: text for names, text in meanings.items() for name in names.split(", ")}
+
+
+@cache
+def _meanings(files: str) -> dict[str, str]:
+    """Return the meanings of all columns that the tables of one entry may have."""
+    entry, common = _source()["tables"][files], _source()["common"]
+    meanings: dict[str, str] = {}
+    for group in entry.get("common", ()):
+        meanings |= _one_by_one(common[group])
+    return meanings | _one_by_one(entry.get("columns", {}))
+
+
+def _meanings_in(table: str) -> dict[str, str]:
+    for files in _source()["tables"]:
+        if any(_pattern(name).fullmatch(table) for name in files.split(", ")):
+            return _meanings(files)
+    return {}
+
+
+def _meaning(column: str, meanings: Mapping[str, str]) -> str | None:
+    if column in meanings and not _FIELD.search(column):
+        return meanings[column]
+    for name, text in meanings.items():
+        if match := _pattern(name).fullmatch(column):
+            for field, value in zip(_FIELD.findall(name), match.groups()):
+                text = text.replace(f"`{field}`", value)
+            return text
+    return None
+
+
+def descriptions(path: AnyPath, table: str) -> dict[str, Any]:
+    """Describe a TSV file's columns as BIDS does. `table` is its name in columns.yaml."""
+    with open(path, encoding="utf-8", newline="") as stream:
+        header = next(csv.reader([stream.readline()], delimiter="\t"))
+    meanings = _meanings_in(table)
+    described = {}
+    for column in header:
+        if text := _meaning(column, meanings):
+            described[column] = {"Description": text}
+        else:
+            message = f"The column {column} of {table} has no description. Please report this."
+            warnings.warn(message, stacklevel=2)  # which fails our tests, and never a user's run
+    return described
+
+
+def sidecar_of(path: AnyPath) -> Path:
+    return Path(path).with_suffix(".json")
+
+
+def describe(path: AnyPath, table: str) -> Path:
+    """Write a table's `descriptions` beside it, and return that file."""
+    update_text(sidecar := sidecar_of(path), json_text(descriptions(path, table)))
+    return sidecar
+
+
+def _as_code(names: str) -> str:
+    return ", ".join(f"`{name}`" for name in names.split(", "))
+
+
+def _as_markdown_table(meanings: Mapping[str, str]) -> str:
+    rows = (f"| {_as_code(names)} | {text} |" for names, text in meanings.items())
+    return "\n".join(["| Column | Meaning |", "|---|---|", *rows])
+
+
+def _paragraphs() -> Iterator[str]:
+    source = _source()
+    yield from ("# Columns", source["introduction"], "## Tables")
+    for files, entry in source["tables"].items():
+        yield f"### {files.replace('<', '&lt;').replace('>', '&gt;')}"
+        links = [f"[{name}](#{name.replace(' ', '-')})" for name in entry.get("common", ())]
+        yield entry["holds"] + (f" See also the columns of {', '.join(links)}." if links else "")
+        if "columns" in entry:
+            yield _as_markdown_table(entry["columns"])
+    yield "## Columns that tables have in common"
+    for name, meanings in source["common"].items():
+        yield from (f"### {name.capitalize()}", _as_markdown_table(meanings))
+
+
+def manual_page() -> str:
+    return "\n\n".join(_paragraphs()) + "\n"
+
+
+if __name__ == "__main__":
+    print(manual_page(), end="")
