@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
+from mvhoib.base.files import nearest_existing
 from mvhoib.errors import InputError
 from mvhoib.inputs.catalogue import CC200, known_size
 from mvhoib.inputs.label_tables import read_label_table
@@ -100,7 +101,7 @@ def numbered(stem: str, suffix: str, count: int) -> list[str]:
 
 def free_bytes(folder: Path) -> int:
     """Return the free space on the disk that holds this folder, or will hold it."""
-    return shutil.disk_usage(next(p for p in (folder.resolve() / "_").parents if p.exists())).free
+    return shutil.disk_usage(nearest_existing(folder.resolve())).free
 
 
 def other_bytes(subjects: int, regions: int, frames: int = 200) -> float:
