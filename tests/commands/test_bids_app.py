@@ -243,6 +243,15 @@ def test_visits_come_from_a_sheet_with_a_row_a_scan(app):
     assert len(app("group", **design)) == 30
 
 
+@pytest.mark.parametrize(
+    "content", ["participant_id\n", "participant_id\tgroup\nsub-01\tA\n", "id\nsub-00\n", "\0\1"]
+)
+def test_a_participant_needs_no_row_in_the_table(app, content):
+    write_xcpd("xcp_d", people=2)
+    Path("xcp_d/participants.tsv").write_text(content)
+    assert app("participant", "--participant-label", "00", models=[]) == ["sub-00"]
+
+
 def test_one_group_is_described_without_any_table(app):
     write_xcpd("xcp_d")
     Path("xcp_d/participants.tsv").unlink()

@@ -88,7 +88,8 @@ def image():
     with tempfile.TemporaryDirectory() as scratch:
         os.chmod(scratch, 0o755)
         if subprocess.run([*AS_A_USER, "apptainer", "exec", packed, "true"]).returncode:
-            execute(["apptainer", "build", "--sandbox", f"{scratch}/image", packed], scratch)
+            unpack = ["unshare", "--map-root-user", "apptainer", "build", "--sandbox"]
+            execute([*unpack, f"{scratch}/image", packed], scratch)
             packed = f"{scratch}/image"
         yield packed
 

@@ -3,11 +3,12 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mvhoib.errors import InputError, raise_together
 from mvhoib.inputs import bids
 from mvhoib.inputs.bids_dataset import Dataset
+from mvhoib.inputs.cells import Cells
 from mvhoib.inputs.roles import columns_by_role
 from mvhoib.inputs.sheet_rows import read_sheet_rows
 from mvhoib.settings.plain import Config
@@ -60,10 +61,20 @@ def _refuse_unknown(people: tuple[str, ...], dataset: Dataset) -> None:
     )
 
 
+def _read(sheet: str, settings: Settings) -> tuple[list[Cells], dict[str, str]]:
+    """Return a sheet's rows, and its columns by role. A faulty one has neither."""
+    with _quietly(), suppress(InputError, OSError):
+        rows, problems = read_sheet_rows(sheet, settings.sheet)
+        if not problems:
+            cells = [cells for _, cells in rows]
+            return cells, columns_by_role(list(cells[0]), _ROLES, settings.sheet)
+    return [], {}
+
+
 def study_config(given: Config, dataset: Dataset, is_group: bool) -> Config:
     """Point the settings at the dataset and its table of people, with absolute paths.
 
-    `samples` is None where no table is needed and none lists the people of `sheet.people`.
+    `samples` is None where the dataset's folders must stand in for that table.
     """
     settings, problems = resolve(given | {"samples": given.get("samples") or "unknown"})
     raise_together(problems)
@@ -75,27 +86,22 @@ def study_config(given: Config, dataset: Dataset, is_group: bool) -> Config:
         "images": images,
         "only": [],
     }
-    people = settings.sheet.people
-    may_do_without = not given.get("samples") and (not is_group or settings.design == "describe")
-    if not (sheet or may_do_without):
+    rows, columns = _read(str(sheet), settings) if sheet else ([], {})
+    _refuse_overruled_entities(settings, str(sheet), columns)
+    compares_labels = not settings.target and settings.design != "describe"
+    has_label = "label" in {*columns, *settings.sheet.columns}
+    if compares_labels and not has_label and rows and "group" in rows[0]:
+        own["sheet"] = {"columns": {"label": "group"}}
+    if is_group and not sheet and settings.design != "describe":
         raise InputError(
             f"The group level needs labels, and there is no participants.tsv in {dataset.folder} "
             "or in the dataset that it was made from. Put one there, or name it as `samples` in "
             "--config-file."
         )
-    if may_do_without and not is_group:
-        _refuse_unknown(people, dataset)
-    if sheet and os.path.isfile(sheet):  # the workflow says what is wrong with any other
-        with _quietly():
-            rows = [cells for _, cells in read_sheet_rows(str(sheet), settings.sheet)[0]]
-            columns = columns_by_role(list(rows[0]), _ROLES, settings.sheet)
-        _refuse_overruled_entities(settings, str(sheet), columns)
-        compares_labels = not settings.target and settings.design != "describe"
-        has_label = "label" in {*columns, *settings.sheet.columns}
-        if compares_labels and not has_label and "group" in rows[0]:
-            own["sheet"] = {"columns": {"label": "group"}}
-        listed = {bids.folder_name(row.get(columns.get("subject", ""), "")) for row in rows}
-        if may_do_without and not is_group and not listed >= set(map(bids.folder_name, people)):
+    if not (is_group or given.get("samples")):
+        _refuse_unknown(settings.sheet.people, dataset)
+        listed = {bids.folder_name(row[columns["subject"]]) for row in rows if "subject" in columns}
+        if not (listed and listed.issuperset(map(bids.folder_name, settings.sheet.people))):
             own["samples"] = None
     return merged(given, own)
 
@@ -109,4 +115,9 @@ def checked_study(config: Config, labelled: bool) -> Study:
         message = str(error)
         for setting, flag in _FLAGS.items():
             message = message.replace(setting, flag)
+        if "images.entities" in message:
+            message += (
+                "\nimages.entities is set by --session-label and --task, or by a "
+                '--bids-filter-file such as {"bold": {"atlas": "Gordon"}}.'
+            )
         raise InputError(message) from error
