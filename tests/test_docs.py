@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import mvhoib
+from mvhoib.settings.reading import resolve
 from studies import ROOT, execute, table
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -80,6 +82,17 @@ def test_the_worked_example_quotes_what_it_finds(real_data):
 def test_the_librarys_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(run_python_of("docs/library.md")["o"]) == 60 * 59 * 58 // 6
+
+
+def test_the_workflow_catalogue_finds_its_files_and_settings_that_work():
+    usage = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_text())["usage"]
+    assert any(usage["software-stack-deployment"].values())
+    assert "snakemake workflow" in (ROOT / "README.md").read_text().lower()
+    page = (ROOT / "config/README.md").read_text(encoding="utf-8")
+    study = yaml.safe_load(re.search(r"(?s)```yaml\n(.*?)```", page)[1])
+    for setting in re.findall(r"(?m)^\| .* \| `(\w+: [^`]+)`", page):
+        assert resolve(study | yaml.safe_load(setting))[1] == []
+    assert resolve(study)[1] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

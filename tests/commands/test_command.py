@@ -119,7 +119,9 @@ def test_the_demo_and_the_app_run_from_an_installation(tmp_path, source):
     """A new environment gets mvhoib from pip, and borrows the other packages from this one."""
     checkout, python = tmp_path / "checkout", tmp_path / "env/bin/python"
     shutil.copytree(
-        ROOT, checkout, ignore=shutil.ignore_patterns(".*", "results", "data", "__pycache__")
+        ROOT,
+        checkout,
+        ignore=shutil.ignore_patterns(".*", "results", "data", "__pycache__", "*.sif"),
     )
     pip, offline = (
         [sys.executable, "-m", "pip"],

@@ -75,12 +75,6 @@ def test_an_image_of_another_release_or_none_is_named(tmp_path, stand_in, caplog
     assert "run outside any container" in caplog.text
 
 
-def test_the_catalogue_finds_what_it_asks_for():
-    usage = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_text())["usage"]
-    assert usage["software-stack-deployment"]["conda"] and (ROOT / "config/README.md").exists()
-    assert "snakemake workflow" in (ROOT / "README.md").read_text().lower()
-
-
 @pytest.fixture(scope="module")
 def image():
     """The image, unpacked if this machine lets no ordinary user mount it."""
