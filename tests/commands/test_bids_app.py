@@ -197,6 +197,14 @@ def test_a_group_run_that_was_stopped_keeps_its_own_newer_work(app, monkeypatch)
     assert list(table(f"{STEM}_timeseries.tsv")) == list("ABCDE")
 
 
+def test_a_job_keeps_what_another_has_published_meanwhile(app, monkeypatch):
+    write_xcpd("xcp_d", people=1)
+    app("participant", estimator="copula")
+    monkeypatch.setattr(bids_app.Derivative, "restore", lambda _, s: os.makedirs(s.results))
+    app("participant")
+    assert len(list(Path("out").glob("sub-00/*/*/*triplets_oinfo.safetensors"))) == 2
+
+
 def test_a_file_system_without_links_or_locks(app, monkeypatch):
     def unsupported(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")

@@ -197,15 +197,15 @@ class Derivative:
             for file in _possible_files(folder):
                 published = self.folder / f"{stems[subject.id]}_{file.ending}"
                 sidecar = columns.sidecar_of(published)
-                if not _is_current(file.path, record):
+                if file.path.name in (stored.QC, *record["files"]) or _is_of(file.path, record):
+                    if not _is_same(file.path, published):
+                        link_or_copy(file.path, published, contended=True)
+                    if file.holds:
+                        text = json_text(self._sidecar(file, subject, record))
+                        update_text(sidecar, text, contended=True)
+                elif not _is_of(published, record):  # or else a job beside this one has built it
                     for path in (published, sidecar) if file.holds else (published,):
                         path.unlink(missing_ok=True)
-                    continue
-                if not _is_same(file.path, published):
-                    link_or_copy(file.path, published, contended=True)
-                if file.holds:
-                    text = json_text(self._sidecar(file, subject, record))
-                    update_text(sidecar, text, contended=True)
 
     def _sidecar(self, file: _File, subject: Subject, record: dict[str, Any]) -> dict[str, Any]:
         paths = [Path(scan.path) for scan in subject.scans]
@@ -220,9 +220,7 @@ class Derivative:
         return content | read_json(columns.sidecar_of(file.path))
 
 
-def _is_current(path: Path, record: dict[str, Any]) -> bool:
-    """Tell whether a subject has this file, and not one that an earlier series left."""
-    if path.name in (stored.QC, *record["files"]):
-        return True
+def _is_of(view: Path, record: dict[str, Any]) -> bool:
+    """Tell whether a view was made from the series of this QC record, and not an earlier one."""
     source = record["files"].get(stored.NAME)
-    return bool(source and path.exists() and store.unchecked_details(path).get("source") == source)
+    return bool(source and view.exists() and store.unchecked_details(view).get("source") == source)
