@@ -64,7 +64,7 @@ def test_a_labelled_sheet_gets_scores_beside_the_baselines_and_a_report(cohorts,
     sheet.drop(columns="label").to_csv(unlabelled, index=False)
     assert main(["predict", str(model), str(unlabelled), str(tmp_path)]) == 0
     left = {path.name for path in tmp_path.iterdir() if path.is_file()}
-    assert left == {"predictions.tsv", "subjects.tsv"}
+    assert left == {"predictions.tsv", "predictions.json", "subjects.tsv", "subjects.json"}
     (tmp_path / "report.html").write_text("the user's own")
     assert main(["predict", str(model), str(unlabelled), str(tmp_path)]) == 0
     assert (tmp_path / "report.html").exists()

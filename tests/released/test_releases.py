@@ -30,6 +30,7 @@ import pytest
 from targets import build_cohort
 
 import mvhoib
+from derivatives import undescribed
 from mvhoib.base.files import checksum
 from mvhoib.cli import _parser, main
 from mvhoib.design.cohort import Cohort
@@ -125,12 +126,17 @@ def carried_on(tmp_path_factory):
     return run
 
 
+def earlier_stamps(folder):
+    """Of all files but the descriptions of the series' columns, which earlier releases lack."""
+    return {path: stamp for path, stamp in stamps(folder).items() if path.name != "series.json"}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("study", SUBJECT_FILES)
 def test_no_subject_is_rebuilt(carried_on, study):
     results, before = carried_on(study)
     assert len(before.stamps) == SUBJECT_FILES[study]
-    assert stamps(results / "subjects") == before.stamps
+    assert earlier_stamps(results / "subjects") == before.stamps
 
 
 @pytest.mark.slow
@@ -158,7 +164,8 @@ def test_the_subjects_jobs_keep_their_files(study, tmp_path):
     before = stamps(folder / "results/subjects")
     build_subjects(folder)
     assert len(before) == SUBJECT_FILES[study]
-    assert stamps(folder / "results/subjects") == before
+    assert earlier_stamps(folder / "results/subjects") == before
+    assert undescribed(folder / "results/subjects") == []
 
 
 @pytest.mark.slow
@@ -289,4 +296,4 @@ def test_a_subject_that_was_read_wrongly_is_rebuilt(tmp_path):
     (wrong / "qc.json").write_text(json.dumps(record))
     before = stamps(other)
     build_subjects(folder, models=[])
-    assert ((wrong / "series.tsv").read_text(), stamps(other)) == (right, before)
+    assert ((wrong / "series.tsv").read_text(), earlier_stamps(other)) == (right, before)

@@ -211,7 +211,8 @@ def test_a_targets_results_stay_until_they_are_outdated(study):
     more = CONFIG | {"explanation": {"top": 3}}
     assert steps(more, "interactions") == {"interactions"}
     assert {path.name for path in Path("results/superseded/1").iterdir()} == {
-        *("report.html", "verdicts.tsv", "provenance.json", "figures", "values.tsv")
+        *("report.html", "verdicts.tsv", "provenance.json", "figures", "values.tsv"),
+        *("verdicts.json", "values.json"),
     }
     run_here(more | {"training": {"epochs": 1}}, "evaluate")
     assert Path("results/superseded/2/model.safetensors").exists()

@@ -290,13 +290,10 @@ def test_another_contrast_moves_the_first_ones_results_aside(study, caplog):
     with chdir(folder):
         run_here(config | {"positive_label": "control"}, "out dir/subjects.tsv")
     assert "share_subjects" in caplog.text
-    assert {path.name for path in out.glob("*.*")} == {
-        "subjects.tsv",
-        "regions.tsv",
-        "my notes.tsv",
-    }
+    kept = {"regions.tsv", "regions.json", "my notes.tsv"}
+    assert {path.name for path in out.glob("*.*")} == {"subjects.tsv", "subjects.json", *kept}
     moved = {path.name: path.read_bytes() for path in out.glob("superseded/1/*.*")}
-    assert moved == {k: v for k, v in first.items() if k not in ("regions.tsv", "my notes.tsv")}
+    assert moved == {k: v for k, v in first.items() if k not in kept}
     assert (out / "superseded/1/figures").is_dir() and "report.html" in moved
 
 

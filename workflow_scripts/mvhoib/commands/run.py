@@ -22,6 +22,7 @@ from mvhoib.workflow import events
 Event = dict[str, Any]
 _TICK = 0.2  # seconds
 _LAST_LINES = 25  # of Snakemake's output, shown when the failure is no job's
+_IN_THE_HOME = {"XDG_CACHE_HOME": "~/.cache", "XDG_CONFIG_HOME": "~/.config", "TRITON_HOME": "~"}
 
 
 def _snakefile(config: Config) -> Path:
@@ -57,10 +58,10 @@ def _command(config: Config, arguments: list[str]) -> list[str]:
 def cache_variables(spare: Path) -> dict[str, str]:
     """Return the variables that send the libraries' own files to `spare`, if no home takes them.
 
-    Snakemake cannot do without a cache, Numba would compile in every job, and Matplotlib warns.
+    Snakemake and Triton need a cache, Numba would compile in every job, and Matplotlib warns.
     """
     variables = {}
-    for name, usual in (("XDG_CACHE_HOME", "~/.cache"), ("XDG_CONFIG_HOME", "~/.config")):
+    for name, usual in _IN_THE_HOME.items():
         folder = Path(os.environ.get(name) or os.path.expanduser(usual))
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
