@@ -7,7 +7,10 @@ import mvhoib
 from equations import mixed_series
 from mvhoib.information import packing
 
-pytestmark = pytest.mark.xdist_group("other_tools")
+pytestmark = [
+    pytest.mark.xdist_group("other_tools"),
+    pytest.mark.filterwarnings("ignore:scatter inputs have:FutureWarning"),  # JAX's, to hoi
+]
 
 
 @pytest.fixture(params=["simulated", "real"])

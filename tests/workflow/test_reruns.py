@@ -297,7 +297,7 @@ def test_no_job_reads_an_undeclared_file_and_no_file_has_two_writers(study, monk
         opened = {Path(path).absolute() for path in seen[1:] if isinstance(path, str | Path)}
         seen.clear()
         inputs = list(map(Path, chain(*job.inputs.values())))
-        outputs = list(map(Path, [*job.outputs.values(), *job.further_outputs]))
+        outputs = list(map(Path, [*job.promised, *job.further_outputs]))
         declared = {path.absolute() for path in chain(inputs, outputs, *map(listed_in, inputs))}
         undeclared = [
             path
