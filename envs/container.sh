@@ -40,7 +40,7 @@ if [ -d "${PIP_FIND_LINKS:-}" ]; then
     echo "export PIP_FIND_LINKS=/mnt" >>"$own/pip-settings"
 fi
 
-# In a user namespace, Apptainer builds even where root lacks some capabilities, as in CI.
+# In a user namespace, Apptainer builds even where root lacks some capabilities, as in a sandbox.
 # Such a namespace has no devices and only one user.
 find "$base/dev" -xdev -mindepth 1 -delete
 chown -hR 0:0 "$base"

@@ -35,20 +35,16 @@ def _one_by_one(meanings: Mapping[str, str]) -> dict[str, str]:
 
 
 @cache
-def _meanings(files: str) -> dict[str, str]:
-    """Return the meanings of all columns that the tables of one entry may have."""
-    entry, common = _source()["tables"][files], _source()["common"]
-    meanings: dict[str, str] = {}
-    for group in entry.get("common", ()):
-        meanings |= _one_by_one(common[group])
-    return meanings | _one_by_one(entry.get("columns", {}))
-
-
 def _meanings_in(table: str) -> dict[str, str]:
-    for files in _source()["tables"]:
+    """Return the meanings of all columns that a table may have. An unknown table has none."""
+    source = _source()
+    meanings: dict[str, str] = {}
+    for files, entry in source["tables"].items():
         if any(_pattern(name).fullmatch(table) for name in files.split(", ")):
-            return _meanings(files)
-    return {}
+            for group in entry.get("common", ()):
+                meanings |= _one_by_one(source["common"][group])
+            return meanings | _one_by_one(entry.get("columns", {}))
+    return meanings
 
 
 def _meaning(column: str, meanings: Mapping[str, str]) -> str | None:
@@ -62,8 +58,8 @@ def _meaning(column: str, meanings: Mapping[str, str]) -> str | None:
     return None
 
 
-def descriptions(path: AnyPath, table: str) -> dict[str, Any]:
-    """Describe a TSV file's columns as BIDS does. `table` is its name in columns.yaml."""
+def _descriptions(path: AnyPath, table: str) -> dict[str, Any]:
+    """Describe a TSV file's columns as BIDS does."""
     with open(path, encoding="utf-8", newline="") as stream:
         header = next(csv.reader([stream.readline()], delimiter="\t"))
     meanings = _meanings_in(table)
@@ -82,8 +78,8 @@ def sidecar_of(path: AnyPath) -> Path:
 
 
 def describe(path: AnyPath, table: str) -> Path:
-    """Write a table's `descriptions` beside it, and return that file."""
-    update_text(sidecar := sidecar_of(path), json_text(descriptions(path, table)))
+    """Write a TSV file's JSON sidecar, and return it. `table` is its name in columns.yaml."""
+    update_text(sidecar := sidecar_of(path), json_text(_descriptions(path, table)))
     return sidecar
 
 

@@ -37,8 +37,8 @@ def atomic(path: AnyPath, contended: bool = False) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: AnyPath, text: str) -> None:
-    with atomic(path) as scratch:
+def write_text(path: AnyPath, text: str, contended: bool = False) -> None:
+    with atomic(path, contended) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
@@ -55,8 +55,7 @@ def update_text(path: AnyPath, text: str, contended: bool = False) -> None:
     with suppress(FileNotFoundError):
         if Path(path).read_bytes() == text.encode():
             return
-    with atomic(path, contended) as scratch:
-        scratch.write_bytes(text.encode())
+    write_text(path, text, contended)
 
 
 def link_or_copy(source: AnyPath, target: AnyPath, contended: bool = False) -> None:

@@ -42,7 +42,7 @@ def _refuse_overruled_entities(settings: Settings, sheet: str, columns: dict[str
     """A sheet's own paths, sessions and runs would silently take the place of those asked for."""
     entities = settings.images.entities
     asked = {"path": bool(entities), "session": "ses" in entities, "run": "run" in entities}
-    for role in (role for role in columns if asked.get(role)):
+    if role := next(filter(asked.get, columns), None):
         raise InputError(
             f"{sheet} gives each row's {role} in the column '{columns[role]}', so a flag or "
             "images.entities cannot choose the runs too. Choose its rows with sheet.filters in "

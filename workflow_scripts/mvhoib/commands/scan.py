@@ -4,7 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from mvhoib.base import tables
+from mvhoib.base import columns, tables
 from mvhoib.base.files import atomic
 from mvhoib.commands.local_jobs import build_atlas, build_subjects
 from mvhoib.errors import InputError
@@ -13,7 +13,8 @@ from mvhoib.settings.plain import Config
 from mvhoib.workflow.plan import Plan
 from mvhoib.workflow.stages import SERIES
 
-_KEPT = (stored.NAME, stored.QC, picture.NAME, stored.CONFOUNDS, "series.json", "confounds.json")
+_SIDECARS = [columns.sidecar_of(table).name for table in (stored.NAME, stored.CONFOUNDS)]
+_KEPT = (stored.NAME, stored.QC, picture.NAME, stored.CONFOUNDS, *_SIDECARS)
 
 
 def scan(files: dict[str, str | None], folder: str, config: Config) -> int:

@@ -1,5 +1,6 @@
 """What a BIDS folder is: who made it, who is in it, and where its participants.tsv lies."""
 
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -31,6 +32,21 @@ def maker_of(description: dict[str, Any]) -> str:
     made = description.get("GeneratedBy") or description.get("PipelineDescription")
     last = made[0] if isinstance(made, list) else made
     return str(last.get("Name", "")).casefold() if isinstance(last, dict) else ""
+
+
+def _lineage(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """Yield a derivative's folder, and then those of the datasets that it may come from."""
+    if folder in seen or not folder.is_dir():
+        return
+    seen.add(folder)
+    yield folder
+    sources = [folder / "sourcedata/raw"]
+    sources += [above.parent for above in folder.parents[:2] if above.name == "derivatives"]
+    if isinstance(links := description_of(folder).get("DatasetLinks"), dict):
+        named = (link for link in map(links.get, _SOURCES) if isinstance(link, str))
+        sources += [folder / unquote(re.sub("^file:(//)?", "", link)) for link in named]
+    for source in sources:
+        yield from _lineage(source.resolve(), seen)
 
 
 @dataclass(frozen=True)
@@ -81,24 +97,6 @@ class Dataset:
     @cached_property
     def participants(self) -> Path | None:
         """The nearest participants.tsv. fMRIPrep and XCP-D leave it in the raw dataset."""
-        candidates = (folder / "participants.tsv" for folder in self._lineage(set()))
-        return next((path for path in candidates if path.exists() or path.is_symlink()), None)
-
-    def _lineage(self, seen: set[Path]) -> Iterator[Path]:
-        """Yield this folder, and then those of the datasets that it may have been made from."""
-        if self.folder in seen or not self.folder.is_dir():
-            return
-        seen.add(self.folder)
-        yield self.folder
-        if len(seen) == 1 and self.kind == "bids":
-            return
-        sources = [self.folder / "sourcedata/raw"]
-        sources += [
-            above.parent for above in self.folder.parents[:2] if above.name == "derivatives"
-        ]
-        links = description_of(self.folder).get("DatasetLinks")
-        for name in _SOURCES if isinstance(links, dict) else ():
-            if isinstance(link := links.get(name), str):  # type: ignore[union-attr]
-                sources.append(self.folder / unquote(re.sub("^file:(//)?", "", link)))
-        for source in sources:
-            yield from Dataset(source.resolve())._lineage(seen)
+        folders = [self.folder] if self.kind == "bids" else _lineage(self.folder, set())
+        candidates = (folder / "participants.tsv" for folder in folders)
+        return next(filter(os.path.lexists, candidates), None)

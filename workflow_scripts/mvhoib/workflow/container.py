@@ -96,8 +96,9 @@ def prepare(image: str | None, study: Study) -> Build | None:
         return None
     build, prefix = _probe(image), _program().upper()
     folders = _folders_of(study)
-    for folder in (folder for folder in folders if set(folder) & set(',:"')):
-        raise InputError(f"Apptainer cannot bind {folder}, for its punctuation. Rename it.")
+    for folder in folders:
+        if set(folder) & set(',:"'):
+            raise InputError(f"Apptainer cannot bind {folder}, for its punctuation. Rename it.")
     bound = [os.environ.get(f"{prefix}_BIND", ""), *(f for f in folders if f != os.sep)]
     os.environ[f"{prefix}_BIND"] = ",".join(filter(None, bound))
     if build.cuda:

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -164,18 +164,19 @@ class SnakemakeRun:
             for name in ("qos", "reservation"):
                 if value := getattr(self._workflow.executor_settings, name):
                     flags.append(f"--{name}={value}")
-        uses_conda = self.deploys_with("conda")
-        build = self.image_build or Build.of_jobs(uses_conda)
+        software = cluster.Site(
+            deploys_software=self.deploys_with("conda"), image_build=self.image_build
+        )
+        build = software.build
         runs_here = self.is_main_process and not self.submits_jobs
         cards = local_cards() if runs_here and build.cuda else []
         fault = build.fault_here(cards) if runs_here else ""
-        return cluster.Site(
+        return replace(
+            software,
             on_slurm=on_slurm,
             on_other_cluster=self.submits_jobs and not (on_slurm or self.runs_no_jobs),
             resources=resources,
             sbatch_flags=tuple(flags),
-            deploys_software=uses_conda,
-            image_build=self.image_build,
             local_gpus=0 if fault else len(cards),
             gpu_bytes=min((card.free_bytes for card in cards), default=0.0),
             gpu_fault=fault,
