@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 MICROMAMBA := micromamba create --yes --quiet --override-channels -c conda-forge
 
-.PHONY: install demo container lint benchmark
+.PHONY: install demo docs container lint benchmark
 .PHONY: test test-slow test-slurm test-conda test-container test-newest test-kernels test-gpu
 
 install: .venv/.installed
@@ -87,6 +87,13 @@ test-gpu: .venv/.installed-dev
 
 docs/columns.md: workflow_scripts/mvhoib/base/columns.yaml | .venv/.installed
 	.venv/bin/python -m mvhoib.base.columns >$@
+
+# A fresh build, since Sphinx would not repeat the warnings of pages that have not changed.
+docs: .venv/.installed-dev
+	rm -rf site
+	.venv/bin/sphinx-build --quiet --fail-on-warning docs site
+	.venv/bin/pytest --quiet tests/built_site.py
+	@echo "The manual is in site/index.html."
 
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .

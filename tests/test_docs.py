@@ -1,7 +1,12 @@
-"""The manual's Python runs as written, and its links lead somewhere."""
+"""The manual's examples run as written, and its links lead somewhere.
+
+`built_site.py` checks the site that `make docs` builds from these pages.
+"""
 
 import re
-from itertools import product
+import shlex
+from argparse import Namespace
+from itertools import product, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +15,7 @@ import pytest
 import yaml
 
 import mvhoib
+from mvhoib.cli import _config
 from mvhoib.settings.reading import resolve
 from studies import ROOT, execute, table
 
@@ -17,11 +23,18 @@ PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/
 EXAMPLE = (ROOT / "docs/example.md").read_text(encoding="utf-8")
 
 
-def run_python_of(page):
-    blocks = re.findall(r"(?s)```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"))
-    names = {}
-    exec("\n".join(blocks), names)
-    return names
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text(encoding="utf-8"))
+
+
+def each_page_with(language, but=None):
+    pages = [page for page in PAGES if blocks(page, language) and page.name != but]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def problems_of(settings):
+    """An example may show a few settings alone, to be added to a study that has its sheet."""
+    return resolve({"samples": "samples.tsv"} | settings)[1]
 
 
 def anchors(page):
@@ -79,9 +92,33 @@ def test_the_worked_example_quotes_what_it_finds(real_data):
     assert table("sedation/effects.tsv")["order"].tolist() == [2] * 6
 
 
-def test_the_librarys_example(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert len(run_python_of("docs/library.md")["o"]) == 60 * 59 * 58 // 6
+@each_page_with("python", but="example.md")  # that page needs its data, and is followed above
+def test_python_examples_run(page):
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    if page.name == "library.md":
+        assert len(names["o"]) == 60 * 59 * 58 // 6
+
+
+@each_page_with("yaml")
+def test_example_settings_are_valid(page):
+    for block in blocks(page, "yaml"):
+        assert problems_of(yaml.safe_load(block)) == [], block
+
+
+@each_page_with("sh")
+def test_settings_on_example_command_lines_are_valid(page):
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        words = shlex.split(line.partition(" --config ")[2], comments=True)
+        entries = list(takewhile(lambda word: not word.startswith("-"), words))
+        settings = _config(Namespace(command=None, configfile=[], config=entries))
+        assert problems_of(settings) == [], line
+
+
+def test_the_front_page_lists_every_page_once():
+    """The site's navigation is made from that list."""
+    listed = re.findall(r"(?m)^- \[[^]]+\]\((\w+\.md)\)", (ROOT / "docs/index.md").read_text())
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in ROOT.glob("docs/*.md"))
 
 
 def test_the_workflow_catalogue_finds_its_files_and_settings_that_work():

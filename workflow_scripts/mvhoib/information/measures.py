@@ -47,7 +47,7 @@ def oinfo(
 ) -> Interactions:
     """Compute the O-information of every triplet or quadruplet of regions, or of listed tuples.
 
-    O-information [1]_ is positive where regions repeat the same information (redundancy), and
+    O-information is positive where regions repeat the same information (redundancy), and
     negative where they hold information together that no part of them holds (synergy).
 
     Parameters
@@ -112,8 +112,8 @@ def oinfo(
 
     References
     ----------
-    .. [1] Rosas, Mediano, Gastpar and Jensen (2019). Quantifying high-order interdependencies via
-       multivariate extensions of the mutual information. Physical Review E 100, 032305.
+    Rosas, Mediano, Gastpar and Jensen (2019). Quantifying high-order interdependencies via
+    multivariate extensions of the mutual information. Physical Review E 100, 032305.
 
     Examples
     --------
