@@ -7,6 +7,7 @@ dependencies:
   - pip:
       - dipy==1.12.1
       - h5py==3.16.0
+      - itables==2.9.1
       - jinja2==3.1.6
       - jsonschema==4.26.0
       - matplotlib==3.11.2
@@ -17,6 +18,7 @@ dependencies:
       - openpyxl==3.1.5
       - pandas==3.1.2
       - pillow==13.0.0
+      - plotly==7.3.0
       - pyyaml==6.0.5
       - safetensors==0.8.0
       - scikit-learn==1.9.1

@@ -20,6 +20,7 @@ FLOORS = [
         "explanation",
         "prediction",
         "report",
+        "manuscript",
     ),
     *("workflow", "jobs", "commands"),
 ]

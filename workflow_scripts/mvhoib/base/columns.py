@@ -11,17 +11,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from mvhoib.base.files import AnyPath, json_text, update_text
+from mvhoib.base.files import AnyPath, json_text, read_own_yaml, update_text
 
 _FIELD = re.compile(r"<[^<>]+>")  # in a name, it stands for any text
 
 
 @cache
 def _source() -> dict[str, Any]:
-    text = Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8")
-    return yaml.load(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    return read_own_yaml(Path(__file__).with_suffix(".yaml"))
 
 
 @cache
@@ -34,20 +31,30 @@ def _one_by_one(meanings: Mapping[str, str]) -> dict[str, str]:
     return {name: text for names, text in meanings.items() for name in names.split(", ")}
 
 
+def _entry(table: str) -> dict[str, Any]:
+    """Return a table's entry in columns.yaml. An unknown table has an empty one."""
+    for files, entry in _source()["tables"].items():
+        if any(_pattern(name).fullmatch(table) for name in files.split(", ")):
+            return entry
+    return {}
+
+
+def holds(table: str) -> str:
+    """Say what a table holds, or what the tables of its kind do."""
+    return _entry(table).get("holds", "")
+
+
 @cache
 def _meanings_in(table: str) -> dict[str, str]:
-    """Return the meanings of all columns that a table may have. An unknown table has none."""
-    source = _source()
-    meanings: dict[str, str] = {}
-    for files, entry in source["tables"].items():
-        if any(_pattern(name).fullmatch(table) for name in files.split(", ")):
-            for group in entry.get("common", ()):
-                meanings |= _one_by_one(source["common"][group])
-            return meanings | _one_by_one(entry.get("columns", {}))
-    return meanings
+    """Return the meanings of all columns that a table may have."""
+    entry, meanings = _entry(table), {}
+    for group in entry.get("common", ()):
+        meanings |= _one_by_one(_source()["common"][group])
+    return meanings | _one_by_one(entry.get("columns", {}))
 
 
-def _meaning(column: str, meanings: Mapping[str, str]) -> str | None:
+def meaning(table: str, column: str) -> str | None:
+    meanings = _meanings_in(table)
     if column in meanings and not _FIELD.search(column):
         return meanings[column]
     for name, text in meanings.items():
@@ -62,10 +69,9 @@ def _descriptions(path: AnyPath, table: str) -> dict[str, Any]:
     """Describe a TSV file's columns as BIDS does."""
     with open(path, encoding="utf-8", newline="") as stream:
         header = next(csv.reader([stream.readline()], delimiter="\t"))
-    meanings = _meanings_in(table)
     described = {}
     for column in header:
-        if text := _meaning(column, meanings):
+        if text := meaning(table, column):
             described[column] = {"Description": text}
         else:
             message = f"The column {column} of {table} has no description. Please report this."

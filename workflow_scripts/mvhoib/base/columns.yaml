@@ -32,8 +32,18 @@ tables:
     holds: It answers the report's questions.
     columns:
       question: The name of the question.
-      answer: The answer is `yes`, `no` or `unknown`. `no` means that it was not shown.
-      detail: The evidence for the answer, in words.
+      answer: The answer is `yes`, `no` or `unknown`. `no` means that the study found no significant evidence.
+      detail: All the evidence for the answer, in words. It starts with the `summary`.
+      heading: The question in words.
+      summary: The main reason for the answer, in one sentence.
+  manuscript/participants.tsv:
+    holds: It describes the included participants, with each cell as a paper would print it.
+    columns:
+      characteristic: What the row describes, and whether it gives a count or a mean.
+      all: The value over all participants.
+      test: The test that compares the groups or conditions.
+      p: The uncorrected p of that test.
+      <label>: The value in the group or condition `<label>`.
   values.tsv:
     holds: It has a row for each included scan, with the values that were tested, before any adjustment.
     common: [scans]

@@ -5,11 +5,13 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 import xxhash
+import yaml
 
 AnyPath = str | os.PathLike[str]
 
@@ -35,6 +37,19 @@ def atomic(path: AnyPath, contended: bool = False) -> Iterator[Path]:
         raise
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def file_of_package(package: str, name: str) -> Path:
+    """Find a file that an installed package ships, without the time that its import takes."""
+    if not (spec := find_spec(package)) or not spec.origin:
+        raise ModuleNotFoundError(f"No module named '{package}'", name=package)
+    return Path(spec.origin).parent / name
+
+
+def read_own_yaml(path: Path) -> Any:
+    """Read one of mvhoib's own YAML files, with every value as text."""
+    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    return yaml.load(path.read_text(encoding="utf-8"), Loader=loader)
 
 
 def write_text(path: AnyPath, text: str, contended: bool = False) -> None:

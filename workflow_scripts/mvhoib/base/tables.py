@@ -293,6 +293,11 @@ def is_formula(text: str) -> bool:
     return text.startswith(("=", "+", "-", "@")) and len(text) > 1 and is_text(text)
 
 
+def unguarded(cell: str) -> str:
+    """Remove the apostrophe with which our tables keep a spreadsheet from running a text."""
+    return cell[1:] if cell.startswith("'") and is_formula(cell[1:]) else cell
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         mark = "'" if is_formula(value) else ""

@@ -12,7 +12,7 @@ class Versions:
     tests: int = 4  # the statistical tests and their nulls: no model is trained again
     training: int = 6
     explanation: int = 6
-    report: int = 10
+    report: int = 11
 
 
 VERSIONS = Versions()

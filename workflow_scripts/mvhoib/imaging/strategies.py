@@ -60,16 +60,16 @@ def describe(settings: Settings, raw: bool) -> list[str]:
         )
     atlas = settings.atlas
     method = {"constrained_ica": "spatially constrained ICA", "dual_regression": "dual regression"}
-    extraction = f"obtained by {method[atlas.method]}" if atlas.maps else "region means"
+    extraction = f"obtained by {method[atlas.method]}" if atlas.maps else "the mean over its voxels"
     if atlas.labels and not (atlas.image or atlas.maps):
-        extraction = f"means within spheres of {atlas.radius:g} mm radius"
+        extraction = f"the mean within a sphere of {atlas.radius:g} mm radius"
     elif not is_cifti(atlas.image):
         extraction += ", after resampling the atlas with nilearn (Abraham et al. 2014)"
     steps = _steps_in_words(strategy_of(settings.denoise))
     return [
         preprocessing,
-        f"Series were {extraction}.",
-        f"Denoising consisted of {'; '.join(steps)}." if steps else "",
+        f"Each region's time series was {extraction}.",
+        f"Denoising had these steps: {'; '.join(steps)}." if steps else "",
         f"Runs with a mean framewise displacement over {settings.qc.max_mean_fd:g} mm "
         "were excluded.",
     ]
@@ -93,7 +93,7 @@ def _steps_in_words(strategy: Strategy) -> list[str]:
     if strategy.low_pass:
         steps.append(f"a {strategy.low_pass} Hz low-pass filter")
     if regressors:
-        steps.append(f"regression of {', '.join(regressors)}")
+        steps.append(f"nuisance regression ({', '.join(regressors)})")
     if strategy.scrub_fd:
         steps.append(f"censoring of frames that moved over {strategy.scrub_fd} mm")
     return steps

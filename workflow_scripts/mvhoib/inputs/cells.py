@@ -95,17 +95,21 @@ def filtered_column(text: str) -> str:
     return parts[1] if parts else ""
 
 
+def parts_of_filter(text: str) -> tuple[str, str, str]:
+    """Split a filter into its column, its sign and its value."""
+    if not (parts := _FILTER.fullmatch(text)):
+        raise InputError(f"the filter '{text}' is unreadable. Write it like 'age >= 18'.")
+    return parts[1], parts[2].strip(), parts[3]
+
+
 def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
     """Turn `column < 0.2`, `column != text` or `column in a, b` into a test of a row.
 
     The text is parsed, never evaluated. `n/a` stands for every spelling of a missing value. A cell
     that holds a range meets a comparison only if the whole range does.
     """
-    parts = _FILTER.fullmatch(text)
-    if not parts:
-        raise InputError(f"the filter '{text}' is unreadable. Write it like 'age >= 18'.")
-    column = column_key(parts[1])
-    sign = parts[2].strip()
+    title, sign, given = parts_of_filter(text)
+    column = column_key(title)
     if column not in header:
         hint = suggestion(column, header) or " Check its spelling."
         raise InputError(f"the filter '{text}' names no column of the sheet.{hint}")
@@ -121,9 +125,9 @@ def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
         return value(cell) in choices or (None in choices and is_missing(cell))
 
     if sign not in _COMPARISONS:
-        choices = list(map(value, parts[3].strip("[]").split(",") if "in" in sign else [parts[3]]))
+        choices = list(map(value, given.strip("[]").split(",") if "in" in sign else [given]))
         return lambda cells: among(cells[column]) == (sign in ("in", "=="))
-    limit = tables.number(parts[3].strip("'\""))
+    limit = tables.number(given.strip("'\""))
     if limit is None or math.isnan(limit):
         raise InputError(f"the filter '{text}' needs a number after {sign}.")
     return lambda cells: all(

@@ -12,6 +12,11 @@ DEAD_REGIONS = "dead_regions"  # their name as a confound
 _FURTHER_FILES = ("confounds_sidecar", "outliers", "motion", "coverage", "labels", "qc_table")
 
 
+def is_left_out_by_choice(reason: str) -> bool:
+    """Tell an exclusion that the study's settings ask for from one that a fault causes."""
+    return reason.startswith(("filtered out", "another label"))
+
+
 def is_cifti(path: object) -> bool:
     """Tell whether a path names dense CIFTI series or labels."""
     return str(path).lower().endswith((".dtseries.nii", ".dlabel.nii"))

@@ -120,8 +120,9 @@ def accuracy_tables(
     """Return the predictions, their metrics overall and by site, and the paired tests."""
     records = with_nested(records, "baseline", "twin")
     table = held_out(cohort, sorted(records, key=lambda record: record["split"]["kind"] == "site"))
-    reported = table[table["model"].isin([*models, BASELINE])]
     scoring = scoring_for(cohort.design)
+    comparisons = _comparisons(table, models, scoring)
+    reported = table[table["model"].isin([*models, BASELINE, *comparisons["against"]])]
     keys = ["model", "scheme"]
     by_site = [
         dict(zip([*keys, "site"], values))
@@ -133,7 +134,7 @@ def accuracy_tables(
     tables = {
         "predictions": _predictions(reported, scoring),
         "metrics": metrics.reindex(columns=[*keys, *scoring.columns]),
-        "comparisons": _comparisons(table, models, scoring),
+        "comparisons": comparisons,
         "sites": pd.DataFrame(by_site, columns=[*keys, "site", *scoring.by_site]),
     }
     if cohort.design.is_multiclass:

@@ -1,34 +1,51 @@
 """An answer to one of the report's questions.
 
-`no` means not shown, and its detail says what the study could have found. `unknown` means that
-this run could not ask, and its detail names the cause.
+`no` means that the test was not significant, and its detail says what the study could have found.
+`unknown` means that this run could not ask, and its sentence names the cause.
 """
 
 from dataclasses import dataclass
 from typing import Literal
+
+from mvhoib.report.phrases import joined
+
+COLUMNS = ("question", "answer", "detail", "heading", "summary")
 
 
 @dataclass(frozen=True)
 class Verdict:
     """The answer to one question.
 
-    `question`, `answer` and `detail` go to verdicts.tsv. The page shows the question as `heading`
-    and the answer as `reply`, in the colour of `tone`. It leaves out a verdict with no heading.
+    Attributes:
+        question: the question's name.
+        heading: the question in words.
+        reply: the answer in words, which the page shows in the colour of `tone`.
+        summary: the one sentence that gives the reason.
+        more: the rest of the evidence, which the page folds.
     """
 
     question: str
-    answer: Literal["yes", "no", "unknown"]
-    detail: str
     heading: str
+    answer: Literal["yes", "no", "unknown"]
     reply: str
+    summary: str
+    more: str = ""
     tone: Literal["good", "neutral", "caution"] = "neutral"
 
+    @property
+    def detail(self) -> str:
+        return joined(self.summary, self.more)
 
-def decided(question: str, heading: str, shown: bool, detail: str) -> Verdict:
-    if shown:
-        return Verdict(question, "yes", detail, heading, "Yes", "good")
-    return Verdict(question, "no", detail, heading, "Not shown")
+    def row(self) -> dict[str, str]:
+        """Give the row of verdicts.tsv."""
+        return {column: getattr(self, column) for column in COLUMNS}
 
 
-def unknown(question: str, heading: str, detail: str) -> Verdict:
-    return Verdict(question, "unknown", detail, heading, "Not known")
+def decided(question: str, heading: str, significant: bool, summary: str, *more: str) -> Verdict:
+    if significant:
+        return Verdict(question, heading, "yes", "Yes", summary, joined(*more), "good")
+    return Verdict(question, heading, "no", "No evidence", summary, joined(*more))
+
+
+def unknown(question: str, heading: str, summary: str, *more: str) -> Verdict:
+    return Verdict(question, heading, "unknown", "Cannot tell", summary, joined(*more))

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from mvhoib.effects.power import POWER
-from mvhoib.information.packing import NAMES
+from mvhoib.report.differences import named
 from mvhoib.report.findings import Findings
-from mvhoib.report.phrases import counted, listed
+from mvhoib.report.phrases import FAMILY_WISE, NOUNS, corrected, counted, listed
 
 
 def of_hypotheses(findings: Findings) -> str:
@@ -13,14 +13,11 @@ def of_hypotheses(findings: Findings) -> str:
     table = findings.table_of_all_terms("hypotheses")
     if table.empty:
         return ""
+    confirmed = int(table["confirmed"].sum())
     return (
-        f"The study confirms {table['confirmed'].sum():,} of the {counted(len(table), 'test')} "
-        "named beforehand (family-wise p < 0.05)."
+        f"Of {counted(len(table), 'test')} named beforehand, the study confirmed "
+        f"{confirmed or 'none'} {corrected(confirmed)}."
     )
-
-
-def _others(table: pd.DataFrame) -> str:
-    return "the other sites" if table["halves"].iloc[0] == "sites" else "the other half"
 
 
 def of_replication(findings: Findings) -> str:
@@ -29,13 +26,18 @@ def of_replication(findings: Findings) -> str:
     if table.empty:
         return ""
     counts = [
-        f"{rows['confirmed'].sum()} of the {len(rows)} strongest {NAMES[int(str(order))]}"
+        f"{rows['confirmed'].sum()} of the {len(rows)} strongest {NOUNS[int(str(order))]}s"
         for order, rows in table.groupby("order")
     ]
     return (
-        f"Findings from half of the {table['halves'].iloc[0]} were tested again, and "
-        f"{_others(table)} confirmed {listed(counts)} (family-wise p < 0.05)."
+        f"The strongest findings in one half of the {halves(table)} were tested again in the other "
+        f"half, which confirmed {listed(counts)} ({FAMILY_WISE})."
     )
+
+
+def halves(replication: pd.DataFrame) -> str:
+    """Say what the replication has split in halves."""
+    return "sites" if replication["halves"].iloc[0] == "sites" else "participants"
 
 
 def _effects(table: pd.DataFrame, suffix: str = "") -> "pd.Series[float]":
@@ -53,7 +55,7 @@ def replication_by_order(findings: Findings) -> list[dict[str, object]]:
         rows.append(
             {
                 "term": group["term"].iloc[0] if "term" in group else "",
-                "name": NAMES[group["order"].iloc[0]],
+                "name": f"{NOUNS[group['order'].iloc[0]]}s",
                 "count": len(group),
                 "same_sign": (found * again > 0).sum() if group["t"].notna().any() else None,
                 "confirmed": group["confirmed"].sum(),
@@ -71,42 +73,15 @@ def people_to_confirm(term: Findings) -> str:
         return ""
     row = rows.loc[rows[term.statistic].abs().idxmax()]
     text = (
-        f"To confirm the strongest finding ({row.names}) with {POWER:.0%} power, a new study of "
-        f"the same design would need {row.people_needed:,.0f} people if its effect is as large as "
-        "it seems here"
+        f"To confirm the strongest effect, in {named(term, row)}, with {POWER:.0%} power, a new "
+        f"study of the same design would need {row.people_needed:,.0f} participants if the effect "
+        "is as large as it appears here."
     )
     if pd.isna(row.people_needed_cautious):
-        return f"{text}. It will probably need many more."
+        return f"{text} It will probably need many more."
+    if row.people_needed_cautious == row.people_needed:
+        return text
     return (
-        f"{text}, and {row.people_needed_cautious:,.0f} if it lies at the lower end of its "
-        "interval. Plan for the larger number at least."
+        f"{text} It is safer to plan for at least {row.people_needed_cautious:,.0f}, which would "
+        "suffice at the weaker end of the effect's confidence interval."
     )
-
-
-def confirming_methods(findings: Findings) -> list[str]:
-    """Describe the tests that confirm, for the methods."""
-    sentences, replication = [], findings.table_of_all_terms("replication")
-    if len(named := findings.table_of_all_terms("hypotheses")):
-        sentences.append(
-            f"We made {counted(len(named), 'test')} of pairs and tuples named beforehand."
-        )
-    if len(replication):
-        sentences.append(
-            f"The {replication['halves'].iloc[0]} were split in halves at random. The strongest "
-            f"pairs and tuples of one half ({replication['searched'].iloc[0]} scans) were tested "
-            f"in the other ({replication['tested'].iloc[0]} scans)."
-        )
-    if len(findings.table("confirmation")):
-        sentences.append(
-            "The top tuples of a model fitted on one half of the cohort were tested in the other."
-        )
-    if sentences:
-        draws = findings.settings.effects.permutations
-        correction = (
-            f"the maximum statistic over {draws} bootstrap draws" if draws else "Bonferroni"
-        )
-        sentences.append(
-            "These tests adjusted for the confounds in a linear model, and were one-sided where a "
-            f"direction was known. Each list was corrected for its own length, by {correction}."
-        )
-    return sentences

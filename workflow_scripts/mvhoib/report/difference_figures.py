@@ -7,48 +7,47 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mvhoib.design.families import members_of, persons_of
+from mvhoib.design.terms import terms_of
 from mvhoib.effects.correction import LEVEL
-from mvhoib.effects.linear_model import LinearModel, chunks
-from mvhoib.effects.pairs import CORRELATION, fisher_z
-from mvhoib.information import connectivity
-from mvhoib.inputs.regions import networks_of
+from mvhoib.effects.pairs import CORRELATION
 from mvhoib.report.findings import Findings
 from mvhoib.report.opening import leading_term
-from mvhoib.report.outcome_charts import CHARTS
+from mvhoib.report.outcome_charts import explain_values, value_panels
+from mvhoib.report.phrases import joined
 from mvhoib.report.style import (
     BLUE,
     GREY,
     MOST_NAMED_REGIONS,
     RED,
+    Drawn,
     canvas,
     members_in,
     shortened,
-    stacked_names,
 )
-from mvhoib.settings.stages import network_settings
+from mvhoib.report.terms import effect_of, statistic_in_words
 
 _DRAWN = 5
 _MOST_NAMED_NETWORKS = 25
-_UNITS = {"correlation": "Fisher's z", "o": "O-information (nats)", "excess": "Excess (nats)"}
+_SIGNIFICANT = "significant, family-wise or at a false discovery rate of 5%"
+UNITS = {
+    "correlation": "Correlation (Fisher's z)",
+    "o": "O-information (nats)",
+    "excess": "Excess (nats)",
+}
 
 
-def pair_statistics(term: Findings, values: np.ndarray) -> np.ndarray:
-    """Give the term's t or F of every pair's `values`, as (regions, regions)."""
-    settings = replace(network_settings(term.settings).tests, term=term.term)
-    model = LinearModel.of(term.cohort, settings)
-    t = np.concatenate(
-        [model.test(model.residuals(values[:, part]))[0] for part in chunks(values.shape[1])]
-    )
-    return connectivity.unpack(
-        np.nan_to_num(t if term.statistic == "t" else t**2 / model.tested_df)
-    )
+def pair_statistics(term: Findings) -> np.ndarray:
+    """Arrange the term's t or F of every pair's correlation as (regions, regions)."""
+    rows = term.table("all_pairs")
+    rows = rows[rows["measure"] == CORRELATION.name]
+    statistics = np.zeros((len(term.cohort.regions),) * 2)
+    statistics[tuple(np.transpose(members_in(rows)))] = rows[term.statistic].fillna(0)
+    return statistics + statistics.T
 
 
 def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
     """Plot the statistics by network. Above the diagonal, only the pairs that differ are shown."""
-    regions = term.cohort.regions
-    networks = networks_of(regions, term.label_table)
+    regions, networks = term.cohort.regions, term.networks
     in_networks = [region for members in networks.values() for region in members]
     order = list(dict.fromkeys([*in_networks, *range(len(regions))]))
     differs = np.zeros(statistics.shape, bool)
@@ -74,11 +73,12 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
         ends = sizes.cumsum() + 0.5
         axes.hlines(ends, 0.5, len(order) + 0.5, GREY, lw=0.4)
         axes.vlines(ends, 0.5, len(order) + 0.5, GREY, lw=0.4)
-        _name_ticks(axes, ends - sizes / 2, list(networks))
+        _name_ticks(axes, ends - sizes / 2, list(networks), len(order))
     elif len(order) <= MOST_NAMED_REGIONS:
-        _name_ticks(axes, np.arange(len(order)) + 1, [regions.names[region] for region in order])
+        names = [regions.names[region] for region in order]
+        _name_ticks(axes, np.arange(len(order)) + 1, names, len(order))
     else:
-        axes.set(xlabel="Regions, by network" if networks else "Region")
+        axes.set(xlabel=f"Region's number{f', ordered by {term.grouping}' * bool(networks)}")
         shown_at = np.unique(np.linspace(0, len(order) - 1, 8).astype(int))
         numbers = np.array(regions.atlas_numbers)[order][shown_at].astype(str)
         axes.set_xticks(shown_at + 1, numbers)
@@ -86,10 +86,15 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
     return figure
 
 
-def _name_ticks(axes: Axes, positions: np.ndarray, names: list[str]) -> None:
-    names = [shortened(name, 20) for name in names]
-    axes.set_xticks(positions, names, rotation=60, ha="right", rotation_mode="anchor", size=8)
-    axes.set_yticks(positions, names, size=8)
+def _name_ticks(axes: Axes, positions: np.ndarray, names: list[str], regions: int) -> None:
+    """Name the positions on both axes. A name that would touch its neighbour moves aside."""
+    names, gap = [shortened(name, 20) for name in names], regions / (MOST_NAMED_REGIONS + 1)
+    steps = gap * np.arange(len(names))
+    spread = np.minimum(np.maximum.accumulate(positions - steps), regions - steps[-1]) + steps
+    size = 7 if len(names) <= 20 else 6
+    axes.set_xticks(spread, names, rotation=90, size=size)
+    axes.set_yticks(spread, names, size=size)
+    axes.tick_params(length=0)
 
 
 def strongest(term: Findings, least_order: int = 2) -> pd.DataFrame:
@@ -105,87 +110,86 @@ def strongest(term: Findings, least_order: int = 2) -> pd.DataFrame:
     return rows.sort_values(["weaker", "turn"], kind="stable").head(_DRAWN)
 
 
-def key(term: Findings, least_order: int = 2) -> str:
-    """Name the regions whose numbers the brain figure of `strongest` shows."""
-    names, numbers = term.cohort.regions.names, term.cohort.regions.atlas_numbers
-    drawn = sorted({region for row in members_in(strongest(term, least_order)) for region in row})
-    return "; ".join(f"{numbers[region]}: {names[region]}" for region in drawn)
-
-
-def _on_the_brain(term: Findings, rows: pd.DataFrame, figure: Figure, views: str) -> Figure:
+def _on_the_brain(term: Findings, rows: pd.DataFrame, views: str, title: str) -> Drawn:
     from mvhoib.report import brain
 
-    statistics = rows[term.statistic].to_numpy()
+    statistics, effect = rows[term.statistic].to_numpy(), effect_of(term)
     colours = [RED if statistic > 0 else BLUE for statistic in statistics]
-    points, numbers = np.array(term.cohort.regions.coordinates), term.cohort.regions.atlas_numbers
-    axes = figure.add_axes((0, 0, 1, 1))
-    brain.draw_tuples(axes, members_in(rows), colours, np.abs(statistics), points, numbers, views)
-    return figure
+    meanings = {RED: f"t > 0: {effect.rising}", BLUE: f"t < 0: {effect.falling}"}
+    if term.statistic == "F":
+        meanings = {RED: f"A significant {effect.noun}"}
+    sizes, regions = np.abs(statistics), term.cohort.regions
+    legend = (
+        f"The figure shows the strongest findings that were {_SIGNIFICANT}. Lines join the regions "
+        f"of a finding, and are thicker for a larger {term.statistic}. Tuples that an overlapping "
+        "connection or triplet explains are left out, unless there are no others."
+    )
+    figure = brain.keyed_tuples(members_in(rows), colours, sizes, regions, meanings, views)
+    return Drawn(figure, title, legend)
 
 
-def _overview(term: Findings, statistics: np.ndarray) -> Figure:
+def _overview(term: Findings, statistics: np.ndarray) -> Drawn:
     """Draw the strongest discoveries, or else the mean statistic of each region's pairs."""
     from mvhoib.report import brain
 
-    figure = Figure(figsize=(5.6, 2.9))
     if len(term.discoveries):
-        return _on_the_brain(term, strongest(term), figure, "xz")
+        return _on_the_brain(term, strongest(term), "xz", "The strongest findings")
+    figure, unit = Figure(figsize=(5.6, 2.9)), f"Mean {term.statistic}"
     means = statistics.sum(1) / (len(statistics) - 1)
-    points = np.array(term.cohort.regions.coordinates)
-    limits = brain.limits_for(means, 4)
-    brain.draw_regions(figure.add_axes((0, 0, 0.92, 1)), means, points, "xz", limits)
-    return figure
+    points, axes = np.array(term.cohort.regions.coordinates), figure.add_axes((0, 0, 0.95, 1))
+    brain.draw_regions(axes, means, points, "xz", brain.limits_for(means, 4), unit=unit)
+    legend = (
+        "No single connection or tuple was significant. Each dot is a region, coloured by the mean "
+        f"{term.statistic} of its connections. {statistic_in_words(term)}"
+    )
+    return Drawn(figure, "The mean effect in each region's connections", legend)
 
 
-def _by_visit(axes: Axes, values: np.ndarray, findings: Findings) -> None:
-    """Draw a line for each person over the visits, and a thick one for each group's medians."""
-    design, people = findings.cohort.design, findings.cohort.participants
-    persons = persons_of(people)
-    courses = np.full((len(design.visits), persons.max() + 1), np.nan)
-    courses[[design.visits.index(p.visit) for p in people], persons] = values
-    groups = np.array([people[scans[0]].level for scans in members_of(persons)])
-    for level, label in enumerate(design.levels):
-        of_group, colour = courses[:, groups == level], f"C{level}"
-        axes.plot(of_group, ".-", color=colour, alpha=0.3, lw=0.8)
-        medians = pd.DataFrame(of_group).median(axis=1)
-        axes.plot(medians, color=colour, lw=3, label=shortened(label, 14))
-    axes.set_xticks(range(len(design.visits)), [shortened(visit, 8) for visit in design.visits])
-
-
-def _values(term: Findings) -> Figure:
+def _values(term: Findings) -> Drawn:
     """Draw a panel for each of the strongest discoveries, with its value in every scan."""
-    rows, design = strongest(term), term.cohort.design
+    rows = strongest(term)
     columns = (rows["measure"] + "_" + rows["regions"].str.replace(",", "_")).tolist()
-    values = pd.read_csv(term.results / "values.tsv", sep="\t", usecols=columns)
-    figure = canvas(10.5, 3.2)
-    panels = figure.subplots(1, max(len(rows), 3))
-    draw = _by_visit if design.within else CHARTS[design.preset].of_tuple
-    for axes, column, measure, members in zip(panels, columns, rows["measure"], members_in(rows)):
-        draw(axes, values[column].to_numpy(), term)
-        axes.set_title(stacked_names(members, term.cohort.regions.names), loc="center", size=8)
-        axes.set_ylabel(_UNITS[measure])
-    for axes in panels[len(rows) :]:
-        axes.set_axis_off()
-    if design.within:
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    return figure
+    values = term.scan_values[columns].to_numpy(float).T
+    figure = value_panels(term, members_in(rows), values, rows["measure"].map(UNITS).tolist())
+    legend = joined(
+        f"Each panel shows one of the strongest findings that were {_SIGNIFICANT}.",
+        explain_values(figure, term),
+        "The values are not adjusted for confounds. Selecting the strongest findings exaggerates "
+        "their effects.",
+    )
+    return Drawn(figure, "Values of the strongest findings", legend)
 
 
-def difference_figures(findings: Findings) -> dict[str, Figure]:
+def _of_all_pairs(term: Findings, statistics: np.ndarray) -> Drawn:
+    legend = (
+        f"Each cell is the {term.statistic} of the correlation between two regions. Below the "
+        f"diagonal are all connections, and above it only those that were {_SIGNIFICANT}. "
+        f"{statistic_in_words(term)}"
+    )
+    return Drawn(_matrix(term, statistics), "The test of every connection", legend)
+
+
+def difference_figures(findings: Findings) -> dict[str, Drawn]:
     """Draw the figures of every term. The names of the second and third end in their number."""
-    values, figures = fisher_z(findings.cohort.participants, findings.estimator), {}
-    has_coordinates = bool(findings.cohort.regions.coordinates)
+    figures, has_coordinates = {}, bool(findings.cohort.regions.coordinates)
     for number, term in enumerate(findings.by_term, 1):
-        suffix = str(number) if number > 1 else ""
-        statistics = pair_statistics(term, values)
+        suffix, statistics, own = str(number) if number > 1 else "", pair_statistics(term), {}
         is_leading = term is leading_term(findings)
         if is_leading and has_coordinates:
-            figures["overview"] = _overview(term, statistics)
+            own["overview"] = _overview(term, statistics)
         name = "overview" if is_leading and not has_coordinates else f"pair_matrix{suffix}"
-        figures[name] = _matrix(term, statistics)
+        own[name] = _of_all_pairs(term, statistics)
         if has_coordinates and len(tuples := strongest(term, 3)):
-            wide = Figure(figsize=(10.5, 3.2))
-            figures[f"differing_brain{suffix}"] = _on_the_brain(term, tuples, wide, "xyz")
-        if len(term.discoveries) and findings.results / "values.tsv" in findings.files:
-            figures[f"differing_values{suffix}"] = _values(term)
+            title = "The strongest tuples on the brain"
+            own[f"differing_brain{suffix}"] = _on_the_brain(term, tuples, "xyz", title)
+        if len(term.discoveries) and len(findings.scan_values):
+            own[f"differing_values{suffix}"] = _values(term)
+        figures |= {name: of_term(term, drawn) for name, drawn in own.items()}
     return figures
+
+
+def of_term(term: Findings, drawn: Drawn) -> Drawn:
+    """Name the term in a figure's title, if the design has several."""
+    if len(terms_of(term.cohort.design)) == 1:
+        return drawn
+    return replace(drawn, title=f"{drawn.title}: {effect_of(term).noun}")

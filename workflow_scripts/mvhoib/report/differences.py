@@ -7,55 +7,101 @@ from mvhoib.design.terms import terms_of
 from mvhoib.effects.analysis import Summary
 from mvhoib.effects.correction import LEVEL
 from mvhoib.effects.power import POWER
-from mvhoib.information.packing import NAMES
+from mvhoib.inputs.subject import MEASURED
 from mvhoib.report.answers import Verdict, decided, unknown
-from mvhoib.report.evidence import count_differing, counts, places, shifts_of_excess
+from mvhoib.report.evidence import (
+    count_significant,
+    pooled_findings,
+    shifts_of_excess,
+    single_findings,
+    stated_count,
+)
 from mvhoib.report.findings import Findings
-from mvhoib.report.phrases import listed, stated_p
-from mvhoib.report.terms import term_wording
+from mvhoib.report.phrases import (
+    FAMILY_WISE,
+    NOUNS,
+    capitalised,
+    confound_names,
+    corrected,
+    counted,
+    joined,
+    listed,
+    stated_p,
+    stated_statistic,
+)
+from mvhoib.report.terms import effect_of
+from mvhoib.report.wording import wording_of
 
 _NOTHING_LEFT = 0.005  # of the label's variance
 _KINDS_OF_TEST = {
-    "brain": "the brain as a whole",
+    "brain": "the whole brain",
     "regions": "single regions",
     "networks": "the O-information of {grouping}s",
     "network_tuples": "combinations of {grouping}s",
-    "clusters": "a cluster of edges",
-    "tuples": "single pairs or tuples",
+    "clusters": "clusters of connections",
+    "tuples": "single connections or tuples",
 }
 
 
+def named(findings: Findings, row: Any) -> str:
+    """Name the connection or tuple in a row of a table, as "the triplet of regions a, b and c"."""
+    names = [findings.cohort.regions.names[int(n) - 1] for n in row["regions"].split(",")]
+    kind = "connection between" if len(names) == 2 else f"{NOUNS[len(names)]} of"
+    return f"the {kind} regions {listed(names)}"
+
+
 def adjustment(findings: Findings) -> str:
-    """Say what the tests adjust for, and how much of the label that leaves."""
-    summary, outcome = findings.effects_summary, term_wording(findings).outcome
+    """Say what the tests adjust for, and how much of the outcome those confounds explain."""
+    summary, outcome = findings.effects_summary, effect_of(findings).outcome
     if not summary.adjusted:
-        return "The tests adjust for no confound."
-    text = (
-        f"The tests adjust for {listed(summary.adjusted)}, which leaves {summary.share_left:.0%} "
-        f"of the {outcome}'s variance."
-    )
+        return "The tests were not adjusted for any confound."
+    explain = "This confound explains" if len(summary.adjusted) == 1 else "These confounds explain"
+    sentences = [
+        f"The tests were adjusted for {confound_names(summary.adjusted)}.",
+        f"{explain} {1 - summary.share_left:.0%} of the variance in {outcome}.",
+        summary.lost_comparison,
+    ]
     if summary.uses_first_age:
-        text += " Age is each person's age at their first scan, so ageing counts as change."
-    if summary.takes_a_comparison:
-        text += f" {summary.lost_comparison}"
+        sentences.append(
+            "Age was taken at each participant's first scan, so ageing counts as change."
+        )
     if summary.lost_regions:
-        text += f" Regions whose loss goes with the {outcome}: {listed(summary.lost_regions)}."
-    return text
+        sentences.append(
+            "The tests allowed for the signal that was missing, more often in some participants "
+            f"than by chance, in {listed(summary.lost_regions)}."
+        )
+    return joined(*sentences)
 
 
-def obstacle(findings: Findings) -> str:
-    """Say why the tests could find little or nothing, if that is so."""
-    summary, wording = findings.effects_summary, term_wording(findings)
-    if summary.too_few_scans and (summary.relaxed or summary).too_few_scans:
-        advice = ", or name fewer confounds in effects.adjust" if summary.adjusted else ""
-        return f"There are too few {wording.rows} for any test to reach 5%. Add some{advice}."
-    if summary.distrust:
-        return summary.distrust
-    if not summary.relaxed:
+def without_measured_confounds(findings: Findings) -> str:
+    """Say how the table of counts would read without the confounds that we measure."""
+    summary = findings.effects_summary
+    if not summary.edges:
         return ""
+    measured = confound_names(name for name in summary.adjusted if name in MEASURED)
+    family_wise, discoveries = summary.edges["without"]
     return (
-        f"With {_strongest_confounds(summary)} among them, the confounds leave only "
-        f"{summary.share_left:.0%} of the {wording.outcome}'s variance, too little to test."
+        f"Without the adjustment for {measured}, the last two columns would count {family_wise:,} "
+        f"and {discoveries:,} connections."
+    )
+
+
+def obstacle(findings: Findings) -> tuple[str, ...]:
+    """Say why the tests could find little or nothing, if that is so, and then what to do."""
+    summary = findings.effects_summary
+    if summary.too_few_scans and (summary.relaxed or summary).too_few_scans:
+        advice = ", or name fewer confounds in the setting effects.adjust" * bool(summary.adjusted)
+        cause = f"There are too few {wording_of(findings).row}s for any test to reach p < 0.05."
+        return cause, f"Add participants{advice}."
+    if summary.distrust:
+        cause, advice = summary.distrust.split(". ", 1)
+        return f"{cause}.", advice
+    if not summary.relaxed:
+        return ()
+    return (
+        f"Confounds, above all {_strongest_confounds(summary)}, explain "
+        f"{1 - summary.share_left:.0%} of the variance in {effect_of(findings).outcome}, which "
+        "leaves too little to test.",
     )
 
 
@@ -65,27 +111,26 @@ def unequal_conditions(findings: Findings) -> str:
     if not (len(findings.term_levels) == 2 and summary.skewness not in (0, 1)):
         return ""
     return (
-        f"The scans vary unequally {term_wording(findings).differs}, which skews each person's "
-        "difference. The tests allow for that, but in such studies a table can still have a false "
-        "finding up to about 10% of the time. Treat a corrected p above 0.02 with care."
+        f"The variance of the scans is unequal in {listed(findings.term_levels)}, which skews each "
+        "participant's difference. The tests allow for this, but in such studies the chance of a "
+        "false finding in a table can reach about 10%. Treat a corrected p above 0.02 with caution."
     )
 
 
 def _strongest_confounds(summary: Summary) -> str:
     kept = summary.relaxed.adjusted if summary.relaxed else summary.adjusted
-    return listed([name for name in summary.adjusted if name not in kept])
+    return confound_names(name for name in summary.adjusted if name not in kept)
 
 
 def smallest_effect(findings: Findings, order: int) -> str:
-    """Say how large an effect in one pair or tuple the study could have found."""
+    """Say how large an effect in one connection or tuple the study could have found."""
     summary = findings.effects_summary
     size = (summary.relaxed or summary).smallest_effects[order - 2]
-    noun = NAMES[order].removesuffix("s")
     if size is None:
-        return f"No effect in a single {noun} could have passed."
+        return f"No effect in a single {NOUNS[order]} could have reached significance."
     return (
-        f"An effect in one {noun} of {term_wording(findings).effect_size} = {size:.2f} or more "
-        f"would have been found {POWER:.0%} of the time; a smaller one may be there."
+        f"In a single {NOUNS[order]}, the study had {POWER:.0%} power to detect an effect of "
+        f"{effect_of(findings).size} = {size:.2f}, so smaller effects may have been missed."
     )
 
 
@@ -96,10 +141,10 @@ def brain_wide_shift(findings: Findings) -> str:
         return ""
     strongest = rows.loc[rows["statistic"].abs().idxmax()]
     return (
-        f"There is a brain-wide shift of the excess ({findings.statistic} = "
-        f"{strongest.statistic:.1f}, "
-        f"{stated_p(strongest.p_family)}), as a global signal from breathing or arousal gives. "
-        "Tuples are tested beyond it."
+        "There was a brain-wide shift of the excess "
+        f"({stated_statistic(findings.statistic, strongest.statistic)}, "
+        f"{stated_p(strongest.p_family)}). A global signal, as from breathing or arousal, can "
+        "cause such a shift, so the tests of single triplets and quadruplets were adjusted for it."
     )
 
 
@@ -108,7 +153,7 @@ def _verdict(
     question: tuple[str, str],
     shows: Callable[[Summary], bool],
     order: int,
-    *details: str,
+    *sentences: str,
 ) -> Verdict:
     """Answer by whether the tests' summary `shows` it, unless there is an obstacle.
 
@@ -116,19 +161,21 @@ def _verdict(
     """
     summary, cause = findings.effects_summary, obstacle(findings)
     if not cause:
-        shown = shows(summary)
-        details += () if shown else (smallest_effect(findings, order),)
-        return decided(*question, shown, " ".join(filter(None, details)))
+        power = "" if shows(summary) else smallest_effect(findings, order)
+        return decided(*question, shows(summary), *sentences, power)
     if not summary.relaxed or summary.relaxed.too_few_scans or summary.distrust:
-        return unknown(*question, cause)
-    without = f"{cause} Without {_strongest_confounds(summary)}"
+        return unknown(*question, *cause)
+    without = f"Without the adjustment for {_strongest_confounds(summary)}"
     if shows(summary.relaxed):
-        advice = "effects.adjust can leave a confound out, but the finding may then be its doing."
-        return unknown(*question, f"{without} the answer would be yes. {advice}")
+        advice = (
+            "The setting effects.adjust can leave a confound out, but that confound may then be "
+            "the cause of what you find."
+        )
+        return unknown(*question, *cause, f"{without}, the answer would be yes.", advice)
     if summary.share_left < _NOTHING_LEFT:
-        return unknown(*question, cause)
-    detail = f"{without} nothing shows either. {smallest_effect(findings, order)}"
-    return decided(*question, False, detail)
+        return unknown(*question, *cause)
+    nothing = f"{without}, the test was still not significant."
+    return decided(*question, False, nothing, *cause, smallest_effect(findings, order))
 
 
 def p_among_terms(term: Findings) -> float:
@@ -137,11 +184,11 @@ def p_among_terms(term: Findings) -> float:
     return term.effects_summary.p_among(terms, term.effects.get("p_family", ()))
 
 
-def _named_places(term: Findings) -> str:
-    named = "; ".join(filter(None, [*places(term), counts(term)]))
-    if not named or term.effects_summary.distrust:
+def findings_in_words(term: Findings) -> str:
+    """State all of a term's significant results, unless its p-values cannot be trusted."""
+    if term.effects_summary.distrust:
         return ""
-    return f"By their own tables' corrections, these pass: {named}."
+    return joined(single_findings(term), pooled_findings(term))
 
 
 def anything_differs(findings: Findings) -> Verdict:
@@ -149,84 +196,113 @@ def anything_differs(findings: Findings) -> Verdict:
     terms = findings.by_term
     if len(terms) == 1:
         return term_differs(findings)
-    answers, sentences = set(), []
+    answers, significant, more = set(), [], []
     for term in terms:
-        answer, p = term_differs(term).answer, p_among_terms(term)
-        detail = obstacle(term) if answer == "unknown" else "Not shown."
-        if answer == "yes" and p < LEVEL:
-            detail = f"Yes ({stated_p(p)})."
-        elif answer == "yes":
-            answer, detail = "no", f"Only before the correction for all terms ({stated_p(p)})."
+        answer, p, noun = term_differs(term).answer, p_among_terms(term), effect_of(term).noun
+        if answer == "unknown":
+            more += [f"The {noun} could not be tested.", *obstacle(term)]
+        elif answer == "no":
+            more.append(f"The {noun} was not significant.")
+        elif p < LEVEL:
+            significant.append(f"the {noun} ({stated_p(p)})")
+            more.append(f"The {noun} was significant.")
+        else:
+            answer = "no"
+            more.append(
+                f"The {noun} was significant on its own, but not after correction for all "
+                f"{len(terms)} effects ({stated_p(p)})."
+            )
         answers.add(answer)
-        sentences += [f"{term_wording(term).differs.capitalize()}? {detail}", _named_places(term)]
-    question = "anything_differs", "Does anything differ with the group, the visit, or both?"
-    sentences.append(f"Each p is corrected for all tests of the {len(terms)} terms.")
-    detail = " ".join(filter(None, sentences))
-    if "unknown" in answers and "yes" not in answers:
-        return unknown(*question, detail)
-    return decided(*question, "yes" in answers, detail)
+        more.append(findings_in_words(term))
+    question = "anything_differs", "Does connectivity depend on the group, the visit, or both?"
+    correction = "after correction for all tests of group, visit and their interaction"
+    if significant:
+        verb = "was" if len(significant) == 1 else "were"
+        summary = f"{capitalised(listed(significant))} {verb} significant {correction}."
+        return decided(*question, True, summary, *more)
+    if "unknown" in answers:
+        summary = "No effect was significant, but not all of them could be tested."
+        return unknown(*question, summary, *more)
+    return decided(*question, False, f"No effect was significant {correction}.", *more)
 
 
 def term_differs(findings: Findings) -> Verdict:
     """Decide by the omnibus tests, networks, clusters and strongest tuple, corrected together."""
-    question = "anything_differs", f"Does anything differ {term_wording(findings).differs}?"
+    question = "anything_differs", f"Does connectivity {effect_of(findings).differ}?"
     smallest_p = findings.effects_summary.smallest_p
-    edges = (
-        f"Tests of single pairs find {count_differing(findings, 2, 'p_order')} at 5% family-wise, "
-        f"and {count_differing(findings, 2, 'q')} at a false discovery rate of 5%."
-    )
-    where = "Without the bootstrap, only single pairs and tuples count, by Bonferroni."
-    if smallest_p:
-        passed = (_KINDS_OF_TEST[kind] for kind, p in smallest_p.items() if p < LEVEL)
-        kinds = [kind.format(grouping=findings.grouping) for kind in passed]
-        where = (
-            f"No test of the brain, its regions, its {findings.grouping}s, its clusters or its "
-            "tuples passes"
-        )
+    if not smallest_p:
+        how_many = "At least one" if findings.effects_summary.differing else "No"
+        summary = f"{how_many} connection or tuple was significant after Bonferroni's correction."
+    else:
+        kinds = [_KINDS_OF_TEST[kind] for kind, p in smallest_p.items() if p < LEVEL]
+        p = f"smallest {stated_p(min(smallest_p.values()))}, corrected for all tests together"
+        summary = f"No test was significant, from the whole brain down to single connections ({p})."
         if kinds:
-            where = f"It shows in {listed(kinds)}"
-        where += f" ({stated_p(min(smallest_p.values()))}, corrected for all tests together)."
-    details = where, edges, _named_places(findings), adjustment(findings)
-    return _verdict(findings, question, lambda summary: summary.anything_differs, 2, *details)
+            where = listed(kinds).format(grouping=findings.grouping)
+            summary = f"The effect was significant in {where} ({p})."
+    sentences = summary, findings_in_words(findings), adjustment(findings)
+    return _verdict(findings, question, lambda summary: summary.anything_differs, 2, *sentences)
 
 
 def interactions_differ(findings: Findings) -> Verdict:
     """Decide whether any tuple above pairs differs, after family-wise correction."""
-    differs = term_wording(findings).differs
-    question = "interactions_differ", f"Do any {findings.higher_orders} differ {differs}?"
-    found = ", ".join(count_differing(findings, order, "p_family") for order in findings.orders)
-    permutations = findings.effects_summary.permutations
-    correction = f"{permutations:,} bootstrap draws" if permutations else "Bonferroni"
-    details = [f"At 5% family-wise over all orders, by {correction}, these differ: {found}."]
+    effect, orders = effect_of(findings), [order for order in findings.orders if order > 2]
+    heading = (
+        f"Do any {findings.higher_orders.replace(' and ', ' or ')} of regions {effect.differ}?"
+    )
+    found = listed([stated_count(findings, order, "p_family") for order in orders])
+    count = sum(count_significant(findings, order, "p_family")[0] for order in orders)
+    if not count:
+        found = f"no {listed([NOUNS[order] for order in orders], 'or')}"
+    draws = findings.effects_summary.permutations
+    method = f"on {draws:,} bootstrap draws" if draws else "on Bonferroni's method"
+    sentences = [
+        f"{capitalised(found)} {effect.did} {corrected(count)}.",
+        f"The correction covers all {findings.tested_kinds} together, and rests {method}.",
+    ]
     if not findings.estimator.from_correlations:
-        details.append("Tuples are tested on their excess over what the correlations imply.")
-    return _verdict(findings, question, lambda summary: summary.tuples > 0, 3, *details)
+        sentences.append(
+            "The tests used the excess, which is the part of O-information that the correlations "
+            "do not predict."
+        )
+    question = "interactions_differ", heading
+    return _verdict(findings, question, lambda summary: summary.tuples > 0, 3, *sentences)
+
+
+BEYOND_PAIRS = "beyond_pairs", "Does any effect go beyond pairwise connectivity?"
+
+
+def blind_to_more_than_pairs(findings: Findings) -> tuple[str, str]:
+    """Say that the study's estimator cannot see beyond pairs, and which one can."""
+    return (
+        f"The {findings.settings.estimator} estimator computes O-information from pairwise "
+        "correlations, so it cannot detect anything beyond them.",
+        "To ask this question, run the study with the setting estimator: renyi_excess.",
+    )
 
 
 def beyond_pairs(findings: Findings) -> Verdict:
     """Decide whether any tuple differs with no edge or triplet to account for it."""
-    question = "beyond_pairs", "Does any difference lie beyond pairs?"
     if findings.estimator.from_correlations:
-        detail = (
-            f"The {findings.settings.estimator} estimator's values are functions of the pairs' "
-            "correlations. The estimator renyi_excess can tell."
-        )
-        return unknown(*question, detail)
+        return unknown(*BEYOND_PAIRS, *blind_to_more_than_pairs(findings))
     tuples = findings.effects[findings.effects["order"] > 2]
-    unexplained = tuples[tuples["explained_by"].isna()]
+    unexplained, did = tuples[tuples["explained_by"].isna()], effect_of(findings).did
     if len(unexplained):
         best = unexplained.loc[unexplained[findings.statistic].abs().idxmax()]
-        detail = (
-            "Tuples that differ, with no edge or triplet to account for them: "
-            f"{len(unexplained):,} of {len(tuples):,}. The strongest is {best.names} "
-            f"({findings.statistic} = {best[findings.statistic]:.1f}, {stated_p(best.p_family)})."
-        )
+        counts = unexplained["order"].value_counts().sort_index()
+        found = listed([counted(count, NOUNS[int(str(order))]) for order, count in counts.items()])
+        sentences = [
+            f"{capitalised(found)} {did} in a way that no connection explains ({FAMILY_WISE}).",
+            f"The strongest was {named(findings, best)} "
+            f"({stated_statistic(findings.statistic, best[findings.statistic])}, "
+            f"{stated_p(best.p_family)}).",
+        ]
     elif len(tuples):
-        detail = f"Pairs that differ account for all {len(tuples):,} tuples that do."
+        sentences = ["Effects in single connections explain every tuple that was significant."]
     else:
-        detail = "No single tuple differs in its excess over what the correlations imply."
-    details = detail, brain_wide_shift(findings)
-    return _verdict(findings, question, lambda summary: summary.unexplained > 0, 3, *details)
+        sentences = [f"No triplet or quadruplet {did} beyond what its correlations predict."]
+    sentences.append(brain_wide_shift(findings))
+    return _verdict(findings, BEYOND_PAIRS, lambda summary: summary.unexplained > 0, 3, *sentences)
 
 
 def contrast_counts(findings: Findings) -> list[dict[Any, Any]]:

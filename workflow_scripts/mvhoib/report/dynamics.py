@@ -1,16 +1,17 @@
-"""The report's findings, figure and methods paragraph for the experiment `dynamics`."""
+"""The report's findings and figure for the experiment `dynamics`."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from mvhoib.report.findings import Findings
-from mvhoib.report.style import KINDS, canvas, name_regions
+from mvhoib.report.style import KINDS, WIDE, Drawn, add_key, canvas, name_regions, swatch
 
 TABLE = "experiments/dynamics"
+_GRADIENT = "Synergy rank minus redundancy rank"
 TESTED_TABLES = {
     f"{TABLE}_networks": "means over the brain and its networks",
-    TABLE: "values of single pairs",
+    TABLE: "values of single connections",
 }
 
 
@@ -22,42 +23,34 @@ def surviving(term: Findings, table: str) -> pd.DataFrame:
     return rows[rows["survives"] == "yes"].sort_values(["p_given", "p"])
 
 
-def gradient_figure(findings: Findings) -> Figure:
+def _gradient(findings: Findings) -> Figure:
     """Draw each region's place from redundancy to synergy, on the brain if it has coordinates."""
     table = findings.table(f"{TABLE}_regions")
     gradient = table["gradient"].to_numpy()
     if findings.cohort.regions.coordinates:
         from mvhoib.report import brain
 
-        figure = Figure(figsize=(10.5, 3.0))
-        axes, largest = figure.add_axes((0.01, 0.02, 0.93, 0.96)), max(np.abs(gradient).max(), 1)
+        figure = Figure(figsize=(WIDE, 3.0))
+        axes, largest = figure.add_axes((0.01, 0.02, 0.96, 0.96)), max(np.abs(gradient).max(), 1)
         points = findings.cohort.regions.coordinates
-        brain.draw_regions(axes, gradient, points, "xyz", (-largest, largest), "PRGn_r")
+        brain.draw_regions(axes, gradient, points, "xyz", (-largest, largest), "PRGn_r", _GRADIENT)
         return figure
-    figure = canvas(10.5, 3.3)
+    figure = canvas(WIDE, 3.8)
     axes = figure.subplots()
     colours = np.where(gradient > 0, KINDS["synergy"], KINDS["redundancy"])
     axes.bar(table["region"], gradient, color=colours)
-    axes.set_ylabel("Rank by synergy, less\nrank by redundancy")
+    axes.set_ylabel(_GRADIENT.replace(" minus", "\nminus"))
     name_regions(axes, findings.cohort.regions.names)
+    add_key(figure, {f"Leans towards {kind}": swatch(colour) for kind, colour in KINDS.items()})
     return figure
 
 
-def dynamics_methods(findings: Findings) -> list[str]:
-    """Describe the experiment, if it ran."""
-    table = findings.table(TABLE)
-    if table.empty:
-        return []
-    sentences = [
-        "The synergy and redundancy of every pair of regions over one frame were obtained by "
-        "integrated information decomposition (Mediano et al. 2021), with the minimum mutual "
-        "information as redundancy. No lag crossed a censored frame or a join."
-    ]
-    if "p_family" in table:
-        sentences.append(
-            "They were tested in the study's linear model as one family, and each difference was "
-            "tested again with the autocorrelation of the pair's regions among the confounds. It "
-            "was kept only if the pair's coherence, which no filter of a region changes, differed "
-            "too."
-        )
-    return sentences
+def figures(findings: Findings) -> dict[str, Drawn]:
+    if findings.table(f"{TABLE}_regions").empty:
+        return {}
+    legend = (
+        "The regions were ranked by their mean synergy and by their mean redundancy over time, and "
+        "the figure shows the difference of the two ranks. Purple regions lean towards synergy, "
+        "and green regions towards redundancy."
+    )
+    return {"dynamics": Drawn(_gradient(findings), "Regions from redundancy to synergy", legend)}

@@ -8,13 +8,21 @@ from typing import Any
 import pandas as pd
 
 from mvhoib.base.files import read_json
+from mvhoib.base.tables import unguarded
 from mvhoib.design.cohort import Cohort
 from mvhoib.design.families import families_of
 from mvhoib.design.terms import LABEL, Term, terms_of
 from mvhoib.effects.analysis import Summary
-from mvhoib.information.packing import NAMES
 from mvhoib.inputs.regions import are_lobes, networks_of
-from mvhoib.models.registry import BASELINE, MAIN, METHODS, explained_among
+from mvhoib.models.registry import (
+    BASELINE,
+    MAIN,
+    METHODS,
+    WITHOUT_HIGHER_ORDERS,
+    explained_among,
+    variant_of,
+)
+from mvhoib.report.phrases import NOUNS, listed
 from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.plain import typed
 from mvhoib.settings.sections import Settings
@@ -40,6 +48,10 @@ _TEXT_COLUMNS = (
     "against",
     "seed",
     "sigma",
+    "confound",
+    "detail",
+    "heading",
+    "summary",
 )
 
 
@@ -66,10 +78,14 @@ class Findings:
         path = self.results / f"{name}.tsv"
         if path not in self.files:
             return pd.DataFrame()
-        text = {
-            name: str for name in _TEXT_COLUMNS if name != "predicted" or not self.settings.target
-        }
-        return pd.read_csv(path, sep="\t", dtype=text, keep_default_na=False, na_values=["n/a"])
+        text = [name for name in _TEXT_COLUMNS if name != "predicted" or not self.settings.target]
+        table = pd.read_csv(
+            path, sep="\t", dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=["n/a"]
+        )
+        for column in table.columns.intersection(text):
+            if table[column].str.startswith("'").any():
+                table[column] = table[column].map(unguarded, na_action="ignore")
+        return table
 
     def table(self, name: str) -> pd.DataFrame:
         """Read this term's rows of a table of results."""
@@ -87,10 +103,14 @@ class Findings:
         return Cohort.read(self.results / "work" / "cohort.json")
 
     @cached_property
+    def networks(self) -> dict[str, list[int]]:
+        """The positions of each brain network's regions."""
+        return networks_of(self.cohort.regions, self.label_table)
+
+    @property
     def grouping(self) -> str:
         """What the groups of regions are called: `network`, or `lobe` where AAL's stand in."""
-        is_lobe = are_lobes(networks_of(self.cohort.regions, self.label_table))
-        return "lobe" if is_lobe else "network"
+        return "lobe" if are_lobes(self.networks) else "network"
 
     @cached_property
     def cohort_record(self) -> dict[str, Any]:
@@ -158,6 +178,11 @@ class Findings:
         return self.table("discoveries")
 
     @cached_property
+    def scan_values(self) -> pd.DataFrame:
+        """The table `values.tsv`, which has a row for each of the cohort's scans."""
+        return self.table_of_all_terms("values")
+
+    @cached_property
     def effects(self) -> pd.DataFrame:
         return self.table("effects")
 
@@ -184,6 +209,20 @@ class Findings:
         return self.explained or next(iter(self.settings.models), BASELINE)
 
     @property
+    def twin(self) -> str:
+        """The lead model without its higher orders."""
+        return variant_of(self.lead, WITHOUT_HIGHER_ORDERS)
+
+    @property
+    def compares_many(self) -> bool:
+        """Whether the study names two models or more, besides the baseline."""
+        return len({*self.settings.models, BASELINE}) > 2
+
+    @property
+    def reads_every_tuple(self) -> bool:
+        return METHODS[self.lead].whole
+
+    @property
     def explained(self) -> str | None:
         """The model whose tuples are ranked, if one was run."""
         return explained_among(self.settings.models)
@@ -196,7 +235,12 @@ class Findings:
     @property
     def higher_orders(self) -> str:
         """The tested orders above pairs, in words."""
-        return " and ".join(NAMES[order] for order in self.orders if order > 2)
+        return listed([f"{NOUNS[order]}s" for order in self.orders if order > 2])
+
+    @property
+    def tested_kinds(self) -> str:
+        """All tested orders, in words."""
+        return listed([f"{NOUNS[order]}s" for order in self.orders])
 
     @property
     def is_screen(self) -> bool:

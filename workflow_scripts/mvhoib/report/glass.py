@@ -4,10 +4,8 @@ nilearn itself takes a second to import, and draws each of a view's 300 strokes 
 """
 
 from functools import cache
-from importlib.util import find_spec
 from itertools import groupby
 from operator import itemgetter
-from pathlib import Path
 
 import numpy as np
 from matplotlib import path
@@ -15,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.transforms import Affine2D, Bbox
 
-from mvhoib.base.files import read_json
+from mvhoib.base.files import file_of_package, read_json
 
 _SIDE = "side", (0.38, 0, 0, 0.38, -108, -70)  # a drawing, and nilearn's affine from it to MNI mm
 _DRAWINGS = dict.fromkeys("xlr", _SIDE) | {
@@ -29,8 +27,8 @@ _CURVES = {2: path.Path.LINETO, 3: path.Path.CURVE3, 4: path.Path.CURVE4}  # by 
 def _outline(direction: str) -> tuple[list[tuple[path.Path, str, float]], Bbox]:
     """Read a view's lines in mm, with their colours and widths, and the box around them."""
     name, affine = _DRAWINGS[direction]
-    folder = Path(str(getattr(find_spec("nilearn"), "origin", ""))).parent
-    drawing = read_json(folder / f"plotting/glass_brain_files/brain_schematics_{name}.json")
+    file = f"plotting/glass_brain_files/brain_schematics_{name}.json"
+    drawing = read_json(file_of_package("nilearn", file))
     to_mm, lines = Affine2D.from_values(*affine), []
     for (colour, weight), alike in groupby(drawing["paths"], itemgetter("edgecolor", "linewidth")):
         strokes = [item["pts"] for line in alike for item in line["items"]]

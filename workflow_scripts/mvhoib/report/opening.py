@@ -1,15 +1,17 @@
-"""The report's first sentences: what was found, where, how well it predicts, and the limits."""
+"""The report's summary: what was found, where, how well it predicts, and the limits."""
 
 from collections.abc import Mapping
 
 from mvhoib.effects.correction import LEVEL
-from mvhoib.information.packing import NAMES
 from mvhoib.report import confirming, differences, evidence
 from mvhoib.report.answers import Verdict
 from mvhoib.report.findings import Findings
-from mvhoib.report.phrases import caveat, listed, stated_p, stated_score
-from mvhoib.report.terms import term_wording
+from mvhoib.report.phrases import counted, joined, listed, stated_p, stated_score, stated_statistic
+from mvhoib.report.terms import effect_of
+from mvhoib.report.verdict import UNTESTED, UNTRAINED
 from mvhoib.report.wording import wording_of
+
+_UNREALISTIC = {"Cohen's d": 2.0, "Cohen's dz": 2.0, "partial r": 0.7}  # in a single connection
 
 
 def leading_term(findings: Findings) -> Findings:
@@ -18,36 +20,44 @@ def leading_term(findings: Findings) -> Findings:
 
 
 def _strongest(term: Findings) -> str:
-    """Name the strongest discovery that no other accounts for."""
+    """Name the strongest discovery that no other explains, and count the tuples that others do."""
     rows = term.discoveries[term.discoveries["explained_by"].isna()]
-    row = rows.loc[rows[term.statistic].abs().idxmax()]
-    statistic = f"F = {row.F:.1f}" if term.statistic == "F" else f"t = {row.t:+.1f}"
-    if term.statistic == "t":
-        statistic += f" for {term_wording(term).sign}"
-    return f"the {NAMES[row.order].removesuffix('s')} of regions {row.names} ({statistic})"
+    row, summary = rows.loc[rows[term.statistic].abs().idxmax()], term.effects_summary
+    direction = f", with {effect_of(term).direction(row.t)}" if term.statistic == "t" else ""
+    sentence = (
+        f"The strongest effect was in {differences.named(term, row)}{direction} "
+        f"({stated_statistic(term.statistic, row[term.statistic])})."
+    )
+    if explained := summary.tuples - summary.unexplained:
+        sentence += (
+            f" In {explained:,} of the {summary.tuples:,} significant tuples, an overlapping "
+            "connection or triplet explains the effect."
+        )
+    return sentence
+
+
+def _where(term: Findings) -> list[str]:
+    """Give a paragraph on single connections and tuples, and one on all coarser tests."""
+    single = evidence.single_findings(term)
+    paragraphs = single and joined(single, _strongest(term)), evidence.pooled_findings(term)
+    return list(filter(None, paragraphs))
 
 
 def _difference_found(findings: Findings) -> list[str]:
     term = leading_term(findings)
     shown = [
-        term_wording(other).differs
+        effect_of(other).differed
         for other in findings.by_term
         if other is term or differences.p_among_terms(other) < LEVEL
     ]
-    p = stated_p(differences.p_among_terms(term))
-    first = f"Connectivity differs {listed(shown)} ({p}, corrected for all tests together)."
-    where = []
-    if places := evidence.places(term):
-        where.append(f"shows in {', and in '.join(places)}")
-    if counts := evidence.counts(term):
-        where.append(f"reaches {counts}, led by {_strongest(term)}")
-    subject = f"The difference {term_wording(term).differs}" if len(shown) > 1 else "It"
-    if not where:
-        return [first, f"{subject} is spread thinly: no one region, pair or tuple shows it alone."]
-    second, summary = f"{subject} {'. It '.join(where)}.", term.effects_summary
-    if explained := summary.tuples - summary.unexplained:
-        second += f" An edge or triplet accounts for {explained:,} of those tuples."
-    return [first, second]
+    p = "smallest " * (len(shown) > 1) + stated_p(differences.p_among_terms(term))
+    first = f"Connectivity {listed(shown)} ({p}, corrected for all tests)."
+    where = _where(term) or [
+        "The effect was diffuse: no single region, connection or tuple was significant."
+    ]
+    if len(shown) > 1:
+        where[0] = f"The following results concern the {effect_of(term).noun}. {where[0]}"
+    return [first, *where]
 
 
 def _only_the_model_finds_it(verdicts: Mapping[str, Verdict]) -> bool:
@@ -56,93 +66,95 @@ def _only_the_model_finds_it(verdicts: Mapping[str, Verdict]) -> bool:
 
 
 def _no_difference_found(findings: Findings, verdicts: Mapping[str, Verdict]) -> list[str]:
-    differs = listed([term_wording(term).differs for term in findings.by_term], "or")
-    first = f"No difference in connectivity was shown {differs}, over all tests together."
+    effects = listed([effect_of(term).noun for term in findings.by_term], "or")
+    first = f"Connectivity showed no significant {effects} after correction for all tests."
     if verdicts["anything_differs"].answer == "unknown":
-        first = f"This study cannot tell whether connectivity differs {differs}."
+        first = f"This study cannot tell whether there is any {effects}."
     elif _only_the_model_finds_it(verdicts):
         first = (
-            f"The scans predict the {wording_of(findings).outcome}, but the tests place no "
-            f"difference {differs}."
+            f"The scans predicted {wording_of(findings).outcome} above chance, but the tests "
+            f"found no significant {effects}."
         )
     leads = []
     for term in findings.by_term:
-        if term.effects_summary.distrust:
-            continue
-        passing = list(filter(None, [*evidence.places(term), evidence.counts(term)]))
-        if passing and len(findings.by_term) > 1:
-            leads.append(f"{term_wording(term).differs}, {listed(passing)}")
-        else:
-            leads += passing
-    if not leads:
-        return [first]
-    return [first, f"Only a narrower correction leaves leads to confirm: {'; '.join(leads)}."]
+        if found := differences.findings_in_words(term):
+            of_term = f" of the {effect_of(term).noun}" * (len(findings.by_term) > 1)
+            leads.append(
+                f"Some tests{of_term} were significant under a narrower correction, and need "
+                f"confirmation in new data. {found}"
+            )
+    return [first, *leads]
 
 
 def _prediction(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
     if not findings.trained:
-        return "No model was trained, as the cohort is too small to cross-validate."
-    wording, row = wording_of(findings), findings.metrics(findings.lead)
-    score = stated_score(row, findings.cohort.design)
-    how_well = {
-        "yes": "predicts the {} above chance",
-        "no": "was not shown to predict the {}",
-        "unknown": "may or may not predict the {} from the brain",
-    }[verdicts["separates"].answer].format(wording.outcome)
-    gains = [
-        gain
-        for question, gain in (
-            ("beats_baseline", "beats the linear baseline"),
-            ("higher_orders_add", f"gains from {findings.higher_orders}"),
-        )
-        if question in verdicts and verdicts[question].answer == "yes"
-    ]
-    clauses = listed([f"{how_well} ({score})", *gains])
-    text = f"On held-out {wording.rows}, {findings.lead} {clauses}."
+        return UNTRAINED
+    score = stated_score(findings.metrics(findings.lead), findings.cohort.design)
+    outcome, separates = wording_of(findings).outcome, verdicts["separates"]
+    if separates.answer == "no":
+        return f"The model did not predict {outcome} significantly above chance: it had {score}."
+    sentences = [f"In cross-validation, the model predicted {outcome} with {score}."]
+    if separates.answer == "unknown":
+        return joined(*sentences, separates.summary)
+    orders = findings.higher_orders.capitalize()
+    said = {
+        ("beats_baseline", "yes"): "It was significantly better than a linear baseline.",
+        ("beats_baseline", "no"): "It was not significantly better than a linear baseline.",
+        ("higher_orders_add", "yes"): f"{orders} improved the prediction.",
+        ("higher_orders_add", "no"): f"{orders} were not shown to improve the prediction.",
+    }
+    answers = {(question, verdict.answer) for question, verdict in verdicts.items()}
+    sentences += [sentence for answer, sentence in said.items() if answer in answers]
     if _only_the_model_finds_it(verdicts):
-        text += " What it uses may be spread too thinly for the tests, or go with a confound."
-    return text
+        sentences.append(
+            "The model may combine many effects that are too weak for any one test, or it may "
+            "rely on a confound."
+        )
+    return joined(*sentences)
+
+
+def _power(term: Findings) -> str:
+    """Say what kept the tests from finding more."""
+    if cause := differences.obstacle(term):
+        return cause[0]
+    size = term.effects_summary.smallest_effects[0]
+    if size and size > _UNREALISTIC[effect_of(term).size] and term.discoveries.empty:
+        people = counted(wording_of(term).people, "participant")
+        return f"{people} are too few to detect a realistic effect in a single connection."
+    return differences.smallest_effect(term, 2)
 
 
 def _limits(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
-    wording, limits = wording_of(findings), []
+    limits = []
     if "confounds" in verdicts and verdicts["confounds"].answer == "yes":
-        limits.append(f"confounds alone predict the {wording.outcome} above chance")
+        outcome = wording_of(findings).outcome
+        limits.append(f"Confounds alone also predicted {outcome}, and may inflate the accuracy.")
     if not findings.tested:
-        limits.append("these models come with no tests of single pairs or tuples")
-        return caveat(limits)
-    term = leading_term(findings)
-    summary = term.effects_summary
-    if any(other.effects_summary.distrust for other in findings.by_term):
-        limits.append("the tests' null failed its check, so their p-values cannot be trusted")
-    elif summary.relaxed:
-        limits.append(f"confounds leave only {summary.share_left:.0%} of the variance to test")
-    elif summary.too_few_scans:
-        limits.append(f"the {wording.rows} are too few for any test to reach 5%")
-    elif size := summary.smallest_effects[0]:
-        unit = term_wording(term).effect_size
-        limits.append(f"an effect in one pair below {unit} = {size:.2f} could well be missed")
-    else:
-        limits.append("no effect in a single pair could have passed")
-    if not summary.adjusted:
-        limits.append("the tests adjust for no confound")
+        return joined(*limits, UNTESTED)
+    distrusted = (term for term in findings.by_term if term.effects_summary.distrust)
+    term = next(distrusted, leading_term(findings))
+    limits.append(_power(term))
+    if not term.effects_summary.adjusted:
+        limits.append(differences.adjustment(term))
     if findings.estimator.from_correlations:
-        limits.append("this estimator sees nothing beyond the pairs' correlations")
+        limits.append("This analysis cannot detect effects beyond pairwise correlations.")
     elif verdicts["beyond_pairs"].answer != "yes":
-        limits.append("no difference was shown to lie beyond pairs")
-    return caveat(limits)
+        limits.append("No effect was shown to go beyond pairwise connectivity.")
+    return joined(*limits)
 
 
 def sentences(findings: Findings, verdicts: Mapping[str, Verdict]) -> list[str]:
-    """Sum the study up in a few short paragraphs, which follow the `verdicts`."""
+    """Sum the study up in a few short paragraphs, which agree with the `verdicts`."""
     if not findings.tested:
-        of_tests = [f"There is a difference in {place}." for place in evidence.places(findings)]
+        of_tests = [evidence.pooled_findings(findings)]
     elif verdicts["anything_differs"].answer == "yes":
         of_tests = _difference_found(findings)
     else:
         of_tests = _no_difference_found(findings, verdicts)
     if findings.tested and verdicts["beyond_pairs"].answer == "yes":
-        of_tests[-1] += " Some tuples differ in a way that no pair accounts for."
-    confirmed = confirming.of_hypotheses(findings), confirming.of_replication(findings)
-    of_tests += filter(None, [" ".join(confirmed).strip()])
-    return [*of_tests, _prediction(findings, verdicts), _limits(findings, verdicts)]
+        of_tests[min(1, len(of_tests) - 1)] += (
+            " Part of the effect went beyond pairwise connectivity."
+        )
+    confirmed = joined(confirming.of_hypotheses(findings), confirming.of_replication(findings))
+    paragraphs = *of_tests, confirmed, _prediction(findings, verdicts), _limits(findings, verdicts)
+    return list(filter(None, paragraphs))

@@ -10,10 +10,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from mvhoib.design.families import members_of, persons_of
 from mvhoib.design.participant import levels_of
 from mvhoib.evaluation.metrics import correct, reliability, roc_curve
 from mvhoib.report.findings import Findings
-from mvhoib.report.style import BLUE, GREY, ORANGE, canvas, members_in, shortened, stacked_names
+from mvhoib.report.phrases import model_label
+from mvhoib.report.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    WIDE,
+    add_key,
+    canvas,
+    line,
+    shortened,
+    stacked_names,
+)
+from mvhoib.report.wording import wording_of
 
 
 def _held_out(findings: Findings, model: str) -> pd.DataFrame:
@@ -21,13 +34,18 @@ def _held_out(findings: Findings, model: str) -> pd.DataFrame:
     return table[(table["model"] == model) & (table["scheme"] == "kfold")]
 
 
+def _key_of_models(figure: Figure, models: list[str], dotted: str) -> None:
+    samples = dict(zip(map(model_label, models), (line(BLUE), line(ORANGE))))
+    add_key(figure, samples | {dotted: line(GREY, ":")})
+
+
 def _classes(findings: Findings, models: list[str]) -> Figure:
     """Plot the ROC curve, the accuracy by fold and the calibration."""
-    figure = canvas(10.5, 3.3)
+    figure = canvas(WIDE, 3.6)
     roc, folds, calibration = figure.subplots(1, 3)
     for model, colour in zip(models, (BLUE, ORANGE)):
         held_out = _held_out(findings, model)
-        roc.plot(*roc_curve(held_out), color=colour, label=model)
+        roc.plot(*roc_curve(held_out), color=colour)
         by_fold = correct(held_out).groupby(held_out["fold"].astype(int)).mean()
         folds.plot(by_fold.index + 0.16 * models.index(model) - 0.08, by_fold, "o", color=colour)
         curve = reliability(held_out, findings.settings.training.balance_classes)
@@ -40,10 +58,12 @@ def _classes(findings: Findings, models: list[str]) -> Figure:
     )
     folds.xaxis.set_major_locator(MaxNLocator(integer=True))
     folds.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    roc.set(title="ROC", xlabel="1 - specificity", ylabel="Sensitivity")
+    roc.set(title="ROC curve", xlabel="1 - specificity", ylabel="Sensitivity")
     folds.set(title="Accuracy by fold", xlabel="Fold", ylim=(min(0.3, folds.get_ylim()[0]), 1.02))
-    calibration.set(title="Calibration", xlabel="Predicted probability", ylabel="Observed share")
-    roc.legend(loc="lower right")
+    positive = shortened(findings.cohort.design.labels[1], 18)
+    calibration.set(title="Calibration", xlabel=f"Predicted probability of {positive}")
+    calibration.set(ylabel=f"Observed share of {positive}")
+    _key_of_models(figure, models, "Chance, or perfect calibration")
     return figure
 
 
@@ -51,26 +71,30 @@ def confusion(findings: Findings, models: list[str]) -> Figure:
     """Plot each model's confusion matrix: counts, shaded by their share of the true label."""
     labels = [shortened(label, 14) for label in findings.cohort.design.levels]
     table = findings.table("confusion")
-    figure = canvas(10.5, 2.2 + 0.35 * len(labels))
+    figure = canvas(WIDE, 2.4 + 0.35 * len(labels))
     for axes, model in zip(figure.subplots(1, len(models), squeeze=False)[0], models):
         cells = table[(table["model"] == model) & (table["scheme"] == "kfold")]
         counts = cells["subjects"].to_numpy().reshape(len(labels), -1)
         shares = cells["share"].to_numpy().reshape(counts.shape)
-        axes.pcolormesh(range(len(labels)), range(len(labels)), shares, cmap="Blues", clim=(0, 1))
+        places = range(len(labels))
+        mesh = axes.pcolormesh(places, places, shares, cmap="Blues", clim=(0, 1))
         for (true, given), count in np.ndenumerate(counts):
             colour = "white" if shares[true, given] > 0.6 else "black"
             axes.text(given, true, str(count), ha="center", va="center", color=colour)
-        axes.set_xticks(range(len(labels)), labels)
-        axes.set_yticks(range(len(labels)), labels)
+        _name_levels(axes, labels)
+        axes.set_yticks(places, labels)
         axes.invert_yaxis()
-        axes.set(title=model, xlabel="Predicted", ylabel="True")
+        axes.set(title=model_label(model), xlabel="Predicted", ylabel="True")
+    figure.colorbar(mesh, ax=figure.axes, label="Share of the row", format=PercentFormatter(1))
     return figure
 
 
 def _name_levels(axes: Axes, labels: Sequence[str]) -> None:
-    """Write the labels under the axis, slanted if they are more than two."""
-    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if len(labels) > 2 else {}
-    axes.set_xticks(range(len(labels)), [shortened(label, 12) for label in labels], **slant)
+    """Write the labels under the axis, slanted if they might otherwise touch."""
+    is_crowded = len(labels) * max(map(len, labels)) > 16
+    slant: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+    names = [shortened(label, 14) for label in labels]
+    axes.set_xticks(range(len(labels)), names, **(slant if is_crowded else {}))
 
 
 def _paired_lines(axes: Axes, pairs: np.ndarray, findings: Findings, colour: str = BLUE) -> None:
@@ -86,26 +110,25 @@ def _paired_lines(axes: Axes, pairs: np.ndarray, findings: Findings, colour: str
 
 def _within_people(findings: Findings, models: list[str]) -> Figure:
     """Plot the ROC curve of single scans, and each person's two predictions."""
-    figure = canvas(10.5, 3.3)
+    figure, positive = canvas(WIDE, 3.6), shortened(findings.cohort.design.labels[1], 14)
     roc, *panels = figure.subplots(1, 1 + len(models))
     for axes, model, colour in zip(panels, models, (BLUE, ORANGE)):
         held_out = _held_out(findings, model)
-        roc.plot(*roc_curve(held_out), color=colour, label=model)
+        roc.plot(*roc_curve(held_out), color=colour)
         pairs = held_out.pivot(index="positive", columns="subject", values="probability")
         _paired_lines(axes, pairs.to_numpy(), findings, colour)
         axes.axhline(0.5, ls=":", color=GREY)
-        axes.set(
-            title=f"{model}, person by person", ylabel="Predicted probability", ylim=(-0.02, 1.02)
-        )
+        axes.set(title=model_label(model), ylim=(-0.02, 1.02))
+        axes.set(ylabel=f"Predicted probability of {positive}")
     roc.plot([0, 1], [0, 1], ":", color=GREY)
-    roc.set(title="ROC", xlabel="1 - specificity", ylabel="Sensitivity")
-    roc.legend(loc="lower right")
+    roc.set(title="ROC curve", xlabel="1 - specificity", ylabel="Sensitivity")
+    _key_of_models(figure, models, "Chance")
     return figure
 
 
 def _against_observed(findings: Findings, models: list[str]) -> Figure:
     """Plot each model's predictions against the observed outcome."""
-    figure = canvas(10.5, 3.8)
+    figure = canvas(WIDE, 4.1)
     target = shortened(str(findings.settings.target), 40)
     panels = figure.subplots(1, len(models), sharey=True, squeeze=False)[0]
     for axes, model, colour in zip(panels, models, (BLUE, ORANGE)):
@@ -115,7 +138,9 @@ def _against_observed(findings: Findings, models: list[str]) -> Figure:
         )
         ends = [held_out["observed"].min(), held_out["observed"].max()]
         axes.plot(ends, ends, ":", color=GREY)
-        axes.set(title=model, xlabel=f"Observed {target}", ylabel=f"Predicted {target}")
+        axes.set(title=model_label(model), xlabel=f"Observed {target}")
+    panels[0].set_ylabel(f"Predicted {target}")
+    _key_of_models(figure, models, "Perfect prediction")
     return figure
 
 
@@ -152,33 +177,74 @@ def _scatter(axes: Axes, values: np.ndarray, findings: Findings) -> None:
     axes.set(xlabel=shortened(str(findings.settings.target), 20))
 
 
+def _by_visit(axes: Axes, values: np.ndarray, findings: Findings) -> None:
+    """Draw a line for each person over the visits, and a thick one for each group's medians."""
+    design, people = findings.cohort.design, findings.cohort.participants
+    persons = persons_of(people)
+    courses = np.full((len(design.visits), persons.max() + 1), np.nan)
+    courses[[design.visits.index(p.visit) for p in people], persons] = values
+    groups = np.array([people[scans[0]].level for scans in members_of(persons)])
+    for level in range(len(design.levels)):
+        of_group, colour = courses[:, groups == level], f"C{level}"
+        axes.plot(of_group, ".-", color=colour, alpha=0.3, lw=0.8)
+        axes.plot(pd.DataFrame(of_group).median(axis=1), color=colour, lw=3)
+    _name_levels(axes, design.visits)
+    axes.set_xlabel(shortened(str(design.within), 20))
+
+
 @dataclass(frozen=True)
 class Charts:
     """The charts of one kind of study.
 
-    `predictions` plots up to two models, under the `caption`. `of_tuple` draws one tuple's values.
+    `predictions` plots up to two models, as the `legend` says. `of_tuple` draws one tuple's values.
     """
 
     predictions: Callable[[Findings, list[str]], Figure]
-    caption: str
+    legend: str
     of_tuple: Callable[[Axes, np.ndarray, Findings], None]
-
-    def distributions(self, findings: Findings, table: pd.DataFrame, values: np.ndarray) -> Figure:
-        """Draw a panel for each row of the table, from its `values` (rows, subjects)."""
-        figure = canvas(10.5, 3.0)
-        panels = figure.subplots(1, len(table), squeeze=False)[0]
-        for axes, rank, members, tuple_values in zip(
-            panels, table["rank"], members_in(table), values
-        ):
-            self.of_tuple(axes, tuple_values, findings)
-            names = stacked_names(members, findings.cohort.regions.names)
-            axes.set_title(f"#{rank}: {names}", loc="center", fontsize=8)
-        figure.supylabel("O-information (nats)", fontsize=9)
-        return figure
 
 
 CHARTS = {
-    "groups": Charts(_classes, "Dotted lines mark chance, and perfect calibration.", _violins),
-    "conditions": Charts(_within_people, "Dotted lines mark chance.", _paired_values),
-    "continuous": Charts(_against_observed, "Perfect ones would lie on the dotted line.", _scatter),
+    "groups": Charts(
+        _classes,
+        "The left panel shows sensitivity against specificity over all thresholds. The middle "
+        "panel shows the accuracy in each fold. The right panel shows whether the predicted "
+        "probabilities match the observed shares.",
+        _violins,
+    ),
+    "conditions": Charts(
+        _within_people,
+        "The left panel shows sensitivity against specificity over all thresholds. In the other "
+        "panels each thin line joins a participant's two scans, and the thick line the medians.",
+        _paired_values,
+    ),
+    "continuous": Charts(_against_observed, "Each dot is a participant.", _scatter),
 }
+
+
+def draw_values(axes: Axes, values: np.ndarray, findings: Findings) -> None:
+    """Draw a measure's value in every scan, in the way that suits the design."""
+    design = findings.cohort.design
+    (_by_visit if design.within else CHARTS[design.preset].of_tuple)(axes, values, findings)
+
+
+def explain_values(figure: Figure, findings: Findings) -> str:
+    """Add any key that `draw_values` needs, and give its sentence for the legend."""
+    design = findings.cohort.design
+    if not design.within:
+        return wording_of(findings).distributions
+    add_key(figure, {name: line(f"C{n}", lw=3) for n, name in enumerate(design.levels)}, 3)
+    return "Each thin line is a participant, and the thick lines join each group's medians."
+
+
+def value_panels(
+    findings: Findings, tuples: list[list[int]], values: np.ndarray, units: Sequence[str]
+) -> Figure:
+    """Draw a panel for each tuple, from its `values` (tuples, scans)."""
+    figure = canvas(max(WIDE / 5 * len(tuples), 4.2), 3.4)
+    panels = figure.subplots(1, len(tuples), squeeze=False)[0]
+    for axes, members, of_tuple, unit in zip(panels, tuples, values, units):
+        draw_values(axes, of_tuple, findings)
+        axes.set_title(stacked_names(members, findings.cohort.regions.names), loc="center", size=8)
+        axes.set_ylabel(unit)
+    return figure

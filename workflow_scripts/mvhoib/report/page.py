@@ -1,21 +1,21 @@
 """Writing report.html, with its figures beside it."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import yaml
-from matplotlib.figure import Figure
 
 from mvhoib.base import tables
 from mvhoib.base.files import atomic, write_json, write_text
 from mvhoib.report import (
+    answers,
+    catalogue,
     confirming,
-    difference_figures,
     differences,
     dynamics,
     evidence,
-    network_charts,
+    exclusions,
+    explorer,
     one_group,
     opening,
     prediction_text,
@@ -25,84 +25,76 @@ from mvhoib.report import (
     terms,
     verdict,
 )
+from mvhoib.report.figures import all_figures
 from mvhoib.report.findings import Findings
 from mvhoib.report.folding import folded
 from mvhoib.report.methods import methods
-from mvhoib.report.outcome_charts import CHARTS
-from mvhoib.report.prediction_figures import RELEVANCE_IMAGE, prediction_figures
+from mvhoib.report.prediction_figures import relevance_image
 from mvhoib.report.provenance import provenance
-from mvhoib.report.templating import embedded, template
+from mvhoib.report.templating import embedded, packed_data, rendered_page
 from mvhoib.report.wording import wording_of
-from mvhoib.series.qc import kind_of
+
+RELEVANCE_IMAGE = "relevance.nii.gz"
 
 
-def _regional_figure(findings: Findings) -> Figure:
-    table, regions = findings.table("regional"), findings.cohort.regions
-    if not regions.coordinates:
-        return network_charts.regional(table, regions.names, findings.statistic)
-    from mvhoib.report import brain
-
-    return brain.regional(table, regions, findings.statistic)
+def _users_text(findings: Findings) -> Iterator[str]:
+    design = findings.cohort.design
+    yield from (*findings.cohort.regions.names, *findings.networks, *findings.cohort.sites)
+    yield from (*design.levels, *design.visits, *findings.settings.covariates)
+    yield from filter(None, (design.target, design.within))
 
 
-def _figures(findings: Findings) -> dict[str, Figure]:
-    """Draw every figure that this run has results for, under the name of its file."""
+def _write_relevance_image(findings: Findings) -> None:
     (findings.results / RELEVANCE_IMAGE).unlink(missing_ok=True)
-    figures = prediction_figures(findings) if findings.trained else {}
-    if len(findings.table(f"{dynamics.TABLE}_regions")):
-        figures["dynamics"] = dynamics.gradient_figure(findings)
-    figures |= quality.quality_figures(findings)
-    if findings.describes:
-        return figures | one_group.figures(findings)
-    if findings.tested:
-        figures["regional"] = _regional_figure(findings)
-        figures |= difference_figures.difference_figures(findings)
-    if len(findings.table(findings.networks_table)):
-        figures["networks"] = network_charts.networks(findings)
-    return figures
+    if (image := relevance_image(findings)) is not None:
+        with atomic(findings.results / RELEVANCE_IMAGE) as scratch:
+            image.to_filename(scratch)
 
 
 def write_report(findings: Findings, outputs: Mapping[str, str]) -> None:
     """Write the `page`, its `figures`, the `verdicts` and the `provenance`."""
+    of_scans = quality.Quality.of(findings)
     with style.styled():
-        drawn = {name: style.svg(figure) for name, figure in _figures(findings).items()}
-    for name, content in drawn.items():
+        figures = all_figures(findings, of_scans)
+        drawings = {name: style.rendered(drawn.figure) for name, drawn in figures.items()}
+    for name, content in drawings.items():
         with atomic(Path(outputs["figures"]) / f"{name}.svg") as scratch:
             scratch.write_bytes(content)
+    _write_relevance_image(findings)
     record = provenance(findings)
-    subjects = findings.cohort_record["subjects"]
     write_json(outputs["provenance"], record)
     if findings.describes:
-        answers = rows = one_group.verdicts(findings)
-        paragraphs, references = one_group.paragraphs(findings)
+        shown = listed = one_group.verdicts(findings)
     else:
-        answers = verdict.verdicts(findings)
-        rows = sorted(answers, key=lambda answer: verdict.QUESTIONS.index(answer.question))
-        paragraphs, references = methods(findings)
-    tables.write_table(outputs["verdicts"], map(vars, rows), verdict.COLUMNS)
-    page = template("report.html").render(
+        shown = verdict.verdicts(findings)
+        listed = verdict.with_unasked(findings, shown)
+    tables.write_table(outputs["verdicts"], (answer.row() for answer in listed), answers.COLUMNS)
+    page = rendered_page(
+        "report.html",
+        _users_text(findings),
         findings=findings,
         table=findings.records,
-        verdicts={answer.question: answer for answer in answers if answer.heading},
+        verdicts={answer.question: answer for answer in shown},
+        catalogue=catalogue,
         confirming=confirming,
         differences=differences,
         dynamics=dynamics,
         evidence=evidence,
+        exclusions=exclusions,
         one_group=one_group,
-        reliability=reliability,
+        opening=opening,
         prediction_text=prediction_text,
+        quality=quality,
+        reliability=reliability,
         terms=terms,
         folded=folded,
-        opening=opening,
-        quality=quality,
-        region_key=difference_figures.key,
-        figures={name: embedded(content) for name, content in drawn.items()},
-        subjects=subjects,
-        wording=one_group.wording_of(findings) if findings.describes else wording_of(findings),
-        caption=CHARTS[findings.cohort.design.preset].caption,
-        reasons=Counter(kind_of(row["reason"]) for row in subjects if row["reason"]).most_common(),
-        paragraphs=paragraphs,
-        references=references,
+        picture_of=explorer.picture_of,
+        figures=figures,
+        drawings={name: embedded(content) for name, content in drawings.items()},
+        data=packed_data(explorer.page_data(findings, of_scans.scans)),
+        subjects=findings.cohort_record["subjects"],
+        wording=wording_of(findings),
+        methods=methods(findings),
         record=record,
         settings=yaml.safe_dump(
             record["settings"], sort_keys=False, default_flow_style=None, allow_unicode=True

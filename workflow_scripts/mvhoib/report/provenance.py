@@ -23,6 +23,11 @@ def _version(package: str) -> str | None:
         return None
 
 
+def versions() -> dict[str, str | None]:
+    own = {"mvhoib": __version__, "python": platform.python_version()}
+    return {**own, **{package: _version(package) for package in _PACKAGES.split()}}
+
+
 def recorded(settings: Settings) -> dict[str, Any]:
     """List the settings, without those that say only where and how fast the work is done."""
     return {key: value for key, value in plain(settings).items() if key not in WHERE_AND_HOW}
@@ -30,10 +35,9 @@ def recorded(settings: Settings) -> dict[str, Any]:
 
 def provenance(findings: Findings) -> dict[str, Any]:
     """Collect the content of `provenance.json`."""
-    versions = {"mvhoib": __version__, "python": platform.python_version()}
     return {
         "format": store.FORMAT_VERSION,
-        "versions": versions | {package: _version(package) for package in _PACKAGES.split()},
+        "versions": versions(),
         "settings": recorded(findings.settings),
         "seeds": {
             "folds and training": findings.settings.seed,

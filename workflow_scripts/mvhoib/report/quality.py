@@ -1,5 +1,6 @@
 """The scans' quality by group and site, its outliers, and motion against connectivity."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mvhoib.report.findings import Findings
-from mvhoib.report.style import BLUE, GREY, ORANGE, canvas, shortened
+from mvhoib.report.phrases import listed
+from mvhoib.report.style import BLUE, GREY, ORANGE, WIDE, Drawn, add_key, canvas, line, shortened
 
 MEASURES = {
-    "motion": "Motion, mm",
+    "motion": "Head motion (mm)",
     "frames": "Frames",
-    "smoothness": "Smoothness",
-    "dead_regions": "Dead regions",
+    "smoothness": "Temporal smoothness",
+    "dead_regions": "Missing regions",
 }
 _FAR_OUT = 3  # interquartile ranges beyond a quartile (Tukey 1977)
 _LEAST_SPREAD = 0.05  # of the median, so that one frame less among equal scans is no outlier
@@ -68,20 +70,33 @@ def _ranges(axes: Axes, scans: pd.DataFrame, measure: str, by: str) -> None:
     axes.set_yticks(rows, [shortened(name, 20) for name in spread.index])
     axes.set_ylim(len(rows) - 0.4, -0.6)
     is_count = measure in ("frames", "dead_regions")
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=is_count, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(3, integer=is_count, min_n_ticks=1))
+
+
+def varying(scans: pd.DataFrame) -> list[str]:
+    """List the measures that differ between scans, or else those that are known."""
+    known = [measure for measure in MEASURES if measure in scans]
+    return [measure for measure in known if scans[measure].nunique() > 1] or known
 
 
 def _by_group_and_site(scans: pd.DataFrame) -> Figure:
-    measures = [measure for measure in MEASURES if measure in scans]
+    measures = varying(scans)
     splits = [by for by in ("group", "site") if scans[by].nunique() > 1] or ["group"]
     heights = [0.6 + 0.2 * scans[by].nunique() for by in splits]
-    figure = canvas(10.5, 0.5 + sum(heights))
+    figure = canvas(min(3 + 2.5 * len(measures), WIDE), 0.9 + sum(heights))
     panels = figure.subplots(
         len(splits), len(measures), sharex="col", sharey="row", squeeze=False, height_ratios=heights
     )
     for (row, column), axes in np.ndenumerate(panels):
         _ranges(axes, scans, measures[column], splits[row])
         axes.set_title(MEASURES[measures[column]] if row == 0 else "")
+    key = {
+        "Range": line(GREY, lw=0.8),
+        "Middle half": line(BLUE, lw=5),
+        "Median": line(BLUE, "none", marker="o", markerfacecolor="white"),
+        "Outlier": line(ORANGE, "none", marker="x"),
+    }
+    add_key(figure, key)
     return figure
 
 
@@ -103,25 +118,51 @@ def motion_correlations(findings: Findings, motion: np.ndarray) -> tuple[np.ndar
     return np.array(means), covariance / np.sqrt((mean_square - mean**2).clip(1e-12))
 
 
-def _motion(findings: Findings, motion: np.ndarray) -> Figure:
-    means, qc_fc = motion_correlations(findings, motion)
-    figure = canvas(10.5, 2.8)
+@dataclass(frozen=True)
+class Quality:
+    """The included `scans` with their measures, and each pair's `qc_fc` where motion is known."""
+
+    scans: pd.DataFrame
+    qc_fc: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, findings: Findings) -> "Quality":
+        scans = scans_of(findings)
+        if "motion" not in scans or scans["motion"].nunique() <= 2:
+            return cls(scans)
+        means, qc_fc = motion_correlations(findings, scans["motion"].to_numpy(float))
+        scans.loc[scans["motion"].notna(), "mean_correlation"] = means
+        return cls(scans, qc_fc)
+
+
+def _motion(scans: pd.DataFrame, qc_fc: np.ndarray) -> Drawn:
+    figure = canvas(WIDE, 2.8)
     of_scans, of_pairs = figure.subplots(1, 2)
-    of_scans.plot(motion[np.isfinite(motion)], means, ".", color=BLUE, alpha=0.5)
+    of_scans.plot(scans["motion"], scans["mean_correlation"], ".", color=BLUE, alpha=0.5)
     of_scans.set(title="Scans", xlabel=MEASURES["motion"], ylabel="Mean correlation")
     of_pairs.hist(qc_fc, 40, histtype="stepfilled", color=BLUE)
     of_pairs.axvline(0, color=GREY, ls=":")
-    of_pairs.set(
-        title=f"Pairs: the median absolute QC-FC is {np.median(np.abs(qc_fc)):.2f}",
-        xlabel="Correlation with motion, over the scans",
+    of_pairs.set(title="Connections", xlabel="Correlation with head motion (QC-FC)", ylabel="Count")
+    legend = (
+        "On the left, each dot is a scan. The right panel shows how strongly each connection "
+        "correlated with head motion across scans, before any adjustment. If motion had no "
+        "influence, these correlations would centre on zero (dotted line). Their median absolute "
+        f"value was {np.median(np.abs(qc_fc)):.2f}."
     )
-    return figure
+    return Drawn(figure, "Head motion and connectivity", legend)
 
 
-def quality_figures(findings: Findings) -> dict[str, Figure]:
+def quality_figures(quality: Quality) -> dict[str, Drawn]:
     """Draw the measures of quality, and motion against connectivity if motion is known."""
-    scans = scans_of(findings)
-    figures = {"quality": _by_group_and_site(scans)}
-    if "motion" in scans and scans["motion"].nunique() > 2:
-        figures["motion"] = _motion(findings, scans["motion"].to_numpy(float))
+    scans = quality.scans
+    legend = (
+        "Each row summarises the included scans of a group or a site. An outlier is worse than its "
+        f"site's quartile by more than {_FAR_OUT} interquartile ranges, at a site with at least "
+        f"{_LEAST_SCANS} scans. Outliers stayed in the analysis."
+    )
+    if same := [MEASURES[m].lower() for m in MEASURES if m in scans and m not in varying(scans)]:
+        legend += f" Measures that were the same in all scans are not shown ({listed(same)})."
+    figures = {"quality": Drawn(_by_group_and_site(scans), "Scan quality", legend)}
+    if quality.qc_fc is not None:
+        figures["motion"] = _motion(scans, quality.qc_fc)
     return figures

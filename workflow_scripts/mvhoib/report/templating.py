@@ -1,6 +1,11 @@
 """The HTML templates, which escape all text and know how to show a number."""
 
 import base64
+import gzip
+import hashlib
+import json
+from collections.abc import Iterable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -8,18 +13,46 @@ from urllib.parse import quote
 import jinja2
 import pandas as pd
 
-from mvhoib.report.phrases import p_value, stated_p
+from mvhoib.base.files import file_of_package
+from mvhoib.report import phrases
+from mvhoib.report.glossary import with_definitions
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_LIBRARIES = {"plotly": "package_data/plotly.min.js", "itables": "html/dt_bundle.js"}
 
 
 def _number(value: Any, form: str, factor: float = 1) -> str:
     if pd.isna(value):
         return "\N{EN DASH}"
-    return format(factor * value, form).replace("-", "\N{MINUS SIGN}")
+    text = format(factor * value, form)
+    is_zero = not text.strip("+-0.")
+    return (text.lstrip("+-") if is_zero else text).replace("-", "\N{MINUS SIGN}")
 
 
-def template(name: str) -> jinja2.Template:
+def embedded(content: bytes) -> str:
+    """Encode a figure for the page itself."""
+    return base64.b64encode(content).decode()
+
+
+def _packed(content: bytes) -> str:
+    return embedded(gzip.compress(content, 4, mtime=0))
+
+
+def packed_data(data: Any) -> str:
+    """Pack data for the page's script. In this form no text of the user's can end a script."""
+    return _packed(json.dumps(data, separators=(",", ":"), allow_nan=False).encode())
+
+
+@cache
+def _library(package: str) -> str:
+    """Pack the JavaScript that a Python package ships."""
+    return _packed(file_of_package(package, _LIBRARIES[package]).read_bytes())
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -27,13 +60,16 @@ def template(name: str) -> jinja2.Template:
     )
     environment.filters |= {
         "number": _number,
-        "p": p_value,
-        "stated_p": stated_p,
-        "url": lambda text: quote(text, safe=""),
+        "p": phrases.p_value,
+        "url": partial(quote, safe=""),
+        "defined": with_definitions,
     }
-    return environment.get_template(name)
+    script = (_TEMPLATES / "explore.js").read_text(encoding="utf-8")
+    digest = embedded(hashlib.sha256(script.encode()).digest())
+    environment.globals |= {"script": script, "digest": digest, "library": _library, "say": phrases}
+    return environment
 
 
-def embedded(svg: bytes) -> str:
-    """Encode a figure for the page itself."""
-    return base64.b64encode(svg).decode()
+def rendered_page(name: str, users_text: Iterable[str], **context: Any) -> str:
+    """Fill a template. No word within the `users_text` is taken for one of our terms."""
+    return _environment().get_template(name).render(users_text=list(users_text), **context)

@@ -1,87 +1,160 @@
-"""The report's words for the term that is tested: the label, the visit, or their interaction."""
+"""The report's words for the term that is tested: the group, the visit, or their interaction."""
+
+from dataclasses import dataclass, replace
 
 from mvhoib.design.planned import Moderation, Trend
-from mvhoib.design.terms import LABEL, Interaction, terms_of
+from mvhoib.design.terms import Interaction, terms_of
 from mvhoib.report.findings import Findings
 from mvhoib.report.phrases import listed
-from mvhoib.report.wording import Wording, wording_of
+
+_PER_PERSON = "with an intercept for each participant"
 
 
-def term_wording(findings: Findings) -> Wording:
-    """Adapt the study's wording to the term of these findings, and to any planned contrast."""
-    wording = _of_term(findings)
-    if not findings.settings.effects.contrast:
-        return wording
-    design = findings.tested_term.units.design
-    if isinstance(design, Moderation):
-        _word_moderation(wording, design)
-    elif isinstance(design, Trend):
-        order = listed(design.levels)
-        wording.differs, wording.sign = f"along a trend over {order}", f"the slope over {order}"
-        wording.tested = f"tested for a linear trend over {order}, in equal steps"
-        wording.tested += ", with an intercept for each person" * design.within_people
-        wording.effect_size = "partial r"
-    elif isinstance(design, Interaction) and design.steps:
-        wording.differs = "in the groups' trends over the visits"
-        wording.sign = f"the slope in {design.levels[1]} minus that in {design.levels[0]}"
-        wording.tested += ", as a difference of linear trends"
-    return wording
+@dataclass(frozen=True)
+class Effect:
+    """How sentences speak of a tested effect. The examples are those of two groups.
+
+    Attributes:
+        noun: "difference between the groups".
+        differ: "differ between the groups".
+        differed: "differed between the groups".
+        did: its short form, "differed".
+        rising: what a positive t means, "higher values in the MDD group than in the HC group".
+        falling: what a negative t means.
+        outcome: what confounds may explain, "group membership".
+        tested: the test, to follow "were" in the methods.
+        size: the name of the effect size in which the power is given.
+    """
+
+    noun: str
+    differ: str
+    differed: str
+    did: str
+    rising: str
+    falling: str
+    outcome: str
+    tested: str
+    size: str = "partial r"
+
+    def direction(self, t: float) -> str:
+        return self.rising if t > 0 else self.falling
 
 
-def _word_moderation(wording: Wording, design: Moderation) -> None:
-    effect, column = f"the effect of the {wording.outcome}", design.column
-    wording.differs = f"in how {effect} depends on {column}"
-    wording.tested = (
-        f"tested for an interaction of the {wording.outcome} with {column}, in a linear model with "
-        f"both main effects{' and an intercept for each person' * design.within_people}"
+def _difference(between: str, first: str, second: str, outcome: str, model: str) -> Effect:
+    """Word a comparison of levels. `first` and `second` are phrases such as "at visit 1"."""
+    where = f"between the {between}"
+    return Effect(
+        noun=f"difference {where}",
+        differ=f"differ {where}",
+        differed=f"differed {where}",
+        did="differed",
+        rising=f"higher values {second} than {first}",
+        falling=f"lower values {second} than {first}",
+        outcome=outcome,
+        tested=f"compared {where} in a linear model{model and ' '}{model}",
     )
+
+
+def _shown(noun: str, directions: tuple[str, str], outcome: str, tested: str) -> Effect:
+    """Word an interaction or a trend."""
+    kind = "trend" if noun.startswith("linear") else "interaction"
+    article = "a" if kind == "trend" else "an"
+    verbs = f"show {article} {noun}", f"showed {article} {noun}", f"showed the {kind}"
+    return Effect(noun, *verbs, *directions, outcome, f"tested for {article} {noun}, {tested}")
+
+
+def _of_label(findings: Findings) -> Effect:
+    design = findings.cohort.design
+    if target := design.target:
+        return Effect(
+            noun=f"association with {target}",
+            differ=f"vary with {target}",
+            differed=f"varied with {target}",
+            did=f"varied with {target}",
+            rising=f"values that rise with {target}",
+            falling=f"values that fall with {target}",
+            outcome=target,
+            tested=f"regressed on {target} in a linear model",
+        )
+    noun = "condition" if design.within_people else "group"
+    first, second = (f"in the {level} {noun}" for level in design.levels[:2])
+    if design.within_people:
+        effect = _difference("conditions", first, second, "the condition", _PER_PERSON)
+    else:
+        means = "of each participant's mean over the visits that all groups had"
+        effect = _difference(
+            "groups", first, second, "group membership", means * bool(design.within)
+        )
+    if design.is_multiclass:
+        return effect
+    return replace(effect, size="Cohen's dz" if design.within_people else "Cohen's d")
+
+
+def _of_term(findings: Findings) -> Effect:
+    design = findings.cohort.design
+    label, *others = terms_of(design)
+    if findings.term == label:
+        return _of_label(findings)
+    if findings.term == others[0]:
+        earliest, *_, last = (f"at {design.within} {visit}" for visit in design.visits)
+        effect = _difference("visits", earliest, last, "the visit", _PER_PERSON)
+        return replace(effect, size="Cohen's dz") if len(design.visits) == 2 else effect
+    first, second = design.levels[:2]
+    change = f"change over the visits in the {second} group than in the {first} group"
+    return _shown(
+        "interaction of group and visit",
+        (f"a more positive {change}", f"a more negative {change}"),
+        "the interaction",
+        f"over the visits that all groups had, in a linear model {_PER_PERSON}",
+    )
+
+
+def _moderated(design: Moderation, findings: Findings) -> Effect:
+    study, column = findings.cohort.design, design.column
+    outcome = study.target or ("condition" if study.within_people else "group")
+    subject = f"slope over {outcome}"
+    if not study.target:
+        subject = f"difference of {study.levels[1]} minus {study.levels[0]}"
+    where = f"at higher values of {column}"
     if len(design.categories) == 2:
         first, second = (c if isinstance(c, str) else f"{c:g}" for c in design.categories)
-        wording.sign += f" where {column} is {second}, less the same where it is {first}"
-    else:
-        wording.sign = f"the change of {wording.sign} with {column}"
-    wording.outcome, wording.effect_size = "interaction", "partial r"
+        where = f"where {column} is {second} than where it is {first}"
+    return _shown(
+        f"interaction of {outcome} and {column}",
+        (f"a more positive {subject} {where}", f"a more negative {subject} {where}"),
+        "the interaction",
+        f"in a linear model with both main effects{f', and {_PER_PERSON}' * design.within_people}",
+    )
 
 
-def _of_term(findings: Findings) -> Wording:
-    wording, design = wording_of(findings), findings.cohort.design
-    if findings.tested and (design.within or not findings.effects_summary.has_sign):
-        wording.effect_size = "partial r"
-    if len(terms_of(design)) == 1:
-        return wording
-    first, *_, last = design.visits
-    label, visit, _ = terms_of(design)
-    if findings.term == label:
-        wording.tested = (
-            "compared between the groups in a linear model of each person's mean over the visits "
-            "that all groups have"
+def effect_of(findings: Findings) -> Effect:
+    """Word the term of these findings, under any planned contrast."""
+    effect = _of_term(findings)
+    if not findings.settings.effects.contrast:
+        return effect
+    design = findings.tested_term.units.design
+    if isinstance(design, Moderation):
+        return _moderated(design, findings)
+    if isinstance(design, Trend):
+        order = listed(design.levels)
+        return _shown(
+            f"linear trend over {order}",
+            (f"values that rise over {order}", f"values that fall over {order}"),
+            effect.outcome,
+            f"in equal steps{f', {_PER_PERSON}' * design.within_people}",
         )
-        if len(design.levels) == 2:
-            wording.effect_size = "Cohen's d"
-    elif findings.term == visit:
-        wording.outcome, wording.differs = "visit", "between the visits"
-        wording.sign = f"{design.within} {last} minus {design.within} {first}"
-        wording.tested = (
-            "compared between the visits in a linear model with an intercept for each person"
-        )
-        if len(design.visits) == 2:
-            wording.effect_size = "Cohen's dz"
-    else:
-        wording.outcome, wording.differs = "interaction", "in how the groups change over the visits"
-        wording.sign = f"the change in {design.levels[1]} minus that in {design.levels[0]}"
-        wording.tested = (
-            "tested for an interaction of group and visit, over the visits that all groups have, "
-            "in a linear model with an intercept for each person"
-        )
-    return wording
+    if isinstance(design, Interaction) and design.steps:
+        return replace(effect, tested=f"{effect.tested}, as a difference of linear trends")
+    return effect
 
 
 def statistic_in_words(findings: Findings) -> str:
-    """Say what the term's t or F is of, as a sentence without its full stop."""
+    """Say in a sentence how to read the term's t or F."""
+    effect = effect_of(findings)
     if findings.statistic == "t":
-        return f"t is of {term_wording(findings).sign}"
+        return f"A positive t means {effect.rising}."
     df = findings.effects_summary.df if findings.tested else ()
     name = f"F({df[0]}, {df[1]})" if df else "F"
-    if findings.settings.effects.moderator and findings.term == LABEL:
-        return f"{name} is of the interaction with {findings.settings.effects.moderator}"
-    return f"{name} compares {listed(findings.term_levels) or 'all groups and visits'} at once"
+    if effect.did != "differed":
+        return f"{name} tests the {effect.noun}, and has no sign."
+    return f"{name} compares {listed(findings.term_levels)} at once, and has no sign."

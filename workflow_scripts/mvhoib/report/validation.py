@@ -10,8 +10,8 @@ from mvhoib import __version__
 from mvhoib.base.files import AnyPath, write_text
 from mvhoib.design.study import Design
 from mvhoib.report import style
-from mvhoib.report.phrases import stated_score
-from mvhoib.report.templating import embedded, template
+from mvhoib.report.phrases import model_label, stated_score
+from mvhoib.report.templating import embedded, rendered_page
 from mvhoib.report.wording import ContinuousWording, LevelsWording, Score, Wording
 
 
@@ -37,13 +37,20 @@ def headline(metrics: pd.DataFrame, design: Design) -> str:
         above, outcome = row.r_low > 0, design.target
     else:
         above, outcome = row.balanced_accuracy_low > 1 / len(design.levels), "the label"
-    claim = f"predicts {outcome} above chance" if above else f"was not shown to predict {outcome}"
-    return f"On {row.subjects} unseen scans, {row.model} {claim} ({stated_score(row, design)})."
+    claim = (
+        "predicted {} above chance, with"
+        if above
+        else "did not predict {} significantly above chance: it had"
+    )
+    return (
+        f"In {row.subjects} new scans, the model {claim.format(outcome)} "
+        f"{stated_score(row, design)}."
+    )
 
 
 def _calibration(curves: pd.DataFrame, design: Design) -> Figure:
     """Draw a panel for each model, with a line for each label."""
-    figure, models = style.canvas(10.5, 3.6), curves.groupby("model", sort=False)
+    figure, models = style.canvas(style.WIDE, 3.6), curves.groupby("model", sort=False)
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     quantity = style.shortened(design.target or "", 40)
     values = curves[["predicted", "observed"]].to_numpy()
@@ -54,7 +61,7 @@ def _calibration(curves: pd.DataFrame, design: Design) -> Figure:
             axes.plot(curve["predicted"], curve["observed"], "o-", label=name)
         axes.plot(ends, ends, ":", color=style.GREY, label="Perfect calibration")
         axes.set(
-            title=model,
+            title=model_label(model),
             xlabel=f"Predicted {quantity or 'probability'}",
             ylabel=f"Observed {quantity or 'share'}",
         )
@@ -68,8 +75,10 @@ def write_validation(
 ) -> None:
     """Write the page from the `external_tables`. `cautions` are sentences that limit them."""
     with style.styled():
-        calibration = style.svg(_calibration(tables["calibration"], design))
-    page = template("validation.html").render(
+        calibration = style.rendered(_calibration(tables["calibration"], design))
+    page = rendered_page(
+        "validation.html",
+        design.labels,
         headline=headline(tables["metrics"], design),
         cautions=cautions,
         design=design,

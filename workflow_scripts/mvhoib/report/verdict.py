@@ -9,32 +9,38 @@ from mvhoib.models.registry import BASELINE
 from mvhoib.report import differences
 from mvhoib.report.answers import Verdict, decided, unknown
 from mvhoib.report.findings import Findings
-from mvhoib.report.phrases import listed, stated_p
-from mvhoib.report.prediction_text import twin
+from mvhoib.report.phrases import confound_name, confound_names, joined, stated_p, stated_score
 from mvhoib.report.wording import wording_of
 
-COLUMNS = ["question", "answer", "detail"]
-QUESTIONS = (  # in the order of verdicts.tsv
-    *("separates", "higher_orders_add", "beats_baseline", "interactions_differ", "beyond_pairs"),
-    *("confounds", "anything_differs"),
-)
+QUESTIONS = {  # in the order of verdicts.tsv, and as they read where a study cannot ask them
+    "separates": "Can a model predict the outcome?",
+    "higher_orders_add": "Do triplets and quadruplets improve the prediction?",
+    "beats_baseline": "Is the model better than a linear baseline?",
+    "interactions_differ": "Do any triplets or quadruplets of regions differ?",
+    "beyond_pairs": differences.BEYOND_PAIRS[1],
+    "confounds": "Do confounds alone predict the outcome?",
+    "anything_differs": "Does connectivity differ?",
+}
+UNTRAINED = "No model was trained, because the cohort is too small to cross-validate."
+UNTESTED = "Single connections and tuples were not tested, because the chosen models need no tests."
 
 
-def _could_have_shown(size: str) -> str:
+def _power(size: str) -> str:
     if not size:
-        return " The study is so small that it could have missed one of any size."
-    return f" The study would have shown {size} {POWER:.0%} of the time."
+        return "The study is so small that it could have missed an effect of any size."
+    return f"The study had {POWER:.0%} power to detect {size}."
 
 
 def _compared(question: str, heading: str, findings: Findings, against: str, other: str) -> Verdict:
     """Decide whether the lead model beats the model `against`, which the text calls `other`."""
-    test = findings.comparison(findings.lead, against)
-    detail = wording_of(findings).describe_difference(test, other)
+    wording, test = wording_of(findings), findings.comparison(findings.lead, against)
+    scores = findings.metrics(findings.lead), findings.metrics(against)
+    summary = wording.describe_difference(test, *scores, other)
     if test.p >= LEVEL:
-        detail += _could_have_shown(wording_of(findings).detectable_lead(test))
-    elif test.difference < 0:
-        return Verdict(question, "no", detail, heading, "No, it is worse", "caution")
-    return decided(question, heading, test.p < LEVEL, detail)
+        return decided(question, heading, False, summary, _power(wording.detectable_gain(test)))
+    if test.difference < 0:
+        return Verdict(question, heading, "no", "No, it is worse", summary, tone="caution")
+    return decided(question, heading, True, summary)
 
 
 def _separates(findings: Findings) -> Verdict:
@@ -43,30 +49,34 @@ def _separates(findings: Findings) -> Verdict:
     permuted = findings.table("experiments/permutation")
     test = permuted[permuted["model"] == findings.lead].iloc[0] if len(permuted) else None
     separation = separation_of(findings.cohort, scores, findings.held_out, test)
-    heading, detail = wording.question, wording.describe_separation(separation)
+    question = "separates", wording.question
+    summary = f"In cross-validation, the model had {stated_score(scores, findings.cohort.design)}."
+    more = wording.describe_separation(separation)
     if separation.answer == "confounded_by_site":
         cause = (
-            f"The site leaves only {separation.share_left:.0%} of the {wording.outcome}'s "
-            "variance, so a model that reads the site cannot be told from one that reads the brain."
+            f"Site explains {1 - separation.share_left:.0%} of the variance in {wording.outcome}, "
+            "so a model that recognises the site cannot be told from one that reads the brain."
         )
-        return replace(unknown("separates", heading, f"{cause} {detail}"), tone="caution")
+        return replace(unknown(*question, cause, summary, *more), tone="caution")
     if test is not None:
-        detail += f" Against {test.permutations} permutations, {stated_p(test.p)}."
+        more.append(f"A test with {test.permutations} permutations gave {stated_p(test.p)}.")
     if separation.answer == "too_few_permutations":
-        detail += f" That test cannot pass with fewer than {LEAST_PERMUTATIONS}."
-        return unknown("separates", heading, detail)
+        cause = (
+            "The permutation test cannot reach p < 0.05 with fewer than "
+            f"{LEAST_PERMUTATIONS} permutations."
+        )
+        return unknown(*question, cause, summary, *more)
     if separation.answer == "yes":
-        return Verdict("separates", "yes", detail, heading, "Yes, above chance", "good")
-    detail += _could_have_shown(wording.detectable_score(scores))
-    return Verdict("separates", "no", detail, heading, "Not shown", "caution")
+        return decided(*question, True, summary, *more)
+    more.append(_power(wording.detectable_score(scores)))
+    return replace(decided(*question, False, summary, *more), tone="caution")
 
 
 def _beats_baseline(findings: Findings) -> Verdict:
-    question = "beats_baseline", "Does it beat the linear baseline?"
+    question = "beats_baseline", QUESTIONS["beats_baseline"]
     if findings.lead == BASELINE:
-        return unknown(*question, "Only the baseline was run.")
-    score = wording_of(findings).headline_score(findings.metrics(BASELINE))
-    return _compared(*question, findings, BASELINE, f"{BASELINE} ({score})")
+        return unknown(*question, "The linear baseline was the only model that was run.")
+    return _compared(*question, findings, BASELINE, "the linear baseline")
 
 
 def _higher_orders_add(findings: Findings, support: Verdict) -> Verdict:
@@ -75,66 +85,71 @@ def _higher_orders_add(findings: Findings, support: Verdict) -> Verdict:
     A gain counts only with the `support` of a tuple that differs: a model can also gain by reading
     a confound, or one edge, better through the tuples that it moves.
     """
-    heading = f"Do {findings.higher_orders} add anything?"
-    verdict = _compared(
-        "higher_orders_add",
-        heading,
-        findings,
-        twin(findings),
-        "the same model on pairs alone",
-    )
+    question = "higher_orders_add", f"Do {findings.higher_orders} improve the prediction?"
+    verdict = _compared(*question, findings, findings.twin, "the same model on connections alone")
     if support.answer == "unknown":
-        return unknown(verdict.question, heading, f"{verdict.detail} {support.detail}")
+        return unknown(*question, support.summary, support.more, verdict.detail)
     if verdict.answer == "yes" and support.answer == "no":
-        doubt = " But no tuple bears it out, so the gain may come from a confound or from pairs."
-        return decided(verdict.question, heading, False, verdict.detail + doubt)
+        doubt = (
+            "The prediction improved, but the tests found no tuple that could explain the gain, "
+            "so it may come from a confound or from single connections."
+        )
+        return decided(*question, False, doubt, verdict.detail)
     return verdict
 
 
 def _confounds(findings: Findings) -> Verdict:
     """Decide whether the confounds predict the outcome, together or the strongest alone."""
-    wording = wording_of(findings)
-    table = findings.table("confounds")
-    question = "confounds"
-    heading = f"Do confounds predict the {wording.outcome}?"
+    wording, table = wording_of(findings), findings.table("confounds")
+    question = "confounds", f"Do confounds alone predict {wording.outcome}?"
     if not len(table):
-        return unknown(question, heading, "No confound varies.")
+        return unknown(*question, "No known confound varies in this cohort.")
     together = table[table["confound"] == "all"].iloc[-1]
     alone = table.drop(together.name)
-    score = wording.confound_score
-    strongest = alone.loc[alone[score.column].idxmax()]
-    low = f"{score.column}_low"
-    detail = (
-        f"With no connectivity, {listed(alone['confound'].tolist())} reach an {score.heading} of "
-        f"{together[score.column]:.2f} together. The strongest alone is {strongest.confound} "
-        f"({strongest[score.column]:.2f})."
+    column, chance = wording.confound_score.column, wording.confound_score.chance
+    strongest = alone.loc[alone[column].idxmax()]
+    score = "a correlation of r =" if column == "r" else "an AUC of"
+    together_score, strongest_score = (
+        f"{score} {row[column]:.2f} (95% CI {row[f'{column}_low']:.2f} to "
+        f"{row[f'{column}_high']:.2f})"
+        for row in (together, strongest)
     )
-    if max(together[low], strongest[low]) > score.chance:
-        return Verdict(question, "yes", detail, heading, "Yes: take care", "caution")
-    return Verdict(question, "no", detail, heading, "No sign of it", "good")
+    sentences = [
+        f"A model of only {confound_names(alone['confound'])} had {together_score}; chance is "
+        f"{chance:g}.",
+        f"The strongest single confound was {confound_name(strongest.confound)}, with "
+        f"{strongest_score}." * (len(alone) > 1),
+    ]
+    if together[f"{column}_low"] <= chance and strongest[f"{column}_low"] <= chance:
+        return replace(decided(*question, False, *sentences), tone="good")
+    if together[f"{column}_low"] <= chance:
+        sentences.reverse()
+    warning = "The model's accuracy may therefore partly reflect a confound."
+    more = joined(sentences[1], warning)
+    return Verdict(*question, "yes", "Yes, take care", sentences[0], more, "caution")
 
 
 def verdicts(findings: Findings) -> list[Verdict]:
-    """Answer all questions, in the order in which the page shows them."""
+    """Answer the questions that this run can ask, in the order in which the page shows them."""
     answers = []
     if findings.tested:
         differ = differences.interactions_differ(findings)
         beyond = differences.beyond_pairs(findings)
         answers += [differences.anything_differs(findings), differ, beyond]
     if not findings.trained:
-        cause = "The cohort is too small to cross-validate, so no model was trained."
-        answers.append(unknown("separates", wording_of(findings).question, cause))
-    else:
-        cause = "No model with explained higher orders was run."
-        answers.append(_separates(findings))
-        if findings.tested:
-            support = differ if findings.estimator.from_correlations else beyond
-            if findings.settings.effects.moderator:
-                why = "The tests are of an interaction, so they cannot bear out a gain."
-                support = unknown(support.question, support.heading, why)
-            answers.append(_higher_orders_add(findings, support))
-        answers += [_beats_baseline(findings), _confounds(findings)]
-    asked = {answer.question for answer in answers}
-    return answers + [
-        unknown(question, "", cause) for question in QUESTIONS if question not in asked
-    ]
+        return [*answers, unknown("separates", wording_of(findings).question, UNTRAINED)]
+    answers.append(_separates(findings))
+    if findings.tested:
+        support = differ if findings.estimator.from_correlations else beyond
+        if findings.settings.effects.moderator:
+            why = "The tests were of an interaction, so they cannot confirm a gain in prediction."
+            support = unknown(support.question, support.heading, why)
+        answers.append(_higher_orders_add(findings, support))
+    return [*answers, _beats_baseline(findings), _confounds(findings)]
+
+
+def with_unasked(findings: Findings, answers: list[Verdict]) -> list[Verdict]:
+    """List all questions as verdicts.tsv does. Those that the run could not ask are unknown."""
+    asked = {answer.question: answer for answer in answers}
+    cause = UNTESTED if findings.trained else UNTRAINED
+    return [asked.get(name) or unknown(name, heading, cause) for name, heading in QUESTIONS.items()]

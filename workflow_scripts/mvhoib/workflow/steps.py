@@ -377,3 +377,8 @@ STEPS = {
         lambda plan, _: needs.of_tables(plan.study.size) + Needs(cpu=5),
     ),
 }
+STEPS["manuscript"] = replace(
+    STEPS["report"],
+    function="reporting.write_manuscript",
+    needs=lambda plan, _: needs.of_tables(plan.study.size) + Needs(cpu=30),
+)

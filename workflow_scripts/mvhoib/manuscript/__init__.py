@@ -1,0 +1,1 @@
+"""The files that a paper needs: its methods, its first table, its figures and its supplement."""
