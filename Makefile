@@ -95,6 +95,9 @@ docs: .venv/.installed-dev
 	.venv/bin/pytest --quiet tests/built_site.py
 	@echo "The manual is in site/index.html."
 
+docs/glossary.md: workflow_scripts/mvhoib/report/glossary.yaml | .venv/.installed
+	.venv/bin/python -m mvhoib.report.glossary >$@
+
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .

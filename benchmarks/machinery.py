@@ -1,4 +1,4 @@
-"""What each of our additions to Snakemake buys: the figures of docs/architecture.md."""
+"""What each of our additions to Snakemake buys: the figures of benchmarks/README.md."""
 
 import os
 import re

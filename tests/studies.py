@@ -74,7 +74,13 @@ def page_of(findings):
     names = {"page": "report.html", "figures": "figures", "verdicts": "verdicts.tsv"}
     names["provenance"] = "p.json"
     write_report(findings, {key: str(findings.results / name) for key, name in names.items()})
-    return (findings.results / "report.html").read_text()
+    return page_in(findings.results)
+
+
+def page_in(results):
+    """The report's markup, without the spans that define its terms."""
+    page = (Path(results) / "report.html").read_text()
+    return re.sub(r'<span class="term"[^>]*>([^<]*)</span>', r"\1", page)
 
 
 def write_design(folder, form, people, effect=True):

@@ -15,6 +15,7 @@ import pytest
 import yaml
 
 import mvhoib
+from manuscripts import compared_sheets
 from mvhoib.cli import _config
 from mvhoib.settings.reading import resolve
 from studies import ROOT, execute, table
@@ -55,7 +56,8 @@ def write_as_published(scans):
 
 def follow_the_worked_example(series_of):
     """Run the page's blocks in turn, but for the download. Returns its table of networks."""
-    write_as_published({key: series_of(*key) for key in product(range(1, 18), ("Awake", "Deep"))})
+    scans = set(product(range(1, 18), ("Awake", "Mild", "Deep", "Recovery"))) - {(10, "Recovery")}
+    write_as_published({key: series_of(*key) for key in sorted(scans)})
     names, printed = {}, ""
     for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", EXAMPLE):
         if language == "python":
@@ -65,6 +67,8 @@ def follow_the_worked_example(series_of):
         elif not block.startswith("git clone"):
             printed += execute(["sh", "-ec", block], ".")
     assert "34 scans of 17 people" in printed and Path("example.png").exists()
+    assert printed.endswith("The manuscript's files are in sedation/manuscript\n")
+    assert "networks.tsv" in compared_sheets(Path("sedation"))
     return table("sedation/networks.tsv").set_index("network")
 
 
@@ -90,6 +94,9 @@ def test_the_worked_example_quotes_what_it_finds(real_data):
         cells = f"{means} | {row.t:.2f} | {row.p_family:.3f}"
         assert re.search(rf"\| {row.Index}[^|]* \| {re.escape(cells)} ", EXAMPLE)
     assert table("sedation/effects.tsv")["order"].tolist() == [2] * 6
+    for row in table("mild/hypotheses.tsv").itertuples():
+        cells = f"{row.t:.2f} | {row.p_family:.3f} | {row.d:.2f} | {row.confirmed}"
+        assert f"| {row.names.split('_')[0]} | {cells} |" in EXAMPLE
 
 
 @each_page_with("python", but="example.md")  # that page needs its data, and is followed above

@@ -44,8 +44,8 @@ def machine(tmp_path, monkeypatch):
         ((13, 0), (13, 0), (9, 0), "^$"),
         ((12, 6), (12, 0), (8, 0), "^$"),  # a driver runs every minor version of its CUDA
         ((13, 0), (12, 8), (8, 0), r"supports only CUDA 12\.8.*\+cu126"),
-        ((13, 0), (13, 0), (7, 0), r"no kernels for the card.*\+cu126"),
-        ((12, 6), (13, 0), (10, 0), r"no kernels for the card.*\+cu130"),
+        ((13, 0), (13, 0), (7, 0), r"not compiled for the card.*\+cu126"),
+        ((12, 6), (13, 0), (10, 0), r"not compiled for the card.*\+cu130"),
         ((13, 0), (11, 4), (8, 0), r"Have it updated to 525 or later.*\+cu126"),
         ((13, 0), (12, 8), (10, 0), "No build of torch fits"),
         (None, (12, 2), (8, 0), r"CPU build.*\+cu126"),
@@ -110,7 +110,7 @@ def test_a_card_without_kernels_is_named_with_the_build_that_works(machine, monk
     monkeypatch.setattr(torch.cuda, "get_device_capability", lambda device: (7, 0))
     monkeypatch.setattr(torch.cuda, "get_device_name", lambda device: "Tesla V100")
     monkeypatch.setattr(torch, "ones", fail)
-    with pytest.raises(InputError, match=r"no kernels for the Tesla V100.*\+cu126"):
+    with pytest.raises(InputError, match=r"not compiled for the Tesla V100.*\+cu126"):
         devices.choose_device.__wrapped__("cuda")
     assert devices.choose_device.__wrapped__("auto") == "cpu"
     assert "The GPU is not used" in caplog.text

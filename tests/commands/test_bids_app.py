@@ -297,15 +297,15 @@ def test_a_raw_participant(app, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("nowhere out participant", "nowhere is no folder"),
-        (". out participant", "has no sub-* folder, so it is no BIDS dataset. Did you mean"),
+        ("nowhere out participant", "nowhere is not a folder"),
+        (". out participant", "has no sub-* folder, so it is not a BIDS dataset. Did you mean"),
         ("xcp_d xcp_d participant", "holds another dataset, so nothing was written"),
         ("xcp_d out participant --participant-label 1", "no folder sub-1. Did you mean 'sub-01'?"),
         (
             "xcp_d out participant --session-label 2",
             "has no parcellated series with task-*rest*, ses-2",
         ),
-        ("xcp_d out participant --config-file gone.yaml", "The config gone.yaml is no file"),
+        ("xcp_d out participant --config-file gone.yaml", "The config gone.yaml is not a file"),
         ("xcp_d out participant --bids-filter-file gone.json", "gone.json: No such file"),
         ("xcp_d out group", "--positive-label"),
         (

@@ -56,7 +56,7 @@ def test_init_check_and_plain_snakemake(tmp_path, monkeypatch, capsys):
     )
     assert main(["check"]) == 0
     assert re.search(
-        r"(?s)24 scans, 8 regions.*disk: about.*003: 003\.npy has 1 rows",
+        r"(?s)24 scans, 8 regions.*disk: .*003: 003\.npy has 1 rows",
         capsys.readouterr().out,
     )
     assert not (tmp_path / "results").exists()
@@ -75,10 +75,7 @@ def test_check_refuses_what_the_run_would(tmp_path, capsys):
     given = ["check", "--config", *(f"{key}={value}" for key, value in config.items())]
     np.save(tmp_path / "005.npy", np.load(tmp_path / "005.npy").T)
     assert main(given) == 0
-    assert (
-        "1 file(s) have their frames in columns, by the number of regions"
-        in capsys.readouterr().out
-    )
+    assert "1 file has its frames in columns, by the number of regions" in capsys.readouterr().out
     assert main([*given, "series={columns: 1-4}"]) == 1
     assert "has 4 regions" in capsys.readouterr().err
     np.savetxt(tmp_path / "002.npy", np.load(tmp_path / "000.npy"))
@@ -98,7 +95,7 @@ def test_rest_meta_mdds_files_need_no_cutting(tmp_path, monkeypatch, rng, capsys
         savemat(f"rest_meta_mdd/ROISignals/ROISignals_{name}.mat", signals)
     (tmp_path / "rest_meta_mdd/samples.tsv").write_text("\n".join(["subject\tlabel\tsite", *rows]))
     assert main(["check", "--config", "preset=rest_meta_mdd"]) == 0
-    assert re.search(r"(?s)116 regions, about 60 frames.*\n0 subject", capsys.readouterr().out)
+    assert re.search(r"(?s)116 regions, with about 60 frames.*\n0 subject", capsys.readouterr().out)
 
 
 def test_the_pins_satisfy_the_package_and_are_condas_too():

@@ -40,7 +40,8 @@ def watched(tmp_path_factory):
 def test_a_terminal_gets_bars_then_exclusions_verdicts_and_the_path(watched):
     order = (
         r"26 scans.*Series .* 0 of 3 jobs.*All .* about \d+ s left.*Report .* 2 of 2 jobs.*"
-        r"1 of 26 subjects are excluded:\s+024: unusable file.*Verdicts:\s+separates .*"
+        r"1 of 26 subjects are excluded:\s+024: unusable file.*Verdicts:"
+        r"\s+Can a model tell ASD from control\? .*\[separates\]\s+In cross-validation.*"
         r"The report is out/report.html\s*$"
     )
     assert re.search(order, watched[1], re.DOTALL)
@@ -68,7 +69,7 @@ def test_a_failure_names_its_cause_and_its_log(watched):
         r"stopped: 1 of 26 subjects are unusable.*\n  See out/logs/cohort.log\n$", printed
     )
     printed = execute([*RUN, "--config", "sead=1"], watched[0], succeeds=False)
-    assert printed == "mvhoib: config: 'sead' is no setting. Did you mean 'seed'?\n"
+    assert printed == "mvhoib: config: 'sead' is not a setting. Did you mean 'seed'?\n"
     assert "no_such_target" in execute(
         [*RUN, "--force", "no_such_target"], watched[0], succeeds=False
     )

@@ -15,7 +15,7 @@ from mvhoib.design.in_memory import InMemory
 from mvhoib.jobs.runner import run_here
 from mvhoib.settings.sections import WorkLimits
 from mvhoib.training.saved import load_model
-from studies import QUICK, ROOT, table, write_cohort, write_design
+from studies import QUICK, ROOT, page_in, table, write_cohort, write_design
 
 pytestmark = pytest.mark.xdist_group("validation")
 
@@ -55,10 +55,7 @@ def test_a_labelled_sheet_gets_scores_beside_the_baselines_and_a_report(cohorts,
     lead = table(tmp_path / "comparisons.tsv").iloc[0]
     assert lead.difference == pytest.approx(-np.diff(metrics["balanced_accuracy"])[0])
     assert lead.low < lead.difference < lead.high
-    assert (
-        "On 40 unseen scans, mvhoib predicts the label above"
-        in (tmp_path / "report.html").read_text()
-    )
+    assert "In 40 new scans, the model predicted the label above" in page_in(tmp_path)
 
     unlabelled = Path(second["samples"]).with_name("unlabelled.csv")
     sheet.drop(columns="label").to_csv(unlabelled, index=False)

@@ -14,7 +14,7 @@ from mvhoib.errors import InputError
 from mvhoib.jobs.runner import run_here
 from mvhoib.report import one_group
 from mvhoib.workflow.plan import Plan
-from studies import table
+from studies import page_in, table
 from written import smooth
 
 
@@ -52,7 +52,7 @@ def test_the_whole_brain_is_not_named_among_the_networks(tmp_path, rng):
     config = write_group(tmp_path, np.dstack([correlated(rng, 6), smooth(rng, 6, 160, 3)]))
     findings, verdicts = described(config | {"atlas": {"labels": str(tmp_path / "atlas.csv")}})
     where = one_group.sentences(findings, verdicts)[1]
-    assert where.startswith("Redundancy is highest in the networks W,") and "whole" not in where
+    assert where.startswith("Redundancy was highest in the networks W,") and "whole" not in where
 
 
 def test_repeated_scans_count_once_and_the_report_is_written(tmp_path, rng):
@@ -74,11 +74,16 @@ def test_repeated_scans_count_once_and_the_report_is_written(tmp_path, rng):
     assert findings.table("reliability")["people"].tolist() == [6, 6, 6]
 
     run_here(config | {"within": "visit"})
-    page = (out / "report.html").read_text()
-    for words in ("22 scans of 16 people", "Mostly noise", "Shrout PE", "figures/quality.svg"):
+    page = page_in(out)
+    for words in (
+        "22 scans of 16 participants",
+        "mostly noise",
+        "Shrout PE",
+        "figures/quality.svg",
+    ):
         assert words in page
     opening = page.split('<section id="summary">')[1].split("</div>")[0]
-    assert "some tuples of regions are redundant and synergistic" in opening
+    assert "significantly redundant, and some sets of regions were significantly syn" in opening
     redundant, synergistic = re.findall(r"in the regions (\d), (\d) and (\d)", opening)
     assert (set(redundant), set(synergistic)) == (set("123"), set("456"))
 

@@ -205,7 +205,11 @@ def test_a_sheet_that_does_not_fit_names_the_design_that_would(tmp_path):
         (apart, {}, "set design: independent"),
         (apart.assign(label=apart["score"]), plain, "Name their column in `target`"),
         (apart, plain | {"target": "label"}, "set sheet.columns.label: label"),
-        (apart.assign(score=[0, 1] * 16), plain | {"target": "score"}, "has 2 value"),
+        (
+            apart.assign(score=[0, 1] * 16),
+            plain | {"target": "score"},
+            "has only 2 distinct values",
+        ),
         (apart, plain | {"target": "score", "models": ["dirgnn"]}, "dirgnn needs two classes"),
         (apart, plain | {"target": "score", "covariates": "score"}, "also named as a confound"),
     ):

@@ -23,7 +23,7 @@ from mvhoib.settings.reading import merged
 from mvhoib.settings.stages import InferenceSettings
 from mvhoib.simulation.signals import simulate_series
 from mvhoib.workflow.plan import Plan
-from studies import QUICK, replace_in, slow, table, write_cohort
+from studies import QUICK, page_in, replace_in, slow, table, write_cohort
 
 
 def result(config, target):
@@ -103,7 +103,7 @@ def test_names_match_across_subsets_and_any_order_is_tested(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"hypotheses": "missing.tsv"}, "hypotheses is missing.tsv, which is no file"),
+        ({"hypotheses": "missing.tsv"}, "hypotheses is missing.tsv, which is not a file"),
         ({"hypotheses": "out/strongest.tsv", "results": "out"}, "this study's own results"),
         ({"effects": {"contrast": "quadratic"}}, "Write trend, or label:COLUMN"),
         ({"effects": {"contrast": "trend"}}, "three or more ordered levels"),
@@ -131,7 +131,7 @@ def test_the_smallest_study_confirms_nothing_and_says_why(tmp_path, caplog):
     run_here(config | {"experiments": ["replication"]})
     for name in "hypotheses", "replication":
         assert not table(tmp_path / f"out/{name}.tsv")["confirmed"].any()
-    assert "can confirm little" in caplog.text
+    assert "have little power to confirm" in caplog.text
 
 
 @pytest.mark.parametrize(("sites", "by_site"), [(1, False), (3, False), (4, True), (12, True)])
@@ -207,8 +207,8 @@ def with_visits(row):
 @pytest.mark.parametrize(
     ("shape", "changes", "term", "size", "words"),
     [
-        ({"groups": 3}, TREND, "label", "r", "along a trend over a, b and c"),
-        ({"effect": with_hand}, HAND, "label", "d", "where hand is r, less the same where it is l"),
+        ({"groups": 3}, TREND, "label", "r", "linear trend over a, b and c"),
+        ({"effect": with_hand}, HAND, "label", "d", "where hand is r than where it is l"),
         *slow(
             ({"groups": 3}, {"estimator": "renyi_excess"}, "label", "eta2", "η² (95% CI)"),
             ({"groups": 3, "effect": with_hand}, HAND, "label", "eta2", "interaction with hand"),
@@ -231,9 +231,15 @@ def with_visits(row):
             ),
             ({"visits": 3, "effect": with_visits}, MIXED, "label:visit", "eta2", "η² ="),
             ({"visits": 3, "effect": with_visits}, MIXED | TREND, "label:visit", "r", "trends"),
-            ({"visits": 2, "effect": with_hand}, MIXED | HAND, "label", "d", "depends on hand"),
+            (
+                {"visits": 2, "effect": with_hand},
+                MIXED | HAND,
+                "label",
+                "d",
+                "interaction of group and hand",
+            ),
             ({}, {"effects": {"permutations": 0}}, "label", "d", "Bonferroni"),
-            ({}, {"models": ["tangent"]}, "label", "d", "the other sites confirmed"),
+            ({}, {"models": ["tangent"]}, "label", "d", "one half of the sites"),
         ),
     ],
 )
@@ -254,8 +260,8 @@ def test_every_design_and_contrast_confirms_its_effect_in_a_whole_run(
         columns = set(path.read_text().split("\n")[0].split("\t"))
         if "t" in columns and len(table(path)):
             assert columns & {"d_low", "r_low", "eta2_low"}, path
-    page = (tmp_path / "out/report.html").read_text()
-    assert words in page and "The study confirms" in page and "strongest triplets" in page
+    page = page_in(tmp_path / "out")
+    assert words in page and "the study confirmed" in page and "strongest triplets" in page
     assert ("are overestimates" in page) == tested
 
 

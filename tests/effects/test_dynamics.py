@@ -10,7 +10,7 @@ from mvhoib.base.files import read_json
 from mvhoib.information.coherence import mean_coherence
 from mvhoib.jobs.runner import run_here
 from mvhoib.simulation.controls import ControlCohort
-from studies import table
+from studies import page_in, table
 
 
 def write_groups(folder, change, people=30, noise=0.7, **columns):
@@ -92,6 +92,6 @@ def test_lags_stop_at_gaps_and_joins_and_trs_are_compared(tmp_path, caplog):
 def test_the_report_says_what_survives(tmp_path):
     config = write_groups(tmp_path, coupled, 14) | {"experiments": ["dynamics"]}
     run_here(config)
-    page = (tmp_path / "out/report.html").read_text()
+    page = page_in(tmp_path / "out")
     assert "Synergy and redundancy over time" in page and "Mediano" in page
     assert (tmp_path / "out/figures/dynamics.svg").exists()

@@ -14,7 +14,7 @@ from mvhoib.report import differences, evidence
 from mvhoib.settings.stages import EffectSettings
 from mvhoib.simulation.controls import ControlCohort
 from mvhoib.workflow.plan import Plan
-from studies import Study, snakemake, table, write_design
+from studies import Study, page_in, snakemake, table, write_design
 
 TRIPLETS = {"models": ["mvhoib_pairs_triplets"]}
 
@@ -92,7 +92,7 @@ def test_propofol(real_data, tmp_path, states, least, answer):
     assert ((edges["p_order"] < 0.05).sum() >= least[0], len(edges)) == (True, least[1])
     verdict = differences.anything_differs(findings)
     assert verdict.answer == answer
-    assert ("would have been found" in verdict.detail) == (answer == "no")
+    assert ("80% power to detect" in verdict.detail) == (answer == "no")
 
 
 def test_the_smallest_effect_is_found_four_times_in_five(tmp_path, rng):
@@ -108,7 +108,10 @@ def test_a_confound_that_takes_the_label_can_be_left_out(tmp_path):
     config = ControlCohort(np.random.default_rng(0), 60, 30, 10, 0.9).write("censored", tmp_path)
     config |= TRIPLETS | {"estimator": "renyi_excess"}
     verdict = differences.beyond_pairs(effects_of(config))
-    assert (verdict.answer, "With frames among them" in verdict.detail) == ("unknown", True)
+    assert (verdict.answer, "above all scan length in frames" in verdict.detail) == (
+        "unknown",
+        True,
+    )
     chosen = {"effects": {"adjust": "Smoothness, spikiness"}}
     assert differences.beyond_pairs(effects_of(config | chosen)).answer == "yes"
     with pytest.raises(InputError, match=r"no column frame, .* Did you mean 'frames'"):
@@ -162,7 +165,7 @@ def test_six_against_six_get_their_tests_and_a_report(tmp_path):
     assert "No model is trained" in snakemake(tmp_path, config)
     verdicts = pd.read_csv(tmp_path / "results/verdicts.tsv", sep="\t", index_col="question")
     assert verdicts["answer"][["separates", "anything_differs"]].tolist() == ["unknown", "yes"]
-    assert "too small to cross-validate" in (tmp_path / "results/report.html").read_text()
+    assert "too small to cross-validate" in page_in(tmp_path / "results")
 
 
 @pytest.mark.parametrize(("regions", "expected"), [(116, 1000), (200, 500), (264, 282), (400, 100)])

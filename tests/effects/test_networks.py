@@ -19,7 +19,7 @@ from mvhoib.settings.estimator import Estimator
 from mvhoib.settings.split_key import SplitKey
 from mvhoib.settings.stages import network_settings
 from mvhoib.simulation.controls import ControlCohort
-from studies import Study, slow, table, write_cohort, write_design
+from studies import Study, page_in, slow, table, write_cohort, write_design
 
 pytestmark = pytest.mark.xdist_group("networks")
 NO_VIEWS = {"models": []}
@@ -196,7 +196,7 @@ def test_the_report_has_its_section(planted):
     config = planted.config | {"experiments": ["networks"], "estimator": "renyi"} | NO_VIEWS
     results = planted.results.parent / "reported"
     run_here(config | {"results": str(results)})
-    page = (results / "report.html").read_text(encoding="utf-8")
+    page = page_in(results)
     assert "&lt;b&gt;" in page.split('<section id="networks">')[1].split("</strong>")[0]
     assert ">007<" in page
     assert "<b>" not in page

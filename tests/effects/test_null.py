@@ -115,7 +115,7 @@ def test_a_faulty_null_makes_the_verdict_unknown(lone_site, monkeypatch, caplog,
     verdicts = differences.anything_differs(findings), differences.interactions_differ(findings)
     assert [verdict.answer for verdict in verdicts] == ["unknown", "unknown"]
     assert cause in verdicts[0].detail and cause in caplog.text and cause in page
-    assert "leads to confirm" not in page
+    assert "need confirmation" not in page
 
 
 @pytest.mark.parametrize("spread", [1, 4])
@@ -129,5 +129,5 @@ def test_the_report_warns_of_two_conditions_that_vary_unequally(tmp_path, spread
     pd.DataFrame(rows).to_csv(tmp_path / "sheet.csv", index=False)
     paths = {"samples": str(tmp_path / "sheet.csv"), "results": str(tmp_path / "out")}
     _, page = report_of(paths | {"design": "paired", "positive_label": "b"})
-    assert ("The scans vary unequally" in page) == (spread > 1)
+    assert ("The variance of the scans is unequal" in page) == (spread > 1)
     assert ("a random sign" in page) == (spread == 1)

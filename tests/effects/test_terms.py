@@ -324,9 +324,9 @@ def test_a_planted_interaction_is_found_and_reported(tmp_path, permutations):
     assert rows["regions"][0] == "2,7" and rows["F"][0] == pytest.approx(rows["t"][0] ** 2)
     assert set(table(findings.results / "omnibus.tsv")["term"]) == set(TERMS)
     verdict = differences.anything_differs(findings)
-    assert verdict.answer == "yes" and "Between the groups? Not shown." in verdict.detail
-    assert "<p>Connectivity differs in how the groups change over the visits (p" in page
-    assert "What differs in how the groups change over the visits" in page
+    assert verdict.answer == "yes" and "between the groups was not significant" in verdict.detail
+    assert "<p>Connectivity showed an interaction of group and visit (p" in page
+    assert "Tests of the interaction of group and visit" in page
 
 
 def test_three_groups_are_tested_by_f_and_compared_in_pairs(tmp_path):

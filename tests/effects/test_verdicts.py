@@ -13,6 +13,7 @@ from mvhoib.explanation.listing import top_interactions
 from mvhoib.explanation.relevance import Relevance
 from mvhoib.information import packing
 from mvhoib.report.folding import folded
+from mvhoib.report.phrases import confound_name
 from mvhoib.report.verdict import verdicts
 from mvhoib.settings.sections import Listing
 from mvhoib.simulation.controls import ANSWERS, QUESTIONS, WITH_PARITY, ControlCohort, is_right
@@ -48,10 +49,13 @@ def test_the_verdicts_are_the_right_ones(tmp_path, kind, estimator, patients):
     said = {verdict.question: verdict for verdict in verdicts(found)}
     for question, right in zip(QUESTIONS, ANSWERS[kind]):
         assert is_right(said[question].answer, right), said[question].detail
+    assert all(
+        verdict.summary.endswith(".") and ". " not in verdict.summary for verdict in said.values()
+    )
     cause = {"spikes": "spikiness", "length": "frames", "band": "smoothness"}.get(kind, kind)
     if cause in set(found.table("confounds")["confound"]):
         assert said["confounds"].answer == "yes"
-        assert f"The strongest alone is {cause}" in said["confounds"].detail
+        assert f"strongest single confound was {confound_name(cause)}" in said["confounds"].detail
     own = found.effects[found.effects["explained_by"].isna()]
     if kind in ("censored", "nested"):
         assert {"censored": "frames", "nested": "site"}[kind] in said["beyond_pairs"].detail

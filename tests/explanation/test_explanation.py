@@ -91,7 +91,7 @@ def test_a_screen_is_folded_unless_one_of_its_tuples_differs(tmp_path, planted, 
     config = write_cohort(tmp_path, 48, 10, 150, planted) | {"estimator": "renyi_excess"}
     findings = explained(config, "mvhoib")
     assert findings.is_screen
-    assert ("<summary>The screened triplets" in page_of(findings)) == is_folded
+    assert ("<summary>Show the selected triplets" in page_of(findings)) == is_folded
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def test_one_space_and_its_own_atlas(derivatives, tmp_path):
         Plan(config)
     move("*")
     assert len(Plan(config).study.used) == 20
-    with pytest.raises(InputError, match="the atlas is of adults"):
+    with pytest.raises(InputError, match="the atlas is in adult MNI space"):
         Plan(config | {"atlas": {}})
 
 

@@ -68,7 +68,7 @@ def test_a_scan_that_rounding_would_spoil_is_exact_with_a_note(rng, caplog):
     series = rng.standard_normal((60, REGIONS))
     fast, errors = fast_and_errors(series, 4, "renyi_excess", sigma=0.1)
     assert (fast.error["bits"], errors.max()) == (32, 0)
-    assert "computes them exactly" in caplog.text
+    assert "are computed exactly" in caplog.text
 
 
 def test_memory_changes_no_value(rng):

@@ -78,7 +78,7 @@ def test_a_scan_that_rounding_would_spoil_is_exact_with_a_note(rng, caplog, devi
     exact, fast = (Estimator("renyi_excess", sigma=0.2, precision=p) for p in ("exact", "fast"))
     found, record = both_orders(series, fast, Backend(device))
     np.testing.assert_array_equal(found, both_orders(series, exact, Backend(device))[0])
-    assert (record["bits"], "computes them exactly" in caplog.text) == (32, True)
+    assert (record["bits"], "are computed exactly" in caplog.text) == (32, True)
 
 
 def test_tables_that_would_crowd_the_card_are_built_anew(rng, monkeypatch):

@@ -74,7 +74,7 @@ def test_another_rows_file_is_no_near_match():
     for person in IDS[1:]:
         np.save(f"{person}.npy", 0)
     config = sheet(10, subject=IDS) | {"sheet": {"path_template": "{subject}.npy"}}
-    with pytest.raises(InputError, match=r"sub-101.npy is no file. Paths start"):
+    with pytest.raises(InputError, match=r"sub-101.npy is not a file. Paths are relative"):
         Study(config)
 
 

@@ -80,12 +80,15 @@ def test_a_filter_file_chooses_as_pybids_would():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ({"bold": {"sesion": "1"}}, "'sesion' is no entity of a BOLD run. Did you mean 'session'"),
+        (
+            {"bold": {"sesion": "1"}},
+            "'sesion' is not an entity of a BOLD run. Did you mean 'session'",
+        ),
         ({"session": "1"}, "has no query of BOLD runs"),
         ({"bold": ["rest"]}, "has no query of BOLD runs"),
         ({"bold": {"task": "rest.*"}}, "gives task the value 'rest.*'"),
         ({"bold": {"run": []}}, "gives run the value"),
-        ("bold", "is no JSON object"),
+        ("bold", "is not a JSON object"),
     ],
 )
 def test_a_filter_is_never_ignored_in_silence(content, message):

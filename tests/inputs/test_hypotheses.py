@@ -68,7 +68,7 @@ def test_a_workbook_is_read(tmp_path):
         ("regions\n1.2\n", "no region '1.2'"),
         ("names\nInsula\n", "two or more different regions"),
         ("regions\n1,2,2\n", "two or more different regions"),
-        ("regions\tdirection\n1,2\tsideways\n", "'sideways' is no direction"),
+        ("regions\tdirection\n1,2\tsideways\n", "'sideways' is not a direction"),
         ("regions,direction\n1,2,3,+\n", "more cells than the header"),
         ("Insula, Cuneus_L\n", "no column `names` or `regions`"),
         ("order\tregions\tnames\tt\n", "lists no pair or tuple"),

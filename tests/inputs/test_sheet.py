@@ -82,7 +82,7 @@ def test_a_foreign_table_is_used_as_it_is(plan):
 
 def test_an_id_without_its_zeros_gets_the_near_match(plan):
     with pytest.raises(
-        InputError, match=r"line 5: .*scans/3\.txt is no file\. Did you mean '0003\.txt'"
+        InputError, match=r"line 5: .*scans/3\.txt is not a file\. Did you mean '0003\.txt'"
     ):
         plan(changed("subject", "3"), sheet={"path_template": "scans/{subject}.txt"})
 
@@ -225,13 +225,13 @@ def test_covariates_are_numbers_or_categories(plan):
     ("frame", "config", "message"),
     [
         (SHEET.assign(hand="L"), {"covariates": "hands"}, "Did you mean 'hand'"),
-        (SHEET, {"covariates": "label"}, "no confound"),
+        (SHEET, {"covariates": "label"}, "not a confound"),
         (SHEET.assign(iq=100), {"training": {"remove_confounds": "iq"}}, "under `covariates`"),
         (SHEET.assign(family=["a", "b"] * 10), {}, "too few families"),
         (
             SHEET.assign(family=["1", "1.0", *[""] * 18], fold=[1, 2] * 10),
             {"folds": {"count": 2}},
-            "parts the family '1'",
+            "splits the family '1'",
         ),
     ],
 )

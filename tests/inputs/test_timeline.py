@@ -147,7 +147,7 @@ def test_a_column_of_visits_that_no_setting_names_is_one_problem():
 
 def test_joined_scans_are_noted():
     (note,) = Study(twice(session=[1, 2])).sheet_notes
-    assert note.startswith("8 subject(s) have several scans, which are joined.")
+    assert note.startswith("8 of the subjects have several scans, which are concatenated.")
 
 
 def test_a_corrected_date_rebuilds_the_subject():

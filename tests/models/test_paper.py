@@ -64,7 +64,7 @@ def test_it_has_the_papers_settings_where_the_study_leaves_them_open(tmp_path):
         (128, 256, 512),
         False,
     )
-    with pytest.raises(InputError, match=r"mvhoib_paper .* cannot follow training.harmonise"):
+    with pytest.raises(InputError, match=r"mvhoib_paper .* cannot be used with training.harmonise"):
         Plan(plan.config | {"training": {"harmonise": True}})
 
 

@@ -1,5 +1,6 @@
 """The whole protocol on a small cohort with HTML in its labels; its report; and predict."""
 
+import json
 import shutil
 
 import nibabel
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from manuscripts import compared_sheets, compiled, needs_latex
 from mvhoib.cli import main
 from mvhoib.inputs.regions import Regions
 from mvhoib.jobs.runner import run_here
-from studies import QUICK, table, write_cohort, write_design
+from pages import browsing, chromium, needs_chromium
+from studies import QUICK, page_in, table, write_cohort, write_design
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("experiments")]
 LABEL, NAME = "<img src=x onerror=alert(1)>$\\b$", "<script>alert(2)</script>"
@@ -50,6 +53,7 @@ def out(tmp_path_factory):
         },
     }
     run_here(config)
+    (folder / "config.json").write_text(json.dumps(config))
     return folder / "out"
 
 
@@ -77,25 +81,11 @@ def test_tables(out):
     assert relevance.max() == pytest.approx(table(out / "relevance.tsv")["relevance"].max())
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+@needs_chromium
 def test_the_report_in_a_browser_with_no_network(out, tmp_path):
-    from playwright.sync_api import sync_playwright
-
-    alone, events = shutil.copy(out / "report.html", tmp_path / "alone.html"), []
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_context(offline=True).new_page()
-        for event in ("console", "pageerror", "dialog", "requestfailed"):
-            page.on(event, events.append)
-        page.on(
-            "request",
-            lambda request: (
-                request.url == alone.as_uri()
-                or request.url.startswith("data:")
-                or events.append(request)
-            ),
-        )
-        page.goto(alone.as_uri())
+    alone = shutil.copy(out / "report.html", tmp_path / "alone.html")
+    with chromium() as browser, browsing(browser, alone) as page:
+        page.wait_for_selector("#scan-charts .point")
         widths = page.eval_on_selector_all(
             "img", "images => images.map(image => image.naturalWidth)"
         )
@@ -103,13 +93,19 @@ def test_the_report_in_a_browser_with_no_network(out, tmp_path):
             "a", "links => links.map(link => decodeURIComponent(link.getAttribute('href')))"
         )
         text, heading = page.inner_text("body"), page.inner_text("h1")
-        assert page.locator("script, b").count() == 0
-    assert events == []
+        assert page.locator("main script, header script, b").count() == 0
     assert len(widths) == len(list(out.glob("figures/*.svg"))) == 18
     assert min(widths) > 0
-    assert heading == f"{LABEL} against control"
+    assert heading == f"{LABEL} versus control"
     assert NAME in text
     assert [link for link in links if link[0] != "#" and not (out / link).exists()] == []
+
+
+@needs_latex
+def test_the_manuscript_of_every_experiment(out, tmp_path):
+    run_here(json.loads((out.parent / "config.json").read_text()), "manuscript")
+    assert {"experiments/ablation.tsv", "experiments/sweep.tsv"} < compared_sheets(out)
+    assert "Selvaraju" in compiled(out, tmp_path)
 
 
 def test_predict(out, tmp_path, capsys):
@@ -149,7 +145,7 @@ def test_predict(out, tmp_path, capsys):
 def test_the_papers_model_and_the_screened_baseline_reach_the_report(tmp_path, models):
     run_here(write_cohort(tmp_path) | QUICK | {"models": models})
     assert table(tmp_path / "out/metrics.tsv")["model"].tolist() == [*models, "tangent"]
-    assert "a ridge on the best screened triplets" in (tmp_path / "out/report.html").read_text()
+    assert "a ridge regression on the triplets" in page_in(tmp_path / "out")
 
 
 @pytest.mark.parametrize(
@@ -160,7 +156,7 @@ def test_the_other_designs_reach_the_report(tmp_path, form, words):
     config = write_design(tmp_path, form, 12 if form == "paired" else 24) | QUICK
     experiments = ["permutation", "repeated", "sweep", "final_model"]
     run_here(config | {"protocol": protocol, "experiments": experiments})
-    assert words in (tmp_path / "out/report.html").read_text()
+    assert words in page_in(tmp_path / "out")
     score = "balanced_accuracy" if form == "paired" else "r"
     for name in ("permutation", "repeated", "sweep_chosen"):
         assert table(tmp_path / f"out/experiments/{name}.tsv")[score].notna().all()

@@ -1,5 +1,6 @@
 """The report's opening, its figures of differences and of quality, and the public plots."""
 
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -10,13 +11,17 @@ from matplotlib.figure import Figure
 from targets import find_all, find_effects
 
 import mvhoib
+from mvhoib.effects.linear_model import LinearModel
 from mvhoib.effects.pairs import fisher_z
+from mvhoib.information import connectivity
 from mvhoib.inputs.regions import read_labels
 from mvhoib.report import difference_figures, evidence, opening, quality, verdict
 from mvhoib.report.findings import Findings
-from mvhoib.report.style import members_in, name_regions
+from mvhoib.report.style import name_regions
+from mvhoib.settings.stages import network_settings
 from mvhoib.workflow.plan import Plan
-from studies import report_of, write_cohort, write_design
+from pages import faults_of, faults_of_figures
+from studies import page_of, report_of, write_cohort, write_design
 
 
 def opening_of(page):
@@ -40,24 +45,28 @@ def study(tmp_path_factory):
 def test_the_opening_names_the_strongest_finding_as_text(study):
     findings, page = study
     text = opening_of(page)
-    assert text.count("<p>") == 4 and "Connectivity differs between the groups" in text
-    assert "&lt;i&gt;a, &lt;i&gt;b" in text and "<i>" not in page
+    assert text.count("<p>") == 5 and "Connectivity differed between the groups" in text
+    assert "&lt;i&gt;a and &lt;i&gt;b" in text and "<i>" not in page
     assert page.count("<img ") == len(list(findings.results.glob("figures/*.svg")))
 
 
 ONE_ROW = {"p": 1e-4, "p_family": 0.01, "p_order": 0.01, "q": 0.01, "t": 6.0, "statistic": 6.0}
 A_PAIR = {"order": 2, "regions": "1,2", "names": "a, b", "measure": "correlation"}
 PASSING = [  # a table, a row of it that passes, and the words that must then be said
-    ("omnibus", {"scope": "Insula", "measure": "o"}, "the region Insula"),
+    ("omnibus", {"scope": "Insula", "measure": "o"}, "one region differed: Insula"),
     ("omnibus", {"scope": "brain", "measure": "mean_excess"}, "brain-wide level of the excess"),
     ("networks", {"network": "Default"}, "Default"),
-    ("network_tuples", {"networks": "Default, Visual"}, "1 combination of networks"),
-    ("clusters", {"edges": 12}, "a cluster of 12 edges"),
-    ("regional", {"name": "Cuneus"}, "the region Cuneus"),
-    ("discoveries", A_PAIR, "1 pair at 5% family-wise"),
-    ("discoveries", A_PAIR | {"order": 3, "p_family": 0.2}, "1 triplet at 5% family-wise within"),
-    ("discoveries", A_PAIR | {"order": 4, "p_family": 1, "p_order": 1}, "1 quadruplet at a false"),
-    ("experiments/networks_search", {}, "1 large tuple"),
+    ("network_tuples", {"networks": "Default, Visual"}, "one combination of networks"),
+    ("clusters", {"edges": 12}, "one cluster of 12 connections"),
+    ("regional", {"name": "Cuneus"}, "one region differed: Cuneus"),
+    ("discoveries", A_PAIR, "One connection differed (family-wise p < 0.05)"),
+    ("discoveries", A_PAIR | {"order": 3, "p_family": 0.2}, "only when corrected among triplets"),
+    (
+        "discoveries",
+        A_PAIR | {"order": 4, "p_family": 1, "p_order": 1},
+        "One quadruplet differed (false",
+    ),
+    ("experiments/networks_search", {}, "One large set"),
     ("experiments/dynamics", {"survives": "yes", "p_given": 0.01}, "over time"),
     ("experiments/dynamics_networks", {"survives": "yes", "p_given": 0.01}, "over time"),
 ]
@@ -97,7 +106,7 @@ def test_the_opening_leads_with_a_cause_and_counts_what_it_accounts_for(study):
     findings.discoveries = pd.DataFrame([edge, triplet])
     findings.effects_summary = replace(findings.effects_summary, tuples=1, unexplained=0)
     text = said_of(findings)[0]
-    assert "led by the pair" in text and "accounts for 1 of those tuples" in text
+    assert "strongest effect was in the connection" in text and "In every significant tuple" in text
 
 
 def test_regions_that_share_the_smallest_p_are_named_by_their_size(null_study, monkeypatch):
@@ -148,15 +157,44 @@ def test_the_matrix_is_ordered_by_network(study, tmp_path):
 def test_the_matrix_holds_the_t_of_the_tests(study):
     findings = study[0]
     edges = fisher_z(findings.cohort.participants, findings.estimator)
-    matrix = difference_figures.pair_statistics(findings, edges)
-    pairs = findings.discoveries.query("order == 2")
-    assert len(pairs)
-    assert [matrix[a, b] for a, b in members_in(pairs)] == pytest.approx(list(pairs["t"]), 1e-4)
+    model = LinearModel.of(findings.cohort, network_settings(findings.settings).tests)
+    expected = connectivity.unpack(model.test(model.residuals(edges))[0])
+    assert difference_figures.pair_statistics(findings) == pytest.approx(expected, abs=1e-4)
+
+
+def test_no_label_of_a_figure_covers_another(study):
+    assert faults_of_figures(study[0]) == {}
+
+
+def test_the_check_of_figures_finds_each_fault():
+    axes = (figure := Figure()).subplots()
+    axes.bar(0, 1)
+    for text, x in ("first", 0), ("second", 0.01), ("far", 0.6):
+        axes.text(x, 0.5, text, rotation=45)
+    assert faults_of(figure) == [("first", "second"), ("far", "is cut off"), "one bar"]
+
+
+def test_the_numbers_of_close_regions_move_apart(rng):
+    table = pd.DataFrame({"regions": [f"{n},{n + 1},{n + 2}" for n in range(100, 112, 3)], "t": 1})
+    axes = mvhoib.plot_tuples(table, rng.normal(0, 2, (116, 3)), column="t")
+    assert faults_of(axes.figure) == []
+
+
+def test_each_count_of_significant_connections_stands_once_in_a_box(study):
+    """The counts under the three corrections differ here, and only their table has them all."""
+    findings = replace(study[0])
+    (edge,) = findings.discoveries.to_dict("records")
+    weaker = [edge | {"p_family": 0.2}] * 20 + [edge | {"p_family": 0.2, "p_order": 0.2}] * 50
+    findings.discoveries = pd.DataFrame([edge] * 13 + weaker)
+    for text in said_of(findings):
+        assert re.findall(r"(\d+) connections", text) == ["13"]
+        assert "13 connections differed (family-wise p < 0.05)" in text
+    assert "<td>13</td><td>33</td><td>83</td>" in page_of(findings)
 
 
 def test_the_scan_that_moved_is_named(study):
-    assert quality.outliers(study[0])[0] == {"measure": "Motion, mm", "scans": {"007": 0.45}}
-    assert "Motion, mm: 1 outlier" in study[1]
+    assert quality.outliers(study[0])[0] == {"measure": "Head motion (mm)", "scans": {"007": 0.45}}
+    assert "One scan was an outlier in head motion" in study[1]
 
 
 def test_qc_fc_is_each_pairs_correlation_with_motion(study):
@@ -171,7 +209,7 @@ def test_qc_fc_is_each_pairs_correlation_with_motion(study):
 def test_too_few_scans_are_the_openings_limit(tmp_path):
     config = write_design(tmp_path, "paired", 5) | {"effects": {"adjust": []}}
     text = opening_of(report_of(config | {"results": str(tmp_path / "out")})[1])
-    assert "cannot tell whether" in text and "too few for any test" in text
+    assert "cannot tell whether" in text and "too few scans for any test" in text
 
 
 @pytest.mark.parametrize(
@@ -194,8 +232,8 @@ def test_tuples_are_drawn_in_the_given_figure():
 def test_the_opening_says_when_only_the_model_finds_a_difference(tmp_path):
     brief = {"folds": {"count": 4, "inner": 2}, "training": {"epochs": 1}}
     findings = find_all(Plan(write_cohort(tmp_path, 40, frames=120) | brief))
-    assert "The scans predict" not in said_of(findings)[0]
+    assert "The scans predicted" not in said_of(findings)[0]
     findings.effects_summary = replace(findings.effects_summary, smallest_p={"brain": 0.5})
     text = said_of(findings)[0]
-    assert text.startswith("The scans predict the label, but the tests place no difference")
-    assert "spread too thinly for the tests" in text
+    assert text.startswith("The scans predicted the group above chance, but the tests found no")
+    assert "too weak for any one test" in text

@@ -1,5 +1,7 @@
 """A region keeps its name, its atlas's number and its place, from the file to tables and plots."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,7 +54,7 @@ def test_some_of_aals_regions_keep_their_numbers_and_places(rng, chosen_by):
     assert "<small>(31, 33)</small>" in page and "<small>(9, 11)</small>" not in page
     if chosen_by == "regions":
         assert drawn(rows, "results/regions.tsv", column="t").keys() == CINGULATE.keys()
-        assert "31: Cingulum_Ant_L" in page
+        assert ">31: Cingulum_Ant_L<" in Path("results/figures/overview.svg").read_text()
         lobes = ["whole brain", "Frontal lobe", "Limbic lobe and insula"]
         assert table("results/networks.tsv")["network"].tolist() == lobes
         assert "<h3>Lobes</h3>" in page and "<h3>Networks</h3>" not in page

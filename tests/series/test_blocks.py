@@ -243,7 +243,7 @@ def test_levels_choose_among_the_trial_types(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"events": "timings"}, "no column of the sheet. Did you mean 'timing'"),
+        ({"events": "timings"}, "not a column of the sheet. Did you mean 'timing'"),
         ({"design": "independent"}, "Set design: paired"),
         ({"positive_label": None}, "name the trial types.*has 'rest', 'task'"),
     ],

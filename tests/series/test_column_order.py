@@ -123,7 +123,7 @@ def test_predict_flags_scans_unlike_the_models_own(rng, caplog, capsys):
     del details["study"]["usual"]  # as earlier releases stored it
     store.save("older.safetensors", "model", arrays, details, version=2)
     assert main(["predict", "older.safetensors", "samples.tsv", "again"]) == 0
-    assert "cannot be compared" in capsys.readouterr().out
+    assert "cannot be checked against" in capsys.readouterr().out
     unflagged = table("again/predictions.tsv")
     assert unflagged["atypical"].isna().all()
     assert unflagged["probability"].tolist() == flagged["probability"].tolist()

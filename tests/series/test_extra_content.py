@@ -69,7 +69,9 @@ def test_scans_stacked_under_a_column_of_text_or_time_are_refused(rng, title, sc
     frame = pd.DataFrame(smooth(rng, 120, 5), columns=NAMES)
     frame.insert(place, title, np.repeat(list(scans), 60))
     save("a.tsv", frame)
-    with pytest.raises(InputError, match=f"several scans: its column '{title}' has 2 values"):
+    with pytest.raises(
+        InputError, match=f"several scans: its column '{title}' has only 2 distinct valuess"
+    ):
         mvhoib.read_series("a.tsv")
 
 
@@ -130,7 +132,7 @@ def test_renumbered_and_shuffled_columns_are_found(rng, capsys, caplog):
         assert "The correlations of s6 (" in text
     subjects = table("results/subjects.tsv")
     assert list(subjects.subject[subjects.status == "excluded"]) == ["s3"]
-    assert "only counts them" in subjects.reason[3]
+    assert "only numbers them" in subjects.reason[3]
     assert typicality.atypical(subjects.typicality.dropna().to_dict()) == [6, 9]
 
 

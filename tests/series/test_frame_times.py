@@ -77,8 +77,8 @@ def test_check_shows_the_blocks_and_each_shift_once(rng, capsys):
     printed = capsys.readouterr().out
     for sentence in (
         "all 6 subjects, the conditions are in the events' column 'trial_type'.",
-        "'hard' has 2 block(s) of 52 s, the first at 72 s. Each person keeps 52 frames of it, in 2",
-        "1_hard) were shifted by the 3 to 6 dummy volume(s)",
+        "'hard' has 2 blocks of 52 s, the first at 72 s. Each person keeps 52 frames of it, in 2",
+        "1_hard) were shifted by the 3 to 6 dummy volumes",
         "all 6 subjects were shifted by a StartTime of 1.5 s",
     ):
         assert printed.count(sentence) == 1
@@ -154,7 +154,7 @@ def test_check_shows_the_blocks_of_images_without_reading_their_voxels(
     save(config["samples"], {"subject": ["00", "01", "02"], "events": Path("events.tsv").resolve()})
     check(config)
     printed = capsys.readouterr().out
-    assert "column 'state'" in printed and "'B' has 1 block(s) of 70 s" in printed
+    assert "column 'state'" in printed and "'B' has 1 block of 70 s" in printed
     assert "all 6 subjects were shifted by a StartTime of 0.96 s" in printed
 
 

@@ -128,7 +128,10 @@ def test_a_cohort_shows_what_no_file_does(tmp_path, rng, caplog):
         "by the files' smoothness together",
     )
     assert not caplog.text
-    assert surveyed(lambda n: rng.standard_normal((60, 100))) == (100, "with nothing to show it")
+    assert surveyed(lambda n: rng.standard_normal((60, 100))) == (
+        100,
+        "by assumption, since nothing shows it",
+    )
     assert "If they are regions, set layout" in caplog.text
 
 

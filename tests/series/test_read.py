@@ -219,9 +219,9 @@ def test_conflicting_evidence_asks_for_the_setting(tmp_path):
         (b"1 5 2\n7 3 9\n2 oops 1\n4 4 6", "line 3, column 2: 'oops'"),
         (b"1.5;5;2\n7;3,5;9\n2;8;1\n4;4;6", "mixes decimal"),
         (gzip.compress(bytes(range(256)) * 9, mtime=0)[:60], "cut-off gzip"),
-        (b"\x93NUMPY\x01\x00", "no readable NumPy"),
-        (b"MATLAB 5.0 MAT-file", "no readable MATLAB"),
-        (b"PK\x03\x04rubbish", "no readable .xlsx"),
+        (b"\x93NUMPY\x01\x00", "not a readable NumPy"),
+        (b"MATLAB 5.0 MAT-file", "not a readable MATLAB"),
+        (b"PK\x03\x04rubbish", "not a readable .xlsx"),
         (bytes(range(256)), "not text"),
     ],
 )

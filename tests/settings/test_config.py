@@ -44,7 +44,7 @@ def test_text_from_the_command_line_takes_the_schemas_types():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"training": {"epoch": 3}}, "'training.epoch' is no setting. Did you mean 'epochs'"),
+        ({"training": {"epoch": 3}}, "'training.epoch' is not a setting. Did you mean 'epochs'"),
         ({"epochs": 3}, "Did you mean 'training.epochs'"),
         ({"training": 3}, "must be a section"),
         ({"training": {"betas": [1, "x", 2]}}, "must be a number"),

@@ -26,7 +26,7 @@ from mvhoib.training import whole
 from mvhoib.training.ensemble import Ensemble
 from mvhoib.training.saved import load_model, save_model
 from mvhoib.workflow.plan import Plan
-from studies import QUICK, Study, learned, table, write_cohort
+from studies import QUICK, Study, learned, page_in, table, write_cohort
 
 ADJUSTED = {"harmonise": True, "remove_confounds": ["age"]}
 
@@ -235,7 +235,7 @@ def test_alone_it_gives_the_full_report_its_ablation_and_a_final_model(tmp_path)
     config = write_cohort(tmp_path, 40, frames=120) | QUICK | {"training": {"epochs": 10}}
     run_here(config | {"models": [WHOLE], "experiments": ["ablation", "final_model"]})
     out = tmp_path / "out"
-    assert f"What {WHOLE} predicts from" in (out / "report.html").read_text()
+    assert f"“the model” means <code>{WHOLE}</code>" in page_in(out)
     assert table(out / "edges.tsv")["regions"][0] == "1,2"
     assert table(out / "experiments/ablation.tsv")["model"].tolist() == ablation_of([WHOLE])
     model = shutil.copy(out / "model.safetensors", tmp_path)

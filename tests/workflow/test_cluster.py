@@ -194,7 +194,7 @@ def test_only_cards_that_the_build_can_run_are_asked_for(on_slurm, tmp_path, nod
 
 def test_cards_that_the_build_cannot_run_are_named_with_the_one_that_can(on_slurm, caplog):
     old = "cpu*|up|infinite|(null) gpu|up|infinite|gpu:v100:2|idle|n1|"
-    cause = r"has no kernels for the v100.*pip install torch==\S+\+cu126"
+    cause = r"was not compiled for the v100.*pip install torch==\S+\+cu126"
     assert placed(on_slurm(old)) == {}
     assert re.search(cause, caplog.text)
     mixed = f"{old} gpu|up|infinite|gpu:a100:2|idle|n2|"

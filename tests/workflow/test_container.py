@@ -67,9 +67,9 @@ def test_jobs_are_planned_for_the_images_torch(tmp_path, stand_in, cuda):
 
 def test_an_image_of_another_release_or_none_is_named(tmp_path, stand_in, caplog):
     study = Study(write_cohort(tmp_path))
-    with pytest.raises(InputError, match=r"holds mvhoib 0\.1, and this workflow is of"):
+    with pytest.raises(InputError, match=r"holds mvhoib 0\.1, but this workflow is version"):
         container.prepare(stand_in(release="0.1"), study)
-    with pytest.raises(InputError, match=r"gone\.sif, which is no file"):
+    with pytest.raises(InputError, match=r"gone\.sif, which is not a file"):
         container.prepare("gone.sif", study)
     assert container.prepare(None, study) is None
     assert "run outside any container" in caplog.text

@@ -11,7 +11,7 @@ from mvhoib.information.packing import Chosen
 from mvhoib.jobs.runner import run_here
 from mvhoib.workflow.estimate import describe_cost
 from mvhoib.workflow.plan import Plan
-from studies import QUICK, Study, table, write_cohort
+from studies import QUICK, Study, page_in, table, write_cohort
 
 
 def test_predictions_do_not_depend_on_stored_tensors(tmp_path):
@@ -87,7 +87,7 @@ def test_a_pass_is_cut_by_its_cost_and_screens_all_experiments():
         len(plan(regions).passes.shares("folds", "gaussian", [4])) for regions in (30, 400)
     )
     assert (small, large > 4) == (1, True)
-    assert "computed" in describe_cost(plan(400))
+    assert "1,050,739,900 in each scan)" in describe_cost(plan(400))
     listed = plan(30, experiments=["loso", "repeated"])
     assert {listed.passes.name_for(group) for group in ("folds", "loso", "repeated")} == {"folds"}
 
@@ -101,9 +101,9 @@ def test_the_full_report_from_pairs_and_triplets_in_three_shares(tmp_path):
     assert len(list(out.glob("work/passes/*/*/*"))) == 3
     assert not list(out.glob("subjects/*/gaussian"))
     assert set(table(out / "interactions.tsv")["order"]) == {3}
-    page = (out / "report.html").read_text()
-    assert "Do triplets add anything?" in page
-    assert "uadruplets" not in page
+    page = page_in(out)
+    assert "Do triplets improve the prediction?" in page
+    assert "uadruplets" not in page.split('<section id="glossary">')[0]
     assert (
         main(["predict", str(out / "model.safetensors"), config["samples"], str(tmp_path / "new")])
         == 0

@@ -78,7 +78,10 @@ def test_a_setting_that_reruns_the_pass_reaches_the_models_at_once(study, caplog
     adjusted = CONFIG | {"training": CONFIG["training"] | {"remove_confounds": ["age"]}}
     assert steps(adjusted, "evaluate") == {"screen", "train", "evaluate"}
     assert (table("results/predictions.tsv")["probability"] != before).all()
-    assert "Changed since the last run: the setting training.remove_confounds.\n" in caplog.text
+    assert (
+        "The following changed since the last run: the setting training.remove_confounds.\n"
+        in caplog.text
+    )
     assert "dealt anew" not in caplog.text
     assert run_here(adjusted, "evaluate") == []
 
@@ -88,7 +91,10 @@ def test_an_edit_of_the_sheet_is_seen_after_a_move(study, caplog):
     replace_in("samples.tsv", "patient", "control", 1)
     assert steps(CONFIG | {"results": "moved"}, "moved/subjects.tsv") == {"cohort"}
     assert table("moved/subjects.tsv")["label"][0] == "control"
-    assert "Changed since the last run: samples.tsv.\n1 job will run (series)" in caplog.text
+    assert (
+        "The following changed since the last run: samples.tsv.\n1 job will run (series)"
+        in caplog.text
+    )
 
 
 def test_the_results_may_lie_among_the_inputs(study, caplog):
@@ -97,7 +103,7 @@ def test_the_results_may_lie_among_the_inputs(study, caplog):
     assert steps(config, "cohort") == set()
     replace_in("atlas.tsv", "\ta\t", "\tq\t")
     assert steps(config, "cohort") == {"atlas", "series", "cohort"}
-    assert "Changed since the last run: atlas.tsv.\n" in caplog.text
+    assert "The following changed since the last run: atlas.tsv.\n" in caplog.text
 
 
 def test_new_people_are_said_to_deal_the_folds_anew(study, caplog):
@@ -105,7 +111,7 @@ def test_new_people_are_said_to_deal_the_folds_anew(study, caplog):
         sheet.write(Path("newcomers.tsv").read_text().partition("\n")[2])
     before = stamps("results")
     assert "train" in steps(CONFIG, dry=True)
-    assert "the folds are dealt anew" in caplog.text
+    assert "the folds are drawn again" in caplog.text
     assert stamps("results") == before
 
 
@@ -194,7 +200,7 @@ def test_a_result_that_was_deleted_or_edited_is_made_again(study, caplog):
     os.remove("results/subjects/s3/gaussian/triplets.safetensors")
     assert steps(CONFIG) == {"tensors", "evaluate", "report"}
     assert Path("results/metrics.tsv").read_text() == metrics
-    assert "Missing or altered: " in caplog.text
+    assert "These results are missing or were altered: " in caplog.text
 
 
 def test_results_that_a_smaller_study_no_longer_plans_are_moved_aside(study):
@@ -238,7 +244,7 @@ def test_the_settings_of_a_config_file_lie_over_the_folders(tmp_path, capsys):
     Path("config.yaml").write_text(json.dumps(config))
     Path("extra.yaml").write_text("regions: {drop: ['6']}")
     assert main(["check", "--configfile", "extra.yaml"]) == 0
-    assert "23 scans, 7 regions" in capsys.readouterr().out
+    assert "23 scans of 7 regions" in capsys.readouterr().out
 
 
 def test_a_results_folder_that_cannot_be_written_is_named(study):
@@ -251,7 +257,7 @@ def test_a_results_folder_that_cannot_be_written_is_named(study):
 def test_a_scan_that_is_too_long_is_refused_before_any_view(tmp_path, rng, capsys, count):
     config = write_cohort(tmp_path, count, regions=5) | {"estimator": "renyi_randomized"}
     np.save(tmp_path / "005.npy", rng.standard_normal((10_001, 5)).cumsum(0))
-    refusal = "005.npy: 10,001 frames are past the limit of 10,000"
+    refusal = "005.npy: 10,001 frames exceed the limit of 10,000"
     assert main(["check", "--config", *(f"{key}={value}" for key, value in config.items())]) == 1
     assert refusal in capsys.readouterr().err
     with pytest.raises(InputError, match=refusal):

@@ -19,6 +19,7 @@ from studies import (
     ROOT,
     command,
     execute,
+    page_in,
     replace_in,
     snakemake,
     stamps,
@@ -84,7 +85,7 @@ def test_outputs(finished):
         True,
     ]
     assert "1 unusable file; 1 too short" in printed
-    assert "disk: about" in printed
+    assert "disk: " in printed
     assert list(predictions) == [
         "model",
         "scheme",
@@ -94,7 +95,7 @@ def test_outputs(finished):
         "predicted",
         "probability",
     ]
-    assert set(predictions["model"]) == {"mvhoib", "tangent"}
+    assert set(predictions["model"]) == {"mvhoib", "tangent", "mvhoib_pairs"}
     for row in table(out / "metrics.tsv").itertuples():
         own = predictions[predictions["model"] == row.model]
         assert sorted(own["subject"]) == sorted(subjects["subject"][:24])
@@ -140,7 +141,7 @@ def test_the_explanations_tuples_and_edges_have_values(finished):
     means = values.groupby("label")[f"o_{first.regions.replace(',', '_')}"].mean()
     assert means["ASD"] == pytest.approx(first.positive_mean, abs=1e-5)
     assert f"correlation_{table(out / 'edges.tsv')['regions'][0].replace(',', '_')}" in values
-    assert 'id="reliability"' in (out / "report.html").read_text()
+    assert 'id="reliability"' in page_in(out)
 
 
 def test_moving_to_a_cluster_with_a_fresh_clone_rebuilds_nothing(study, tmp_path):
@@ -257,9 +258,9 @@ def test_pairwise_methods_are_compared_and_build_no_tensor(tmp_path):
     assert tests["model"].tolist() == ["hl", "ccsi"]
     assert tests["p_corrected"].min() == pytest.approx(min(2 * tests["p"].min(), 1), abs=1e-6)
     assert ">ccsi<" in (out / "figures/models.svg").read_text()
-    page = (out / "report.html").read_text()
+    page = page_in(out)
     assert "Corrected p" in page
-    assert "selected by age &lt; 99" in page
+    assert "We required that age was below 99" in page
     assert "Nadeau C, Bengio Y" in page
     assert "Selvaraju" not in page
     verdicts = table(out / "verdicts.tsv").set_index("question")["answer"]

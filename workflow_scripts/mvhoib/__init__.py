@@ -7,7 +7,7 @@ first use, so that importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.10.0"
+__version__ = "1.11.0"
 
 _MODULE_OF = {
     "Classifier": "scikit",

@@ -16,7 +16,7 @@ from mvhoib.settings.reading import merged, read_config
 
 def _count(text: str) -> int:
     if not (text.isdecimal() and int(text)):
-        raise argparse.ArgumentTypeError(f"'{text}' is no number of cores. Give 1 or more.")
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number of cores. Give 1 or more.")
     return int(text)
 
 
@@ -31,8 +31,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "level",
         choices=("participant", "group"),
-        help="participant builds people's files, and needs no label; group builds whoever is "
-        "missing, and then tests, trains and reports",
+        help="participant prepares each participant's files, and needs no labels; group "
+        "prepares any participant who is missing, and then runs the tests, the models and the "
+        "report",
     )
 
     def add(flag: str, text: str, metavar: str, **options: Any) -> None:

@@ -22,7 +22,7 @@ STUDY = "config.yaml"
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "mvhoib",
-        description="From resting-state fMRI to a classifier and its higher-order interactions.",
+        description="Find out whether and where connectivity differs in an fMRI study.",
     )
     parser.add_argument("--version", action="version", version=f"mvhoib {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
                 nargs="+",
                 default=[],
                 metavar="FILE",
-                help="settings as YAML",
+                help="a YAML file of settings",
             )
             command.add_argument(
                 "--config",
@@ -44,17 +44,21 @@ def _parser() -> argparse.ArgumentParser:
                 nargs="+",
                 default=[],
                 metavar="KEY=VALUE",
-                help="single settings",
+                help="single settings, which override those in the files",
             )
         return command
 
-    init = add("init", "Make a study folder, in which plain snakemake works.", configured=False)
+    init = add(
+        "init",
+        "Create a study folder with a settings file and a sample sheet to fill in.",
+        configured=False,
+    )
     init.add_argument("folder", nargs="?", default=".")
     init.add_argument("--preset", choices=presets())
     add("check", f"Check the inputs of the study in {STUDY}, and estimate its cost.")
     for name, what in (("run", f"the study in {STUDY}"), ("demo", "the simulated demo")):
         running = add(name, f"Run {what}. Other arguments go to Snakemake.")
-        running.add_argument("--verbose", action="store_true", help="show all that Snakemake says")
+        running.add_argument("--verbose", action="store_true", help="show Snakemake's full output")
     add("doctor", "Check the installation: versions, the atlas, SLURM and the GPU.")
     predict = add(
         "predict", "Apply a final model to new subjects. For research, never for diagnosis."
@@ -62,12 +66,17 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("model", help="model.safetensors, from the experiment final_model")
     predict.add_argument("samples", help="a sample sheet; labels are optional")
     predict.add_argument("results", help="a folder for the predictions")
-    scan = add("scan", "Try one scan: its series, its QC picture, and whether it would be used.")
-    scan.add_argument("path", help="an image or a series file; for a raw one, --config input=raw")
+    scan = add(
+        "scan",
+        "Process one scan, draw its quality picture, and say whether a study would include it.",
+    )
+    scan.add_argument(
+        "path", help="an image or a file of time series; for a raw image, add --config input=raw"
+    )
     scan.add_argument("results", help="a folder for its files")
     scan.add_argument("--t1", help="the T1 of a raw run")
-    scan.add_argument("--confounds")
-    scan.add_argument("--mask")
+    scan.add_argument("--confounds", help="a table of confounds, such as fMRIPrep's")
+    scan.add_argument("--mask", help="a brain mask of the image")
     return parser
 
 

@@ -67,6 +67,11 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean '{known[close[0]]}'?" if close else ""
 
 
+def how_many(count: int, noun: str) -> str:
+    """Give a count with its noun, as in "1 scan" and "1,200 scans"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def listing(names: Iterable[object], most: int = 6) -> str:
     """Join the first few names with commas, and count the rest."""
     texts = list(map(str, names))

@@ -62,7 +62,7 @@ class _ScanEstimator(BaseEstimator):
             if len(names) != len(self.regions_) or (named and set(names) != set(self.regions_)):
                 raise InputError(
                     f"X[{at}] has other regions than the first scan's {len(self.regions_)}. "
-                    "Give all the same atlas, with regions as columns."
+                    "Use the same atlas for all scans, with regions as columns."
                 )
             values = np.asarray(scan, np.float64)
             if named:

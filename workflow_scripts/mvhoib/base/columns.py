@@ -47,7 +47,8 @@ def holds(table: str) -> str:
 @cache
 def _meanings_in(table: str) -> dict[str, str]:
     """Return the meanings of all columns that a table may have."""
-    entry, meanings = _entry(table), {}
+    entry = _entry(table)
+    meanings: dict[str, str] = {}
     for group in entry.get("common", ()):
         meanings |= _one_by_one(_source()["common"][group])
     return meanings | _one_by_one(entry.get("columns", {}))

@@ -148,7 +148,7 @@ class Build:
                 f"{driver[0]}.{driver[1]}"
             )
         elif not self.runs_on(card.capability):
-            cause = f"has no kernels for the {card.name}"
+            cause = f"was not compiled for the {card.name}"
         else:
             return ""
         return f"torch {self.torch} {cause}. {self.replacement(driver, card.capability)}"

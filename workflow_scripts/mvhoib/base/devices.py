@@ -81,7 +81,7 @@ def gpu_fault(device: str) -> str:
         if "no kernel image" not in cause and "ARCH_MISMATCH" not in cause:
             return f"{name} fails on {device} ({cause}). Check the driver, with nvidia-smi"
         fix = build.replacement(driver, torch.cuda.get_device_capability(device))
-        return f"{name} has no kernels for the {torch.cuda.get_device_name(device)}. {fix}"
+        return f"{name} was not compiled for the {torch.cuda.get_device_name(device)}. {fix}"
     return ""
 
 

@@ -23,7 +23,7 @@ _BINARY = {
     "a PDF document": rb"%PDF-\d",
     "a Rich Text document": rb"\{\\rtf",
     "a picture": rb"\x89PNG|\xff\xd8\xff",
-    "compressed otherwise than by gzip": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a",
+    "compressed, but not with gzip": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a",
 }
 _MARKUP = {
     "a web page": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|table)\b",

@@ -75,7 +75,9 @@ def load(path: AnyPath, kind: str) -> tuple[Arrays, dict[str, Any]]:
     The layout is read here because safetensors' own loader copies each array, which would double
     the cost of a pass over a cohort's tensors.
     """
-    damaged = DamagedFile(f"{path} is damaged or is no mvhoib file. Delete it and build it again.")
+    damaged = DamagedFile(
+        f"{path} is damaged or is not an mvhoib file. Delete it and build it again."
+    )
     with open(path, "rb") as stream:
         try:
             content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)

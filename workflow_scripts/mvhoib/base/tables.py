@@ -89,7 +89,7 @@ def read_json_object(path: AnyPath) -> dict[str, Any]:
     try:
         return dict(json.loads(text))
     except (ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is no JSON object ({error}). Fix it.") from error
+        raise InputError(f"{path} is not a JSON object ({error}). Fix it.") from error
 
 
 def decode(content: bytes, path: AnyPath, encoding: str | None = None, scale: int = 1) -> str:
@@ -109,7 +109,7 @@ def decode(content: bytes, path: AnyPath, encoding: str | None = None, scale: in
         except UnicodeDecodeError:
             continue
         except LookupError as error:
-            raise InputError(f"'{name}' is no encoding. Use a name such as cp1251.") from error
+            raise InputError(f"'{name}' is not an encoding. Use a name such as cp1251.") from error
         if "\0" in text:
             break
         if name == "cp1252" and not encoding:
@@ -264,7 +264,7 @@ def _workbook_rows(content: bytes, path: AnyPath) -> list[Row]:
         raise
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
         _refuse_format(zipped_format(member.filename for member in members), path)
-        raise InputError(f"{path} is no readable .xlsx workbook. Save it again.") from error
+        raise InputError(f"{path} is not a readable .xlsx workbook. Save it again.") from error
     visible = [s for s in book.worksheets if s.sheet_state == "visible" and s.max_column > 1]
     if len(visible) > 1:
         log.warning("%s has several sheets; only '%s' was read.", path, visible[0].title)

@@ -44,8 +44,8 @@ def _refuse_overruled_entities(settings: Settings, sheet: str, columns: dict[str
     asked = {"path": bool(entities), "session": "ses" in entities, "run": "run" in entities}
     if role := next(filter(asked.get, columns), None):
         raise InputError(
-            f"{sheet} gives each row's {role} in the column '{columns[role]}', so a flag or "
-            "images.entities cannot choose the runs too. Choose its rows with sheet.filters in "
+            f"{sheet} gives each row's {role} in the column '{columns[role]}', so the runs cannot "
+            "also be chosen by a flag or by images.entities. Choose its rows with sheet.filters in "
             f"--config-file, or set sheet.columns.{role} to null there."
         )
 

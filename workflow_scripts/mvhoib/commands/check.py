@@ -10,7 +10,7 @@ from mvhoib.design.inclusion import completed, refuse_unfit
 from mvhoib.design.participant import Participant
 from mvhoib.design.splits import make_split
 from mvhoib.design.study import Design
-from mvhoib.errors import UnusableScan, listing
+from mvhoib.errors import UnusableScan, how_many, listing
 from mvhoib.information import connectivity, cost
 from mvhoib.inputs.atlas_notes import atlas_notes
 from mvhoib.inputs.hypotheses import read_hypotheses
@@ -104,8 +104,8 @@ def _records(
         for name, checksums in _checksum_look_alikes(with_images).items():
             records[name]["likeness"] = checksums
         print(
-            f"Of {len(unread)} subjects' images, only headers and confounds were read. The run "
-            "judges their voxels; `mvhoib scan` tries one now."
+            f"Of {len(unread)} subjects' images, only the headers and confounds were read. The "
+            "full run checks their voxels, and `mvhoib scan` can check one scan now."
         )
     return records
 
@@ -132,7 +132,9 @@ def _print_reading(records: dict[str, dict[str, Any]], collected: CohortCorrelat
     """Print how the files were read, what was left out of them, and what looks wrong."""
     orientations = Counter(o for record in records.values() for o in record.get("orientations", ()))
     for orientation, count in orientations.most_common():
-        print(f"{count} file(s) have their {orientation}.")
+        print(
+            f"{how_many(count, 'file')} {'has its' if count == 1 else 'have their'} {orientation}."
+        )
     for note in notes.readings(records) + notes.left_out(records):
         print(note)
     for warning in notes.warnings(records) + collected.oddities().warnings:
@@ -146,7 +148,7 @@ def _print_exclusions(subjects: list[Subject], records: dict[str, dict[str, Any]
         if reason := records[subject.id]["reason"]:
             by_reason[notes.without_files(reason, subject.scans)].append(subject.id)
     count = sum(map(len, by_reason.values()))
-    print(f"{count} subject(s) would be excluded" + (":" if count else "."))
+    print(f"{how_many(count, 'subject')} would be excluded" + (":" if count else "."))
     for first, *others in list(by_reason.values())[:_SHOWN]:
         print(f"  {first}: {records[first]['reason']}")
         if others:
@@ -164,9 +166,10 @@ def check(config: Config) -> int:
     labels = ", ".join(f"{count} {label}" for label, count in counts.items())
     scans, people = len(plan.study.used), len({s.person or s.id for s in plan.study.used})
     used = f"{scans} subjects" if scans == people else f"{scans} scans of {people} people"
-    print(f"{plan.study.sheet}: {used} in use ({labels}), {len(plan.study.sites)} site(s).")
+    sites = how_many(len(plan.study.sites), "site")
+    print(f"{plan.study.sheet} has {used} in use ({labels}), from {sites}.")
     for reason, count in Counter(s.left_out for s in plan.study.subjects if s.left_out).items():
-        print(f"  {count} {reason}")
+        print(f"  It leaves out {how_many(count, 'row')} ({reason}).")
     for note in plan.study.sheet_notes:
         print(note)
     all_regions = regions_without_image(source)
@@ -185,11 +188,14 @@ def check(config: Config) -> int:
     if settings.hypotheses:
         named = read_hypotheses(settings.hypotheses, regions)
         directed = sum(hypothesis.sign != 0 for hypothesis in named)
-        print(f"{settings.hypotheses}: {len(named)} hypotheses, {directed} with a direction.")
+        print(f"{settings.hypotheses} has {len(named)} hypotheses, {directed} with a direction.")
     print(describe_cost(plan))
     if source.peeked:
         why = shared_regions(source.peeked, source.layout, source.selection, source.peeked_parts)[1]
-        print(f"The first files have {len(all_regions)} regions. Their frames were found {why}.")
+        print(
+            f"The first files have {len(all_regions)} regions. Their time axis was identified "
+            f"{why}."
+        )
     reading = atlas_notes(source, all_regions, regions)
     print("\n".join(reading.notes + [f"Warning: {warning}" for warning in reading.warnings]))
     collected = CohortCorrelations(regions, networks_of(regions, source.labels))

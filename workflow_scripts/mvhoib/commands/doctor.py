@@ -84,7 +84,7 @@ def _atlas(settings: Settings) -> Iterator[Finding]:
 
 def _slurm(settings: Settings) -> Iterator[Finding]:
     if not shutil.which("sbatch"):
-        yield "note", "not here, so studies run on this machine"
+        yield "note", "SLURM is not installed, so studies run on this machine"
         return
     answered, error = cluster.ask("sinfo", "--noheader")
     if not answered:
@@ -118,15 +118,22 @@ def _gpu(settings: Settings) -> Iterator[Finding]:
             yield "note", fault
         else:
             on_node = " Try one with: srun --gpus=1 mvhoib doctor" if shutil.which("sbatch") else ""
-            yield "note", f"none here, so the CPU does all the work.{on_node}"
+            yield "note", f"this machine has none, so the CPU does all the work.{on_node}"
         return
     from mvhoib.commands.gpu_trials import fused_faults, renyi_faults, trials
 
     yield "ok", torch.cuda.get_device_name()
     for fault in fused_faults("cuda"):
-        yield "note", f"the fused kernels are not used, so Gaussian tuples are slower: {fault}"
+        yield (
+            "note",
+            f"the fastest GPU code is not used, so the Gaussian estimator is slower: {fault}",
+        )
     for fault in renyi_faults("cuda"):
-        yield "note", f"some of Renyi's large products are not used, so it is slower: {fault}"
+        yield (
+            "note",
+            "some of the fastest GPU code is not used, so the Renyi estimators are slower: "
+            f"{fault}",
+        )
     for trial in trials("cuda"):
         yield "ok" if trial.agrees else "FAIL", str(trial)
 
@@ -154,5 +161,5 @@ def doctor(config: Config) -> int:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             print(f"FAIL  {name:<9} {kind}{error}", flush=True)
             failed = True
-    print("Mend what failed, then run this again." if failed else "The installation works.")
+    print("Fix what failed, and then run this again." if failed else "The installation works.")
     return int(failed)

@@ -9,10 +9,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from mvhoib.base import tables
+from mvhoib.inputs.subject import is_left_out_by_choice
 from mvhoib.workflow.events import messages
 
 _SHOWN = 8  # of each list
-_LEFT_OUT = ("filtered out", "another label")
+_OF_TESTS = ("anything_differs", "interactions_differ", "beyond_pairs")  # these are told first
+_REPLIES = {"yes": "Yes", "no": "No evidence", "unknown": "Cannot tell"}
 
 
 def _listed(title: str, items: list[str], rest: str) -> list[str]:
@@ -44,20 +46,30 @@ def exclusions(results: str) -> list[str]:
         return []
     rows = _rows(path)
     excluded = [row for row in rows if row["status"] != "included"]
-    filtered = Counter(r["reason"] for r in excluded if r["reason"].startswith(_LEFT_OUT))
-    items = [f"{count} {reason}" for reason, count in filtered.items()]
+    filtered = Counter(r["reason"] for r in excluded if is_left_out_by_choice(r["reason"]))
+    items = [f"{count} by the study's settings ({reason})" for reason, count in filtered.items()]
     items += [f"{r['subject']}: {r['reason']}" for r in excluded if r["reason"] not in filtered]
     title = f"{len(excluded)} of {len(rows)} subjects are excluded"
     return _listed(title, items, path) or [f"All {len(rows)} subjects are included."]
 
 
+def report_path(results: str) -> str:
+    return f"The report is {os.path.join(results, 'report.html')}"
+
+
 def verdicts(results: str) -> list[str]:
+    """Give each question with its answer and its name in verdicts.tsv, and then one sentence."""
     rows = _rows(os.path.join(results, "verdicts.tsv"))
-    lines = [f"  {row['question']:<20} {row['answer']:<8} {row['detail']}" for row in rows]
+    if any(row["question"] == _OF_TESTS[0] for row in rows):
+        rows.sort(key=lambda row: (*_OF_TESTS, row["question"]).index(row["question"]))
+    lines = []
+    for row in rows:
+        lines.append(f"  {row['heading']} {_REPLIES[row['answer']]}. [{row['question']}]")
+        lines.append(f"    {row['summary']}")
     if sys.stdout.isatty():
         width = max(shutil.get_terminal_size().columns, 60)
-        lines = [textwrap.fill(line, width, subsequent_indent=" " * 32) for line in lines]
-    return ["Verdicts:", *lines, f"The report is {os.path.join(results, 'report.html')}"]
+        lines = [textwrap.fill(line, width, subsequent_indent="    ") for line in lines]
+    return ["Verdicts:", *lines, report_path(results)]
 
 
 def failures(failed: Iterable[dict[str, Any]]) -> list[str]:

@@ -40,7 +40,7 @@ from mvhoib.workflow.plan import Plan
 
 log = logging.getLogger(__name__)
 
-NOTICE = "mvhoib is a research tool. These predictions are no diagnosis, and not for clinical use."
+NOTICE = "mvhoib is a research tool. Do not use these predictions to diagnose or treat anyone."
 _AT_ONCE = 256
 
 
@@ -72,7 +72,9 @@ def _plan(path: str, model: Ensemble, origin: Origin, config: Config) -> Plan:
         )
     raise_together(problems)
     if strategy_of(plan.settings.denoise) != strategy_of(study.denoise):
-        log.warning("These subjects are denoised otherwise than the model's own were.")
+        log.warning(
+            "These scans are denoised with other settings than the model's training scans were."
+        )
     return plan
 
 
@@ -135,7 +137,9 @@ def _cautions(model: Ensemble, predictions: pd.DataFrame, oddities: Oddities) ->
     """Say what limits a validation."""
     cautions = list(oddities.warnings)
     if seen := predictions["in_training"].sum():
-        cautions.append(f"{seen} of these scans trained the model, and are left out of the scores.")
+        cautions.append(
+            f"{seen} of these scans were used to train the model, and are left out of the scores."
+        )
     if model.linear.ridge and not model.linear.calibration:
         cautions.append(
             "This model was saved before release 1.9.0, without what its linear baseline needs. "
@@ -179,8 +183,8 @@ def _oddities(plan: Plan, study: Origin, records: dict[str, Any]) -> Oddities:
     if study.usual:
         return collected.oddities_against(study.usual)
     print(
-        "The model keeps no mean of its training scans, so these cannot be compared with them. "
-        "Make sure that their regions are in the same order."
+        "The model does not store the mean connectivity of its training scans, so the new scans "
+        "cannot be checked against it. Make sure that their regions are in the same order."
     )
     return collected.oddities()
 
@@ -247,7 +251,7 @@ def predict(path: str, config: Config) -> int:
         _validate(plan, scores, design, _cautions(model, table, oddities))
     elif known.any():
         print(
-            f"No scores were written: the {len(rows)} labelled scans that did not train the model "
-            "do not cover all its labels, or their target does not vary."
+            f"No scores were written: the {len(rows)} labelled scans that are new to the model do "
+            "not include all of its labels, or their target does not vary."
         )
     return 0

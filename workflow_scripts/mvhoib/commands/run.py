@@ -142,7 +142,10 @@ def _outcome(planned: Event) -> list[str]:
     results = planned["results"]
     lines = ending.exclusions(results) if "subjects.tsv" in planned["outputs"] else []
     if "report.html" in planned["outputs"]:
-        return lines + ending.verdicts(results)
+        lines += ending.verdicts(results)
+        if "manuscript/methods.md" in planned["outputs"]:
+            lines.append(f"The manuscript's files are in {os.path.join(results, 'manuscript')}")
+        return lines
     return lines + [f"See {file}" for file in planned["targets"] if file.endswith(".tsv")]
 
 
@@ -163,7 +166,7 @@ def run(
         return status
     if verbose:
         if status == 0 and "report.html" in planned["outputs"]:
-            print(ending.verdicts(planned["results"])[-1])
+            print(ending.report_path(planned["results"]))
         return status
     finished = {event["job"] for event in history if event["event"] == "finished"}
     logs = [log for number, *_, log in planned["jobs"] if number in finished]

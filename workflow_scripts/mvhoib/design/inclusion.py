@@ -92,9 +92,9 @@ def refuse_unfit(
     ]
     if len(failed) > max_excluded_share * len(records):
         raise InputError(
-            f"{len(failed)} of {len(records)} subjects are unusable, past qc.max_excluded_share = "
-            f"{max_excluded_share}. Fix their files or the settings, or raise the limit. The first "
-            f"is {failed[0]}"
+            f"{len(failed)} of {len(records)} subjects are unusable, which is more than is allowed "
+            f"by qc.max_excluded_share = {max_excluded_share}. Fix their files or the settings, or "
+            f"raise the limit. The first is {failed[0]}"
         )
     first_with: dict[str, str] = {}
     problems = []
@@ -120,7 +120,12 @@ def announce(
         "%d of the sheet's %d subjects are included%s.", len(included), len(listed), reasons
     )
     for step, count in skipped_steps(included, records).items():
-        log.warning("%d subjects had nothing for %s, which was left out for them.", count, step)
+        log.warning(
+            "For %d subjects, the denoising did not include %s, because the data for it were "
+            "missing.",
+            count,
+            step,
+        )
     unconfirmed = [
         s.id for s in included if (records[s.id].get("alignment") or 1) < ScanLimits.min_alignment
     ]

@@ -76,7 +76,9 @@ class Participant:
         path = self.folder / connectivity.NAME
         arrays, details = store.load(path, connectivity.KIND)
         if details["source"] != self.source:
-            raise InputError(f"{path} is of other series. Delete it and run the workflow again.")
+            raise InputError(
+                f"{path} was computed from other time series. Delete it and run the workflow again."
+            )
         return arrays["correlations"].copy()
 
 

@@ -140,7 +140,7 @@ def make_split(cohort: Cohort, key: SplitKey, folds: Folds) -> Split:
             where = f"Without site '{cohort.sites[key.number - 1]}'"
         raise InputError(
             f"{where}, a label has fewer than {folds.inner} unrelated subjects to train on. "
-            "Each label needs subjects in several sites and folds."
+            "Each label needs subjects at several sites and in several folds."
         )
     inner = stratified(cohort.only(training), folds.inner, key.seed, _INNER_STREAM)
     split = Split(key, cohort.design, training, inner, test)

@@ -95,15 +95,17 @@ class Summary:
         return (
             f"The p-values cannot be trusted, because {fault}. Check the sheet for scans that are "
             "listed twice and for a family column that holds something else, or set "
-            "effects.permutations to 0, which needs no such null."
+            "effects.permutations to 0, which uses Bonferroni's correction in place of the "
+            "bootstrap."
         )
 
     @property
     def lost_comparison(self) -> str:
         """Say that a confound takes one comparison among several levels, if any does."""
         return self.takes_a_comparison and (
-            f"The confound {self.takes_a_comparison} accounts for most of one comparison among the "
-            "levels, so the tests can hardly find that one. effects.adjust can leave it out."
+            f"The confound {self.takes_a_comparison} nearly coincides with one comparison between "
+            "the levels, so the tests have little power for that comparison. The setting "
+            "effects.adjust can leave the confound out."
         )
 
     @property

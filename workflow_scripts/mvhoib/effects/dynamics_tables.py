@@ -34,8 +34,9 @@ def _breaks_of(scan: Participant, quality: Mapping[str, Any]) -> list[int]:
     """Read where a scan's frames do not follow each other, which earlier releases did not store."""
     if "breaks" not in quality and (quality["runs"] > 1 or quality.get("censored_frames")):
         raise InputError(
-            f"{scan.folder} is of a release that did not record where frames were censored or runs "
-            "joined, which dynamics needs. Delete that folder, or all of subjects, and run again."
+            f"{scan.folder} was made by a release that did not record where frames were censored "
+            "or runs joined, which dynamics needs. Delete that folder, or all of subjects, and run "
+            "again."
         )
     return list(quality.get("breaks", ()))
 
@@ -43,12 +44,14 @@ def _breaks_of(scan: Participant, quality: Mapping[str, Any]) -> list[int]:
 def _warn_of_timing(qualities: Sequence[Mapping[str, Any]]) -> None:
     if any("breaks" not in quality for quality in qualities):
         log.warning(
-            "Some subjects are of an earlier release, and are taken to have no gaps. If their "
-            "files have blank frames, delete the folder subjects and run again."
+            "Some subjects were processed by an earlier release, so their series are assumed to "
+            "have no gaps. If their files have blank frames, delete the folder subjects and run "
+            "again."
         )
     if len(times := sorted({tr for quality in qualities for tr in quality.get("tr", ())})) > 1:
         log.warning(
-            "The scans' TRs run from %g to %g s, so a lag of one frame means different things.",
+            "The scans' TRs run from %g to %g s, so a lag of one frame is not the same time in all "
+            "scans.",
             times[0],
             times[-1],
         )

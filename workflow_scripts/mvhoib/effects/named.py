@@ -69,8 +69,9 @@ def _tests_of_term(
     study_model, by_order, maxima = LinearModel.of(cohort, settings), [], []
     if has_too_few_scans(study_model) or relaxed(cohort, settings):
         log.warning(
-            "The %d tested scans can confirm little in the term '%s': they are too few, or the "
-            "confounds leave too little of it. effects.adjust chooses the confounds.",
+            "The %d tested scans have little power to confirm the term '%s'. Either they are too "
+            "few, or the confounds explain most of that term. The setting effects.adjust chooses "
+            "the confounds.",
             len(cohort.participants),
             settings.term,
         )

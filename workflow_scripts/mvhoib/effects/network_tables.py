@@ -28,7 +28,9 @@ def network_members(cohort: Cohort, labels: str | None) -> dict[str, np.ndarray]
         else:
             tuples[f"{name} (network)" if name == WHOLE_BRAIN else name] = np.array(members)
     if small:
-        log.warning("These networks have under 3 regions, and are left out: %s.", ", ".join(small))
+        log.warning(
+            "These networks have fewer than 3 regions, and are left out: %s.", ", ".join(small)
+        )
     return tuples
 
 
@@ -71,7 +73,10 @@ def search_and_confirm(cohort: Cohort, settings: NetworkSettings) -> pd.DataFram
     )
     orders = sorted({order for order in settings.orders if order < len(names)})
     if not orders:
-        log.warning("No order of protocol.orders is below the number of regions: none is searched.")
+        log.warning(
+            "No large sets of regions are searched, because every size in protocol.orders is at "
+            "least the number of regions."
+        )
         return pd.DataFrame(columns=[*_SEARCH_COLUMNS, *measures.COLUMNS])
     seen, unseen = halves(cohort, tests.seed)
     tuples = networks.differing_most(seen, orders, options, tests)

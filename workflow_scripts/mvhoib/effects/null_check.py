@@ -27,7 +27,7 @@ def null_fault(tests: TupleTests, of_edges: PassResult, fisher_z: np.ndarray) ->
 
 def _threshold_fault(tests: TupleTests, measure: Measure) -> str:
     """The 95th percentile of the largest t lies between that of one test and Bonferroni's."""
-    model, null = tests.model_of(measure), f"the null of the {NAMES[measure.order]}"
+    model, null = tests.model_of(measure), f"the null distribution of the {NAMES[measure.order]}"
     if not model.label.any():
         return ""
     least, threshold = np.quantile(tests.maxima[measure], [LEVEL, 1 - LEVEL])
@@ -50,4 +50,7 @@ def _variance_fault(tests: TupleTests, of_edges: PassResult, fisher_z: np.ndarra
     drawn = of_edges.region_sums[1:].sum(1).mean() / CORRELATION.order
     if drawn >= _LEAST_VARIANCE * expected:
         return ""
-    return f"the null of the pairs has {drawn / expected:.0%} of the variance that theory gives"
+    return (
+        f"the null distribution of the connections has {drawn / expected:.0%} of the variance that "
+        "theory gives"
+    )

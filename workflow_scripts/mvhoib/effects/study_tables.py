@@ -64,8 +64,8 @@ def analysis_of(
         return analysis
     second = analysed("relaxed", fewer)
     log.warning(
-        "The confounds leave %.0f%% of the variance of '%s', so its tests can find little. "
-        "effects.adjust chooses the confounds.",
+        "The confounds explain all but %.0f%% of the variance in '%s', so its tests have little "
+        "power. The setting effects.adjust chooses the confounds.",
         100 * analysis.summary.share_left,
         settings.term,
     )

@@ -61,7 +61,7 @@ def from_labels(image: Any, named: Regions | AnyPath | None) -> Atlas:
     rounded = np.rint(volume) if volume.dtype.kind == "f" else volume
     if np.abs(volume - rounded).max() > 1e-3 or volume.min() < 0:
         raise InputError(
-            f"{name_of(image)} has values that are no region codes. Give a label image, "
+            f"{name_of(image)} has values that are not region codes. Give a label image, "
             "resampled by nearest neighbour; network maps go in atlas.maps."
         )
     volume = rounded.astype(np.int64)
@@ -83,7 +83,7 @@ def from_labels(image: Any, named: Regions | AnyPath | None) -> Atlas:
     ):
         if unmatched:
             raise InputError(
-                f"{name_of(image)} and {table} disagree: {len(unmatched)} code(s), such as "
+                f"{name_of(image)} and {table} disagree: {len(unmatched)} of the codes, such as "
                 f"{min(unmatched)}, are in the {where} only. "
                 "Give the table that belongs to this image."
             )
@@ -105,7 +105,10 @@ def from_maps(path: str, table: str | None) -> Atlas:
     """
     image = open_image(path)
     if len(image.shape) != 4:
-        raise InputError(f"{path} has the shape {image.shape}. Give one volume a network, in 4-D.")
+        raise InputError(
+            f"{path} has the shape {image.shape}. Give a 4-D image with one volume for each "
+            "network."
+        )
     with reading(path):
         maps = np.nan_to_num(np.asarray(image.dataobj, np.float32))
     count = maps.shape[3]
@@ -135,7 +138,8 @@ def _names_of_maps(count: int, path: str, table: str | None) -> tuple[str, ...]:
     is_cut_short = max(name_of) == len(name_of) < count
     if max(name_of) > count or is_cut_short:
         raise InputError(
-            f"{path} has {count} maps, but {table} names {len(regions)}. Give its own table."
+            f"{path} has {count} maps, but {table} names {len(regions)}. Give the table that "
+            "belongs to this image."
         )
     return tuple(name_of.get(number, str(number)) for number in range(1, count + 1))
 
@@ -180,8 +184,8 @@ def from_name(name: str) -> Atlas:
         except OSError as second:
             cause += f"; from its mirror: {second}"
         raise InputError(
-            f"The atlas '{name}' could not be downloaded ({cause}). Run once where there is a "
-            "network, or give local files in atlas.image and atlas.labels."
+            f"The atlas '{name}' could not be downloaded ({cause}). Run once with internet access, "
+            "or give local files in atlas.image and atlas.labels."
         ) from error
     present = set(np.unique(read_volume(fetched.maps)[0]).astype(int))
     entries = zip(map(int, fetched.lut["index"]), map(str, fetched.lut["name"]))

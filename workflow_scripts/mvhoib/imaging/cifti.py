@@ -24,7 +24,7 @@ def _open_dense(path: object, first: type, what: str) -> tuple[Any, Any, Any]:
         if isinstance(image, nibabel.Cifti2Image):
             axes = [image.header.get_axis(dimension) for dimension in range(image.ndim)]
     if list(map(type, axes)) != [first, BrainModelAxis]:
-        raise UnusableScan(f"{path} is no CIFTI file of dense {what}. Check the file.")
+        raise UnusableScan(f"{path} is not a CIFTI file of dense {what}. Check the file.")
     return image, axes[0], axes[1]
 
 
@@ -64,7 +64,10 @@ class DenseAtlas:
             table = read_labels(table, present)
         regions = table or labelled(entries, str(path))
         if regions.codes != tuple(present):
-            raise InputError(f"{path} and atlas.labels list other codes. Give its own table.")
+            raise InputError(
+                f"{path} and atlas.labels list different codes. Give the table that belongs to "
+                "this image."
+            )
         numbers = np.searchsorted([0, *present], codes.clip(0)).tolist()
         labels = {place: n for place, n in zip(_places(places), numbers) if n}
         return cls(regions, labels, dict(places.nvertices))
@@ -93,7 +96,7 @@ class DenseRun:
             if atlas.meshes.get(surface, count) != count:
                 raise UnusableScan(
                     f"{self.name} has a mesh of {count:,} vertices, and the atlas one of "
-                    f"{atlas.meshes[surface]:,}. Give the atlas at the series' density."
+                    f"{atlas.meshes[surface]:,}. Give an atlas with the same mesh as the series."
                 )
         return np.array([atlas.labels.get(place, 0) for place in _places(self.places)])
 

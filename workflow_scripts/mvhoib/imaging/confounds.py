@@ -50,7 +50,8 @@ def read_confounds(
         rows = rows[start + 1 :]
     if len(rows) != frames:
         raise UnusableScan(
-            f"{path} has {len(rows)} rows for {frames} frames. Give the run's own file."
+            f"{path} has {len(rows)} rows for {frames} frames. Give the file that belongs to this "
+            "run."
         )
     needed = header if unnamed else _needed_columns(header, strategy, path)
     if strategy.acompcor:
@@ -148,7 +149,7 @@ def _read_column(rows: list[tables.Row], position: int, name: str, path: str) ->
     if not np.isfinite(values).all():
         bad = int(np.argmin(np.isfinite(values)))
         raise UnusableScan(
-            f"{path}, line {rows[bad][0]}: {name} is '{cells[bad][:20]}', which is no number. "
+            f"{path}, line {rows[bad][0]}: {name} is '{cells[bad][:20]}', which is not a number. "
             "Only its first row may be n/a."
         )
     return values

@@ -34,7 +34,7 @@ def reading(path: object) -> Iterator[None]:
             raise
         cause = " ".join(str(error).split())[:120]
         raise UnusableScan(
-            f"{path} is cut short or no NIfTI image ({cause}). Copy it again."
+            f"{path} is cut short, or is not a NIfTI image ({cause}). Copy it again."
         ) from error
 
 
@@ -57,7 +57,10 @@ def open_image(source: Any) -> Any:
 
 def refuse_long(frames: int, name: str) -> None:
     if frames > MOST_FRAMES:
-        raise UnusableScan(f"{name} has over {MOST_FRAMES:,} frames, which is the limit. Cut it.")
+        raise UnusableScan(
+            f"{name} has over {MOST_FRAMES:,} frames, which is the limit. Split it into shorter "
+            "runs."
+        )
 
 
 def name_of(image: Any) -> str:
@@ -137,7 +140,7 @@ def run_of(scan: Scan) -> Run:
             voxels, affine = read_volume(file, missing=np.nan)
             if voxels.shape != first.shape[:3] or not np.allclose(affine, first.affine, atol=1e-3):
                 raise UnusableScan(
-                    f"{file} lies on another grid than {files[0]}. Give frames that are "
+                    f"{file} is not on the same voxel grid as {files[0]}. Give frames that are "
                     "resliced, or not yet realigned."
                 )
             yield voxels.astype(np.float32)

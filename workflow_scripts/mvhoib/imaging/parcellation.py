@@ -114,7 +114,7 @@ def parcellate(
 
     for source in (bold, atlas_image, atlas_labels):
         if isinstance(source, str | os.PathLike) and not os.path.isfile(source):
-            raise InputError(f"{source} is no file. Check the path.")
+            raise InputError(f"{source} is not a file. Check the path.")
     table = "atlas_labels"  # what messages call the labels
     regions: Regions | AnyPath | None = None
     if isinstance(atlas_labels, str | os.PathLike):

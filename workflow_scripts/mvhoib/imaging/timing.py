@@ -35,7 +35,8 @@ def repetition_time(scan: Scan, run: Run | DenseRun | None, fallback: float | No
         raise UnusableScan(f"{name} has no TR, which its events need. {_FIX}")
     if not known:
         raise UnusableScan(
-            f"{name} has a TR of {stored:g} in its header, which is no evidence. {_FIX}"
+            f"{name} has a TR of {stored:g} in its header, which tools also write when the TR is "
+            f"unknown. {_FIX}"
         )
     source, tr = next(iter(known.items()))
     if not isinstance(tr, int | float) or not _PLAUSIBLE[0] <= tr <= _PLAUSIBLE[1]:
@@ -86,7 +87,7 @@ def slice_times(
         if not numeric or len(listed) != count or min(listed) < 0 or max(listed) >= tr:
             raise UnusableScan(
                 f"{run.name} has {count} slices and a TR of {tr:g} s, which its sidecar's "
-                "SliceTiming does not fit. Give one time a slice, in seconds."
+                "SliceTiming does not fit. Give one time for each slice, in seconds."
             )
         times = np.array(listed, float)
         return (times[::-1] if direction.endswith("-") else times), axis

@@ -89,7 +89,7 @@ def read_outliers(path: str, frames: int) -> np.ndarray:
     table = _table(path)
     columns = [_numbers(cells, path) for cells in table.titled(*_FLAGS) or [table.column(0)]]
     if not np.isin(columns, (0, 1)).all():
-        raise UnusableScan(f"{path} holds other values than 0 and 1. Give XCP-D's own file.")
+        raise UnusableScan(f"{path} holds values other than 0 and 1. Give XCP-D's own file.")
     flagged: np.ndarray = np.any(columns, axis=0)
     if frames not in (len(flagged), (~flagged).sum()):
         raise UnusableScan(

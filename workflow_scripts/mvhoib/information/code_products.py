@@ -71,7 +71,7 @@ def _fault_of_integers(form: Format) -> str:
 
 @cache
 def _note(fault: str) -> None:
-    log.warning("Precision fast multiplies in float32, with the same results: %s.", fault)
+    log.warning("`precision: fast` uses float32 and gives the same results, because %s.", fault)
 
 
 def engine_for(form: Format) -> Engine:

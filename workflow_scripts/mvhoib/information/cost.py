@@ -64,7 +64,7 @@ def refuse_long(options: Estimator, frames: int, where: str = "") -> None:
     if frames > most and not options.from_correlations:
         alternative = "renyi at alpha = 2, " if frames <= MOST_FRAMES else ""
         raise InputError(
-            f"{where}{frames:,} frames are past the limit of {most:,} for this Renyi estimator. "
+            f"{where}{frames:,} frames exceed the limit of {most:,} for this Renyi estimator. "
             f"Use {alternative}gaussian or copula, or fewer frames."
         )
 
@@ -111,9 +111,9 @@ def refuse_computed(regions: int, order: int, limits: WorkLimits) -> None:
     if (tuples := comb(regions, order)) > (limit := limits.max_computed_tuples):
         most = next(count for count in range(regions, 0, -1) if comb(count, order) <= limit)
         raise InputError(
-            f"{regions} regions at order {order} are {tuples:,} tuples a subject. That is past the "
-            f"limit max_computed_tuples = {limit:,}. Up to {most} regions would fit. Use fewer "
-            "regions, or raise the limit."
+            f"{regions} regions at order {order} are {tuples:,} tuples for each subject. That "
+            f"exceeds the limit max_computed_tuples = {limit:,}. Up to {most} regions would fit. "
+            "Use fewer regions, or raise the limit."
         )
 
 
@@ -142,7 +142,7 @@ def refuse_excess(
     )
     faster = ", renyi at alpha = 2" if cost.tuples <= max_tuples else ""
     raise InputError(
-        f"{regions} regions at order {order} are {cost}. That is past the limit {limit}. "
+        f"{regions} regions at order {order} are {cost}. That exceeds the limit {limit}. "
         f"Up to {most} regions would fit. Use fewer regions, a lower order{faster} "
         "or a list of tuples, or raise the limit."
     )

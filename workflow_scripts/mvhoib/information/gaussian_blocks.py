@@ -226,5 +226,5 @@ def _fused_error(device: str, order: int) -> float:
 @cache
 def fused_fault(device: str, order: int) -> str:
     """Try the fused kernels against the CPU, once. Log and return any reason not to use them."""
-    note = "The fused GPU kernels are not used (%s). torch does their work, slower."
+    note = "The fastest GPU code is not used (%s). The results are the same, but they take longer."
     return first_fault(lambda: _fused_error(device, order), _FUSED_TOLERANCE, note)

@@ -24,9 +24,9 @@ class NearSingularError(InputError):
             listed += ", ..."
         super().__init__(
             f"The correlations of the {len(members)} regions {listed} (0-based) are near-singular: "
-            "one region is all but a sum of others. So it is with duplicates, and where regions "
-            "outnumber the independent frames, as in band-passed series. Use fewer regions, or "
-            f"shrinkage={SHRINKAGE} for every scan that you compare."
+            "one region is almost a weighted sum of the others. This happens with duplicate "
+            "regions, and when the regions outnumber the independent frames, as in band-passed "
+            f"series. Use fewer regions, or shrinkage={SHRINKAGE} for every scan that you compare."
         )
 
 

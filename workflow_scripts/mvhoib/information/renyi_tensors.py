@@ -70,9 +70,15 @@ def launches_fault(device: str, name: str, rounds: bool) -> str:
     if device == "meta":  # it has no values to check
         return ""
     if rounds:
-        note = "The GPU's float16 products are not used (%s), so precision fast is exact."
+        note = (
+            "The GPU's float16 products are not used (%s), so `precision: fast` computes exact "
+            "values, which takes longer."
+        )
     else:
-        note = "The GPU's large Renyi products are not used (%s). Small ones do the work, slower."
+        note = (
+            "The GPU's large Renyi products are not used (%s). The results are the same, but they "
+            "take longer."
+        )
     trial = partial(_trial_error, device, Estimator(name), rounds)  # type: ignore[arg-type]
     return first_fault(trial, _TRIAL_TOLERANCE[rounds], note)
 

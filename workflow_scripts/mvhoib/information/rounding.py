@@ -33,8 +33,8 @@ def unrounded(order: int) -> Record:
 def refused(order: int) -> Record:
     """Log that a scan is computed exactly, since it failed the check, and return its record."""
     log.warning(
-        "Rounding could move this scan's values by more than %g nats, so precision fast "
-        "computes them exactly. A wider sigma would avoid that.",
+        "Rounding could move this scan's values by more than %g nats, so they are computed exactly "
+        "despite `precision: fast`. A wider sigma would avoid that.",
         TOLERANCE,
     )
     return unrounded(order)

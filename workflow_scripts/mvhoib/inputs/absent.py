@@ -44,7 +44,8 @@ class Absences:
         lost = {line: name for line, name in sought.items() if name not in folders}
         mistyped = [
             f"{self.dataset} has no folder {lost[line]}, which line {line} of {path} names. Did "
-            f"you mean '{near}'? Ids are text. Correct it, or leave the row out with sheet.filters."
+            f"you mean '{near}'? Ids are compared as text, so leading zeros matter. Correct it, or "
+            "leave the row out with sheet.filters."
             for line, near in _meant(lost, unlisted).items()
         ]
         if 2 * len(self.errors) > rows:
@@ -60,7 +61,7 @@ class Absences:
                 close = (other for name in lost.values() for other in _slips(name, unlisted))
                 strays = listing(dict.fromkeys([*close, *unlisted]))
                 fix = f"Check their ids against the folders that no row names: {strays}."
-            message = "%s lacks the scans of %d row(s) of %s, which are excluded: %s. %s"
+            message = "%s lacks the scans of %d of the rows of %s, which are excluded: %s. %s"
             log.warning(message, self.dataset, len(self.errors), path, absent, fix)
         return mistyped
 

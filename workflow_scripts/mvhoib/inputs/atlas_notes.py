@@ -42,9 +42,12 @@ def atlas_notes(source: AtlasSource, all_regions: Regions, regions: Regions) -> 
     networks = networks_of(regions, source.labels)
     sizes = listing((f"{name} ({len(members)})" for name, members in networks.items()), 8)
     if are_lobes(networks):
-        notes.append(f"AAL has no networks, so its lobes stand in: {sizes}.")
+        notes.append(f"AAL defines no networks, so its lobes are tested instead: {sizes}.")
     elif networks:
         notes.append(f"The regions form {len(networks)} network(s): {sizes}.")
     else:
-        notes.append("The regions have no networks. A column `network` in atlas.labels gives them.")
+        notes.append(
+            "The regions are not grouped into networks. To test networks, add a column `network` "
+            "to the table in atlas.labels."
+        )
     return AtlasNotes(notes, warnings)

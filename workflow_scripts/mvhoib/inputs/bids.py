@@ -39,7 +39,11 @@ def plain_name(text: str) -> str:
 def near_match(name: str, choices: Collection[str]) -> str:
     """Suggest the choice that has the same `plain_name`, or else the closest."""
     same = [choice for choice in choices if plain_name(choice) == plain_name(name)]
-    return f" Did you mean '{same[0]}'? Ids are text." if same else suggestion(name, choices)
+    return (
+        f" Did you mean '{same[0]}'? Ids are compared as text, so leading zeros matter."
+        if same
+        else suggestion(name, choices)
+    )
 
 
 def is_adult_mni(path: str) -> bool | None:
@@ -67,7 +71,7 @@ def unfetched(path: str) -> str:
         return ""
     if "annex" in os.readlink(path):
         return f"{path} is not fetched yet. Run `datalad get` for it."
-    return f"{path} is a link to nothing. Restore its target; in DataLad, run `datalad get`."
+    return f"{path} is a broken link. Restore its target; in DataLad, run `datalad get`."
 
 
 def _entity_matches(value: str | None, wanted: str) -> bool:

@@ -60,13 +60,14 @@ class Dataset:
         """The names of its `sub-` folders. Raises InputError if it has none."""
         if not self.folder.is_dir():
             raise InputError(
-                f"{self.folder} is no folder. Check the path, and in a container that it is bound."
+                f"{self.folder} is not a folder. Check the path. In a container, check that the "
+                "folder is bound."
             )
         if names := sorted(path.name for path in self.folder.glob("sub-*/")):
             return names
         within = sorted({path.parent for path in self.folder.glob("*/sub-*/")})
         fix = f"Did you mean {listing(within, 3)}?" if within else "Check the path."
-        raise InputError(f"{self.folder} has no sub-* folder, so it is no BIDS dataset. {fix}")
+        raise InputError(f"{self.folder} has no sub-* folder, so it is not a BIDS dataset. {fix}")
 
     @cached_property
     def kind(self) -> Kind:

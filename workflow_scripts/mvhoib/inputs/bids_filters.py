@@ -62,5 +62,7 @@ def read_filters(path: str, is_raw: bool) -> dict[str, str]:
             entities[entity] = _as_setting(value, entity, path)
         elif name not in _FIXED:
             hint = suggestion(name, [*_SHORT_NAMES, *_ENTITIES])
-            raise InputError(f"{path}: '{name}' is no entity of a BOLD run.{hint or ' Remove it.'}")
+            raise InputError(
+                f"{path}: '{name}' is not an entity of a BOLD run.{hint or ' Remove it.'}"
+            )
     return entities

@@ -112,7 +112,7 @@ def parse_filter(text: str, header: list[str]) -> Callable[[Cells], bool]:
     column = column_key(title)
     if column not in header:
         hint = suggestion(column, header) or " Check its spelling."
-        raise InputError(f"the filter '{text}' names no column of the sheet.{hint}")
+        raise InputError(f"the filter '{text}' does not name a column of the sheet.{hint}")
 
     def value(cell: str) -> float | str | None:
         cell = cell.strip().strip("'\"").casefold()

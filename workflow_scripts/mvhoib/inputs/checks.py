@@ -20,12 +20,16 @@ def cohort_problems(
     if folds is None:
         return problems
     if not problems and (too_few := rows.too_few_for(folds, subjects, source)):
-        problems.append(f"{too_few} A sheet that lists so few gets the tests without a model.")
+        problems.append(
+            f"{too_few} With so few subjects, mvhoib runs the statistical tests and trains no "
+            "model."
+        )
     fold_of: dict[str, int | None] = {}
     parted = [s for s in subjects if s.family and fold_of.setdefault(s.family, s.fold) != s.fold]
     if parted:
         problems.append(
-            f"{source}: the column fold parts the family '{parted[0].family}'. Give it one fold."
+            f"{source}: the column fold splits the family '{parted[0].family}'. Put the whole "
+            "family in one fold."
         )
     fixed = {subject.fold for subject in subjects}
     if fixed - {None} and fixed != set(range(1, folds.count + 1)):

@@ -42,7 +42,7 @@ def read_covariates(
     for name in [name for name in dict.fromkeys(map(column_key, names)) if name not in taken]:
         if name in (columns.get(role) for role in ("label", "subject", "family")):
             problems.append(
-                f"config: covariates cannot hold '{name}', which is no confound. Drop it."
+                f"config: covariates cannot hold '{name}', which is not a confound. Drop it."
             )
         elif name in header:
             cells = {line: row[name] for line, row in rows.items()}

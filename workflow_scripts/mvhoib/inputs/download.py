@@ -49,6 +49,6 @@ def fetch_abide(table: str, cohort: str) -> None:
         )
     except OSError as error:
         raise InputError(
-            f"ABIDE could not be downloaded to {Path(table).parent} ({error}). Try again where "
-            "there is a network, or point `samples` at a local copy."
+            f"ABIDE could not be downloaded to {Path(table).parent} ({error}). Try again with "
+            "internet access, or point `samples` at a local copy."
         ) from error

@@ -97,7 +97,7 @@ def _sign(cell: str) -> int:
         return _SIGN_OF[word]
     if (number := tables.number(cell)) is None:
         raise InputError(
-            f"'{cell}' is no direction. Write positive or negative, or leave it empty."
+            f"'{cell}' is not a direction. Write positive or negative, or leave it empty."
         )
     return 0 if math.isnan(number) else (number > 0) - (number < 0)
 

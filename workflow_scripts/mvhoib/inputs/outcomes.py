@@ -7,7 +7,7 @@ from typing import Any
 
 from mvhoib.base import tables
 from mvhoib.base.titles import column_key
-from mvhoib.errors import InputError, suggestion
+from mvhoib.errors import InputError, how_many, suggestion
 from mvhoib.inputs.cells import Cells, is_missing, numbers_of
 from mvhoib.inputs.codes import tidy, unified, whole
 from mvhoib.inputs.subject import Subject
@@ -239,7 +239,9 @@ class ValueRows(GroupRows):
         name = _column_named(str(self.question.target), "target", cells, path)
         given = {line: row[name] for line, row in cells.items() if not is_missing(row[name])}
         if 2 * sum(tables.number(cell) is None for cell in given.values()) > len(given):
-            raise InputError(f"{path}: the target {name} is mostly no number. {self._as_label()}")
+            raise InputError(
+                f"{path}: the target {name} mostly holds text, and not numbers. {self._as_label()}"
+            )
         for line, value in numbers_of(given, name, path).items():
             rows[line]["value"] = value
 
@@ -252,7 +254,8 @@ class ValueRows(GroupRows):
     def misfit(self, rows: Sequence[Row], path: str, first_only: bool) -> str:
         if (count := len({row["value"] for row in rows})) > 2:
             return ""
-        return f"{path}: the target {self.question.target} has {count} value(s). {self._as_label()}"
+        values = how_many(count, "distinct value")
+        return f"{path}: the target {self.question.target} has only {values}. {self._as_label()}"
 
     def problems(self, subjects: Sequence[Subject], source: str) -> list[str]:
         if (count := _families(subjects)) >= 2 * _LEAST_TESTED:

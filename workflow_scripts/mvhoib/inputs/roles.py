@@ -62,7 +62,10 @@ def columns_by_role(header: list[str], roles: Iterable[str], options: Sheet) -> 
 def _family_column(unused: list[str]) -> str:
     """Take a column such as HCP's Family_ID as the family, or warn of one that may show kinship."""
     if column := next(filter(_FAMILY.fullmatch, unused), ""):
-        log.warning("The sheet's column '%s' is taken as `family`: relatives share a fold.", column)
+        log.warning(
+            "The sheet's column '%s' is taken as `family`: relatives are kept in the same fold.",
+            column,
+        )
     elif hint := next(filter(_KINSHIP.fullmatch, unused), ""):
         log.warning(
             "The sheet has a column '%s', but no `family`, so relatives may be split over folds. "

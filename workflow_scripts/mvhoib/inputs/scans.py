@@ -52,7 +52,7 @@ class ScanFinder:
     def problems(self, header: list[str]) -> list[str]:
         """List the faults of the settings, which would otherwise show on every row."""
         problems = [
-            f"config: sheet.path_template uses {{{field}}}, which is no column of the sheet."
+            f"config: sheet.path_template uses {{{field}}}, which is not a column of the sheet."
             f"{suggestion(field, header)}"
             for template in self.templates
             for field in FIELD.findall(template)
@@ -60,7 +60,7 @@ class ScanFinder:
         ]
         if (events := self.settings.events) and column_key(events) not in header:
             problems.append(
-                f"config: events is '{events}', which is no column of the sheet."
+                f"config: events is '{events}', which is not a column of the sheet."
                 f"{suggestion(events, header)} Name the column that gives each run's events file."
             )
         if self.dataset and not os.path.isdir(self.dataset):
@@ -89,7 +89,9 @@ class ScanFinder:
                 files = scan.files()
                 for file in files:
                     if "{" in file or "}" in file:
-                        raise InputError(f"Snakemake cannot take the braces in {file}. Rename it.")
+                        raise InputError(
+                            f"Snakemake cannot handle the braces in {file}. Rename it."
+                        )
                 links = (
                     filter(self.listing.may_be_link, files)
                     if len(files) > 1 or scan.is_image
@@ -102,7 +104,7 @@ class ScanFinder:
                 if first != line and status.st_ino and not _is_cohort_file(scan):
                     fix = "" if scan.is_image else " If it holds both scans, add a column `part`."
                     raise InputError(
-                        f"{scan.path} is also the file of line {first}. Use each once.{fix}"
+                        f"{scan.path} is also the file of line {first}. Use each file once.{fix}"
                     )
         except bids.NoScan as error:
             self.absences.exclude(subject, line, error)
@@ -153,7 +155,7 @@ class ScanFinder:
             if scan.kind == "series" and not os.path.isfile(scan.path):
                 raise InputError(
                     bids.unfetched(scan.path)
-                    or f"{scan.path} is no file. Give one file of series a row."
+                    or f"{scan.path} is not a file. Give one file of series in each row."
                 )
             if scan.kind != "series":
                 single = found_by_entities or bids.unfetched(scan.path)
@@ -234,8 +236,8 @@ class ScanFinder:
         self.missing_files += 1
         hint = self._near(paths[0]) if self.missing_files <= 30 else ""  # the rest are only counted
         raise InputError(
-            f"{paths[0]} is no file.{hint} Paths start at the sheet's folder; "
-            "to leave a row out, use sheet.filters."
+            f"{paths[0]} is not a file.{hint} Paths are relative to the sheet's folder. To leave a "
+            "row out, use sheet.filters."
         )
 
     def _near(self, path: str) -> str:

@@ -34,7 +34,7 @@ def first_session(dataset: str, runs: Sequence[str], stated: Sequence[str] | Non
         return Choice(listed[0], ["the rows of sessions.tsv"])
     if GUESS in choice.told:
         raise InputError(
-            f"nothing tells which session of {name} is first: {', '.join(sorted(sessions))}. "
+            f"nothing shows which session of {name} is first: {', '.join(sorted(sessions))}. "
             f"List them in sheet.visit_order, or in {table} with any acq_time as 2021-02-28. "
             "Or give the sheet a `session` column, or set images.entities.ses."
         )

@@ -63,7 +63,9 @@ def read_sheet(settings: Settings, labelled: bool = True) -> SheetContents:
     path = settings.samples or ""
     if not Path(path).is_file():
         fetch = " Or fetch it with the target `download`." if settings.download else ""
-        absent = unfetched(path) or f"The sample sheet {path} is no file. Check `samples`.{fetch}"
+        absent = (
+            unfetched(path) or f"The sample sheet {path} is not a file. Check `samples`.{fetch}"
+        )
         return SheetContents([], [absent], [])
     problems: list[str] = []
     try:
@@ -182,7 +184,7 @@ class _SheetReader:
         notes = self.visits.notes + describe_choices(self.finder.first_sessions)
         if joined := sum(len(subject.scans) > 1 for subject in used):
             notes.append(
-                f"{joined} subject(s) have several scans, which are joined. "
+                f"{joined} of the subjects have several scans, which are concatenated. "
                 "To use only the earliest, set sheet.runs: first."
             )
         kept = [cells for line, cells in self.cells.items() if line not in self.filtered_out]
@@ -279,7 +281,7 @@ class _SheetReader:
     def _covariates(self) -> tuple[dict[int, Covariates], list[str]]:
         """Read the covariates of the rows that the filters keep, and list their problems."""
         kept = {line: cells for line, cells in self.cells.items() if line not in self.filtered_out}
-        target = column_key(self.settings.target or "")  # which is no confound of itself
+        target = column_key(self.settings.target or "")  # which is not a confound of itself
         confounds = {role: name for role, name in self.columns.items() if name != target}
         names = self.settings.covariates
         named_here = [name for name in names if self.labelled or column_key(name) in self.header]

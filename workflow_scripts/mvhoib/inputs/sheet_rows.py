@@ -32,8 +32,8 @@ def read_sheet_rows(path: str, options: Sheet) -> tuple[list[tuple[int, Cells]],
             continue
         if tables.filled_width(cells) > len(header):
             problems.append(
-                f"{path}, line {line}: {len(cells)} cells under {len(header)} columns. "
-                "Put quotes around a value that holds the delimiter."
+                f"{path}, line {line}: {len(cells)} cells, but the header has {len(header)} "
+                "columns. Put quotes around a value that holds the delimiter."
             )
         body.append((line, dict(zip(header, cells + [""] * len(header)))))
     while body and any(body[-1][1].values()) and _is_summary(body[-1][1]):
@@ -41,7 +41,7 @@ def read_sheet_rows(path: str, options: Sheet) -> tuple[list[tuple[int, Cells]],
         name = next(filter(None, summary.values()))
         log.warning("%s, line %d: '%s' is a summary row, not a subject.", path, line, name)
     if not body:
-        raise InputError(f"{path} has no rows under its header. Add one row a scan.")
+        raise InputError(f"{path} has no rows under its header. Add one row for each scan.")
     return body, problems
 
 

@@ -65,7 +65,7 @@ class VisitOrder:
     def warn(self, order: Sequence[str], what: str, path: str) -> None:
         """Say which order was guessed for `what`, and how to set it."""
         shown = ", ".join([*(f"'{visit}'" for visit in order[:8]), *["..."] * (len(order) > 8)])
-        cause, fix = "Their names leave their order in time open", "add their dates in a column"
+        cause, fix = "Their names do not show their order in time", "add their dates in a column"
         if len(date_readings(list(map(_bare, order)))) > 1:
             cause, fix = "Their dates can be read in several ways", "write them as 2021-02-28"
         if self.stated is not None:

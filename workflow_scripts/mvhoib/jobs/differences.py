@@ -69,7 +69,10 @@ def tabulate_networks(job: Job, settings: NetworkSettings) -> None:
     model = LinearModel.of(cohort, settings.tests)
     table, scans = compare_networks(cohort, model, job.optional("labels"), settings)
     if len(table) == 1:
-        log.warning("Only the whole brain is measured. Give atlas.labels a column `network`.")
+        log.warning(
+            "Only the whole brain is measured, because the regions have no networks. Add a column "
+            "`network` to the table in atlas.labels."
+        )
     search = search_and_confirm(cohort, settings)
     job.write_tables({"table": table, "scans": scans, "search": search}, cohort.regions)
 

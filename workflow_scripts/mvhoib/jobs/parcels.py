@@ -20,7 +20,8 @@ log = logging.getLogger(__name__)
 def refuse_few(regions: Regions) -> None:
     if len(regions) < 5:
         raise InputError(
-            f"The study has {len(regions)} regions. Use 5 or more, by `atlas` and `regions`."
+            f"The study has {len(regions)} regions. It needs at least 5. Check the settings "
+            "`atlas` and `regions`."
         )
 
 

@@ -122,7 +122,7 @@ def adjustment_problems(models: Sequence[str], adjustment: Adjustment) -> list[s
     """List the conflicts between the models and the adjustments of their inputs."""
     if PAPER in models and (adjustment.harmonise or adjustment.remove_confounds):
         return [
-            f"{PAPER} reads its views as they are, and cannot follow training.harmonise or "
+            f"{PAPER} does not adjust its inputs, so it cannot be used with training.harmonise or "
             "remove_confounds. Run it in a study without them."
         ]
     return []

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import nibabel
@@ -131,12 +132,12 @@ def keyed_tuples(
     numbers, marked = regions.atlas_numbers, sorted({r for members in tuples for r in members})
     named = [region for region in marked if regions.names[region] != str(numbers[region])]
     used = [colour for colour in meanings if colour in colours]
+    labels = [fill(shortened(meanings[colour], 150), int(14 * width)) for colour in used]
     rows = -(-len(named) // columns)
-    below = _KEY_ROW * (len(used) + rows + 1)
+    below = _KEY_ROW * (sum(label.count("\n") + 1 for label in labels) + rows + 1)
     figure = Figure(figsize=(width, height + below))
     axes = figure.add_axes((0, below / (height + below), 1, height / (height + below)))
     draw_tuples(axes, tuples, colours, sizes, np.array(regions.coordinates), numbers, views)
-    labels = [shortened(meanings[colour], int(16 * width)) for colour in used]
     samples = [line(colour, lw=2.5) for colour in used]
     corner = 0, below / (height + below)
     figure.legend(samples, labels, loc="upper left", bbox_to_anchor=corner, fontsize=8, borderpad=0)

@@ -51,14 +51,15 @@ def training(runs: list[dict[str, Any]], weights: "pd.Series[float]") -> Figure:
     """Plot each network's loss curves, and the stacking weight of each score."""
     figure, key = canvas(WIDE, 3.1), {"One neural network": line(BLUE)}
     training_axes, validation_axes, *weighed = figure.subplots(1, 3 if len(weights) > 1 else 2)
+    look: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "lw": 1, "marker": ".", "ms": 3}
     for curve in (curve for run in runs for curve in run["curves"]):
         epochs = np.arange(1, len(curve) + 1)
         points = pd.DataFrame(curve)
-        training_axes.plot(epochs, points["training"], color=BLUE, alpha=0.35, lw=1)
+        training_axes.plot(epochs, points["training"], **look)
         if points["validation"].isna().all():
             validation_axes.set_visible(False)
             continue
-        validation_axes.plot(epochs, points["validation"], color=BLUE, alpha=0.35, lw=1)
+        validation_axes.plot(epochs, points["validation"], **look)
         key["The epoch that was kept"] = line(ORANGE, "none", marker="o", markersize=4)
         best = int(points["validation"].argmin())
         validation_axes.plot(
@@ -67,7 +68,7 @@ def training(runs: list[dict[str, Any]], weights: "pd.Series[float]") -> Figure:
     training_axes.set(title="Training loss", xlabel="Epoch")
     validation_axes.set(title="Inner validation loss", xlabel="Epoch")
     for axes in (training_axes, validation_axes):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     for axes in weighed:
         names = [_SCORES.get(name, f"Neural: {name}") for name in weights.index]
         axes.barh(names[::-1], weights[::-1], color=BLUE)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from mvhoib.effects.power import POWER
 from mvhoib.report.differences import named
+from mvhoib.report.evidence import strongest_row
 from mvhoib.report.findings import Findings
 from mvhoib.report.phrases import FAMILY_WISE, NOUNS, corrected, counted, listed
 
@@ -68,10 +69,8 @@ def replication_by_order(findings: Findings) -> list[dict[str, object]]:
 
 def people_to_confirm(term: Findings) -> str:
     """Say how many people a study of the strongest pair or tuple alone would need."""
-    rows = term.discoveries.dropna(subset="people_needed")
-    if rows.empty:
+    if term.discoveries.empty or pd.isna((row := strongest_row(term)).people_needed):
         return ""
-    row = rows.loc[rows[term.statistic].abs().idxmax()]
     text = (
         f"To confirm the strongest effect, in {named(term, row)}, with {POWER:.0%} power, a new "
         f"study of the same design would need {row.people_needed:,.0f} participants if the effect "

@@ -56,7 +56,7 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
         differs[first, second] = differs[second, first] = True
     shown = differs[np.ix_(order, order)] | np.tri(len(order), k=-1, dtype=bool)
     largest = max(np.abs(statistics).max(), 4)
-    figure = canvas(5.6, 4.8)
+    figure = canvas(5.6, 5.0)
     axes = figure.subplots()
     image = axes.imshow(
         np.where(shown, statistics[np.ix_(order, order)], np.nan),
@@ -64,6 +64,7 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
         vmin=-largest if term.statistic == "t" else 0,
         vmax=largest,
         interpolation="none",
+        aspect="auto",
         extent=(0.5, len(order) + 0.5, len(order) + 0.5, 0.5),
     )
     figure.colorbar(image, shrink=0.7, label=term.statistic)
@@ -77,6 +78,7 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
     elif len(order) <= MOST_NAMED_REGIONS:
         names = [regions.names[region] for region in order]
         _name_ticks(axes, np.arange(len(order)) + 1, names, len(order))
+        axes.set(xlabel="Region", ylabel="Region")
     else:
         axes.set(xlabel=f"Region's number{f', ordered by {term.grouping}' * bool(networks)}")
         shown_at = np.unique(np.linspace(0, len(order) - 1, 8).astype(int))
@@ -88,7 +90,7 @@ def _matrix(term: Findings, statistics: np.ndarray) -> Figure:
 
 def _name_ticks(axes: Axes, positions: np.ndarray, names: list[str], regions: int) -> None:
     """Name the positions on both axes. A name that would touch its neighbour moves aside."""
-    names, gap = [shortened(name, 20) for name in names], regions / (MOST_NAMED_REGIONS + 1)
+    names, gap = [shortened(name, 24) for name in names], regions / (MOST_NAMED_REGIONS + 1)
     steps = gap * np.arange(len(names))
     spread = np.minimum(np.maximum.accumulate(positions - steps), regions - steps[-1]) + steps
     size = 7 if len(names) <= 20 else 6
@@ -171,7 +173,8 @@ def _of_all_pairs(term: Findings, statistics: np.ndarray) -> Drawn:
 
 def difference_figures(findings: Findings) -> dict[str, Drawn]:
     """Draw the figures of every term. The names of the second and third end in their number."""
-    figures, has_coordinates = {}, bool(findings.cohort.regions.coordinates)
+    figures: dict[str, Drawn] = {}
+    has_coordinates = bool(findings.cohort.regions.coordinates)
     for number, term in enumerate(findings.by_term, 1):
         suffix, statistics, own = str(number) if number > 1 else "", pair_statistics(term), {}
         is_leading = term is leading_term(findings)

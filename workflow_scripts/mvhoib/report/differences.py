@@ -33,6 +33,7 @@ from mvhoib.report.terms import effect_of
 from mvhoib.report.wording import wording_of
 
 _NOTHING_LEFT = 0.005  # of the label's variance
+_UNREALISTIC = {"Cohen's d": 2.0, "Cohen's dz": 2.0, "partial r": 0.7}  # effects above these
 _KINDS_OF_TEST = {
     "brain": "the whole brain",
     "regions": "single regions",
@@ -67,8 +68,8 @@ def adjustment(findings: Findings) -> str:
         )
     if summary.lost_regions:
         sentences.append(
-            "The tests allowed for the signal that was missing, more often in some participants "
-            f"than by chance, in {listed(summary.lost_regions)}."
+            f"The adjustment for missing regions concerned {listed(summary.lost_regions)}, where "
+            f"a loss of signal was related to {outcome}."
         )
     return joined(*sentences)
 
@@ -128,10 +129,14 @@ def smallest_effect(findings: Findings, order: int) -> str:
     size = (summary.relaxed or summary).smallest_effects[order - 2]
     if size is None:
         return f"No effect in a single {NOUNS[order]} could have reached significance."
-    return (
-        f"In a single {NOUNS[order]}, the study had {POWER:.0%} power to detect an effect of "
-        f"{effect_of(findings).size} = {size:.2f}, so smaller effects may have been missed."
-    )
+    unit, noun = effect_of(findings).size, NOUNS[order]
+    power = f"{POWER:.0%} power to detect an effect of {unit} = {size:.2f}"
+    if size > _UNREALISTIC[unit] and order not in set(findings.discoveries["order"]):
+        return (
+            f"With {wording_of(findings).people} participants, the study was too small to detect a "
+            f"realistic effect in a single {noun}: it had {power}."
+        )
+    return f"In a single {noun}, the study had {power}, so smaller effects may have been missed."
 
 
 def brain_wide_shift(findings: Findings) -> str:
@@ -274,8 +279,9 @@ BEYOND_PAIRS = "beyond_pairs", "Does any effect go beyond pairwise connectivity?
 
 def blind_to_more_than_pairs(findings: Findings) -> tuple[str, str]:
     """Say that the study's estimator cannot see beyond pairs, and which one can."""
+    name = findings.settings.estimator.replace("gaussian", "Gaussian")
     return (
-        f"The {findings.settings.estimator} estimator computes O-information from pairwise "
+        f"The {name} estimator computes O-information from pairwise "
         "correlations, so it cannot detect anything beyond them.",
         "To ask this question, run the study with the setting estimator: renyi_excess.",
     )

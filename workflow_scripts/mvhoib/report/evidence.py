@@ -1,5 +1,7 @@
 """What is significant in each table of tests, in sentences that the summary and verdicts share."""
 
+from typing import Any
+
 import pandas as pd
 
 from mvhoib.effects.correction import LEVEL
@@ -35,6 +37,12 @@ def omnibus_rows(term: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     by_size = table.sort_values(["order", "statistic"], ascending=[True, False])
     regions = significant_rows(by_size[by_size["scope"] != BRAIN])
     return table[table["scope"] == BRAIN], regions.drop_duplicates("scope")
+
+
+def strongest_row(term: Findings) -> Any:
+    """Find the strongest of the discoveries that no other explains."""
+    rows = term.discoveries[term.discoveries["explained_by"].isna()]
+    return rows.loc[rows[term.statistic].abs().idxmax()]
 
 
 def shifts_of_excess(term: Findings) -> pd.DataFrame:
@@ -86,7 +94,9 @@ def _of_networks(term: Findings, did: str) -> list[str]:
         subject = f"The O-information of {counted(len(names), term.grouping)}"
         sentences.append(f"{subject} {did}{ending_with_names(names)}")
     if count := len(significant_rows(term.table("network_tuples"))):
-        sentences.append(f"{counted(count, 'combination')} of {term.grouping}s {did}.")
+        sentences.append(
+            f"The mean over {counted(count, 'combination')} of {term.grouping}s {did}."
+        )
     if count := len(significant_rows(term.table("experiments/networks_search"))):
         sentences.append(f"{counted(count, 'large set')} of regions {did}.")
     return sentences
@@ -114,7 +124,10 @@ def pooled_findings(term: Findings) -> str:
         if sizes := clusters["edges"][clusters["p_family"] < LEVEL].tolist():
             edges = listed([f"{size:,}" for size in sizes])
             noun = "connection" if sizes == [1] else "connections"
-            sentences.append(f"{counted(len(sizes), 'cluster')} of {edges} {noun} {did}.")
+            sentences.append(
+                f"The network-based statistic found {counted(len(sizes), 'cluster')} of {edges} "
+                f"{noun}."
+            )
         sentences += _of_regions(term, did)
     if any(len(dynamics.surviving(term, table)) for table in dynamics.TESTED_TABLES):
         sentences.append(f"Synergy or redundancy over time {did}.")

@@ -12,15 +12,15 @@ from mvhoib.report.wording import wording_of
 from mvhoib.series.qc import kind_of
 
 _UNMET = "filtered out: does not meet "
-_SIGNS = {
-    "==": "was",
-    "!=": "was not",
-    "<": "was below",
-    "<=": "was at most",
-    ">": "was above",
-    ">=": "was at least",
-    "in": "was one of",
-    "not in": "was none of",
+_SIGNS = {  # as a row meets it, and as it does not
+    "==": ("was", "was not"),
+    "!=": ("was not", "was"),
+    "<": ("was below", "was not below"),
+    "<=": ("was at most", "was not at or below"),
+    ">": ("was above", "was not above"),
+    ">=": ("was at least", "was not at or above"),
+    "in": ("was one of", "was none of"),
+    "not in": ("was none of", "was one of"),
 }
 
 
@@ -30,21 +30,21 @@ def failures(findings: Findings) -> list[dict[str, Any]]:
     return [row for row in rows if row["reason"] and not is_left_out_by_choice(row["reason"])]
 
 
-def _criterion(findings: Findings, text: str) -> str:
+def _criterion(findings: Findings, text: str, is_met: bool) -> str:
     """Put one of `sheet.filters` into words, such as "age was below 18"."""
     column, sign, value = parts_of_filter(text)
     roles = {column_key(name or ""): role for role, name in findings.settings.sheet.columns.items()}
     role = roles.get(column_key(column), column)
     if column_key(role) != column_key(column):
         column = f"{'head motion' if role == 'motion' else role} ({column})"
-    return f"{column} {_SIGNS[sign]} {value}"
+    return f"{column} {_SIGNS[sign][not is_met]} {value}"
 
 
 def _cause(findings: Findings, kind: str) -> str:
     """Put a kind of exclusion into a clause that can follow "because"."""
     limits = findings.settings.qc
     if kind.startswith(_UNMET):
-        return f"they did not meet the criterion that {_criterion(findings, kind[len(_UNMET) :])}"
+        return f"their {_criterion(findings, kind.removeprefix(_UNMET), is_met=False)}"
     causes = {
         "filtered out": "they were not among the participants chosen for this analysis",
         "another label": "they had a label that this analysis did not compare",
@@ -83,7 +83,7 @@ def in_words(findings: Findings) -> list[str]:
     unmet = {row["reason"] for row in rows}
     met = [text for text in findings.settings.sheet.filters if _UNMET + text not in unmet]
     if met:
-        criteria = listed([f"that {_criterion(findings, text)}" for text in met])
+        criteria = listed([f"that {_criterion(findings, text, is_met=True)}" for text in met])
         sentences.append(
             f"We required {criteria}, which excluded nobody{' else' * bool(left_out)}."
         )

@@ -6,12 +6,10 @@ from mvhoib.effects.correction import LEVEL
 from mvhoib.report import confirming, differences, evidence
 from mvhoib.report.answers import Verdict
 from mvhoib.report.findings import Findings
-from mvhoib.report.phrases import counted, joined, listed, stated_p, stated_score, stated_statistic
+from mvhoib.report.phrases import joined, listed, stated_p, stated_score, stated_statistic
 from mvhoib.report.terms import effect_of
 from mvhoib.report.verdict import UNTESTED, UNTRAINED
 from mvhoib.report.wording import wording_of
-
-_UNREALISTIC = {"Cohen's d": 2.0, "Cohen's dz": 2.0, "partial r": 0.7}  # in a single connection
 
 
 def leading_term(findings: Findings) -> Findings:
@@ -21,18 +19,19 @@ def leading_term(findings: Findings) -> Findings:
 
 def _strongest(term: Findings) -> str:
     """Name the strongest discovery that no other explains, and count the tuples that others do."""
-    rows = term.discoveries[term.discoveries["explained_by"].isna()]
-    row, summary = rows.loc[rows[term.statistic].abs().idxmax()], term.effects_summary
+    row, summary = evidence.strongest_row(term), term.effects_summary
     direction = f", with {effect_of(term).direction(row.t)}" if term.statistic == "t" else ""
     sentence = (
         f"The strongest effect was in {differences.named(term, row)}{direction} "
         f"({stated_statistic(term.statistic, row[term.statistic])})."
     )
     if explained := summary.tuples - summary.unexplained:
-        sentence += (
-            f" In {explained:,} of the {summary.tuples:,} significant tuples, an overlapping "
-            "connection or triplet explains the effect."
+        which = (
+            f"{explained:,} of the significant tuples"
+            if summary.unexplained
+            else "every significant tuple"
         )
+        sentence += f" In {which}, an overlapping connection or triplet explains the effect."
     return sentence
 
 
@@ -113,17 +112,6 @@ def _prediction(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
     return joined(*sentences)
 
 
-def _power(term: Findings) -> str:
-    """Say what kept the tests from finding more."""
-    if cause := differences.obstacle(term):
-        return cause[0]
-    size = term.effects_summary.smallest_effects[0]
-    if size and size > _UNREALISTIC[effect_of(term).size] and term.discoveries.empty:
-        people = counted(wording_of(term).people, "participant")
-        return f"{people} are too few to detect a realistic effect in a single connection."
-    return differences.smallest_effect(term, 2)
-
-
 def _limits(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
     limits = []
     if "confounds" in verdicts and verdicts["confounds"].answer == "yes":
@@ -133,7 +121,8 @@ def _limits(findings: Findings, verdicts: Mapping[str, Verdict]) -> str:
         return joined(*limits, UNTESTED)
     distrusted = (term for term in findings.by_term if term.effects_summary.distrust)
     term = next(distrusted, leading_term(findings))
-    limits.append(_power(term))
+    cause = differences.obstacle(term)
+    limits.append(cause[0] if cause else differences.smallest_effect(term, 2))
     if not term.effects_summary.adjusted:
         limits.append(differences.adjustment(term))
     if findings.estimator.from_correlations:

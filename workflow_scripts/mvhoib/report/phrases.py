@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mvhoib.design.study import Design
+from mvhoib.errors import how_many
 from mvhoib.models.registry import BASELINE, MAIN, PAPER, SCREENED, WHOLE, WITHOUT_HIGHER_ORDERS
 
 NOUNS = {2: "connection", 3: "triplet", 4: "quadruplet"}
@@ -60,7 +61,7 @@ def stated_score(row: Any, design: Design) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Spell a count with its noun, as in "no scan", "one scan" and "1,200 scans"."""
-    return f"{'one' if count else 'no'} {noun}" if count < 2 else f"{count:,} {noun}s"
+    return f"{'one' if count else 'no'} {noun}" if count < 2 else how_many(count, noun)
 
 
 def corrected(count: int) -> str:
@@ -84,13 +85,14 @@ def joined(*sentences: str) -> str:
 
 def listed(items: Sequence[str], conjunction: str = "and") -> str:
     """Join the items as in "a, b and c"."""
-    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    comma = "," * (len(items) > 2 and any(" and " in item for item in items))
+    return f"{comma} {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def ending_with_names(names: Sequence[str]) -> str:
     """End a sentence that has counted these names, strongest first, with all or the first few."""
     if len(names) > _MOST_NAMED + 1:
-        return f". The strongest were {listed(names[:_MOST_NAMED])}."
+        return f", most strongly {listed(names[:_MOST_NAMED])}."
     return f": {listed(names)}."
 
 

@@ -52,7 +52,7 @@ def canvas(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def line(colour: str, style: str = "-", **more: Any) -> Line2D:
+def line(colour: str, style: Any = "-", **more: Any) -> Line2D:
     """Make the sample of a line for a key."""
     return Line2D([], [], color=colour, linestyle=style, **more)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mvhoib.design.planned import Moderation, Trend
-from mvhoib.design.terms import Interaction, terms_of
+from mvhoib.design.terms import LABEL, Interaction, terms_of
 from mvhoib.report.findings import Findings
 from mvhoib.report.phrases import listed
 
@@ -157,4 +157,5 @@ def statistic_in_words(findings: Findings) -> str:
     name = f"F({df[0]}, {df[1]})" if df else "F"
     if effect.did != "differed":
         return f"{name} tests the {effect.noun}, and has no sign."
-    return f"{name} compares {listed(findings.term_levels)} at once, and has no sign."
+    column = "" if findings.term == LABEL else f"{findings.cohort.design.within} "
+    return f"{name} compares {column}{listed(findings.term_levels)} at once, and has no sign."

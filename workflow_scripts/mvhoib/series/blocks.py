@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mvhoib.errors import InputError, UnusableScan, suggestion
+from mvhoib.errors import InputError, UnusableScan, how_many, suggestion
 from mvhoib.imaging.denoise import filtered
 from mvhoib.inputs.events import Events, describe_types, read_events
 from mvhoib.inputs.subject import Cut
@@ -106,7 +106,9 @@ def _check_timing(events: Events, run: TaskRun, cut: Cut) -> list[str]:
     if sum(row.start > length for row in events.others) > (len(blocks) + len(events.others)) / 4:
         return ["many events start after their run has ended. Check the TR"]
     if max(row.stop for row in blocks + events.others) < 0.6 * length:
-        return ["the blocks end long before their run. Check the TR, and that onsets are seconds"]
+        return [
+            "the blocks end long before their run. Check the TR, and that the onsets are in seconds"
+        ]
     return []
 
 
@@ -209,9 +211,9 @@ def cut_condition(runs: list[TaskRun]) -> Condition:
     for condition, candidates in whole.items():
         if (longest := max(len(piece.rows) for piece in candidates)) < SHORTEST_PIECE:
             raise UnusableScan(
-                f"{cut.events}: the longest block of '{condition}' has {longest} usable frame(s), "
-                f"and {SHORTEST_PIECE} are needed. Single trials are too brief: list whole blocks, "
-                "in seconds."
+                f"{cut.events}: the longest block of '{condition}' has "
+                f"{how_many(longest, 'usable frame')}, and {SHORTEST_PIECE} are needed. Single "
+                "trials are too brief: list whole blocks, in seconds."
             )
     pieces = matched(whole)[cut.condition]
     scaled = {at: _scaled(runs[at], block_rows[at]) for at in {piece.run for piece in pieces}}

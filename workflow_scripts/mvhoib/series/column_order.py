@@ -124,6 +124,6 @@ def warnings(mean: MeanCorrelations, regions: Regions, networks: dict[str, list[
     return [
         "The columns of the series files seem to be in another order than the atlas's regions, "
         f"which would make every name and brain figure wrong. In the mean of {mean.scans} "
-        f"scans, {evidence}. In the true order, most do. Check whether the files list one "
+        f"scans, {evidence}. With the right order, most would. Check whether the files list one "
         "hemisphere first or come from another atlas, and give atlas.labels a table in their order."
     ]

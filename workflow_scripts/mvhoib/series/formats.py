@@ -101,7 +101,9 @@ def _contents(path: AnyPath, variable: str | None, of_many: bool) -> _Contents:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the bytes are in memory, so whatever fails is their fault
-        raise InputError(f"{path} is no readable {name} file ({error}). Save it again.") from error
+        raise InputError(
+            f"{path} is not a readable {name} file ({error}). Save it again."
+        ) from error
     return _array_grid(parsed, path)
 
 

@@ -108,7 +108,7 @@ def split_into_runs(grid: Grid) -> list[Grid]:
     restarts = len(starts) > 2 and np.ptp(times[starts[:-1]]) == 0
     if not restarts or np.diff(starts).min() < _SHORTEST_RUN:
         return [grid]
-    warnings = [*grid.warnings, "its count of frames starts again, so each stretch is a run"]
+    warnings = [*grid.warnings, "its frame numbers restart, so each stretch is read as a run"]
     return [
         replace(grid, values=grid.values[start:stop], rows=None, warnings=warnings)
         for start, stop in pairwise(starts)
@@ -153,8 +153,9 @@ def refuse_stretches(cells: np.ndarray, name: str, path: AnyPath) -> None:
     distinct = len(set(cells[starts])) == len(starts) > 1
     if distinct and np.diff(starts, append=len(cells)).min() >= _SHORTEST_RUN:
         raise InputError(
-            f"{path} seems to hold several scans: its column '{name}' has {len(starts)} "
-            "values, each for a stretch of rows. Head it `subject` or `run`, or remove it."
+            f"{path} seems to hold several scans: its column '{name}' has {len(starts)} values, "
+            "each for a stretch of rows. Give that column the title `subject` or `run`, or remove "
+            "it."
         )
 
 

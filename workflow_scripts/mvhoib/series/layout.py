@@ -108,7 +108,11 @@ class Evidence:
 
     @property
     def why(self) -> str:
-        return f"by {' and '.join(self.signs)}" if self.signs else "with nothing to show it"
+        return (
+            f"by {' and '.join(self.signs)}"
+            if self.signs
+            else "by assumption, since nothing shows it"
+        )
 
 
 def evidence_of(grid: Grid, regions: Regions | None, layout: str) -> Evidence:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mvhoib.errors import listing
+from mvhoib.errors import how_many, listing
 from mvhoib.inputs.subject import Scan
 
 Records = Mapping[str, Mapping[str, Any]]  # QC records by subject
@@ -28,7 +28,7 @@ def _subjects_by_note(records: Records, kind: str) -> dict[str, list[str]]:
 def _whose(subjects: list[str], records: Records) -> str:
     if len(subjects) == len(records) > 1:
         return f"all {len(subjects)} subjects"
-    return f"{len(subjects)} subject(s) ({listing(subjects, 5)})"
+    return f"{how_many(len(subjects), 'subject')} ({listing(subjects, 5)})"
 
 
 def _span(values: Iterable[float]) -> str:
@@ -48,11 +48,12 @@ def _blocks(records: Records) -> list[str]:
         blocks = [record["block_seconds"] for record in own]
         pieces = [record["block_frames"] for record in own]
         lengths = (stop - start for listed in blocks for start, stop in listed)
+        count, cut = _span(map(len, blocks)), _span(map(len, pieces))
         sentences.append(
-            f"The condition '{condition}' has {_span(map(len, blocks))} block(s) of "
+            f"The condition '{condition}' has {count} block{'s' * (count != '1')} of "
             f"{_span(lengths)} s, the first at {_span(listed[0][0] for listed in blocks)} s. Each "
-            f"person keeps {_span(map(sum, pieces))} frames of it, in {_span(map(len, pieces))} "
-            "piece(s)."
+            f"person keeps {_span(map(sum, pieces))} frames of it, in {cut} "
+            f"piece{'s' * (cut != '1')}."
         )
     return sentences
 
@@ -60,7 +61,7 @@ def _blocks(records: Records) -> list[str]:
 def _shifts(records: Records) -> list[str]:
     """Say by how much the events of some subjects were moved against their frames."""
     causes = {
-        "dummy_volumes": "the {} dummy volume(s) that XCP-D removed",
+        "dummy_volumes": "the {} dummy volumes that XCP-D removed",
         "start_times": "a StartTime of {} s, from slice timing",
     }
     sentences = []

@@ -118,7 +118,7 @@ def read_series(
     import pandas as pd
 
     if not Path(path).is_file():
-        raise InputError(f"{path} is no file. Check the path.")
+        raise InputError(f"{path} is not a file. Check the path.")
     expected: Regions | None
     if regions is None:
         expected = None
@@ -155,7 +155,9 @@ def read_values(
                 grid.columns = [aliases.get(label, label) for label in grid.columns]
             runs.append(_read_run(grid, regions, subset, layout, selection, path))
         if any(run.names != runs[0].names for run in runs):
-            raise InputError(f"{path} has runs with other regions. Give each the same ones.")
+            raise InputError(
+                f"{path} has runs with different regions. Give every run the same regions."
+            )
     except SheetMismatch:
         raise
     except InputError as error:
@@ -248,7 +250,7 @@ def oriented(
         if not labels:
             raise InputError(f"{path} is a table of confounds. Give the regions' time series.")
         grid.warnings.append(
-            f"nuisance signals are no regions, and were left out ({listing(nuisance, 12)}). "
+            f"nuisance signals are not regions, and were left out ({listing(nuisance, 12)}). "
             "They are not regressed out"
         )
     uses = Counter(map(key, labels))
@@ -305,8 +307,8 @@ def _matched(
     if labels is None or (set(matches) == {None} and only_count):
         if values.shape[1] != len(regions):
             raise InputError(
-                f"{path} has {values.shape[1]} regions, not {len(regions)}, and no names that show "
-                f"which they are. {_remedy(values.shape[1], regions)}"
+                f"{path} has {values.shape[1]} regions, not {len(regions)}, and it has no names "
+                f"that show which regions they are. {_remedy(values.shape[1], regions)}"
             )
         return values
     if None in matches:
@@ -318,7 +320,7 @@ def _matched(
     if len(labels) < len(regions) and only_count:
         raise InputError(
             f"{path} has {len(labels)} regions, not {len(regions)}, and its header ({labels[0]} to "
-            f"{labels[-1]}) only counts them, so it cannot show which are missing. Keep a missing "
+            f"{labels[-1]}) only numbers them, so it cannot show which are missing. Keep a missing "
             f"region as a column of n/a. {_remedy(len(labels), regions)}"
         )
     if len(set(matches)) < len(matches):

@@ -67,8 +67,8 @@ class Estimator(EstimatorOptions):
         """Raise InputError for `function` unless the estimator is Gaussian or copula."""
         if not self.from_correlations:
             raise InputError(
-                f"{function} rests on a Gaussian density, which {self.estimator} has not. "
-                "Use gaussian or copula."
+                f"{function} needs a Gaussian density, which {self.estimator} does not have. Use "
+                "gaussian or copula."
             )
 
     @property

@@ -49,7 +49,7 @@ def read_config(path: AnyPath) -> Config:
         text = tables.decode(tables.read_bytes(path), path).replace("\N{NO-BREAK SPACE}", " ")
         content = yaml.load(text, Loader=_TextLoader)
     except (FileNotFoundError, IsADirectoryError) as error:
-        raise InputError(f"The config {path} is no file. Check the path.") from error
+        raise InputError(f"The config {path} is not a file. Check the path.") from error
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
@@ -125,7 +125,7 @@ def _messages_of(error: ValidationError) -> Iterator[str]:
             else:
                 hint = suggestion(key, node["properties"])
             name = f"{where}.{key}" if where else key
-            yield f"'{name}' is no setting.{hint or ' See docs/configuration.md.'}"
+            yield f"'{name}' is not a setting.{hint or ' See docs/configuration.md.'}"
     elif error.validator == "enum":
         choices = map(_as_yaml, node["enum"])
         yield f"{where} has {value!r}. Use one of {', '.join(choices)}."

@@ -43,7 +43,7 @@ def _load_checkpoint(path: Path) -> tuple[store.Arrays, dict[str, Any]] | None:
     try:
         return store.load(path, "checkpoint")
     except store.DamagedFile:
-        log.warning("%s is damaged; this network trains afresh.", path)
+        log.warning("%s is damaged; this neural network is trained again from the start.", path)
         return None
 
 

@@ -183,7 +183,9 @@ class _Slurm:
         answered, listing = ask("sinfo", *where, "-h", "--all", "--Node", "-o", SINFO_FORMAT)
         if not answered or not (partitions := read_partitions(listing, site.build)):
             log.warning(
-                "sinfo lists no partition, so `cluster` is used unchecked. %s", listing.strip()
+                "sinfo lists no partition, so the settings under `cluster` are used without a "
+                "check. %s",
+                listing.strip(),
             )
             return None
         config = _answer("scontrol", *where, "show", "config")
@@ -205,7 +207,9 @@ class _Slurm:
         for name in filter(None, names.split(",")):
             if name not in partitions:
                 hint = suggestion(name, partitions) or f" Use one of {', '.join(partitions)}."
-                raise InputError(f"{source} is {name}, and SLURM has none such up.{hint}")
+                raise InputError(
+                    f"{source} is {name}, and SLURM has no such partition that is up.{hint}"
+                )
         return [partitions[name] for name in names.split(",") if name]
 
     def tried(
@@ -295,14 +299,18 @@ class _Slurm:
             for card in partition.unsupported:
                 if cluster.gpu_model in (None, card.name):
                     fault = options.site.build.fault_with(None, card)
-                    return f"the partition {partition.name} is of no use ({fault})"
+                    return f"the partition {partition.name} cannot be used ({fault})"
         has_others = any(partition.has_other_gpus for partition in self.partitions.values())
         return f"{subject} GPUs{model}{' that CUDA can use' if has_others else ''}"
 
 
 def _warn_of_waiting(doubt: str) -> None:
     if doubt:
-        log.warning("Jobs may wait for ever: %s, your default. Set another under `cluster`.", doubt)
+        log.warning(
+            "Jobs may never start, because %s, and it is your default. Set another partition under "
+            "`cluster`.",
+            doubt,
+        )
 
 
 def probe_slurm(cluster: Cluster, device: str, site: Site) -> SubmitOptions:
@@ -336,7 +344,7 @@ def probe_slurm(cluster: Cluster, device: str, site: Site) -> SubmitOptions:
         if isinstance(answer, SubmitOptions):
             if fault := site.build.fault_here():
                 log.warning(
-                    "If the GPU nodes have this machine's driver, their GPUs are of no use: %s",
+                    "If the GPU nodes have this machine's driver, their GPUs cannot be used: %s",
                     fault,
                 )
             return answer

@@ -25,6 +25,7 @@ from mvhoib.workflow.steps import LABELS, STEPS, job_of
 log = logging.getLogger(__name__)
 
 _NEED_LABELS = {"screen", "train", "tangent", "screened", "sweep_split", "permute", "networks"}
+_ANNOUNCED = ("subjects.tsv", "report.html", "manuscript/methods.md")  # at the end of a run
 _WORTH_AN_ESTIMATE = 600  # seconds of a rerun's work
 
 
@@ -32,7 +33,7 @@ def _refuse_closed(results: str, access: int) -> None:
     nearest = nearest_existing(results)
     if not (nearest.is_dir() and os.access(nearest, access | os.X_OK)):
         raise InputError(
-            f"The results cannot be written to {results}, since {nearest} is no folder that you "
+            f"The results cannot be written to {results}, since {nearest} is not a folder that you "
             "may write to. Set `results` to another folder, or change this one's permissions."
         )
 
@@ -88,8 +89,8 @@ class Conductor:
         jobs = [(job, step) for job in run.planned_jobs() if (step := self.step_of(job))]
         if plan.study.describes and any(step in _NEED_LABELS for _, step in jobs):
             raise InputError(
-                "design: describe has no label to test or predict. Name no target, or another "
-                "design."
+                "design: describe has no label to test or predict. Run it without naming a target, "
+                "or choose another design."
             )
         outputs = run.outputs()
         has_cohort = jobs and plan.path("subjects.tsv") in outputs
@@ -122,7 +123,7 @@ class Conductor:
             "planned",
             jobs=[(j.id, STEPS[step].label, s, j.log) for (j, step), s in zip(jobs, seconds)],
             results=plan.study.results,
-            outputs=[n for n in ("subjects.tsv", "report.html") if plan.path(n) in outputs],
+            outputs=[name for name in _ANNOUNCED if plan.path(name) in outputs],
             targets=run.targets(),
         )
 

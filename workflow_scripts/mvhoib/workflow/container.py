@@ -43,9 +43,9 @@ def _program() -> str:
 def _probe(image: str) -> Build:
     """Return the image's torch. Refuse an image whose jobs would be of another release."""
     if not os.path.exists(image):
-        raise InputError(f"config: container is {image}, which is no file. Check the path.")
+        raise InputError(f"config: container is {image}, which is not a file. Check the path.")
     if shlex.quote(image) != image:
-        raise InputError(f"Snakemake cannot take the spaces or symbols in {image}. Rename it.")
+        raise InputError(f"Snakemake cannot handle the spaces or symbols in {image}. Rename it.")
     command = [_program(), "exec", image, "python", "-P", "-c", _PROBE]
     answer = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if answer.returncode:
@@ -54,8 +54,8 @@ def _probe(image: str) -> Build:
     release, build = json.loads(answer.stdout.splitlines()[-1])
     if release != __version__:
         raise InputError(
-            f"{image} holds mvhoib {release}, and this workflow is of {__version__}. Build the "
-            "image again with `make container`."
+            f"{image} holds mvhoib {release}, but this workflow is version {__version__}. Build "
+            "the image again with `make container`."
         )
     return Build(build["torch"], build["cuda"] and tuple(build["cuda"]))
 
@@ -98,7 +98,10 @@ def prepare(image: str | None, study: Study) -> Build | None:
     folders = _folders_of(study)
     for folder in folders:
         if set(folder) & set(',:"'):
-            raise InputError(f"Apptainer cannot bind {folder}, for its punctuation. Rename it.")
+            raise InputError(
+                f"Apptainer cannot bind {folder}, because of the punctuation in its name. Rename "
+                "it."
+            )
     bound = [os.environ.get(f"{prefix}_BIND", ""), *(f for f in folders if f != os.sep)]
     os.environ[f"{prefix}_BIND"] = ",".join(filter(None, bound))
     if build.cuda:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mvhoib.errors import InputError
 from mvhoib.information import cost
+from mvhoib.information.packing import NAMES
 from mvhoib.models.registry import METHODS, UP_TO_TRIPLETS, ablation_of, gram_orders
 from mvhoib.models.sizes import refuse_dense
 from mvhoib.workflow.cutting import Needs
@@ -34,15 +35,15 @@ def _refuse_past_limits(plan: Plan, stages: list[Stage], regions: int, frames: i
                 options = plan.analysis.estimator(stage.estimator)
                 cost.refuse_excess(options, regions, frames, stage.order, limits)
         except InputError as error:
-            offers = ["models: [tangent] needs no tuples."]
+            offers = ["With models: [tangent], no tuples are needed."]
             if stage in _parts(plan, plan.views.optional()):
-                offers = ["store_tensors: false gives the same results."]
+                offers = ["Setting store_tensors: false avoids this, and gives the same results."]
             elif stage.order == 4:
                 offers = [
                     f"models: [{UP_TO_TRIPLETS}] gives the full report from pairs and triplets."
                 ]
                 if stage.rule == "tensors" and comb(regions, 4) <= limits.max_computed_tuples:
-                    offers.append("estimator: gaussian stores nothing, and fits.")
+                    offers.append("With estimator: gaussian, nothing is stored and the study fits.")
             raise InputError(" ".join([str(error), *offers])) from error
         for model in (model for model in plan.analysis.models if not METHODS[model].whole):
             refuse_dense(regions, stage.order, plan.analysis.model_settings(stage.estimator, model))
@@ -97,8 +98,8 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     _refuse_past_limits(plan, stages, regions, size.frames)
 
     lines = [
-        f"{subjects:,} scans, {regions} regions, about {size.frames} frames. From "
-        "nothing, on one core:"
+        f"The study has {subjects:,} scans of {regions} regions, with about {size.frames} frames. "
+        "On one core, a first run would need about this much:"
     ]
     disk = other_bytes(subjects, regions, size.frames)
     total = plan.batches.view_needs(GRAPH, size) * subjects
@@ -111,15 +112,21 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
             work += plan.passes.needs("folds", stage.estimator, stage.order)
         total += work
         lines.append(
-            f"  {stage.estimator}, order {stage.order}: {tuples:,} tuples a subject, "
-            f"{'stored' if stage.rule == 'tensors' else 'computed'} in {_time_and_memory(work)}"
+            f"  {NAMES[stage.order]} ({stage.estimator}, {tuples:,} in each scan"
+            f"{', stored' * (stage.rule == 'tensors')}): {_time_and_memory(work)}"
         )
     if set(optional) - set(stages):
-        lines.append("  the tensors would not fit, and are not stored. No result depends on them.")
+        lines.append(
+            "  The values of all tuples would not fit on the disk, so they are not stored. No "
+            "result depends on them."
+        )
     effects = plan.analysis.effect_settings()
     affordable = effects.affordable(subjects, regions)
     if plan.views.tests_every_tuple and affordable < effects.permutations:
-        lines.append(f"  effects.max_teraflops allows {affordable} permutations of the tuples.")
+        lines.append(
+            f"  The setting effects.max_teraflops limits the tests of tuples to {affordable} "
+            "bootstrap draws."
+        )
 
     parts = {}
     if study.folds:
@@ -129,31 +136,33 @@ def describe_cost(plan: Plan, remaining: float | None = None) -> str:
     elif plan.views.draws_surrogates:
         parts["surrogates"] = plan.surrogate_needs()
     elif not study.describes:
-        lines.append(f"  No model is trained, and the report has the tests. {study.too_few}")
+        lines.append(
+            f"  No model is trained, so the report has only the statistical tests. {study.too_few}"
+        )
     parts |= {name: _experiment_needs(plan, name, size) for name in plan.settings.experiments}
     for name, work in parts.items():
         total += work
         lines.append(f"  {name}: {_time_and_memory(work)}")
     free = free_bytes(Path(study.results))
     warning = " IT MAY NOT FIT." if disk > free else ""
-    lines.append(f"  disk: about {cost.size(disk)}, with {cost.size(free)} free.{warning}")
+    lines.append(f"  disk: {cost.size(disk)}, of {cost.size(free)} that are free.{warning}")
     needless = sum(2 * subjects * comb(regions, s.order) for s in optional if s in stages)
     if needless >= 1e9:
         lines.append(
-            f"  The tensors take {cost.size(needless)} of that, and no result depends on them. "
-            "Set `store_tensors: false` to leave them out."
+            f"  The stored values of all tuples take {cost.size(needless)} of that, and no result "
+            "depends on them. Set `store_tensors: false` to leave them out."
         )
     weeks = (total.seconds if remaining is None else remaining) / _WEEK_SECONDS
     if weeks >= 1:
         lines.append(
-            f"  THIS WILL TAKE ABOUT {weeks:,.1f} CORE-WEEKS. Use a cluster, or less: renyi at "
-            "alpha = 2, fewer regions, or a smaller protocol."
+            f"  THIS WILL TAKE ABOUT {weeks:,.1f} CORE-WEEKS. Use a cluster, or reduce the work "
+            "with alpha = 2, fewer regions or a smaller protocol."
         )
     return "\n".join(lines)
 
 
 def _time_and_memory(work: Needs) -> str:
-    return f"about {cost.duration(work.seconds)}, {cost.size(work.memory)} a job"
+    return f"{cost.duration(work.seconds)}, with {cost.size(work.memory)} of memory for each job"
 
 
 def runtime_warning(plan: Plan, rule: str, seconds: float) -> str | None:
@@ -162,7 +171,7 @@ def runtime_warning(plan: Plan, rule: str, seconds: float) -> str | None:
     if seconds <= limit:
         return None
     return (
-        f"A job of the rule {rule} cannot be cut further, and may take "
-        f"{cost.duration(seconds)}. No job asks for over {cost.duration(limit)}. "
+        f"A job of the rule {rule} cannot be split further, and may take "
+        f"{cost.duration(seconds)}. No job asks for more than {cost.duration(limit)}. "
         "If it times out, raise cluster.max_runtime or choose a longer partition."
     )

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _FILE = "work/question.json"
 _OF_ANY_QUESTION = {"work", "simulated", "regions.tsv"}
 _OTHER_QUESTION = (
-    " They are of another question. To keep both studies whole, give each its own `results`, and "
+    " They answer another question. To keep both studies whole, give each its own `results`, and "
     "name the first in share_subjects."
 )
 
@@ -91,14 +91,14 @@ def describe_rerun(
     causes = edits(plan, then, now, changes)
     if then.settings is None or any(change.version for change in changes):
         causes.append("the release of mvhoib")
-    lines = [f"Changed since the last run: {listing(causes, 4)}."] if causes else []
+    lines = [f"The following changed since the last run: {listing(causes, 4)}."] if causes else []
     if lost := [file for change in changes for file in change.written]:
-        lines.append(f"Missing or altered: {listing(lost, 2)}.")
+        lines.append(f"These results are missing or were altered: {listing(lost, 2)}.")
     stages = ", ".join(dict.fromkeys(labels)).lower()
     jobs = f"{len(labels)} jobs" if len(labels) > 1 else "1 job"
-    work = f"{jobs} will run ({stages}), and keep any subject or fit that is current."
+    work = f"{jobs} will run ({stages}), and will reuse every subject and model that is up to date."
     if then.dealt and now.dealt and then.dealt != now.dealt:
-        work += " The people or their labels differ, so the folds are dealt anew."
+        work += " The participants or their labels have changed, so the folds are drawn again."
     return "\n".join(filter(None, [" ".join(lines), work]))
 
 

@@ -101,7 +101,9 @@ class Wiring:
             return None
         image = container.image_of(self.plan.settings.container)
         if image and run.deploys_with("conda"):
-            raise InputError(f"{image} holds every library, and no conda. Drop conda from --sdm.")
+            raise InputError(
+                f"{image} already holds every library, and has no conda. Drop conda from --sdm."
+            )
         if run.is_main_process:
             run.image_build = container.prepare(image, self.plan.study)
         return image
@@ -135,7 +137,9 @@ class Wiring:
         if not plan.explains:
             return []
         tables = [plan.path("edges.tsv"), plan.path("interactions.tsv")]
-        if self._run.asks_for(plan.path("report.html"), *tables):
+        if self._run.asks_for(
+            plan.path("report.html"), plan.path("manuscript/methods.md"), *tables
+        ):
             return tables
         exist = all(map(os.path.exists, tables))
         return tables if exist and not outdated_among(plan, tables).get(tables[0], True) else []

@@ -62,7 +62,9 @@ class Study:
                 and self.too_few
                 and set(settings.experiments) - {"networks", "dynamics", "replication"}
             ):
-                problems.append(f"{self.too_few} Or drop the experiments, which train.")
+                problems.append(
+                    f"{self.too_few} Or remove the experiments, since they train models."
+                )
         return problems
 
     @cached_property

@@ -31,7 +31,7 @@ def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
 def _atlas_problems(atlas: AtlasChoice, has_images: bool) -> Iterator[str]:
     for key, file in (("image", atlas.image), ("labels", atlas.labels), ("maps", atlas.maps)):
         if file and not os.path.isfile(file):
-            yield f"atlas.{key} is {file}, which is no file. Check the path."
+            yield f"atlas.{key} is {file}, which is not a file. Check the path."
     if atlas.image and atlas.maps:
         yield "atlas has both image and maps. Keep one."
     if has_images and atlas.labels and atlas.name and not (atlas.image or atlas.maps):
@@ -45,7 +45,9 @@ def _atlas_problems(atlas: AtlasChoice, has_images: bool) -> Iterator[str]:
 def _method_problems(settings: Settings) -> Iterator[str]:
     steps = strategy_of(settings.denoise)
     if (steps.high_pass or 0) >= (steps.low_pass or float("inf")):
-        yield "denoise.high_pass is not below low_pass, so nothing would pass."
+        yield (
+            "denoise.high_pass is not below low_pass, so the filter would remove the whole signal."
+        )
     try:
         for name in (settings.estimator, settings.information.pairwise):
             Estimator.among(name, settings.information)
@@ -123,18 +125,18 @@ def _confirming_problems(settings: Settings) -> Iterator[str]:
             "from another folder, or run the experiment replication."
         )
     elif path and not os.path.isfile(path):
-        yield f"hypotheses is {path}, which is no file. Check the path."
+        yield f"hypotheses is {path}, which is not a file. Check the path."
 
 
 def _run_problems(settings: Settings, ids: list[str]) -> Iterator[str]:
     if set(settings.results) & set("{}"):
-        yield f"Snakemake cannot take the braces in {settings.results}. Drop them."
+        yield f"Snakemake cannot handle the braces in {settings.results}. Drop them."
     if (shared := settings.share_subjects) and not os.path.isdir(os.path.join(shared, "subjects")):
         yield f"share_subjects is {shared}, which has no folder subjects. Give a study's `results`."
     for name in settings.only:
         if ids and name not in ids:
             yield (
-                f"only names '{name}', who is not among the sheet's subjects in use."
+                f"the setting `only` names '{name}', who is not among the sheet's subjects in use."
                 f"{bids.near_match(name, ids)} On the command line, write only=[id,id]."
             )
     if (minutes_of(longest := settings.cluster.max_runtime) or 0) < 1:
@@ -142,11 +144,17 @@ def _run_problems(settings: Settings, ids: list[str]) -> Iterator[str]:
     if (model := settings.cluster.gpu_model) and not re.fullmatch(r"(?a)[\w.][\w.-]*", model):
         yield f"cluster.gpu_model is '{model}'. Give the model alone, as sinfo names it: a100-80."
     if 0 < settings.effects.permutations < 100:
-        yield "effects.permutations is too few for a 5% test. Use 100 or more, or 0 for Bonferroni."
+        yield (
+            "effects.permutations is too low for a test at p < 0.05. Use 100 or more, or 0 for "
+            "Bonferroni."
+        )
     planted = settings.simulation.planted
     regions = settings.simulation.regions
     if settings.simulation.images and regions > 116:
-        yield "simulation.images takes up to 116 regions. Simulate series for more."
+        yield (
+            "simulation.images takes up to 116 regions. For more regions, simulate time series "
+            "instead of images."
+        )
     if len(set(planted)) < len(planted) or max(planted, default=0) > regions:
         yield f"simulation.planted must be distinct regions of 1 to {regions}."
 
@@ -157,7 +165,7 @@ def _space_problems(atlas: AtlasChoice, scans: list[Scan]) -> Iterator[str]:
         if is_cifti(scan.path) != is_cifti(atlas.image):
             yield (
                 f"{scan.path} does not fit the atlas. A .dtseries.nii needs a .dlabel.nii in "
-                "atlas.image, and a volume needs a volume."
+                "atlas.image, and a volume needs a volumetric atlas."
             )
             break
     examples: dict[str, str] = {}
@@ -171,8 +179,8 @@ def _space_problems(atlas: AtlasChoice, scans: list[Scan]) -> Iterator[str]:
     for space, path in examples.items():
         if not bids.is_adult_mni(path) and not (atlas.image or atlas.maps):
             yield (
-                f"{path} is in {space}, and the atlas is of adults. "
-                "Give one of that space in atlas.image."
+                f"{path} is in {space}, but the atlas is in adult MNI space. Give an atlas in the "
+                "image's space in atlas.image."
             )
 
 

@@ -81,7 +81,7 @@ function allResults() {
   return new DataTable(byId("all-results"), {
     data: rows,
     columns: [
-      { title: "Regions", className: "text regions", type: "string", data: 0, render: (key, use) => (use === "display" ? escaped : String)(nameOf(shapes[key])) },
+      { title: "Regions", className: "text regions", type: "string", data: 0, render: (key) => escaped(nameOf(shapes[key])) },
       text("Kind", 1),
       { ...text("Tested term", 2), visible: rows.some((row) => row[2]) },
       text("Result", 3),
