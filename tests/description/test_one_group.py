@@ -83,7 +83,7 @@ def test_repeated_scans_count_once_and_the_report_is_written(tmp_path, rng):
     ):
         assert words in page
     opening = page.split('<section id="summary">')[1].split("</div>")[0]
-    assert "significantly redundant, and some sets of regions were significantly syn" in opening
+    assert "significantly redundant, and some tuples of regions were significantly syn" in opening
     redundant, synergistic = re.findall(r"in the regions (\d), (\d) and (\d)", opening)
     assert (set(redundant), set(synergistic)) == (set("123"), set("456"))
 

@@ -106,7 +106,7 @@ def test_the_opening_leads_with_a_cause_and_counts_what_it_accounts_for(study):
     findings.discoveries = pd.DataFrame([edge, triplet])
     findings.effects_summary = replace(findings.effects_summary, tuples=1, unexplained=0)
     text = said_of(findings)[0]
-    assert "strongest effect was in the connection" in text and "In every significant tuple" in text
+    assert "strongest effect was in the connection" in text and "In every tuple with" in text
 
 
 def test_regions_that_share_the_smallest_p_are_named_by_their_size(null_study, monkeypatch):

@@ -44,4 +44,4 @@ def test_counts_and_lists_read_as_english():
         "1,200 scans",
     ]
     assert phrases.listed(["a", "b", "c and d"]) == "a, b, and c and d"
-    assert phrases.ending_with_names(list("abcde")) == ", most strongly a, b and c."
+    assert phrases.ending_with_names(list("abcde")) == ", most strongly in a, b and c."

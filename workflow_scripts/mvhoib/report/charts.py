@@ -119,7 +119,7 @@ def relevance(table: pd.DataFrame, most: int = 15) -> Figure:
     axes.set_yticks(range(len(best)), [shortened(name, 40) for name in best["name"]])
     axes.axvline(1 / len(table), ls=":", color=GREY)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.set(xlabel="Share of relevance")
+    axes.set(xlabel="Share of relevance", ylabel="Region")
     add_key(figure, {"The share if all regions were equally relevant": line(GREY, ":")})
     return figure
 

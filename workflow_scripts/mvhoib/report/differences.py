@@ -37,8 +37,8 @@ _UNREALISTIC = {"Cohen's d": 2.0, "Cohen's dz": 2.0, "partial r": 0.7}  # effect
 _KINDS_OF_TEST = {
     "brain": "the whole brain",
     "regions": "single regions",
-    "networks": "the O-information of {grouping}s",
-    "network_tuples": "combinations of {grouping}s",
+    "networks": "the O-information of {measured}",
+    "network_tuples": "combinations of {measured}",
     "clusters": "clusters of connections",
     "tuples": "single connections or tuples",
 }
@@ -243,7 +243,8 @@ def term_differs(findings: Findings) -> Verdict:
         p = f"smallest {stated_p(min(smallest_p.values()))}, corrected for all tests together"
         summary = f"No test was significant, from the whole brain down to single connections ({p})."
         if kinds:
-            where = listed(kinds).format(grouping=findings.grouping)
+            measured = f"{findings.grouping}s" if findings.networks else "all regions together"
+            where = listed(kinds).format(measured=measured)
             summary = f"The effect was significant in {where} ({p})."
     sentences = summary, findings_in_words(findings), adjustment(findings)
     return _verdict(findings, question, lambda summary: summary.anything_differs, 2, *sentences)

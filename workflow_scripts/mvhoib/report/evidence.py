@@ -95,7 +95,7 @@ def _of_networks(term: Findings, did: str) -> list[str]:
         sentences.append(f"{subject} {did}{ending_with_names(names)}")
     if count := len(significant_rows(term.table("network_tuples"))):
         sentences.append(
-            f"The mean over {counted(count, 'combination')} of {term.grouping}s {did}."
+            f"Mean values {did} in {counted(count, 'combination')} of {term.grouping}s."
         )
     if count := len(significant_rows(term.table("experiments/networks_search"))):
         sentences.append(f"{counted(count, 'large set')} of regions {did}.")
@@ -106,10 +106,10 @@ def _of_regions(term: Findings, did: str) -> list[str]:
     sentences = []
     if names := omnibus_rows(term)[1]["scope"].tolist():
         subject = f"The overall connectivity of {counted(len(names), 'region')}"
-        sentences.append(f"{subject} {did}{ending_with_names(names)}")
+        sentences.append(f"{subject} {did}{ending_with_names(names, 'regions ')}")
     if names := list(dict.fromkeys(significant_rows(term.table("regional"))["name"])):
         subject = f"The mean redundancy or synergy of {counted(len(names), 'region')}"
-        sentences.append(f"{subject} {did}{ending_with_names(names)}")
+        sentences.append(f"{subject} {did}{ending_with_names(names, 'regions ')}")
     return sentences
 
 

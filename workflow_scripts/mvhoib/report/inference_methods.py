@@ -177,7 +177,8 @@ def _networks(findings: Findings) -> list[str]:
         orders = listed([str(order) for order in searched["order"].unique()])
         sentences.append(
             f"A tabu search in one half of the participants sought the sets of {orders} regions "
-            "with the largest t, using shrunk correlations. These were tested in the other half."
+            f"with the largest {findings.statistic}, using shrunk correlations. These were tested "
+            "in the other half."
         )
     return sentences
 
@@ -198,9 +199,10 @@ def pooled_tests(findings: Findings) -> list[str]:
     if sentences:
         sentences.append(f"Each of these sets of tests was corrected by {_correction(findings)}.")
     if findings.tested and findings.settings.effects.permutations:
+        rule = "the same sign and a one-sided" if findings.statistic == "t" else "an uncorrected"
         sentences += [
-            f"Clusters of connections with the same sign and a one-sided p < {FORMING_P} were "
-            "tested by their size, with the network-based statistic (Zalesky et al. 2010).",
+            f"Clusters of connections with {rule} p < {FORMING_P} were tested by their size, with "
+            "the network-based statistic (Zalesky et al. 2010).",
             "Omnibus tests summed the squared partial correlations with the outcome over the whole "
             "brain and around each region.",
             "To decide whether connectivity showed any effect, these were corrected together with "

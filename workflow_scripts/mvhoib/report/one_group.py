@@ -104,8 +104,8 @@ def _where_highest(findings: Findings, kind: str) -> str:
 def sentences(findings: Findings, verdicts: Mapping[str, Verdict]) -> list[str]:
     """Sum the description up for the report's first screen."""
     clauses = [
-        f"{'some' if verdicts[kind].answer == 'yes' else 'no'} sets of regions were significantly "
-        f"{adjective}"
+        f"{'some' if verdicts[kind].answer == 'yes' else 'no'} tuples of regions were "
+        f"significantly {adjective}"
         for kind, adjective in ADJECTIVES.items()
     ]
     return [

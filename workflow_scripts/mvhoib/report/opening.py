@@ -6,7 +6,14 @@ from mvhoib.effects.correction import LEVEL
 from mvhoib.report import confirming, differences, evidence
 from mvhoib.report.answers import Verdict
 from mvhoib.report.findings import Findings
-from mvhoib.report.phrases import joined, listed, stated_p, stated_score, stated_statistic
+from mvhoib.report.phrases import (
+    FAMILY_WISE,
+    joined,
+    listed,
+    stated_p,
+    stated_score,
+    stated_statistic,
+)
 from mvhoib.report.terms import effect_of
 from mvhoib.report.verdict import UNTESTED, UNTRAINED
 from mvhoib.report.wording import wording_of
@@ -27,9 +34,9 @@ def _strongest(term: Findings) -> str:
     )
     if explained := summary.tuples - summary.unexplained:
         which = (
-            f"{explained:,} of the significant tuples"
+            f"{explained:,} of the tuples with {FAMILY_WISE}"
             if summary.unexplained
-            else "every significant tuple"
+            else f"every tuple with {FAMILY_WISE}"
         )
         sentence += f" In {which}, an overlapping connection or triplet explains the effect."
     return sentence

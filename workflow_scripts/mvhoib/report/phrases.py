@@ -89,10 +89,10 @@ def listed(items: Sequence[str], conjunction: str = "and") -> str:
     return f"{comma} {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def ending_with_names(names: Sequence[str]) -> str:
+def ending_with_names(names: Sequence[str], before: str = "") -> str:
     """End a sentence that has counted these names, strongest first, with all or the first few."""
     if len(names) > _MOST_NAMED + 1:
-        return f", most strongly {listed(names[:_MOST_NAMED])}."
+        return f", most strongly in {before}{listed(names[:_MOST_NAMED])}."
     return f": {listed(names)}."
 
 
