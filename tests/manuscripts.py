@@ -1,7 +1,6 @@
 """Checks that any study's manuscript must pass."""
 
 import csv
-import re
 import shutil
 import subprocess
 
@@ -19,11 +18,9 @@ def rows_of(path):
 def compared_sheets(results):
     """Compare every cell of the supplement with its table. Returns the tables' names."""
     workbook = openpyxl.load_workbook(results / "manuscript/supplement.xlsx")
-    files = {"participants": "manuscript/participants.tsv"}
-    for title, contents in workbook["contents"].iter_rows(min_row=2, values_only=True):
-        assert title in workbook
-        if named := re.match(r"This is the table (\S+\.tsv)", contents):
-            files[title] = named[1]
+    contents = list(workbook["contents"].values)[1:]
+    assert [title for title, *_ in contents] == workbook.sheetnames[1:]
+    files = {title: file for title, _, file in contents if file}
     for title, file in files.items():
         for cells, texts in zip(workbook[title].rows, rows_of(results / file), strict=True):
             for cell, text in zip(cells, texts, strict=True):

@@ -9,6 +9,7 @@ from scipy import stats
 from targets import findings_of
 
 import mvhoib
+from manuscripts import compared_sheets
 from mvhoib.description.surrogates import Differences, phase_randomised
 from mvhoib.errors import InputError
 from mvhoib.jobs.runner import run_here
@@ -73,7 +74,8 @@ def test_repeated_scans_count_once_and_the_report_is_written(tmp_path, rng):
     assert table(out / "values.tsv")["visit"].value_counts().to_dict() == {1: 16, 2: 6}
     assert findings.table("reliability")["people"].tolist() == [6, 6, 6]
 
-    run_here(config | {"within": "visit"})
+    run_here(config | {"within": "visit"}, "manuscript")
+    assert "description/tuples.tsv" in compared_sheets(out)
     page = page_in(out)
     for words in (
         "22 scans of 16 participants",

@@ -39,11 +39,6 @@ def _entry(table: str) -> dict[str, Any]:
     return {}
 
 
-def holds(table: str) -> str:
-    """Say what a table holds, or what the tables of its kind do."""
-    return _entry(table).get("holds", "")
-
-
 @cache
 def _meanings_in(table: str) -> dict[str, str]:
     """Return the meanings of all columns that a table may have."""

@@ -20,13 +20,42 @@ from mvhoib.report import exclusions
 from mvhoib.report.findings import Findings
 
 MOST_ROWS = 20_000  # of each order in a table
-_TABLES = (
-    *("verdicts", "regions", "omnibus", "networks", "network_tuples", "clusters", "cluster_edges"),
-    *("regional", "effects", "discoveries", "strongest", "all_pairs", "contrasts", "hypotheses"),
-    *("replication", "reliability", "metrics", "comparisons", "confusion", "sites", "confounds"),
-    *("contributions", "faithfulness", "agreement", "relevance", "edges", "interactions"),
-    *("confirmation", "randomisation"),
-)
+_CAPTIONS = {
+    "verdicts": "The study's questions, with their answers",
+    "regions": "The regions",
+    "omnibus": "The omnibus tests of the whole brain and of each region",
+    "networks": "The O-information of the whole brain and of each network, and its tests",
+    "network_tuples": "The tests of each combination of networks",
+    "clusters": "The clusters of the network-based statistic",
+    "cluster_edges": "The connections in those clusters",
+    "regional": "Each region's mean redundancy and synergy, and their tests",
+    "effects": "The connections and tuples that were significant family-wise, over all kinds",
+    "discoveries": "The connections and tuples that were significant under any one correction",
+    "strongest": "The strongest connections and tuples, whether or not they were significant",
+    "all_pairs": "The test of every connection",
+    "contrasts": "The pairwise comparisons of the levels, in the strongest findings",
+    "hypotheses": "The tests of the hypotheses that were named beforehand",
+    "replication": "The strongest findings of one half of the study, tested in the other",
+    "reliability": "The reliability of each measure",
+    "metrics": "The cross-validated accuracy of every model",
+    "comparisons": "The paired comparisons of the models",
+    "confusion": "The confusion matrix of every model",
+    "sites": "The accuracy of every model at each site",
+    "confounds": "The accuracy of predictions from the confounds alone",
+    "contributions": "The shares of connections, triplets and quadruplets in the prediction",
+    "faithfulness": "The accuracy with only the top-ranked features, and without them",
+    "agreement": "The agreement between the rankings of two halves of the study",
+    "relevance": "Each region's relevance to the model",
+    "edges": "The model's top-ranked connections",
+    "interactions": "The model's top-ranked tuples",
+    "confirmation": "The top-ranked tuples of one half of the study, tested in the other",
+    "randomisation": "The change in the ranking when the neural networks' weights were shuffled",
+    "description/regional": "Each region's mean redundancy and synergy",
+    "description/networks": "Each network's redundancy, synergy and O-information",
+    "description/tuples": "The most redundant and the most synergistic tuples",
+    "description/excess_levels": "The brain-wide excess, compared with surrogates",
+    "description/excess": "The tuples whose excess differed from that of surrogates",
+}
 _OF_PEOPLE = ("_scans", "_predictions")
 
 
@@ -37,9 +66,9 @@ def _names(findings: Findings) -> Iterator[str]:
         for path in findings.files
         if path.suffix == ".tsv" and path.is_relative_to(findings.results)
     }
-    yield from (name for name in _TABLES if name in made)
-    in_folders = (name for name in made if name.startswith(("description/", "experiments/")))
-    yield from sorted(name for name in in_folders if not name.endswith(_OF_PEOPLE))
+    yield from (name for name in _CAPTIONS if name in made)
+    of_experiments = (name for name in made if name.startswith("experiments/"))
+    yield from sorted(name for name in of_experiments if not name.endswith(_OF_PEOPLE))
 
 
 def _cell(sheet: Any, value: Any) -> Any:
@@ -70,29 +99,26 @@ def _add_sheet(workbook: Workbook, title: str, table: pd.DataFrame) -> None:
 
 def write_supplement(path: AnyPath, findings: Findings, participants: pd.DataFrame) -> None:
     sheets = {"participants": participants}
-    contents = [("participants", "It describes the included participants, by group.")]
+    contents = [("participants", "The included participants", "manuscript/participants.tsv")]
     if excluded := exclusions.counts(findings):
         sheets["exclusions"] = pd.DataFrame(excluded, columns=["excluded because", "count"])
-        contents.append(
-            ("exclusions", "It counts the rows of the sample sheet that were not used.")
-        )
+        contents.append(("exclusions", "The reasons for exclusion", ""))
     meanings = []
     for name in _names(findings):
         whole, file = findings.table_of_all_terms(name), f"{name}.tsv"
         if whole.empty:
             continue
+        title = name.replace("experiments/", "experiment ").replace("/", " ")
+        caption = _CAPTIONS.get(name, f"The results of the {title}")
         keys = [key for key in ("term", "order") if key in whole]
-        title = name.removeprefix("experiments/").replace("/", " ")
-        title = f"experiment {title}" if title in sheets else title
         sheets[title] = table = (whole.groupby(keys) if keys else whole).head(MOST_ROWS)
-        note = f" It has the first {len(table):,} of {len(whole):,} rows, by order." * (
-            len(table) < len(whole)
-        )
-        contents.append((title, f"This is the table {file}. {columns.holds(file)}{note}"))
+        if len(table) < len(whole):
+            caption += f" (cut at {MOST_ROWS:,} rows of each order; the table has {len(whole):,})"
+        contents.append((title, caption, file))
         meanings += [(title, column, columns.meaning(file, str(column))) for column in table]
-    contents.append(("columns", "It says what each column of those tables holds."))
+    contents.append(("columns", "The meaning of each column in those sheets", ""))
     workbook = Workbook(write_only=True)
-    _add_sheet(workbook, "contents", pd.DataFrame(contents, columns=["sheet", "contents"]))
+    _add_sheet(workbook, "contents", pd.DataFrame(contents, columns=["sheet", "contents", "table"]))
     sheets["columns"] = pd.DataFrame(meanings, columns=["sheet", "column", "meaning"])
     for title, table in sheets.items():
         _add_sheet(workbook, title, table)

@@ -17,7 +17,7 @@ from mvhoib.report.phrases import capitalised
 from mvhoib.report.surface import cortex
 from mvhoib.report.terms import effect_of
 
-_MOST_DOTS = 900_000  # values of single scans in the page, which take 2 MB
+_MOST_DOTS = 750_000  # values of single scans in the page, which take under 2 MB
 _MOST_WITH_DOTS = 3_000  # findings
 _SIZES = {"d": "d", "r": "r", "eta2": "η²"}
 

@@ -152,6 +152,12 @@ def of_tables(subjects: int) -> Needs:
     return Needs(1.2e9 + 5e4 * subjects, 2e-3 * subjects, spare=60 + 0.1 * subjects)
 
 
+def of_report(estimator: Estimator, regions: int, subjects: int) -> Needs:
+    """Estimate the job that draws the figures, and reads the values of its findings."""
+    listing = replace(of_listing(estimator, regions, subjects), memory=2e9)
+    return of_tables(subjects) + listing + Needs(cpu=5)
+
+
 def of_ridge(regions: int, subjects: int) -> Needs:
     """Estimate the tangent features and their ridge, in one fold."""
     features = regions**2

@@ -374,7 +374,7 @@ STEPS = {
         _REPORT,
         [VERSIONS.report],
         lambda plan, _: {"settings": plan.recorded_settings(), "kinds": plan.study.kinds},
-        lambda plan, _: needs.of_tables(plan.study.size) + Needs(cpu=5),
+        lambda plan, _: needs.of_report(plan.analysis.tested, plan.regions, plan.study.size),
     ),
 }
 STEPS["manuscript"] = replace(
