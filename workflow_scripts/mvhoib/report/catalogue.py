@@ -200,11 +200,9 @@ def entries(findings: Findings) -> list[Entry]:
     found += [*_of_the_model(findings), *_of_one_group(findings)]
     ranks = {result: rank for rank, result in enumerate(_RESULTS.values())} | {"Not significant": 9}
 
-    def standing(entry: Entry) -> tuple[int, bool, float, int]:
-        is_explained, p = (
-            isinstance(entry.row.get("explained_by"), str),
-            entry.row.get("p_family", 1),
-        )
-        return ranks.get(entry.result, 5), is_explained, p, entry.place
+    def standing(entry: Entry) -> tuple[int, bool, float, bool, int]:
+        row, rank = entry.row, ranks.get(entry.result, 5)
+        is_explained = isinstance(row.get("explained_by"), str)
+        return rank, is_explained, row.get("p_family", 1), "regions" not in row, entry.place
 
     return sorted(found, key=standing)

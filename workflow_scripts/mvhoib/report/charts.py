@@ -84,7 +84,7 @@ def sites(table: pd.DataFrame, models: list[str], score: Score) -> Figure:
     schemes = {"kfold": "Cross-validated", "loso": "With the site left out"}
     shown = [scheme for scheme in schemes if scheme in set(table["scheme"])]
     sizes = table.groupby("site")["subjects"].first().sort_values()
-    figure = canvas(WIDE, 1.4 + 0.21 * len(sizes))
+    figure = canvas(WIDE if len(shown) > 1 else 7, 1.4 + 0.21 * len(sizes))
     panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
     for axes, scheme in zip(panels, shown):
         for model, colour, marker in zip(models, (BLUE, ORANGE), "oD"):

@@ -28,6 +28,8 @@ from mvhoib.report.style import (
 )
 from mvhoib.report.wording import wording_of
 
+_WIDTHS = {BLUE: 3, ORANGE: 1.2}  # so that both models show where their curves coincide
+
 
 def _held_out(findings: Findings, model: str) -> pd.DataFrame:
     table = findings.table("predictions")
@@ -45,11 +47,13 @@ def _classes(findings: Findings, models: list[str]) -> Figure:
     roc, folds, calibration = figure.subplots(1, 3)
     for model, colour in zip(models, (BLUE, ORANGE)):
         held_out = _held_out(findings, model)
-        roc.plot(*roc_curve(held_out), color=colour)
+        roc.plot(*roc_curve(held_out), color=colour, lw=_WIDTHS[colour])
         by_fold = correct(held_out).groupby(held_out["fold"].astype(int)).mean()
         folds.plot(by_fold.index + 0.16 * models.index(model) - 0.08, by_fold, "o", color=colour)
         curve = reliability(held_out, findings.settings.training.balance_classes)
-        calibration.plot(curve["predicted"], curve["observed"], "o-", color=colour, markersize=4)
+        calibration.plot(
+            curve["predicted"], curve["observed"], "o-", color=colour, lw=_WIDTHS[colour], ms=4
+        )
     for axes in (roc, calibration):
         axes.plot([0, 1], [0, 1], ":", color=GREY)
         axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
@@ -114,7 +118,7 @@ def _within_people(findings: Findings, models: list[str]) -> Figure:
     roc, *panels = figure.subplots(1, 1 + len(models))
     for axes, model, colour in zip(panels, models, (BLUE, ORANGE)):
         held_out = _held_out(findings, model)
-        roc.plot(*roc_curve(held_out), color=colour)
+        roc.plot(*roc_curve(held_out), color=colour, lw=_WIDTHS[colour])
         pairs = held_out.pivot(index="positive", columns="subject", values="probability")
         _paired_lines(axes, pairs.to_numpy(), findings, colour)
         axes.axhline(0.5, ls=":", color=GREY)

@@ -22,6 +22,7 @@ MEASURES = {
 _FAR_OUT = 3  # interquartile ranges beyond a quartile (Tukey 1977)
 _LEAST_SPREAD = 0.05  # of the median, so that one frame less among equal scans is no outlier
 _LEAST_SCANS = 8
+_OUTLIER = {"Outlier": line(ORANGE, "none", marker="x")}
 
 
 def scans_of(findings: Findings) -> pd.DataFrame:
@@ -79,9 +80,22 @@ def varying(scans: pd.DataFrame) -> list[str]:
     return [measure for measure in known if scans[measure].nunique() > 1] or known
 
 
-def _by_group_and_site(scans: pd.DataFrame) -> Figure:
+def _histograms(scans: pd.DataFrame) -> Figure:
     measures = varying(scans)
-    splits = [by for by in ("group", "site") if scans[by].nunique() > 1] or ["group"]
+    figure = canvas(min(1.5 + 2.7 * len(measures), WIDE), 2.6)
+    for axes, measure in zip(figure.subplots(1, len(measures), squeeze=False)[0], measures):
+        axes.hist(scans[measure].dropna(), 20, histtype="stepfilled", color=BLUE)
+        marked = scans[measure][far_out(scans, measure)]
+        axes.plot(marked, np.zeros(len(marked)), "x", color=ORANGE, clip_on=False)
+        axes.set(xlabel=MEASURES[measure], ylabel="Scans")
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    add_key(figure, _OUTLIER)
+    return figure
+
+
+def _by_group_and_site(scans: pd.DataFrame, splits: list[str]) -> Figure:
+    measures = varying(scans)
     heights = [0.6 + 0.2 * scans[by].nunique() for by in splits]
     figure = canvas(min(3 + 2.5 * len(measures), WIDE), 0.9 + sum(heights))
     panels = figure.subplots(
@@ -94,9 +108,8 @@ def _by_group_and_site(scans: pd.DataFrame) -> Figure:
         "Range": line(GREY, lw=0.8),
         "Middle half": line(BLUE, lw=5),
         "Median": line(BLUE, "none", marker="o", markerfacecolor="white"),
-        "Outlier": line(ORANGE, "none", marker="x"),
     }
-    add_key(figure, key)
+    add_key(figure, key | _OUTLIER)
     return figure
 
 
@@ -155,14 +168,19 @@ def _motion(scans: pd.DataFrame, qc_fc: np.ndarray) -> Drawn:
 def quality_figures(quality: Quality) -> dict[str, Drawn]:
     """Draw the measures of quality, and motion against connectivity if motion is known."""
     scans = quality.scans
+    splits = [by for by in ("group", "site") if scans[by].nunique() > 1]
+    figure = _by_group_and_site(scans, splits) if splits else _histograms(scans)
+    first = "Each panel shows how a measure was distributed over the included scans."
+    if splits:
+        first = f"Each row summarises the included scans of one {listed(splits, 'or')}."
     legend = (
-        "Each row summarises the included scans of a group or a site. An outlier is worse than its "
-        f"site's quartile by more than {_FAR_OUT} interquartile ranges, at a site with at least "
-        f"{_LEAST_SCANS} scans. Outliers stayed in the analysis."
+        f"{first} An outlier is worse than its site's quartile by more than {_FAR_OUT} "
+        f"interquartile ranges, at a site with at least {_LEAST_SCANS} scans. Outliers stayed in "
+        "the analysis."
     )
     if same := [MEASURES[m].lower() for m in MEASURES if m in scans and m not in varying(scans)]:
         legend += f" Measures that were the same in all scans are not shown ({listed(same)})."
-    figures = {"quality": Drawn(_by_group_and_site(scans), "Scan quality", legend)}
+    figures = {"quality": Drawn(figure, "Scan quality", legend)}
     if quality.qc_fc is not None:
         figures["motion"] = _motion(scans, quality.qc_fc)
     return figures

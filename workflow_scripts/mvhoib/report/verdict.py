@@ -22,7 +22,7 @@ QUESTIONS = {  # in the order of verdicts.tsv, and as they read where a study ca
     "anything_differs": "Does connectivity differ?",
 }
 UNTRAINED = "No model was trained, because the cohort is too small to cross-validate."
-UNTESTED = "Single connections and tuples were not tested, because the chosen models need no tests."
+UNTESTED = "Single connections and tuples were not tested, because mvhoib is not among the models."
 
 
 def _power(size: str) -> str:
