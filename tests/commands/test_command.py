@@ -56,7 +56,7 @@ def test_init_check_and_plain_snakemake(tmp_path, monkeypatch, capsys):
     )
     assert main(["check"]) == 0
     assert re.search(
-        r"(?s)24 scans, 8 regions.*disk: .*003: 003\.npy has 1 rows",
+        r"(?s)24 scans of 8 regions.*disk: .*003: 003\.npy has 1 rows",
         capsys.readouterr().out,
     )
     assert not (tmp_path / "results").exists()

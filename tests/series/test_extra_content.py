@@ -69,9 +69,7 @@ def test_scans_stacked_under_a_column_of_text_or_time_are_refused(rng, title, sc
     frame = pd.DataFrame(smooth(rng, 120, 5), columns=NAMES)
     frame.insert(place, title, np.repeat(list(scans), 60))
     save("a.tsv", frame)
-    with pytest.raises(
-        InputError, match=f"several scans: its column '{title}' has only 2 distinct valuess"
-    ):
+    with pytest.raises(InputError, match=f"several scans: its column '{title}' has 2 values"):
         mvhoib.read_series("a.tsv")
 
 

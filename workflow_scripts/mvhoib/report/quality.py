@@ -86,7 +86,7 @@ def _histograms(scans: pd.DataFrame) -> Figure:
     for axes, measure in zip(figure.subplots(1, len(measures), squeeze=False)[0], measures):
         axes.hist(scans[measure].dropna(), 20, histtype="stepfilled", color=BLUE)
         marked = scans[measure][far_out(scans, measure)]
-        axes.plot(marked, np.zeros(len(marked)), "x", color=ORANGE, clip_on=False)
+        axes.plot(marked, np.zeros(len(marked)), "x", color=ORANGE, clip_on=False, in_layout=False)
         axes.set(xlabel=MEASURES[measure], ylabel="Scans")
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
