@@ -211,7 +211,13 @@ def with_visits(row):
         ({"effect": with_hand}, HAND, "label", "d", "where hand is r than where it is l"),
         *slow(
             ({"groups": 3}, {"estimator": "renyi_excess"}, "label", "eta2", "η² (95% CI)"),
-            ({"groups": 3, "effect": with_hand}, HAND, "label", "eta2", "interaction with hand"),
+            (
+                {"groups": 3, "effect": with_hand},
+                HAND,
+                "label",
+                "eta2",
+                "tests the interaction of group and hand",
+            ),
             ({}, {"levels": [], "target": "score"}, "label", "r", "r (95% CI)"),
             (
                 {"effect": with_hand, "people": 144},

@@ -160,7 +160,7 @@ def test_five_people_are_too_few_for_any_test(tmp_path):
 @pytest.mark.slow
 def test_six_against_six_get_their_tests_and_a_report(tmp_path):
     config = write_spread(tmp_path, 12, 6, 2.0)[0] | {"models": ["mvhoib"]}
-    with pytest.raises(InputError, match=r"Cross-validation needs 8 .* drop the experiments"):
+    with pytest.raises(InputError, match=r"Cross-validation needs 8 .* remove the experiments"):
         Study(config, experiments=["repeated"])
     assert "No model is trained" in snakemake(tmp_path, config)
     verdicts = pd.read_csv(tmp_path / "results/verdicts.tsv", sep="\t", index_col="question")

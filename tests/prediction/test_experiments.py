@@ -149,7 +149,8 @@ def test_the_papers_model_and_the_screened_baseline_reach_the_report(tmp_path, m
 
 
 @pytest.mark.parametrize(
-    ("form", "words"), [("paired", "within people"), ("continuous", "Predicting score")]
+    ("form", "words"),
+    [("paired", "shuffled within participants"), ("continuous", "Connectivity and score")],
 )
 def test_the_other_designs_reach_the_report(tmp_path, form, words):
     protocol = {"permutations": 2, "repeats": 1, "betas": [0.01], "sigmas": [5]}

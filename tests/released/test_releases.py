@@ -172,7 +172,9 @@ def test_the_subjects_jobs_keep_their_files(study, tmp_path):
 @pytest.mark.parametrize("study", WITH_A_MODEL)
 def test_the_folds_are_the_same(carried_on, study):
     results, before = carried_on(study)
-    assert table(results / "predictions.tsv").iloc[:, :5].equals(before.predictions.iloc[:, :5])
+    now, rows = table(results / "predictions.tsv"), len(before.predictions)
+    assert now.iloc[:rows, :5].equals(before.predictions.iloc[:, :5])
+    assert set(now["model"][rows:]) == {before.predictions["model"][0] + "_pairs"}
 
 
 def test_task_blocks_give_the_same_series_and_folds(tmp_path):

@@ -82,7 +82,7 @@ def test_a_setting_that_reruns_the_pass_reaches_the_models_at_once(study, caplog
         "The following changed since the last run: the setting training.remove_confounds.\n"
         in caplog.text
     )
-    assert "dealt anew" not in caplog.text
+    assert "drawn again" not in caplog.text
     assert run_here(adjusted, "evaluate") == []
 
 

@@ -13,7 +13,7 @@ from mvhoib.inputs.subject import is_left_out_by_choice
 from mvhoib.workflow.events import messages
 
 _SHOWN = 8  # of each list
-_OF_TESTS = ("anything_differs", "interactions_differ", "beyond_pairs")  # these are told first
+_OF_TESTS = ("anything_differs", "interactions_differ", "beyond_pairs")  # first, if answered
 _REPLIES = {"yes": "Yes", "no": "No evidence", "unknown": "Cannot tell"}
 
 
@@ -60,7 +60,7 @@ def report_path(results: str) -> str:
 def verdicts(results: str) -> list[str]:
     """Give each question with its answer and its name in verdicts.tsv, and then one sentence."""
     rows = _rows(os.path.join(results, "verdicts.tsv"))
-    if any(row["question"] == _OF_TESTS[0] for row in rows):
+    if any(row["question"] == _OF_TESTS[0] and row["answer"] != "unknown" for row in rows):
         rows.sort(key=lambda row: (*_OF_TESTS, row["question"]).index(row["question"]))
     lines = []
     for row in rows:

@@ -122,7 +122,11 @@ def accuracy_tables(
     table = held_out(cohort, sorted(records, key=lambda record: record["split"]["kind"] == "site"))
     scoring = scoring_for(cohort.design)
     comparisons = _comparisons(table, models, scoring)
-    reported = table[table["model"].isin([*models, BASELINE, *comparisons["against"]])]
+    is_named = table["model"].isin([*models, BASELINE])
+    is_only_compared = ~is_named & table["model"].isin(comparisons["against"])
+    reported = pd.concat(
+        [table[is_named], table[is_only_compared]]
+    )  # earlier rows keep their places
     keys = ["model", "scheme"]
     by_site = [
         dict(zip([*keys, "site"], values))
