@@ -58,15 +58,6 @@ def page(opened):
     return opened
 
 
-def eventually(page, expression, is_ready):
-    """Playwright's own waiting needs `eval`, which the page forbids."""
-    for _ in range(200):
-        if is_ready(value := page.evaluate(expression)):
-            break
-        page.wait_for_timeout(50)
-    return value
-
-
 def column(grid, number):
     return grid.locator(f"tbody td:nth-child({number})").all_text_contents()
 
@@ -128,14 +119,22 @@ def test_a_click_shows_a_finding_on_a_brain_that_turns_beside_its_values(study, 
     for trace, label in zip(dots, ["control", LABEL], strict=True):
         assert trace["y"] == pytest.approx(values.get_group(label).tolist(), abs=1e-3)
     assert page.evaluate("document.getElementById('finding-brain').data.at(-1).y") == [-40, 30]
-    eye = "document.getElementById('finding-brain').layout.scene.camera.eye"
+    # The layout learns of a turn only when the drag ends, and a busy browser drops some moves.
+    eye = "document.getElementById('finding-brain')._fullLayout.scene._scene.getCamera().eye.y"
     before, box = page.evaluate(eye), page.locator("#finding-brain").bounding_box()
     page.mouse.move(box["x"] + 40, box["y"] + 250)
     page.mouse.down()
-    page.mouse.move(box["x"] + 200, box["y"] + 240, steps=4)
-    page.mouse.up()
-    assert abs(eventually(page, eye, lambda now: now != before)["y"] - before["y"]) > 0.1
+    for x in range(50, 450, 10):
+        page.mouse.move(box["x"] + x, box["y"] + 250)
+        page.wait_for_timeout(50)
+        if has_turned := abs(page.evaluate(eye) - before) > 0.1:
+            break
     assert page.locator("img[src=x], b, u, s, em").count() == 0
+    page.keyboard.press("Escape")  # in the middle of the drag, which must raise no error
+    expect(page.locator("#finding :is(canvas, svg)")).to_have_count(0)
+    page.mouse.move(300, 200, steps=3)
+    page.mouse.up()
+    assert has_turned
 
 
 @needs_chromium

@@ -164,10 +164,12 @@ function regionLabels(shape, points) {
   });
 }
 
+// A browser allows only a few WebGL contexts, so this is tried once.
+const canTurn = Boolean(regions.coordinates && document.createElement("canvas").getContext("webgl"));
+
 function drawBrain(shape) {
   const hidden = { visible: false };
   const margin = { l: 0, r: 0, t: 0, b: 0 };
-  const canTurn = regions.coordinates && document.createElement("canvas").getContext("webgl");
   if (canTurn) {
     byId("brain-caption").textContent = "The finding's regions are orange, and the others grey. Drag the brain to turn it.";
     const surface = { type: "mesh3d", ...cortex, color: "#b8c0cc", opacity: 0.09, hoverinfo: "skip" };
@@ -241,6 +243,10 @@ function show(row) {
   drawValues(shape);
 }
 
+// Hidden charts would go on drawing, and on catching clicks.
+byId("finding").addEventListener("close", ({ target }) => {
+  if (!target.open) for (const chart of ["finding-brain", "finding-values"]) window.Plotly?.purge(byId(chart));
+});
 document.addEventListener("click", (event) => {
   const row = event.target.closest("tr.clickable");
   if (row) show(row);
